@@ -1,0 +1,59 @@
+"""Mistakes that a user can mend, and the checks on settings that raise them."""
+
+import importlib
+import math
+from collections.abc import Collection
+from types import ModuleType
+from typing import Any
+
+
+class GccpError(Exception):
+    """Names a cause and its remedy. The command line prints it without a traceback."""
+
+
+def whole_number(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
+        raise GccpError(f"{name} must be a whole number {_span(least, most)}, not {value!r}.")
+    return value
+
+
+def number(name: str, value: Any, least: float = 0, most: float = math.inf) -> float:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and least <= value <= most):
+        raise GccpError(f"{name} must be a number {_span(least, most)}, not {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise GccpError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise GccpError(f"{name} must be true or false, not {value!r}.")
+    return value
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise missing_extra(error.name or module, extra) from error
+
+
+def missing_extra(module: str, extra: str) -> GccpError:
+    return GccpError(
+        f'{module} is not installed. In the gccp checkout, run: pip install ".[{extra}]"'
+    )
+
+
+def first_line(error: BaseException) -> str:
+    """The gist of a library's error, to quote inside one of ours."""
+    lines = str(error).strip().splitlines()
+    return lines[0][:300].rstrip(".") if lines else type(error).__name__
+
+
+def _span(least: float, most: float) -> str:
+    return f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"

@@ -1,0 +1,1 @@
+"""Language models: label log-probabilities, target likelihood and generation."""

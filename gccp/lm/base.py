@@ -1,0 +1,93 @@
+"""The interface that every back end serves."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from pathlib import PurePath
+from typing import Any, Generic, TypeVar
+
+from gccp.errors import GccpError
+from gccp.lm.requests import Answer, Request
+
+Encoded = TypeVar("Encoded", bound=Hashable)
+Progress = Callable[[int], object]
+
+
+class LanguageModel(ABC):
+    """What a ranker sees of a model."""
+
+    @abstractmethod
+    def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
+        """One answer a request, in order. `progress` hears how many more are done."""
+
+    def require(self, kind: type[Request]) -> None:  # noqa: B027
+        """Raises if the model cannot serve this kind of request. Costs nothing."""
+
+
+class Backend(LanguageModel, Generic[Encoded]):
+    """A model that computes. Making one is cheap: weights load at the first `compute`."""
+
+    name: str
+
+    @property
+    def label(self) -> str:
+        """The short name, for folders and tables."""
+        return PurePath(self.name).name
+
+    @abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """All that decides an answer, beside the encoded request."""
+
+    @abstractmethod
+    def hardware(self) -> str:
+        """What seconds are measured on."""
+
+    @abstractmethod
+    def encode(self, requests: Sequence[Request]) -> list[Encoded]:
+        """Each request exactly as the model will see it, as a JSON value."""
+
+    @abstractmethod
+    def compute(self, encoded: Sequence[Encoded]) -> Iterator[dict[Encoded, Answer]]:
+        """Answers, a batch at a time, so that each can be stored before the next begins."""
+
+    def provenance(self) -> dict[str, Any]:
+        return {**self.identity(), "hardware": self.hardware()}
+
+    def unload(self) -> None:
+        """Frees the weights until the next `compute`."""
+
+    def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
+        encoded, seconds_each = self.timed_encode(requests)
+        distinct = list(dict.fromkeys(encoded))
+        progress(len(encoded) - len(distinct))
+        answers: dict[Encoded, Answer] = {}
+        for batch in self.checked_compute(distinct, seconds_each):
+            answers.update(batch)
+            progress(len(batch))
+        return [answers[item] for item in encoded]
+
+    def timed_encode(self, requests: Sequence[Request]) -> tuple[list[Encoded], float]:
+        self.encode([])  # loads the tokenizer, which is no part of a query's latency
+        start = time.perf_counter()
+        encoded = self.encode(requests)
+        return encoded, (time.perf_counter() - start) / max(len(requests), 1)
+
+    def checked_compute(
+        self, encoded: Sequence[Encoded], encoding_seconds: float
+    ) -> Iterator[dict[Encoded, Answer]]:
+        if not encoded:
+            return
+        for batch in self.compute(encoded):
+            if not all(math.isfinite(p) for answer in batch.values() for p in answer.logprobs):
+                raise GccpError(
+                    f"{self.name} gave a score that is NaN or infinite. "
+                    "Check its weights, or try model.precision=float32."
+                )
+            yield {
+                item: answer._replace(
+                    cost=answer.cost._replace(seconds=answer.cost.seconds + encoding_seconds),
+                    hardware=self.hardware(),
+                )
+                for item, answer in batch.items()
+            }

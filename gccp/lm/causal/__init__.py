@@ -1,0 +1,3 @@
+from gccp.lm.causal.model import Causal
+
+__all__ = ["Causal"]

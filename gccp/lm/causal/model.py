@@ -1,0 +1,122 @@
+"""The back end for decoder-only models."""
+
+import os
+from collections.abc import Sequence
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+from gccp.errors import GccpError, flag
+from gccp.lm.local import Engine, LocalModel
+from gccp.lm.requests import Generation, Labels, Request
+from gccp.lm.tokenizer import UNTYPABLE, Tokens
+from gccp.lm.tokens import TokenRequest, distinct_labels
+
+# Some chat templates print today's date, which would change every score each day.
+TEMPLATE_DATE = date(2025, 1, 1)
+LABEL_CONTEXT_CHARACTERS = 16
+
+
+class Causal(LocalModel):
+    auto_class = "AutoModelForCausalLM"
+    cpu_batch_tokens = 2048
+    gpu_batch_tokens = 8192
+
+    def __init__(self, name: str, chat_template: bool = True, **settings: Any) -> None:
+        super().__init__(name, **settings)
+        self._chat_template = flag("model.chat_template", chat_template)
+
+    def identity(self) -> dict[str, Any]:
+        return {**super().identity(), "chat_template": self._chat_template}
+
+    def make_engine(self, model: Any) -> Engine:
+        from gccp.lm.causal.engine import CausalEngine
+
+        return CausalEngine(model)
+
+    def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
+        frame = self._frame
+        encoded = [self._encode(request, *frame) for request in requests]
+        window = getattr(self.config.get_text_config(), "max_position_embeddings", None)
+        longest = max((one.prompt_tokens + one.max_tokens for one in encoded), default=0)
+        if window and longest > window:
+            raise GccpError(
+                f"A prompt and its answer take {longest} tokens, and {self.name} reads {window}: "
+                "lower max_tokens.doc, max_tokens.anchor or max_tokens.query."
+            )
+        return encoded
+
+    @cached_property
+    def _frame(self) -> tuple[str, str]:
+        """What stands before and after the user's turn."""
+        if self.config.is_encoder_decoder:
+            raise GccpError(f"{self.name} is an encoder-decoder: use model=t5 model.name=...")
+        stock = self.tokenizer.stock
+        if not (self._chat_template and stock.chat_template):
+            has_start = stock.encode("a")[0] == stock.bos_token_id
+            return stock.bos_token if has_start else "", ""
+        before, _, after = stock.apply_chat_template(
+            [{"role": "user", "content": UNTYPABLE}],
+            tokenize=False,
+            add_generation_prompt=True,
+            enable_thinking=False,
+            strftime_now=TEMPLATE_DATE.strftime,
+        ).partition(UNTYPABLE)
+        return before, after
+
+    def _encode(self, request: Request, before: str, after: str) -> TokenRequest:
+        tokenizer = self.tokenizer
+        content = request.prompt.render(tokenizer.cut)
+        if isinstance(request, Generation):
+            prompt = self._tokens(before, content, after)
+            return TokenRequest("generation", prompt, max_tokens=request.max_tokens)
+
+        if isinstance(request, Labels):
+            kind, prefix, answers = "labels", request.prefix, request.labels
+        else:
+            kind, prefix, answers = "likelihood", "", (tokenizer.cut(request.target).strip(),)
+        if prefix:
+            after += self._space_after(content + after) + prefix
+        space = self._space_after((content + after).rstrip(" "))
+        # A space belongs to the word that follows it.
+        content, after = (content, after.rstrip(" ")) if after else (content.rstrip(" "), "")
+        context = (content + after)[-LABEL_CONTEXT_CHARACTERS:]
+        continuations = tuple(self._continuation(after, context, space + a) for a in answers)
+        if kind == "labels":
+            distinct_labels(answers, continuations, tokenizer.stock.unk_token_id)
+        elif not continuations[0]:
+            raise GccpError(f"The query {request.prompt.query!r} has no tokens: give it text.")
+
+        prompt = self._tokens(before, content, after)
+        if kind == "labels":
+            # The prompt's last tokens can depend on what follows: GPT-2 splits a blank line.
+            whole = self._tokens(before, content, after + space + answers[0])
+            if whole[-len(continuations[0]) :] != continuations[0]:
+                raise GccpError(
+                    f"The label {answers[0]!r} merges with the prompt's end: change the prompt."
+                )
+            prompt = whole[: -len(continuations[0])]
+        opening = self._tokens(before, request.prompt.opening(tokenizer.cut), "")
+        shared = len(os.path.commonprefix([opening[:-1], prompt[:-1]]))  # noqa: RUF071
+        return TokenRequest(kind, prompt, (), continuations, shared=shared)
+
+    def _space_after(self, text: str) -> str:
+        return "" if text[-1:].isspace() or text.endswith(self.tokenizer.controls) else " "
+
+    def _continuation(self, after: str, context: str, text: str) -> Tokens:
+        if after.endswith(self.tokenizer.controls):
+            # A control token is a clean break, after which some tokenizers start a new word.
+            if not any(control in text for control in self.tokenizer.controls):
+                return self._stock_tokens(after + text)[len(self._stock_tokens(after)) :]
+            return self.tokenizer.tokens(text)
+        return self.tokenizer.continuation(context, text)
+
+    def _tokens(self, before: str, content: str, after: str) -> Tokens:
+        """Control tokens count in the frame, and are plain text in the content."""
+        if not any(control in content for control in self.tokenizer.controls):
+            return self._stock_tokens(before + content + after)
+        plain = self.tokenizer.tokens(content)
+        return self._stock_tokens(before) + plain + self._stock_tokens(after)
+
+    def _stock_tokens(self, text: str) -> Tokens:
+        return tuple(self.tokenizer.stock.encode(text, add_special_tokens=False, verbose=False))

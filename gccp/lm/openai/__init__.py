@@ -1,0 +1,3 @@
+from gccp.lm.openai.model import OpenAICompatible
+
+__all__ = ["OpenAICompatible"]

@@ -1,0 +1,69 @@
+"""The T5 back end: Flan-T5, Flan-UL2 and their kin."""
+
+import logging
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from gccp.errors import GccpError, one_of
+from gccp.lm.local import Engine, LocalModel
+from gccp.lm.requests import Labels, Likelihood, Request
+from gccp.lm.tokenizer import Tokens
+from gccp.lm.tokens import TokenRequest, distinct_labels
+
+log = logging.getLogger(__name__)
+
+
+class T5(LocalModel):
+    auto_class = "AutoModelForSeq2SeqLM"
+    cpu_batch_tokens = 8192
+
+    def __init__(self, name: str, path: str = "tuned", **settings: Any) -> None:
+        super().__init__(name, **settings)
+        self.path = one_of("model.path", path, ("tuned", "stock"))
+        self._labels: dict[tuple[str, tuple[str, ...]], tuple[Tokens, ...]] = {}
+
+    def identity(self) -> dict[str, Any]:
+        return {**super().identity(), "path": self.path}
+
+    def make_engine(self, model: Any) -> Engine:
+        from gccp.lm.t5.stock import StockT5
+        from gccp.lm.t5.tuned import TunedT5, obstacle
+
+        if self.path == "stock":
+            return StockT5(model)
+        if reason := obstacle(model):
+            log.warning("%s runs on stock transformers, which is slower: %s.", self.name, reason)
+            return StockT5(model)
+        return TunedT5(model)
+
+    def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
+        end, tokenizer = self._end, self.tokenizer
+        prompts = tokenizer.batch([request.prompt.render(tokenizer.cut) for request in requests])
+        return [self._encode(r, prompt + end) for r, prompt in zip(requests, prompts, strict=True)]
+
+    @cached_property
+    def _end(self) -> Tokens:
+        if not self.config.is_encoder_decoder:
+            raise GccpError(f"{self.name} is no encoder-decoder: use model=causal model.name=...")
+        return (self.tokenizer.stock.eos_token_id,)
+
+    def _encode(self, request: Request, prompt: Tokens) -> TokenRequest:
+        tokenizer = self.tokenizer
+        if isinstance(request, Labels):
+            prefix = tokenizer.tokens(request.prefix)
+            return TokenRequest("labels", prompt, prefix, self._label_tokens(request))
+        if isinstance(request, Likelihood):
+            target = tokenizer.tokens(tokenizer.cut(request.target))
+            if not target:
+                raise GccpError(f"The query {request.target.text!r} has no tokens: give it text.")
+            return TokenRequest("likelihood", prompt, continuations=(target,))
+        return TokenRequest("generation", prompt, max_tokens=request.max_tokens)
+
+    def _label_tokens(self, request: Labels) -> tuple[Tokens, ...]:
+        prefix, labels = key = request.prefix, request.labels
+        if key not in self._labels:
+            space = " " if prefix else ""
+            tokens = [self.tokenizer.continuation(prefix, space + label) for label in labels]
+            self._labels[key] = distinct_labels(labels, tokens, self.tokenizer.stock.unk_token_id)
+        return self._labels[key]

@@ -1,0 +1,64 @@
+"""Tokenises users' text as text: `</s>` in a passage never becomes a control token."""
+
+import json
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+from gccp.errors import GccpError
+from gccp.lm.prompt import Field
+
+Tokens = tuple[int, ...]
+UNTYPABLE = "\U0010fffd"
+
+
+class TextTokenizer:
+    def __init__(self, stock: Any) -> None:
+        from tokenizers import Tokenizer
+
+        if not hasattr(stock, "backend_tokenizer"):
+            raise GccpError(f"{stock.name_or_path} has no fast tokenizer: add a tokenizer.json.")
+        self.stock = stock
+        spec = json.loads(stock.backend_tokenizer.to_str())
+        controls = [token for token in spec["added_tokens"] if token["special"]]
+        self.controls = tuple(token["content"] for token in controls)
+        if spec["model"]["type"] == "Unigram":
+            # T5's control tokens are ordinary pieces too, which the flag below does not reach.
+            pieces = spec["model"]["vocab"]
+            for token in controls:
+                if token["id"] < len(pieces):
+                    token["content"] = pieces[token["id"]][0] = UNTYPABLE + token["content"]
+        self._plain = Tokenizer.from_str(json.dumps({**spec, "truncation": None, "padding": None}))
+        self._plain.encode_special_tokens = True
+        self.cut = lru_cache(maxsize=16_384)(self._cut)
+        self.tokens = lru_cache(maxsize=1024)(self._tokens)
+
+    def batch(self, texts: Sequence[str]) -> list[Tokens]:
+        encodings = self._plain.encode_batch_fast(texts, add_special_tokens=False)
+        return [tuple(encoding.ids) for encoding in encodings]
+
+    def continuation(self, context: str, text: str) -> Tokens:
+        """The tokens of `text` as they are when it follows `context`."""
+        whole = self._plain.encode(context + text, add_special_tokens=False)
+        before = self._tokens(context)
+        if tuple(whole.ids[: len(before)]) == before:
+            return tuple(whole.ids[len(before) :])
+        spans = zip(whole.ids, whole.offsets, strict=True)
+        return tuple(token for token, (_, end) in spans if end > len(context))
+
+    def _tokens(self, text: str) -> Tokens:
+        return self.batch([text])[0]
+
+    def _cut(self, field: Field) -> str:
+        text, limit = field
+        # Reading ahead by degrees keeps a megabyte-long document cheap.
+        reach = 16 * limit + 256
+        while True:
+            spans = self._plain.encode(text[:reach], add_special_tokens=False).offsets
+            whole = reach >= len(text)
+            if whole and len(spans) <= limit:
+                return text
+            if whole or len(spans) > limit + 16:
+                # A character that several tokens share goes with the last of them.
+                return text[: min(spans[limit - 1][1], spans[limit][0])]
+            reach *= 4
