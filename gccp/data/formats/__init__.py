@@ -1,0 +1,1 @@
+"""Readers and writers of files, as people really save them."""

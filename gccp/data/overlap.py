@@ -1,0 +1,26 @@
+"""Files that do not speak of the same queries would score a silent 0."""
+
+import logging
+from collections.abc import Collection
+
+from gccp.errors import GccpError
+
+log = logging.getLogger(__name__)
+
+
+def check_overlap(
+    name: str, ids: Collection[str], other_name: str, other_ids: Collection[str], fate: str
+) -> None:
+    """Refuses if no id is shared, and else says what happens to those that the other lacks."""
+    known = set(other_ids)
+    lacking = [one for one in ids if one not in known]
+    if len(lacking) == len(ids):
+        raise GccpError(
+            f"No query id is shared by {name} (such as {next(iter(ids), None)!r}) and {other_name} "
+            f"(such as {next(iter(other_ids), None)!r}). Ids are compared as text: make them match."
+        )
+    if lacking:
+        log.warning(
+            "%d of the %d queries in %s are not in %s (such as %r): they %s.",
+            *(len(lacking), len(ids), name, other_name, lacking[0], fate),
+        )

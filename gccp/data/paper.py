@@ -1,0 +1,82 @@
+"""The paper's ten datasets, from Pyserini's prebuilt indexes, topics and qrels."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gccp.data import lucene
+from gccp.data.dataset import Material
+from gccp.data.first_stage import top_hits
+from gccp.data.formats.qrels import read_qrels
+from gccp.data.formats.queries import read_queries
+from gccp.data.formats.runs import strictly_falling
+from gccp.data.jvm import pyserini_module
+from gccp.data.overlap import check_overlap
+from gccp.data.paths import existing, fingerprint
+from gccp.data.remote import RemoteDataset
+from gccp.data.types import Qrels
+from gccp.evaluation import evaluate
+
+log = logging.getLogger(__name__)
+
+
+class PaperDataset(RemoteDataset):
+    """`index`, `queries` and `qrels` are the user's files, in place of those in `pyserini`."""
+
+    def __init__(
+        self,
+        pyserini: Mapping[str, str],
+        reported_bm25: float,
+        remove_query: bool,
+        index: str | None = None,
+        queries: str | None = None,
+        qrels: str | None = None,
+        **settings: Any,
+    ) -> None:
+        super().__init__(**settings)
+        self._names, self._reported, self._remove_query = pyserini, reported_bm25, remove_query
+        self._index = existing("index", index)
+        self._queries, self._qrels = existing("queries", queries), existing("qrels", qrels)
+
+    def variant(self) -> dict[str, Any]:
+        files = {"index": self._index, "queries": self._queries, "qrels": self._qrels}
+        return {key: fingerprint(path) for key, path in files.items()}
+
+    def fetch(self) -> Material:
+        queries = read_queries(self._queries) if self._queries else self._published_topics()
+        qrels = read_qrels(self._qrels) if self._qrels else self._published_qrels()
+        check_overlap("the qrels", qrels, "the topics", queries, "are left out")
+        judged = {query: text for query, text in queries.items() if query in qrels}
+        index = (
+            lucene.Index.open(self._index)
+            if self._index
+            else lucene.Index.prebuilt(self._names["index"])
+        )
+        run = top_hits(index.search(judged, self.hits + 1), self.hits, self._remove_query)
+        return Material(judged, qrels, run, index.documents)
+
+    def inspect(self, material: Material) -> None:
+        run = {query: strictly_falling(scores) for query, scores in material.run.items()}
+        qrels = {query: material.qrels[query] for query in material.queries}
+        measured = evaluate([run], qrels, ["nDCG@10"])["mean"]["nDCG@10"]
+        if abs(measured - self._reported) > 1e-4:
+            log.warning(
+                "BM25 on %s has nDCG@10 %.4f, and the paper reports %.4f: these are not its "
+                "candidates, so results will not compare with its tables.",
+                *(self.name, measured, self._reported),
+            )
+
+    def _published_topics(self) -> dict[str, str]:
+        base, name = pyserini_module("search._base"), self._names["topics"]
+        with lucene.plain_errors(f"fetch the topics {name}", lucene.NEEDS_NETWORK):
+            # Not get_topics, which turns the id 0042 into the number 42.
+            topics = base.JTopicReader.getTopicsWithStringIds(base.topics_mapping[name])
+            keys = sorted(topics.keySet().toArray(), key=lambda key: (len(key), key))
+            return {key: topics.get(key).get("title") for key in keys}
+
+    def _published_qrels(self) -> Qrels:
+        search, name = pyserini_module("search"), self._names["qrels"]
+        with lucene.plain_errors(f"fetch the qrels {name}", lucene.NEEDS_NETWORK):
+            path = search.get_qrels_file(name)
+        return read_qrels(Path(path))

@@ -1,0 +1,67 @@
+"""Datasets that are fetched and searched once, and read from their prepared folder ever after."""
+
+import logging
+from abc import abstractmethod
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from gccp.data.dataset import Dataset, Material
+from gccp.data.formats.runs import MAX_HITS
+from gccp.data.prepared import read_prepared, write_prepared
+from gccp.digest import digest
+from gccp.errors import GccpError, whole_number
+from gccp.files import check_writable, slug
+
+log = logging.getLogger(__name__)
+
+USUAL_HITS = 100
+
+
+class RemoteDataset(Dataset):
+    def __init__(self, name: str, data_dir: str, hits: int = USUAL_HITS) -> None:
+        self.name = str(name)
+        self.hits = whole_number("dataset.hits", hits, 1, MAX_HITS)
+        self._data_dir = Path(str(data_dir)).expanduser()
+
+    @abstractmethod
+    def fetch(self) -> Material: ...
+
+    @abstractmethod
+    def variant(self) -> dict[str, Any]:
+        """The settings that make other candidates than the name alone stands for."""
+
+    def inspect(self, material: Material) -> None:
+        """A look at what was fetched, before it is stored."""
+
+    @cached_property
+    def folder(self) -> Path:
+        suffix = f"-{digest(self._variant)[:8]}" if self._variant else ""
+        return self._data_dir / (slug(self.name) + suffix)
+
+    def is_ready(self) -> bool:
+        return self.folder.is_dir() and any(self.folder.iterdir())
+
+    def prepare(self) -> None:
+        if self.is_ready():
+            return
+        log.info("Preparing %s in %s", self.name, self.folder)
+        check_writable(self._data_dir)
+        material = self.fetch()
+        material.check()
+        self.inspect(material)
+        write_prepared(self.folder, material, self.hits, {"name": self.name, **self._variant})
+
+    def material(self, depth: int, with_text: bool) -> Material:
+        if with_text and depth > self.hits:
+            raise GccpError(
+                f"depth={depth}, but {self.name} is prepared with {self.hits} hits a query: "
+                f"add dataset.hits={depth}."
+            )
+        self.prepare()
+        return read_prepared(self.folder)
+
+    @cached_property
+    def _variant(self) -> dict[str, Any]:
+        settings = {"hits": None if self.hits == USUAL_HITS else self.hits, **self.variant()}
+        return {key: value for key, value in settings.items() if value is not None}
