@@ -1,0 +1,11 @@
+"""Copeland (1951): a point for each rival beaten by a majority, and half for each draw."""
+
+import numpy as np
+
+from gccp.aggregation.matrix import Scores, lead_counts
+
+
+def copeland(scores: Scores) -> Scores:
+    leads = lead_counts(scores)
+    draws = (leads == leads.T).sum(axis=1) - 1  # less the one with itself
+    return np.asarray((leads > leads.T).sum(axis=1) + draws / 2, dtype=float)

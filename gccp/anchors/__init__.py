@@ -1,0 +1,1 @@
+"""Ways to make the passage that GCCP compares every document with."""

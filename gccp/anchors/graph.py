@@ -1,0 +1,49 @@
+"""The sentence graph (Eq. 5-6)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.feature_extraction.text import TfidfVectorizer
+
+from gccp.errors import GccpError
+
+MAX_SENTENCES = 30_000
+MAX_EDGES = 20_000_000
+BLOCK_ROWS = 256
+
+
+def affinity(sentences: Sequence[str], theta: float) -> Any:
+    """Sparse TF-IDF cosines of at least `theta`, with 1 on the diagonal (Eq. 5)."""
+    count = len(sentences)
+    if count > MAX_SENTENCES:
+        raise too_large(f"{count:,} sentences", MAX_SENTENCES)
+    identity = sparse.identity(count, format="csr")
+    try:
+        vectors = TfidfVectorizer(stop_words="english").fit_transform(sentences)
+    except ValueError:  # only stop words
+        return identity
+    columns, blocks, edges = vectors.T.tocsr(), [], 0
+    for start in range(0, count, BLOCK_ROWS):
+        block = vectors[start : start + BLOCK_ROWS] @ columns
+        block.data[block.data < theta - 1e-12] = 0  # a cosine of exactly theta stays on any machine
+        block.eliminate_zeros()
+        if (edges := edges + block.nnz) > MAX_EDGES:
+            raise too_large("too many edges", MAX_EDGES)
+        blocks.append(block.copy())
+    return sparse.vstack(blocks).maximum(identity).tocsr()
+
+
+def normalised(weights: Any) -> Any:
+    """D^-1/2 A D^-1/2. The Laplacian of Eq. 6 is I minus this, with the same eigenvectors."""
+    scale = sparse.diags(degrees(weights) ** -0.5)
+    return scale @ weights @ scale
+
+
+def degrees(weights: Any) -> Any:
+    return np.asarray(weights.sum(axis=1)).ravel()
+
+
+def too_large(what: str, limit: int) -> GccpError:
+    return GccpError(f"The anchor's graph has {what}, and the limit is {limit:,}: lower m.")

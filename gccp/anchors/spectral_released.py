@@ -1,0 +1,32 @@
+"""The authors' released code, as an independent reproduction describes it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gccp.anchors.sentences import split, usable
+from gccp.anchors.spectral import Spectral
+from gccp.anchors.spectral_literal import second_eigenvector
+
+MOST_CHARACTERS = 200
+LEAST_CHARACTERS = 128
+
+
+class SpectralReleased(Spectral):
+    def sentences(self, passages: Sequence[str]) -> list[str]:
+        return usable(sentence for passage in passages for sentence in _opening(passage))
+
+    def choose(self, weights: Any) -> Sequence[int]:
+        vector = second_eigenvector(weights)
+        smallest_first = (vector > 0).sum() < (vector < 0).sum()
+        order = np.argsort(np.abs(vector) * (1 if smallest_first else -1), kind="stable")
+        return [int(at) for at in order[: self.z]]
+
+
+def _opening(passage: str) -> Iterator[str]:
+    kept = 0
+    for sentence in split(passage):
+        if kept + len(sentence) <= MOST_CHARACTERS or kept < LEAST_CHARACTERS:
+            kept += len(sentence)
+            yield sentence

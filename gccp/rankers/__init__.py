@@ -1,0 +1,1 @@
+"""Ranking methods. Each is a generator that asks for answers; see `task`."""

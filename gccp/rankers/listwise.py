@@ -1,0 +1,87 @@
+"""RankGPT (Sun et al., EMNLP 2023): a window slides from the bottom of the list to its top."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gccp.errors import one_of, whole_number
+from gccp.lm.base import LanguageModel
+from gccp.lm.prompt import Field, Prompt, Template
+from gccp.lm.requests import Cost, Generation
+from gccp.rankers.base import Ranker, Ranking
+from gccp.rankers.label_prompt import token_limits
+from gccp.rankers.set_prompt import PassageList, SetPrompt
+from gccp.rankers.task import Steps, Task
+
+TOKENS_AN_IDENTIFIER = 6
+
+
+class SlidingWindow(Ranker):
+    def __init__(
+        self,
+        name: str,
+        lm: LanguageModel,
+        prompts: Mapping[str, Any],
+        max_tokens: Mapping[str, int],
+        mode: str = "likelihood",
+        window: int = 4,
+        step: int = 2,
+        passes: int = 5,
+    ) -> None:
+        self.name, self._lm = name, lm
+        self._window = whole_number("method.window", window, 2)
+        self._step = whole_number("method.step", step, 1, window - 1)
+        self._passes = whole_number("method.passes", passes)
+        self._max_tokens = token_limits(max_tokens)
+        prompt = prompts[one_of("method.mode", mode, ("likelihood", "generation"))]
+        if mode == "likelihood":
+            self._set_prompt = SetPrompt(prompt, max_tokens, window)
+            self._sort = self._by_likelihood
+        else:
+            self._template = Template(prompt["template"], ["query", "passages"], ["count"])
+            self._list = PassageList(prompt["passage"])
+            self._sort = self._by_generation
+
+    def rank(self, task: Task) -> Steps[Ranking]:
+        passages = task.passages
+        order = list(range(len(passages)))
+        for start in self._starts(len(order)) * self._passes:
+            shown = order[start : start + self._window]
+            ranked = yield from self._sort(task, [passages[at] for at in shown])
+            order[start : start + self._window] = [shown[at] for at in ranked]
+        return Ranking.from_order(order, len(order))
+
+    def expected_prompts(self, candidates: int) -> int:
+        return len(self._starts(candidates)) * self._passes
+
+    def _starts(self, count: int) -> list[int]:
+        """The last window always starts at the top, whatever the list's length."""
+        return [*range(count - self._window, 0, -self._step), 0] if count > 1 else []
+
+    def _by_likelihood(self, task: Task, passages: Sequence[str]) -> Steps[list[int]]:
+        request = self._set_prompt.request(task.query.text, passages)
+        (answer,) = yield from task.ask(self.name, self._lm, [request])
+        return Ranking(np.array(answer.logprobs)).order
+
+    def _by_generation(self, task: Task, passages: Sequence[str]) -> Steps[list[int]]:
+        query, count = task.query.text, len(passages)
+        docs = [Field(passage, self._max_tokens["doc"]) for passage in passages]
+        parts = self._template.fill(
+            query=Field(query, self._max_tokens["query"]),
+            passages=self._list([str(number) for number in range(1, count + 1)], docs),
+            count=str(count),
+        )
+        request = Generation(Prompt(parts, query), TOKENS_AN_IDENTIFIER * count)
+        (answer,) = yield from task.ask(self.name, self._lm, [request])
+        named = named_positions(answer.text, count)
+        task.ledger.charge(self.name, Cost(missing_labels=count - len(named)))
+        return Ranking.from_order(named, count).order
+
+
+def named_positions(text: str, count: int) -> list[int]:
+    """The passages that an answer names, without repeats and strangers."""
+    # Bare numbers count only if none is in brackets: "the 4 passages: [2] > [1]".
+    numbers = re.findall(r"\[([0-9]{1,9})\]", text) or re.findall(r"[0-9]{1,9}", text)
+    return list(dict.fromkeys(int(n) - 1 for n in numbers if 1 <= int(n) <= count))

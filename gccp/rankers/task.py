@@ -1,0 +1,87 @@
+"""One query's work, and the way a ranker asks a model.
+
+A ranker never calls a model. It yields questions and is sent their answers, so the scheduler can
+fill one batch from many rankers and queries, sequential methods included.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from gccp.data.types import Query
+from gccp.lm.base import LanguageModel
+from gccp.lm.requests import Answer, Cost, Request
+
+Result = TypeVar("Result")
+Question = tuple[LanguageModel, Request]
+Steps = Generator[list[Question], list[Answer], Result]
+
+
+@dataclass
+class Ledger:
+    """What a query has cost, by the name of the ranker that asked."""
+
+    costs: dict[str, Cost] = field(default_factory=dict)
+    hardware: set[str] = field(default_factory=set)
+
+    def charge(self, name: str, cost: Cost) -> None:
+        self.costs[name] = self.costs.get(name, Cost()).plus(cost)
+
+    @property
+    def total(self) -> Cost:
+        return Cost._make(map(sum, zip(Cost(), *self.costs.values(), strict=True)))
+
+
+@dataclass(frozen=True)
+class Task:
+    query: Query
+    draw: int = 0
+    ledger: Ledger = field(default_factory=Ledger)
+    known: dict[Question, Answer] = field(default_factory=dict)
+
+    @property
+    def passages(self) -> list[str]:
+        return [candidate.text for candidate in self.query.candidates]
+
+    def narrowed(self, positions: Sequence[int]) -> "Task":
+        candidates = tuple(self.query.candidates[at] for at in positions)
+        return replace(self, query=self.query._replace(candidates=candidates))
+
+    def ask(self, name: str, lm: LanguageModel, requests: Sequence[Request]) -> Steps[list[Answer]]:
+        answers = (yield [(lm, request) for request in requests]) if requests else []
+        for answer in answers:
+            self.ledger.charge(name, answer.cost)
+            self.ledger.hardware.add(answer.hardware)
+        return answers
+
+    def ask_once(
+        self, name: str, lm: LanguageModel, requests: Sequence[Request]
+    ) -> Steps[list[Answer]]:
+        """As `ask`, but what an earlier stage or draw has asked is neither asked nor charged."""
+        new = [request for request in requests if (lm, request) not in self.known]
+        answers = yield from self.ask(name, lm, new)
+        self.known.update(zip([(lm, request) for request in new], answers, strict=True))
+        return [self.known[lm, request] for request in requests]
+
+
+def at_once(result: Result) -> Steps[Result]:
+    """For a ranker or anchor that needs no model."""
+    yield from ()
+    return result
+
+
+def together(parts: Sequence[Steps[Result]]) -> Steps[list[Result]]:
+    """Advances the parts side by side, and gives their results in order."""
+    results: dict[int, Result] = {}
+    replies: dict[int, list[Answer] | None] = dict.fromkeys(range(len(parts)))
+    while True:
+        asked = {}
+        for at, reply in replies.items():
+            try:
+                asked[at] = next(parts[at]) if reply is None else parts[at].send(reply)
+            except StopIteration as stop:
+                results[at] = stop.value
+        if not asked:
+            return [results[at] for at in range(len(parts))]
+        answers = iter((yield [question for own in asked.values() for question in own]))
+        replies = {at: [next(answers) for _ in own] for at, own in asked.items()}
