@@ -1,0 +1,2 @@
+_target_: gccp.aggregation.borda.borda
+_partial_: true

@@ -1,0 +1,2 @@
+_target_: gccp.aggregation.condorcet.condorcet
+_partial_: true

@@ -1,0 +1,2 @@
+_target_: gccp.aggregation.copeland.copeland
+_partial_: true

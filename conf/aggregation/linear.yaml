@@ -1,0 +1,3 @@
+_target_: gccp.aggregation.linear.linear
+_partial_: true
+weights: null

@@ -1,0 +1,3 @@
+_target_: gccp.aggregation.rrf.rrf
+_partial_: true
+k: 60

@@ -1,0 +1,4 @@
+_target_: gccp.anchors.drawn.Drawn
+pool: null
+count: 5
+seed: ${seed}

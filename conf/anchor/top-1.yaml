@@ -1,0 +1,2 @@
+_target_: gccp.anchors.drawn.Drawn
+pool: 1

@@ -1,0 +1,6 @@
+_target_: gccp.data.paper.PaperDataset
+data_dir: ${data_dir}
+hits: 100
+index: null
+queries: null
+qrels: null

@@ -1,0 +1,9 @@
+_target_: gccp.data.irds.IrDataset
+id: ???
+name: null
+data_dir: ${data_dir}
+hits: 100
+retriever: bm25s
+run: null
+index: null
+query_field: null

@@ -1,0 +1,11 @@
+_target_: gccp.data.local.LocalDataset
+path: null
+name: null
+queries: null
+corpus: null
+qrels: null
+run: null
+index: null
+retriever: bm25s
+split: test
+remove_query: null

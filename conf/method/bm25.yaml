@@ -1,0 +1,1 @@
+_target_: gccp.rankers.first_stage.FirstStage

@@ -1,0 +1,3 @@
+_target_: gccp.rankers.fusion.Fusion
+runs: ???
+aggregation: ${aggregation}

@@ -1,0 +1,2 @@
+defaults: [pagc, _self_]
+components: [gccp m=10, gccp m=20]

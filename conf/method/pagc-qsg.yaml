@@ -1,0 +1,2 @@
+defaults: [pagc, _self_]
+components: [qg, rg-s, gccp]

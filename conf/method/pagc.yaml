@@ -1,0 +1,4 @@
+_target_: gccp.rankers.pagc.PostAggregation
+_refs_: {components: method}
+components: ???
+aggregation: ${aggregation}

@@ -1,0 +1,7 @@
+_target_: gccp.rankers.relevance_generation.RelevanceGeneration
+lm: ${model}
+prompt: ${prompts.rg-yn}
+relevance: ${relevance}
+max_tokens:
+  query: ${max_tokens.query}
+  doc: ${max_tokens.doc}

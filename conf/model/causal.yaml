@@ -1,0 +1,3 @@
+defaults: [_local, _self_]
+_target_: gccp.lm.causal.Causal
+chat_template: true

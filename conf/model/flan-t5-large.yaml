@@ -1,0 +1,2 @@
+defaults: [t5, _self_]
+name: google/flan-t5-large

@@ -1,0 +1,12 @@
+_target_: gccp.lm.openai.OpenAICompatible
+name: ???
+base_url: null
+api_key_env: OPENAI_API_KEY
+revision: null
+api: chat
+echo: false
+top_logprobs: 20
+tokenizer: null
+concurrency: 8
+timeout: 60
+retries: 6

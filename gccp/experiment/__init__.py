@@ -1,0 +1,1 @@
+"""Config, run, evaluate, store. Only this package knows Hydra."""

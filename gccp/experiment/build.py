@@ -1,0 +1,108 @@
+"""From resolved settings to objects, by `_target_`.
+
+Hydra's `instantiate` would resolve `${...}` in users' text a second time, and would load a model
+once for each component that names it.
+"""
+
+import inspect
+import pydoc
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gccp.data.dataset import Dataset
+from gccp.digest import digest
+from gccp.errors import GccpError, first_line, whole_number
+from gccp.experiment.config import Config
+from gccp.lm.base import Backend, LanguageModel
+from gccp.lm.cached import CachedModel
+from gccp.rankers.base import Ranker
+from gccp.rankers.label_prompt import Relevance, token_limits
+
+Backends = dict[str, Backend[Any]]  # by the digest of their settings
+
+
+class Builder:
+    """`backends` is shared by the runs of a sweep, so that each model is made once."""
+
+    def __init__(self, config: Config, backends: Backends) -> None:
+        self._config = config
+        self._backends = backends
+        self._models: dict[str, LanguageModel] = {}
+        self._identities: dict[str, Any] = {}
+        self.used: Backends = {}
+
+    def ranker(self) -> Ranker:
+        config = self._config
+        # A wrong value is an error even where this method does not read it.
+        whole_number("m", config["m"])
+        whole_number("z", config["z"])
+        whole_number("seed", config["seed"], 0)
+        token_limits(config["max_tokens"])
+        Relevance(config["relevance"])
+        self._build(config["model"])
+        self.used.clear()
+        ranker: Ranker = self._build(config["method"])
+        return ranker
+
+    def dataset(self) -> Dataset:
+        dataset: Dataset = self._build(self._config["dataset"])
+        return dataset
+
+    def identity(self, node: Any) -> Any:
+        """The settings, with each model and file as what it is, not as how it was asked for."""
+        if isinstance(node, list):
+            return [self.identity(one) for one in node]
+        if not isinstance(node, dict):
+            return node
+        if (key := digest(node)) in self.used:
+            return self.used[key].identity()
+        own = self._identities[key]() if key in self._identities else {}
+        return {**{name: self.identity(value) for name, value in node.items()}, **own}
+
+    def _build(self, node: Any) -> Any:
+        if isinstance(node, list):
+            return [self._build(one) for one in node]
+        if not isinstance(node, dict):
+            return node
+        arguments = {key: self._build(value) for key, value in node.items() if not is_note(key)}
+        if "_target_" not in node:
+            return arguments
+        key = digest(node)
+        built = self._backends.get(key) or _call(node["_target_"], arguments, node.get("_partial_"))
+        if isinstance(built, Backend):
+            self._backends[key] = self.used[key] = built
+            return self._models.setdefault(key, self.wrap(built))
+        if hasattr(built, "identity"):
+            self._identities[key] = built.identity
+        return built
+
+    def wrap(self, backend: Backend[Any]) -> LanguageModel:
+        folder = self._config["cache_dir"]
+        if folder is None or folder is False:
+            return backend
+        return CachedModel(
+            backend, Path(str(folder)).expanduser(), self._config["timing"] == "latency"
+        )
+
+
+def is_note(key: str) -> bool:
+    """Keys such as `_target_` are about an object, and are not its arguments."""
+    return str(key).startswith("_") and str(key).endswith("_")
+
+
+def _call(name: str, arguments: dict[str, Any], is_partial: bool | None) -> Any:
+    try:
+        target: Any = pydoc.locate(name)
+    except pydoc.ErrorDuringImport as error:
+        raise GccpError(f"Cannot import {name}: {first_line(error)}. Mend its module.") from error
+    if not callable(target):
+        raise GccpError(
+            f"Cannot find {name}: check _target_, and that Python can import its module."
+        )
+    try:
+        signature = inspect.signature(target)
+        (signature.bind_partial if is_partial else signature.bind)(**arguments)
+        return partial(target, **arguments) if is_partial else target(**arguments)
+    except TypeError as error:
+        raise GccpError(f"The settings do not fit {name}: {first_line(error)}.") from error

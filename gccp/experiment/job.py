@@ -1,0 +1,71 @@
+"""One run, checked and built but not begun. Making a job loads no model and reads no data."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from gccp.data.types import MAX_DEPTH
+from gccp.digest import digest
+from gccp.errors import flag, one_of, whole_number
+from gccp.evaluation import measure_names
+from gccp.experiment.build import Backends, Builder
+from gccp.experiment.config import Composer, override_key
+from gccp.experiment.description import Description, changes, labels
+
+
+class Job:
+    def __init__(self, composer: Composer, overrides: Sequence[str], backends: Backends) -> None:
+        self.overrides = list(overrides)
+        self.config = config = composer.compose(overrides)
+        self.depth = whole_number("depth", config["depth"], 1, MAX_DEPTH)
+        self.limit = None if config["limit"] is None else whole_number("limit", config["limit"])
+        self.timing = one_of("timing", config["timing"], ("throughput", "latency"))
+        self.action = one_of("action", config["action"], ("run", "plan", "prepare"))
+        self.show_anchor = flag("show_anchor", config["show_anchor"])
+        self.measures = measure_names(config["measures"])
+        self.output_dir = Path(str(config["output_dir"])).expanduser()
+        self._composer = composer
+        self._builder = Builder(config, backends)
+        self.dataset = self._builder.dataset()
+        self.ranker = self._builder.ranker()
+        self.backends = self._builder.used
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for jobs that differ only in what their method does not read."""
+        names = (
+            "method",
+            "dataset",
+            "depth",
+            "limit",
+            "timing",
+            "measures",
+            "output_dir",
+            "action",
+        )
+        return digest([self.config[name] for name in names])
+
+    @cached_property
+    def description(self) -> Description:
+        method = self.config["method"]
+        return Description(
+            dataset=self.dataset.name,
+            models=list(dict.fromkeys(backend.label for backend in self.backends.values())),
+            method=self.ranker.name,
+            anchor=labels(method, "anchor"),
+            aggregation=labels(method, "aggregation"),
+            changes=changes(method, self._default_method(), self.backends),
+            depth=self.depth,
+            limit=self.limit,
+            timing=self.timing,
+        )
+
+    def method_identity(self) -> Any:
+        """Resolves each model's revision and precision, so it needs the machine that runs."""
+        return self._builder.identity(self.config["method"])
+
+    def _default_method(self) -> Any:
+        chosen = ("dataset", "method", "anchor", "aggregation")
+        overrides = [override for override in self.overrides if override_key(override) in chosen]
+        return self._composer.compose(overrides, allow_unset=True)["method"]

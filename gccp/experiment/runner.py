@@ -1,0 +1,90 @@
+"""Carries out jobs, one after another."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gccp.data.types import Collection, Query
+from gccp.digest import digest
+from gccp.experiment.build import Backends
+from gccp.experiment.job import Job
+from gccp.experiment.output import write_output
+from gccp.experiment.shards import from_all, process_count, process_rank
+from gccp.experiment.stored import FORMAT
+from gccp.files import check_writable
+from gccp.progress import progress_bar
+from gccp.rankers.scheduler import Outcome, rank_all
+
+log = logging.getLogger(__name__)
+
+
+class Runner:
+    def __init__(self) -> None:
+        self.backends: Backends = {}
+        self._last_loaded: tuple[str, Collection] | None = None
+
+    def run(self, job: Job) -> Path:
+        """Gives the run's folder, which may be there already."""
+        collection = self.collection(job)
+        queries = job.ranker.choose_candidates(collection.queries, job.depth)
+        identity = _identity(job, collection)
+        folder = job.output_dir / job.description.folder(digest(identity))
+        # The first process decides for all, or they would wait for each other in vain.
+        if from_all(folder.is_dir())[0]:
+            log.info("Done before: %s", folder)
+            return folder
+        check_writable(job.output_dir)
+        for key, backend in self.backends.items():
+            if job.backends and key not in job.backends:
+                backend.unload()
+        outcomes = _rank_in_shards(job, queries)
+        if process_rank() == 0:
+            write_output(folder, job, outcomes, collection.qrels, identity)
+            if missing := sum(outcome.ledger.total.missing_labels for outcome in outcomes):
+                log.warning(
+                    "%d labels were missing from the model's answers: see costs.json.", missing
+                )
+        return folder
+
+    def collection(self, job: Job) -> Collection:
+        key = digest([job.config["dataset"], job.depth, job.limit, job.ranker.reads_text])
+        if self._last_loaded is None or self._last_loaded[0] != key:
+            self._last_loaded = None  # so that two are never in memory
+            self._last_loaded = key, job.dataset.load(job.depth, job.limit, job.ranker.reads_text)
+        return self._last_loaded[1]
+
+
+def _identity(job: Job, collection: Collection) -> dict[str, Any]:
+    """All that decides what is in the run's folder."""
+    queries = collection.queries
+    identity = {
+        "format": FORMAT,
+        "method": job.method_identity(),
+        "candidates": digest(
+            [digest([q.id, q.text, [c[:2] for c in q.candidates], q.below_depth]) for q in queries]
+        ),
+        "passages": digest([digest([c.text for c in q.candidates]) for q in queries]),
+        "qrels": digest(collection.qrels),
+        "measures": sorted(job.measures),
+    }
+    if job.timing == "latency":
+        identity["latency_on"] = [backend.hardware() for backend in job.backends.values()]
+    return identity
+
+
+def _rank_in_shards(job: Job, queries: Sequence[Query]) -> list[Outcome]:
+    rank, count = process_rank(), process_count()
+    own = queries[rank::count]
+    about = job.description
+    total = sum(job.ranker.expected_prompts(len(q.candidates)) for q in own if q.candidates)
+    title = f"{about.dataset} {about.title}"
+    log.info("Running %s%s", title, f" with {about.model}" if about.models else "")
+    with progress_bar(description=title, total=total, unit="prompt", shown=rank == 0) as bar:
+
+        def progress(done: int) -> None:
+            bar.total = max(bar.total, bar.n + done)  # a sort's count is only an estimate
+            bar.update(done)
+
+        shards = from_all(rank_all(job.ranker, own, job.timing == "latency", progress))
+    return [shards[at % count][at // count] for at in range(len(queries))]

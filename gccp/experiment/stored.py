@@ -1,0 +1,63 @@
+"""Reads run folders. Every file may be gzipped; docs/outputs.md gives the format."""
+
+import gzip
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from gccp.errors import GccpError, first_line
+from gccp.experiment.description import Description
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    folder: Path
+
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        provenance: dict[str, Any] = self._read("provenance.json")
+        if provenance["format"] > FORMAT:
+            raise GccpError(f"{self.folder} has format {provenance['format']}: upgrade gccp.")
+        return provenance
+
+    @cached_property
+    def description(self) -> Description:
+        return Description(**self.provenance["run"])
+
+    @cached_property
+    def metrics(self) -> Any:
+        return self._read("metrics.json")
+
+    @cached_property
+    def costs(self) -> Any:
+        return self._read("costs.json")
+
+    @cached_property
+    def anchors(self) -> Any:
+        """By query: a list of draws, each with its anchors by component."""
+        return self._read("anchors.json") if self.path("anchors.json").exists() else {}
+
+    def path(self, name: str) -> Path:
+        compressed = self.folder / f"{name}.gz"
+        return compressed if compressed.exists() else self.folder / name
+
+    def _read(self, name: str) -> Any:
+        path = self.path(name)
+        try:
+            data = path.read_bytes()
+            return json.loads(gzip.decompress(data) if path.suffix == ".gz" else data)
+        except (OSError, ValueError, EOFError) as error:
+            raise GccpError(
+                f"Cannot read {path}: {first_line(error)}. Delete its folder and run it again."
+            ) from error
+
+
+def stored_runs(root: Path) -> Iterator[StoredRun]:
+    for path in sorted(root.rglob("provenance.json*")):
+        if not any(part.startswith(".") for part in path.relative_to(root).parts):
+            yield StoredRun(path.parent)

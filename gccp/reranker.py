@@ -1,0 +1,152 @@
+"""The Python interface."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from os import PathLike
+from typing import Any
+
+from gccp.data.formats.text import well_formed
+from gccp.data.types import MAX_DEPTH, Candidate, Query
+from gccp.errors import GccpError
+from gccp.rankers.base import Ranker
+from gccp.rankers.scheduler import Outcome, rank_all
+
+RUN_SETTINGS = {
+    "dataset",
+    "depth",
+    "limit",
+    "measures",
+    "timing",
+    "data_dir",
+    "output_dir",
+    "sweep",
+}
+
+
+@dataclass(frozen=True)
+class Hit:
+    index: int  # the passage's position in the input
+    text: str
+    score: float
+    components: dict[str, float]  # raw scores, by method
+
+
+class Hits(list[Hit]):
+    """Best first. `anchors` holds the text of each anchor used, by component."""
+
+    def __init__(self, hits: Iterable[Hit] = (), anchors: Mapping[str, str] | None = None) -> None:
+        super().__init__(hits)
+        self.anchors = dict(anchors or {})
+
+    @property
+    def anchor(self) -> str | None:
+        return next(iter(self.anchors.values()), None)
+
+
+class Reranker:
+    def __init__(self, ranker: Ranker) -> None:
+        self._ranker = ranker
+
+    @classmethod
+    def load(
+        cls,
+        model: str = "flan-t5-large",
+        method: str = "pagc-qyg",
+        anchor: str = "spectral",
+        precision: str | None = None,
+        *,
+        model_name: str | PathLike[str] | None = None,
+        cache_dir: str | PathLike[str] | None = None,
+        **settings: Any,
+    ) -> "Reranker":
+        """Takes the command line's names, and its other keys as `m=20` or `**{"method.k": 5}`.
+
+        Weights load at the first call. Scores are cached on disk only if `cache_dir` is given.
+        """
+        from gccp.experiment.build import Builder
+        from gccp.experiment.config import Composer, as_override
+
+        for key in settings:
+            if key.split(".")[0] in RUN_SETTINGS:
+                raise GccpError(
+                    f"{key} is a setting of run.py. A Reranker ranks all that it is given."
+                )
+        optional = {"model.precision": precision, "model.name": model_name}
+        settings = {
+            "model": model,
+            "method": method,
+            "anchor": anchor,
+            "cache_dir": cache_dir,
+            **{key: value for key, value in optional.items() if value is not None},
+            **settings,
+        }
+        config = Composer().compose([as_override(key, value) for key, value in settings.items()])
+        ranker = Builder(config, backends={}).ranker()
+        ranker.draws = 1
+        return cls(ranker)
+
+    def rerank(
+        self, query: str, passages: Iterable[str], scores: Iterable[float] | None = None
+    ) -> Hits:
+        """`passages` are in first-stage order, and `scores` are the first stage's, if known."""
+        return self.rerank_many([query], [passages], [scores])[0]
+
+    def rerank_many(
+        self,
+        queries: Iterable[str],
+        passages: Iterable[Iterable[str]],
+        scores: Iterable[Iterable[float] | None] | None = None,
+    ) -> list[Hits]:
+        """As `rerank` for each query, with batches filled across them."""
+        texts = _listed("queries", queries)
+        lists = [_listed("passages", own) for own in _listed("passages", passages)]
+        first_stages = [None] * len(texts) if scores is None else _listed("scores", scores)
+        if not len(texts) == len(lists) == len(first_stages):
+            raise GccpError(
+                f"Give each of the {len(texts)} queries one list of passages and scores."
+            )
+        outcomes = rank_all(self._ranker, list(map(_query, texts, lists, first_stages)))
+        return list(map(self._hits, outcomes, lists))
+
+    def _hits(self, outcome: Outcome, passages: list[str]) -> Hits:
+        ranking = outcome.draws[0]
+        raw = self._ranker.raw_scores(ranking)
+        hits = (
+            Hit(
+                at,
+                passages[at],
+                float(ranking.scores[at]),
+                {name: float(own[at]) for name, own in raw.items() if not math.isnan(own[at])},
+            )
+            for at in ranking.order
+        )
+        return Hits(hits, ranking.anchors)
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise GccpError(f"{name} must be a list, not {type(values).__name__}.")
+    return list(values)
+
+
+def _query(text: Any, passages: list[Any], scores: Any) -> Query:
+    if not isinstance(text, str) or not text.strip():
+        raise GccpError(f"A query must be text that is not empty, not {text!r}.")
+    if len(passages) > MAX_DEPTH:
+        raise GccpError(f"A query has {len(passages):,} passages: pass the first {MAX_DEPTH:,}.")
+    scores = range(0, -len(passages), -1) if scores is None else _listed("scores", scores)
+    if len(scores) != len(passages) or not all(
+        isinstance(s, Real) and math.isfinite(s) for s in scores
+    ):
+        raise GccpError(f"scores must be {len(passages)} finite numbers, one a passage.")
+    for at, passage in enumerate(passages):
+        if not isinstance(passage, str):
+            raise GccpError(f"Passage {at} is {type(passage).__name__}: pass its text.")
+    candidates = tuple(
+        Candidate(str(at), float(score), well_formed(passage).strip())
+        for at, (passage, score) in enumerate(zip(passages, scores, strict=True))
+    )
+    text = " ".join(well_formed(text).split())
+    return Query(text, text, candidates)
