@@ -34,6 +34,10 @@ def evaluate(draws: Sequence[Run], qrels: Qrels, measures: Sequence[str]) -> dic
     """Over the judged queries; one with no hit counts 0. Several draws are averaged."""
     if not qrels:
         return {"mean": {}, "per_query": {}}
+    # trec_eval crashes on a query whose grades are all negative.
+    qrels = {
+        q: own if max(own.values()) >= 0 else dict.fromkeys(own, 0) for q, own in qrels.items()
+    }
     evaluator = ir_measures.evaluator(map(ir_measures.parse_measure, measures), qrels)
     tables = []
     for run in draws:

@@ -84,6 +84,8 @@ class Reranker:
         }
         config = Composer().compose([as_override(key, value) for key, value in settings.items()])
         ranker = Builder(config, backends={}).ranker()
+        if not ranker.reads_text:
+            raise GccpError(f"{method} works on run files, not on passages: use run.py.")
         ranker.draws = 1
         return cls(ranker)
 

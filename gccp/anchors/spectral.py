@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse.linalg import LinearOperator, cg, eigsh
 
 from gccp.aggregation.matrix import Scores
 from gccp.anchors.base import Summary
@@ -56,15 +56,19 @@ def fiedler_vector(weights: Any) -> Scores:
     matrix, count = normalised(weights), weights.shape[0]
     trivial = np.sqrt(degrees(weights) / degrees(weights).sum())
     probe = np.cos(np.arange(1, count + 1) ** 2)
+    probe -= trivial * (trivial @ probe)
     # Subtracting the trivial eigenvector puts the wanted one on top.
     if count <= DENSE_UP_TO:
         values, vectors = np.linalg.eigh(matrix.toarray() - 3 * np.outer(trivial, trivial))
+        space = vectors[:, values > values.max() - ZERO]
+        vector = space @ (space.T @ probe)
     else:
         deflated = LinearOperator(
             matrix.shape, lambda v: matrix @ v - 3 * trivial * (trivial @ v), dtype=float
         )
-        values, vectors = eigsh(deflated, k=1, which="LA", v0=probe, ncv=48, tol=1e-12)
-    space = vectors[:, values > values.max() - ZERO]
-    vector: Scores = space @ (space.T @ probe)
-    vector /= np.linalg.norm(vector)
+        (value,), _ = eigsh(deflated, k=1, which="LA", v0=probe, ncv=48, tol=0)
+        # Conjugate gradients find the probe's part outside the null space of this operator.
+        shifted = LinearOperator(matrix.shape, lambda v: value * v - deflated @ v, dtype=float)
+        vector = probe - cg(shifted, shifted @ probe, rtol=1e-12, atol=1e-12)[0]
+    vector = np.asarray(vector / np.linalg.norm(vector))
     return vector if vector[np.abs(vector) > ZERO][0] > 0 else -vector

@@ -18,6 +18,8 @@ from gccp.progress import progress_bar
 
 
 class Index:
+    """Paths go to Java resolved: its working folder is fixed when it starts."""
+
     def __init__(self, searcher: Any) -> None:
         self._searcher = searcher
         searcher.set_bm25(K1, B)
@@ -26,7 +28,7 @@ class Index:
     def open(cls, folder: Path) -> "Index":
         searcher = pyserini_module("search.lucene").LuceneSearcher
         with plain_errors(f"open {folder} as a Lucene index", "Check dataset.index."):
-            return cls(searcher(str(folder)))
+            return cls(searcher(str(folder.resolve())))
 
     @classmethod
     def prebuilt(cls, name: str) -> "Index":
@@ -38,7 +40,7 @@ class Index:
     @classmethod
     def build(cls, documents: Iterable[Document], folder: Path) -> "Index":
         indexer = pyserini_module("index.lucene").LuceneIndexer(
-            args=["-index", str(folder), "-storeRaw"], threads=1
+            args=["-index", str(folder.resolve()), "-storeRaw"], threads=1
         )
         records = (
             json.dumps({"id": document.id, "contents": document.passage})

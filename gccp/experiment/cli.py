@@ -94,7 +94,8 @@ def _checked_jobs(composer: Composer, runs: Sequence[Sequence[str]], runner: Run
         at: Job(composer, runs[at], runner.backends)
         for at in dict.fromkeys([*novel, *range(len(runs))])
     }
-    return list({built[at].key: built[at] for at in range(len(runs))}.values())
+    jobs = (built[at] for at in range(len(runs)))
+    return list({(job.key, job.output_dir): job for job in jobs}.values())
 
 
 def _attempt(runner: Runner, job: Job, alone: bool) -> Path | GccpError | None:

@@ -28,6 +28,7 @@ from gccp.errors import GccpError, first_line, missing_extra
 
 Config = dict[str, Any]
 GROUPS = ("model", "dataset", "method", "anchor", "aggregation")
+SHARED_BY_MODELS = ("model.precision", "model.device")
 MAX_NESTING = 8
 
 
@@ -125,6 +126,8 @@ class Composer:
             for o in outer
             if replaced.isdisjoint({override_key(o), override_key(o).split(".")[0]})
         ]
+        if group == "method" and "model" in replaced and "model=openai" not in own:
+            kept += [one for one in outer if override_key(one) in SHARED_BY_MODELS]
         overrides = [*kept, *own]
         node = self._with_references(self._resolved(overrides)[group], overrides, nesting + 1)
         return {**node, "name": reference} if group == "method" else node

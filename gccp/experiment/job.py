@@ -34,16 +34,7 @@ class Job:
     @cached_property
     def key(self) -> str:
         """Equal for jobs that differ only in what their method does not read."""
-        names = (
-            "method",
-            "dataset",
-            "depth",
-            "limit",
-            "timing",
-            "measures",
-            "output_dir",
-            "action",
-        )
+        names = ("method", "dataset", "depth", "limit", "timing", "measures")
         return digest([self.config[name] for name in names])
 
     @cached_property

@@ -9,6 +9,7 @@ from typing import Any
 
 from gccp.errors import GccpError, one_of
 
+PRECISIONS = ("auto", "float32", "bfloat16", "int8")
 WORKING_ROOM = 1.15  # activations need some memory beside the weights
 
 
@@ -18,6 +19,7 @@ class Placement:
         device: str = "auto",
         precision: str = "auto",
         device_map: str | dict[str, Any] | None = None,
+        max_memory: dict[int | str, str] | None = None,
         offload_dir: str | None = None,
     ) -> None:
         if not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", str(device)):
@@ -26,10 +28,10 @@ class Placement:
             raise GccpError("Flan-T5 overflows in float16: set model.precision=bfloat16.")
         if not (device_map is None or isinstance(device_map, dict)):
             one_of("model.device_map", device_map, ("auto", "balanced", "sequential"))
-        self._precision = one_of("model.precision", precision, ("auto", "float32", "bfloat16"))
+        self._precision = one_of("model.precision", precision, PRECISIONS)
         self._device = device
         self._device_map = device_map
-        self._offload_dir = offload_dir
+        self._spill = {"max_memory": max_memory, "offload_folder": offload_dir}
 
     @cached_property
     def device(self) -> str:
@@ -48,6 +50,8 @@ class Placement:
 
     @cached_property
     def precision(self) -> str:
+        if self._precision == "int8" and not (self.device == "cpu" and has_int8()):
+            raise GccpError("int8 needs a CPU with VNNI and bfloat16: set model.precision=auto.")
         if self._precision != "auto":
             return self._precision
         import torch
@@ -74,8 +78,8 @@ class Placement:
         import psutil
         import torch
 
-        dtype = getattr(torch, self.precision)
-        options = {"dtype": dtype, "offload_folder": self._offload_dir}
+        dtype = torch.float32 if self.precision == "float32" else torch.bfloat16
+        options = {"dtype": dtype, **self._spill}
         if self._device_map is not None:
             return {**options, "device_map": self._device_map}
         needed = parameters * dtype.itemsize * WORKING_ROOM
@@ -93,6 +97,12 @@ class Placement:
             f"{free / 1e9:.1f} GB free. Use a smaller model, model.precision=bfloat16, or one "
             "process with model.device_map=auto model.offload_dir=<folder>."
         )
+
+
+def has_int8() -> bool:
+    import torch
+
+    return torch.cpu._is_vnni_supported() and torch.cpu._is_avx512_bf16_supported()
 
 
 def _processor() -> str:

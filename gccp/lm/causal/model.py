@@ -24,6 +24,8 @@ class Causal(LocalModel):
 
     def __init__(self, name: str, chat_template: bool = True, **settings: Any) -> None:
         super().__init__(name, **settings)
+        if settings.get("precision") == "int8":
+            raise GccpError("int8 is for T5 models alone: set model.precision=auto.")
         self._chat_template = flag("model.chat_template", chat_template)
 
     def identity(self) -> dict[str, Any]:

@@ -49,6 +49,9 @@ class Norm:
 
 def attend(q: Tensor, k: Tensor, v: Tensor, bias: Tensor | None) -> Tensor:
     """On (sequences, heads, length, width). T5 does not scale its scores."""
+    if q.device.type == "cpu" and q.shape[:2] == (1, 1):
+        # A lone head would be split over threads, and round differently than in a batch.
+        return attend(*(one.expand(2, -1, -1, -1) for one in (q, k, v)), bias)[:1]
     if q.device.type != "cpu" or q.dtype == torch.float32 or q.shape[1] * q.shape[2] < FEW_ROWS:
         return F.scaled_dot_product_attention(q, k, v, bias, scale=1.0)
     # The fused CPU kernel makes no use of bfloat16 instructions, and oneDNN's products do.
@@ -67,12 +70,12 @@ def take(*modules: Any) -> Tensor:
 
 
 class SelfAttention:
-    def __init__(self, layer: Any) -> None:
+    def __init__(self, layer: Any, linear: type[Linear] = Linear) -> None:
         attention = layer.SelfAttention
         self._heads = attention.n_heads
         self._norm = Norm(layer.layer_norm)
-        self._qkv = Linear(take(attention.q, attention.k, attention.v))
-        self._out = Linear(take(attention.o))
+        self._qkv = linear(take(attention.q, attention.k, attention.v))
+        self._out = linear(take(attention.o))
 
     def __call__(self, x: Tensor, runs: Sequence[Run], past: list[Tensor] | None = None) -> Tensor:
         """While generating, `past` gathers the keys and values of the only run."""
@@ -125,19 +128,16 @@ class CrossAttention:
 
 
 class FeedForward:
-    def __init__(self, layer: Any, activation: str) -> None:
+    def __init__(self, layer: Any, activation: str, linear: type[Linear] = Linear) -> None:
         dense = layer.DenseReluDense
         gated = hasattr(dense, "wi_1")
         self._activation = activation
         self._norm = Norm(layer.layer_norm)
-        self._in = Linear(take(dense.wi_0 if gated else dense.wi))
-        self._gate = Linear(take(dense.wi_1)) if gated else None
-        self._out = Linear(take(dense.wo).to(self._in.dtype))
+        self._in = linear(take(dense.wi_0 if gated else dense.wi))
+        self._gate = linear(take(dense.wi_1)) if gated else None
+        self._out = linear(take(dense.wo).to(self._in.dtype))
 
     def __call__(self, x: Tensor) -> Tensor:
         x = x.to(self._norm.device)
         normed = self._norm(x, self._in.dtype)
-        hidden = self._in(normed, self._activation)
-        if self._gate:
-            hidden = self._gate.times(normed, hidden)
-        return x.add_(self._out(hidden))
+        return x.add_(self._out(self._in.activated(normed, self._activation, self._gate)))

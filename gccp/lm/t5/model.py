@@ -30,12 +30,15 @@ class T5(LocalModel):
         from gccp.lm.t5.stock import StockT5
         from gccp.lm.t5.tuned import TunedT5, obstacle
 
-        if self.path == "stock":
-            return StockT5(model)
-        if reason := obstacle(model):
+        int8 = self.placement.precision == "int8"
+        reason = "model.path is stock" if self.path == "stock" else obstacle(model)
+        if reason is None:
+            return TunedT5(model, int8)
+        if int8:
+            raise GccpError(f"int8 needs the tuned path, and {reason}: set model.precision=auto.")
+        if self.path != "stock":
             log.warning("%s runs on stock transformers, which is slower: %s.", self.name, reason)
-            return StockT5(model)
-        return TunedT5(model)
+        return StockT5(model)
 
     def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
         end, tokenizer = self._end, self.tokenizer

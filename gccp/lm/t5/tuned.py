@@ -10,7 +10,7 @@ from torch import Tensor
 from gccp.lm.head import Picks
 from gccp.lm.padding import up_to_end
 from gccp.lm.t5.layers import CrossAttention, FeedForward, Memory, Norm, Run, SelfAttention
-from gccp.lm.t5.linear import ACTIVATIONS, Linear
+from gccp.lm.t5.linear import ACTIVATIONS, Int8Linear, Linear
 from gccp.lm.tokenizer import Tokens
 from gccp.lm.tokens import Pass
 
@@ -58,7 +58,7 @@ class PositionBias:
 class TunedT5:
     """Takes the weights out of `model`, which is of no use afterwards."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, int8: bool = False) -> None:
         config, encoder, decoder = model.config, model.encoder, model.decoder
         activation = config.dense_act_fn
         self._start, self._end = model.generation_config.decoder_start_token_id, config.eos_token_id
@@ -69,8 +69,9 @@ class TunedT5:
         self._output_scale = config.d_model**-0.5 if config.scale_decoder_outputs else 1.0
         self._encoder_bias = PositionBias(encoder, causal=False)
         self._decoder_bias = PositionBias(decoder, causal=True)
+        linear = Int8Linear if int8 else Linear
         self._encoder = [
-            (SelfAttention(own), FeedForward(dense, activation))
+            (SelfAttention(own, linear), FeedForward(dense, activation, linear))
             for own, dense in (block.layer for block in encoder.block)
         ]
         self._decoder = [

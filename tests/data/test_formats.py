@@ -1,0 +1,209 @@
+"""A file as people save it reads as the clean one does, or is refused by line and cause."""
+
+import csv
+import gzip
+import io
+import json
+from pathlib import Path
+
+import pytest
+
+from gccp.data.formats.corpus import read_corpus
+from gccp.data.formats.qrels import read_qrels
+from gccp.data.formats.queries import read_queries
+from gccp.data.formats.runs import read_run
+from gccp.data.types import Document
+from gccp.errors import GccpError
+
+IDS = ["0042", "42", "NA", "2e5", "<dbpedia:Café,_Paris>"]
+TEXTS = ['"Quoted" at the start', "one, two; three", "naïve £5 — café", 'a 5" nail', "plain"]
+SCORES = [2.5, 0.125, -0.5, -0.5, -1250.75]
+
+
+def hits(path):
+    return {query: list(scores.items()) for query, scores in read_run(path).items()}
+
+
+KINDS = {
+    "queries": (
+        read_queries,
+        ["QID", "Query"],
+        list(zip(IDS, TEXTS, strict=True)),
+        dict(zip(IDS, TEXTS, strict=True)),
+    ),
+    "corpus": (
+        lambda path: list(read_corpus(path)),
+        ["Doc ID", "TEXT"],
+        list(zip(IDS, TEXTS, strict=True)),
+        [Document(doc, "", text) for doc, text in zip(IDS, TEXTS, strict=True)],
+    ),
+    "qrels": (
+        read_qrels,
+        ["query-id", "corpus-id", "Score"],
+        [("007", doc, grade) for grade, doc in enumerate(IDS, -2)],
+        {"007": {doc: grade for grade, doc in enumerate(IDS, -2)}},
+    ),
+    "run": (
+        hits,
+        ["Query_ID", "Q0", "DocNo", "Rank", "Score", "Tag"],
+        [("007", "Q0", doc, at + 1, SCORES[at], "tag") for at, doc in enumerate(IDS)],
+        {"007": list(zip(IDS, SCORES, strict=True))},
+    ),
+}
+
+
+def spreadsheet(rows, delimiter, quoting=csv.QUOTE_MINIMAL):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, quoting=quoting, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def joined(rows, delimiter):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+def decimal_commas(rows):
+    return [[str(c).replace(".", ",") if isinstance(c, float) else c for c in row] for row in rows]
+
+
+LAYOUTS = {
+    "raw tabs": lambda head, rows: joined(rows, "\t"),
+    "spaces": lambda head, rows: joined(rows, "  "),
+    "header": lambda head, rows: joined([head, *rows], "\t"),
+    "spreadsheet tabs": lambda head, rows: spreadsheet(rows, "\t"),
+    "commas": lambda head, rows: spreadsheet(rows, ","),
+    "semicolons": lambda head, rows: spreadsheet(decimal_commas(rows), ";"),
+    "all quoted": lambda head, rows: spreadsheet([head, *decimal_commas(rows)], ",", csv.QUOTE_ALL),
+    "title": lambda head, rows: spreadsheet([["My data, v2"], [], head, *rows, [""] * 3], ";"),
+    "reordered": lambda head, rows: spreadsheet([["x", *r[::-1]] for r in [head, *rows]], ","),
+    "trailing tab": lambda head, rows: joined([[*row, ""] for row in rows], "\t"),
+    "jsonl": lambda head, rows: "".join(
+        json.dumps(dict(zip(head, row, strict=True)), ensure_ascii=False) + "\n" for row in rows
+    ),
+    "json": lambda head, rows: json.dumps(
+        [dict(zip(head, r, strict=True)) for r in rows], indent=1
+    ),
+}
+SAVES = {
+    "utf-8": str.encode,
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "old mac": lambda text: text.replace("\n", "\r").encode(),
+    "blank lines": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
+    "no last newline": lambda text: text.rstrip("\n").encode(),
+    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+}
+
+
+def file(data):
+    Path("file").write_bytes(data.encode() if isinstance(data, str) else data)
+    return Path("file")
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_layout_and_encoding_reads_the_same(kind, layout):
+    read, head, rows, expected = KINDS[kind]
+    for name, save in SAVES.items():
+        assert read(file(save(LAYOUTS[layout](head, rows)))) == expected, name
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "q Q0 c 3 1.0 t\nq Q0 a 1 2.0 t\nq Q0 b 2 1.0 t\n",
+        "q Q0 b 1 1.0 t\nq\tQ0\tc 2\t1.0 t\nq Q0 a 0 2.0 t\n",
+        "q Q0 c 0 -1 t\nq Q0 b 0 -1 t\nq Q0 a 0 0 t\n",
+        "q Q0 c 3 0 t\nq Q0 b 2 0 t\nq Q0 a 1 0 t\n",
+        "q\tb\t2\nq\ta\t1\nq\tc\t3\n",
+        "q\tb\t0.2\nq\ta\t0.9\nq\tc\t0.1\n",
+        "qid docid score\nq a 3\nq b 2\nq c 1\n",
+    ],
+)
+def test_a_runs_order_does_not_depend_on_its_lines(text):
+    assert list(read_run(file(text))["q"]) == ["a", "b", "c"]
+
+
+def test_a_document_listed_twice_is_kept_once_with_a_warning(caplog):
+    assert hits(file("q Q0 a 1 3 t\nq Q0 b 2 2 t\nq Q0 a 3 1 t\n")) == {"q": [("a", 3), ("b", 2)]}
+    assert "twice for a query, such as a for q" in caplog.text
+
+
+def test_ranks_that_contradict_scores_are_reported(caplog):
+    assert list(read_run(file("q Q0 a 1 0.1 t\nq Q0 b 2 0.2 t\n"))["q"]) == ["b", "a"]
+    assert "ranks contradict scores" in caplog.text
+
+
+def test_json_ids_stay_as_written_and_odd_text_is_mended():
+    text = '{"_id": 2e5, "title": null, "text": "a\\ud83d"}\n{"id": 12345678901234567890, "contents": ""}\n'
+    expected = [Document("2e5", "", "a\ufffd"), Document("12345678901234567890", "", "")]
+    assert list(read_corpus(file(text))) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "documents"),
+    [
+        ('id,title,text\n1,T,"two\n\nlines"\n', [("1", "T", "two\n\nlines")]),
+        ('1\t"two\nlines"\n2\tb\n', [("1", "", "two\nlines"), ("2", "", "b")]),
+        ('1\t"never closed\n2\tb"\n', [("1", "", '"never closed'), ("2", "", 'b"')]),
+        ('1\t"a phrase"\n2\tb\n', [("1", "", '"a phrase"'), ("2", "", "b")]),
+        ("1\ta\n2\tb\tc\n3\t\n", [("1", "", "a"), ("2", "", "b\tc"), ("3", "", "")]),
+        ("1\tT\tthe text\n2\t\tmore\n", [("1", "T", "the text"), ("2", "", "more")]),
+        ("D1\thttp://x\tT\tbody\n", [("D1", "T", "body")]),
+    ],
+)
+def test_awkward_corpora(text, documents):
+    assert list(read_corpus(file(text))) == documents
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<top>\n<num> Number: 301\n<title> Salt &amp;\n pepper\n\n<desc> Description:\nNo.\n</top>\n",
+        '<topics><topic number="301"><query>Salt &amp; pepper</query></topic></topics>',
+    ],
+)
+def test_trec_topics(text):
+    assert read_queries(file(text)) == {"301": "Salt & pepper"}
+
+
+def corpus(path):
+    return list(read_corpus(path))
+
+
+@pytest.mark.parametrize(
+    ("read", "data", "message"),
+    [
+        (read_run, "q Q0 a 1 1 t\nq Q0 b c 2 0 t\n", "line 2: .*id with a space"),
+        (read_run, "q\tQ0\tb c\t2\t0\tt\n", "line 1: the id 'b c' has a space.*TREC run"),
+        (read_run, "q Q0 a 1 1 t\nq Q0 b 2 nan t\n", "line 2: the score 'nan'"),
+        (read_run, "q Q0 a 1 1,234 t\nq Q0 b 2 987.5 t\n", "line 1: the comma .* ambiguous"),
+        (read_run, "q Q0 a 1 1,234 t\nq Q0 b 2 987 t\n", "line 1: the comma .* ambiguous"),
+        (read_run, "q a 3\nq b 2\nq c 1\n", "line 1: .*rank or a score"),
+        (read_run, "q Q0 a 1 1 t\nq Q0 b 2 1 t\nq Q0 c", "line 3: .*3 columns, not 6"),
+        (read_run, "q 0 a 1\n", "line 1: cannot tell the columns"),
+        (read_qrels, "q 0 a 1\nq 0 a 2\n", "line 2: 'a' has another grade"),
+        (read_qrels, "q 0 a 1.5\n", "line 1: the grade '1.5'"),
+        (read_qrels, "q 0 a 99999999999\n", "line 1: the grade"),
+        (read_queries, "a b\tfish\n", "line 1: the id 'a b' has a space"),
+        (read_queries, "1\tfish\n1\tfowl\n", "line 2: query '1' has another text"),
+        (read_queries, "1\tfish\n2\t\n", "line 2: query '2' has no text"),
+        (read_queries, b"1\tcaf\xc3\xa9\n2\tcaf\xe9\n", "line 2: not UTF-8, though line 1 is"),
+        (read_queries, "<top><num>1<title>a</top><top><num>2<title>b", "no </top>"),
+        (read_queries, "\n\n", "holds no records"),
+        (read_queries, b"PK\x03\x04\x14\0\0\0", "not text"),
+        (corpus, 'id,text\n1,"open\n2,b\n', "line 2: a quote is not closed"),
+        (corpus, "id,title,text\n1,a,b,c\n", "line 2: .*4 columns, not 3"),
+        (corpus, "1\tthe long text\tT\n", "line 1: cannot tell the columns"),
+        (corpus, '{"id": "1", "text": "a"}\n{"id": "2", "te', "line 2: invalid JSON"),
+        (corpus, '[{"id": "1", "text": "a"},\n', "line 2: invalid JSON"),
+        (corpus, '{"key": "1", "text": "a"}\n', "line 1: the keys are"),
+        (corpus, '{"id": "1", "text": ["a"]}\n', "line 1: .*is not text"),
+        (corpus, gzip.compress(b"1\ta\n" * 999)[:-9], "is damaged"),
+    ],
+)
+def test_a_mistake_is_named_by_file_line_and_cause(read, data, message):
+    with pytest.raises(GccpError, match=f"^file.*{message}"):
+        read(file(data))

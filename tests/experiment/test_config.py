@@ -1,0 +1,137 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+from gccp.experiment.config import GROUPS
+from gccp.experiment.grid import expand
+from gccp.experiment.job import Job
+from tests.support.judges import composer
+from tests.support.processes import ROOT, RUN, run
+
+NEEDS = {
+    "model=t5": ["model.name=a/b"],
+    "model=causal": ["model.name=a/b"],
+    "model=openai": ["model.name=a"],
+    "dataset=local": [f"dataset.path={ROOT}/gccp/data/demo"],
+    "dataset=irds": ["dataset.id=a"],
+    "method=pagc": ["method.components=[bm25,qg]"],
+    "method=fusion": [f"method.runs=[{__file__}]"],
+}
+
+
+def job(*overrides):
+    return Job(composer(), overrides, {})
+
+
+@pytest.mark.parametrize("group", GROUPS)
+def test_every_choice_builds_and_is_in_the_help(group, cli):
+    cli("--help")
+    for name in composer().choices(group):
+        choice = f"{group}={name}"
+        base = [] if group == "method" else ["method=pagc-yg"]
+        assert job(*base, choice, *NEEDS.get(choice, [])).description.title
+        assert name in cli.output.out.replace(",", " ").split()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("modle=flan-ul2", "no setting modle"),
+        ("method=pagc-xyz", "Choose from: bm25, "),
+        ("method=rg-yn method.k=3", "no setting method.k"),
+        ("+method.colour=red", "unexpected keyword argument 'colour'"),
+        ("method=pagc", "method.components has no default"),
+        ("method.components=[qg,nope]", "no method 'nope'"),
+        ("method.components=[qg,qg]", "repeats a method"),
+        ("method.components=qg", "must list methods"),
+        ("method.components=[]", "must list methods"),
+        ("model=causal", "model.name has no default"),
+        ("model.name=./absent", "does not exist"),
+        ("model.precision=float16", "overflows in float16"),
+        ("model.device=gpu", "model.device must be"),
+        ("m=0", "m must be a whole number"),
+        ("method=bm25 z=ten", "z must be a whole number"),
+        ("limit=-1", "limit must be"),
+        ("depth=5001", "from 1 to 5,000"),
+        ("max_tokens=64", "max_tokens"),
+        ("relevance=best", "peak, normalized, expected"),
+        ("measures=[nDGC@5]", "cannot compute 'nDGC@5'"),
+        ("aggregation.weights=[1,2]", "must list 3 numbers"),
+        ("aggregation=rrf aggregation.k=-1", "aggregation.k"),
+        ("method=rankgpt method.window=11", "need 11 labels"),
+        ("prompts.qg.template=hello", "lacks {doc}"),
+        ("m=1,2", "add -m"),
+        ("m=(", "Cannot read"),
+        ("-m m=10,20,x", "not 'x'"),
+        ("-m experiment=table9", "Choose from: "),
+        ("dataset=local dataset.path=absent", "does not exist"),
+    ],
+)
+def test_a_wrong_key_or_value_is_one_line_and_nothing_runs(refusal, arguments, message):
+    assert message in refusal(*arguments.split())
+    assert not Path("outputs").exists()
+
+
+def test_checking_a_config_imports_no_heavy_library():
+    result = run(sys.executable, "-X", "importtime", *RUN[1:], "-m", "aggregation.weights=null,[1]")
+    assert result.returncode == 1
+    assert "Traceback" not in result.stderr
+    imported = {line.split()[-1] for line in result.stderr.splitlines()}
+    assert "hydra" in imported
+    assert not imported & {"torch", "transformers", "pyserini", "ray"}
+
+
+def test_a_model_that_cannot_be_downloaded_gets_a_plain_message(tmp_path):
+    offline = {
+        **os.environ,
+        "HF_HUB_OFFLINE": "1",
+        "HF_HOME": str(tmp_path),
+        "HF_HUB_CACHE": str(tmp_path),
+    }
+    result = run(*RUN, "model=flan-t5-small", "dataset=demo", "method=qg", env=offline)
+    assert result.returncode == 1
+    assert result.stderr.startswith("error: Cannot load google/flan-t5-small")
+    assert result.stderr.count("\n") == 1
+
+
+def test_components_inherit_the_runs_settings_and_can_have_their_own():
+    components = "method.components=[gccp,'gccp m=30 model=flan-t5-small']"
+    first, second = job(components, "z=3", "model.precision=float32").config["method"]["components"]
+    assert (first["anchor"]["m"], first["anchor"]["z"], first["lm"]["precision"]) == (
+        10,
+        3,
+        "float32",
+    )
+    assert (second["anchor"]["m"], second["anchor"]["z"]) == (30, 3)
+    assert (second["lm"]["name"], second["lm"]["precision"]) == ("google/flan-t5-small", "float32")
+
+
+@pytest.mark.parametrize(
+    ("overrides", "title"),
+    [
+        (["method=rg-yn", "m=20", "anchor=top"], "rg-yn"),
+        (["m=10", "model=flan-ul2"], "pagc-qyg anchor=spectral"),
+        (
+            ["m=20", "aggregation=mct", "limit=5"],
+            "pagc-qyg anchor=spectral aggregation=mct m=20 limit=5",
+        ),
+        (["method=gccp-x2", "m=50"], "gccp-x2 anchor=spectral"),
+        (["method=pagc", "method.components=[bm25,qg]"], "pagc components=bm25,qg"),
+        (["method=pagc-qy", "method.components=[qg]"], "pagc-qy components=qg"),
+        (["method=setwise", "method.k=5", "depth=20"], "setwise k=5 depth=20"),
+    ],
+)
+def test_a_run_is_named_by_what_it_reads(overrides, title):
+    assert job(*overrides).description.title == title
+
+
+def test_sweeps_and_overrides_of_an_experiment():
+    assert [
+        job(*one).config["m"] for one in expand(composer(), ["sweep=m", "method=gccp"], True)
+    ] == [*range(10, 101, 10)]
+    assert job("sweep=z").config["max_tokens"]["anchor"] == 640
+    runs = expand(composer(), ["experiment=table5", "model=flan-t5-base", "dataset=dl19"], True)
+    assert len(runs) == 3 * 4 + 2 * 2
+    assert all({"model=flan-t5-base", "dataset=dl19"} < set(one) for one in runs)

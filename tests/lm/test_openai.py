@@ -1,0 +1,120 @@
+import math
+from pathlib import Path
+
+import pytest
+
+from gccp.errors import GccpError
+from gccp.lm.cached import CachedModel
+from gccp.lm.openai import OpenAICompatible
+from gccp.lm.prompt import Field
+from gccp.lm.requests import Labels, Likelihood
+from tests.support.requests import ask, prompt
+
+YES_NO = Labels(prompt("q", "p"), ("no", "yes"))
+MANY = [Labels(prompt("q", f"passage {n}"), ("no", "yes")) for n in range(12)]
+KEY = "sk-not-a-real-key-123"
+
+
+def model(server, **settings):
+    return OpenAICompatible("mock", base_url=server.url, **settings)
+
+
+@pytest.mark.parametrize("api", ["chat", "completions"])
+def test_a_labels_spellings_with_and_without_a_space_add_up(server, api):
+    server.steps = [("yes", {"yes": math.log(0.5), " yes": math.log(0.2), "no": -2.0, "Yes": -3.0})]
+    (answer,) = ask(model(server, api=api), [YES_NO])
+    assert answer.logprobs == pytest.approx((-2.0, math.log(0.7)))
+    assert answer.cost[:4] == (1, 5, 1, 0)
+
+
+@pytest.mark.parametrize("lead", [[], ["Passage"], ["Pass", "age"], ["**", "Pass", "age"]])
+def test_chat_labels_are_read_after_the_prefix(server, lead):
+    server.steps = [*((token, {token: 0.0}) for token in lead), (" A", {" A": -0.1, " B": -3.0})]
+    (answer,) = ask(model(server), [Labels(YES_NO.prompt, ("B", "A"), "Passage")])
+    assert answer.logprobs == (-3.0, -0.1)
+
+
+@pytest.mark.parametrize(("least", "floor"), [(-5.0, -20.0), (-30.0, -31.0)])
+def test_a_missing_label_gets_the_floor(server, least, floor):
+    server.steps = [("no", {"no": -0.1, "maybe": least})]
+    (answer,) = ask(model(server), [YES_NO])
+    assert (answer.logprobs, answer.cost.missing_labels) == ((-0.1, floor), 1)
+
+
+def test_missing_labels_are_counted_in_the_output(server, served, cli, stored):
+    server.steps = [("no", {"no": -0.1})]
+    (folder,) = cli(*served, "method=rg-yn")
+    assert stored(folder, "costs")["mean"]["missing_labels"] == 6
+    assert "18 labels were missing" in cli.output.err
+
+
+@pytest.mark.parametrize("api", ["chat", "completions"])
+def test_no_log_probabilities_is_an_error(server, api):
+    server.logprobs = False
+    with pytest.raises(GccpError, match="no log-probabilities"):
+        ask(model(server, api=api), [YES_NO])
+
+
+def test_qg_reads_the_querys_tokens_alone(server):
+    request = Likelihood(prompt("q", "naïve Answer: a fish"), Field("a naïve fish", 128))
+    assert ask(model(server, echo=True), [request])[0].logprobs == (-2, -6, -5)
+    server.echoes = False
+    with pytest.raises(GccpError, match="did not echo"):
+        ask(model(server, echo=True), [request])
+
+
+def test_qg_without_echo_is_refused_before_any_request(server, served, refusal):
+    assert "model.echo=true" in refusal("-m", *served, "method=rg-yn,pagc-qyg")
+    assert server.requests == []
+
+
+def test_passing_faults_are_retried(server):
+    expected = ask(model(server), [YES_NO])[0].logprobs
+    server.faults = [429, 500, 503, "hang"]
+    assert ask(model(server, timeout=0.5), [YES_NO])[0].logprobs == expected
+    assert len(server.requests) == 6
+
+
+@pytest.mark.parametrize(
+    ("faults", "remedy", "sent"),
+    [([429] * 9, "model.retries", 3), ([400], "model.top_logprobs", 1), (["html"], "base_url", 1)],
+)
+def test_lasting_faults_end_plainly(server, faults, remedy, sent):
+    server.faults = faults
+    with pytest.raises(GccpError, match=remedy):
+        ask(model(server, retries=2), [YES_NO])
+    assert len(server.requests) == sent
+
+
+def test_concurrency_is_bounded(server):
+    server.delay = 0.1
+    ask(model(server, concurrency=3), MANY)
+    assert 1 < server.most_active <= 3
+
+
+def test_what_was_paid_for_before_a_failure_is_kept(server):
+    server.faults = [None] * 5 + [400]
+    with pytest.raises(GccpError):
+        ask(CachedModel(model(server, concurrency=3), Path("cache")), MANY)
+    ask(CachedModel(model(server), Path("cache")), MANY)
+    assert len(server.requests) == len(MANY) + 1
+
+
+def test_the_key_reaches_no_message_or_file(server, served, cli, refusal, monkeypatch, tmp_path):
+    monkeypatch.setenv("OPENAI_API_KEY", KEY)
+    server.faults = [401] * 8
+    message = refusal(*served, "method=rg-yn")
+    assert "Bearer <key>" in message
+    server.faults = []
+    cli(*served, "method=rg-yn")
+    files = [path.read_text() for path in tmp_path.rglob("*") if path.is_file()]
+    assert len(files) > 5
+    assert KEY not in "".join([message, *cli.output, *files])
+    assert KEY not in refusal(*served, f"model.api_key_env={KEY}")
+    assert KEY not in refusal(*served, f"model.base_url='http://me:{KEY}@127.0.0.1/v1'")
+
+
+def test_fields_are_cut_by_the_named_tokenizer_or_by_characters(server, tiny_t5):
+    request = Labels(prompt("q", "water " * 500), ("no", "yes"))
+    assert model(server, tokenizer=tiny_t5).encode([request])[0].prompt.count("water") == 128
+    assert model(server).encode([request])[0].prompt.count("water") == 128 * 4 // 6

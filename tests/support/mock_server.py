@@ -1,0 +1,83 @@
+"""An OpenAI-compatible server on loopback, with faults to order."""
+
+import json
+import re
+import threading
+import time
+import zlib
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+
+class MockServer(ThreadingHTTPServer):
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}/v1"
+        self.requests = []
+        self.faults = []  # one a request: a status, "hang", "html", or None for no fault
+        self.steps = None  # (token, {token: logprob}) for each generated token
+        self.logprobs = self.echoes = True
+        self.delay = self.active = self.most_active = 0
+        self.lock = threading.Lock()
+
+    def handle_error(self, request, client_address):
+        """A client that timed out has hung up."""
+
+    def reply(self, body):
+        chat = "messages" in body
+        prompt = body["messages"][0]["content"] if chat else body["prompt"]
+        labels = ["yes", "no", *"01234ABCD"]
+        top = {label: -1 - zlib.crc32((label + prompt).encode()) / 2**30 for label in labels}
+        steps = (self.steps or [("[2] > [1]", top)])[: body["max_tokens"]]
+        usage = {"prompt_tokens": len(prompt.split()), "completion_tokens": len(steps)}
+        if body.get("echo") and self.echoes:
+            steps = [(word, {word: -len(word)}) for word in re.findall(r"\s*\S+", prompt)] + steps
+        text = "".join(token for token, _ in steps)
+        if chat:
+            content = [
+                {
+                    "token": token,
+                    "top_logprobs": [{"token": t, "logprob": p} for t, p in top.items()],
+                }
+                for token, top in steps
+            ]
+            choice = {"message": {"content": text}, "logprobs": {"content": content}}
+        else:
+            logprobs = {
+                "tokens": [token for token, _ in steps],
+                "token_logprobs": [max(top.values()) for _, top in steps],
+                "top_logprobs": [top for _, top in steps],
+            }
+            choice = {"text": text, "logprobs": logprobs}
+        return {
+            "choices": [choice if self.logprobs else {**choice, "logprobs": None}],
+            "usage": usage,
+        }
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        server = self.server
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        with server.lock:
+            server.requests.append(body)
+            fault = server.faults.pop(0) if server.faults else None
+            server.active += 1
+            server.most_active = max(server.most_active, server.active)
+        time.sleep(2 if fault == "hang" else server.delay)
+        with server.lock:
+            server.active -= 1
+        failed = isinstance(fault, int)
+        # As some real servers do, the error quotes the key.
+        reply = (
+            {"error": {"message": f"no: {self.headers['Authorization']}"}}
+            if failed
+            else server.reply(body)
+        )
+        self.send_response(fault if failed else 200)
+        self.send_header("Content-Type", "text/html" if fault == "html" else "application/json")
+        self.send_header("Retry-After-Ms", "1")
+        self.end_headers()
+        self.wfile.write(b"<html>" if fault == "html" else json.dumps(reply).encode())
+
+    def log_message(self, *_):
+        pass

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from hydra import initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
+
+from gccp import GccpError, Reranker
+from gccp.data.formats.runs import read_run
+from gccp.data.local import DemoDataset
+
+PASSAGES = ["Trains run on rails.", "Goldfish grow to a foot long in a pond.", "Tea is a drink."]
+
+
+@pytest.fixture(scope="module")
+def reranker(tiny_t5):
+    return Reranker.load("t5", model_name=tiny_t5, precision="float32")
+
+
+def test_three_lines_find_the_answer_and_write_nothing(tmp_path):
+    hits = Reranker.load(model="flan-t5-small", method="pagc-qy", precision="float32").rerank(
+        "do goldfish grow", PASSAGES
+    )
+    assert (hits[0].index, hits[0].text, hits[0].score) == (1, PASSAGES[1], 1.0)
+    assert hits[0].components["qg"] < 0 < hits[0].components["rg-yn"] < 1
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    "passages", [[], ["one"], ["", " "], ["same", "other", "same"], ["{doc} ${m} </s>", "\ud83d"]]
+)
+def test_odd_lists_work_and_are_not_changed(reranker, passages):
+    given = list(passages)
+    hits = reranker.rerank("{query} ${oc.env:HOME}", given)
+    assert given == passages
+    assert sorted((hit.index, hit.text) for hit in hits) == list(enumerate(passages))
+
+
+def test_duplicates_tie_in_input_order(reranker):
+    twins = [hit for hit in reranker.rerank("q", ["same", "other", "same"]) if hit.text == "same"]
+    assert [hit.index for hit in twins] == [0, 2]
+    assert twins[0].score == twins[1].score
+
+
+def test_many_queries_give_what_each_gives_alone(reranker):
+    many = reranker.rerank_many(["fish", "tea", "none"], [PASSAGES, iter(PASSAGES[1:]), []])
+    alone = reranker.rerank("tea", PASSAGES[1:])
+    assert [hit.index for hit in many[1]] == [hit.index for hit in alone]
+    assert [hits.anchor for hits in many] == [" ".join(PASSAGES), " ".join(PASSAGES[1:]), None]
+
+
+def test_it_gives_the_command_lines_first_draw(tiny_t5, tiny, cli, stored):
+    (folder,) = cli(*tiny, "anchor=top")
+    query = DemoDataset().load(depth=6).queries[0]
+    hits = Reranker.load("t5", anchor="top", model_name=tiny_t5).rerank(
+        query.text, [c.text for c in query.candidates]
+    )
+    assert [query.candidates[hit.index].id for hit in hits] == list(
+        read_run(folder / "run.trec")["q1"]
+    )[:6]
+    assert hits.anchors == stored(folder, "anchors")["q1"][0]
+
+
+def test_first_stage_scores_can_be_a_component():
+    reranker = Reranker.load(method="pagc", **{"method.components": ["bm25"]})
+    assert [hit.index for hit in reranker.rerank("q", PASSAGES)] == [0, 1, 2]
+    assert [
+        hit.score for hit in reranker.rerank("q", PASSAGES, np.array([1, 5, 2], "float32"))
+    ] == [1, 0.25, 0]
+
+
+def test_settings_are_text_and_the_cache_is_on_when_asked(server, tmp_path):
+    template = '${m} \\${z} it\'s "{query}",\n[{doc}]\\'
+    settings = {"model.base_url": server.url, "prompts.rg-yn.template": template}
+    for _ in range(2):
+        Reranker.load(
+            "openai", "rg-yn", model_name="m", cache_dir=tmp_path / "a ${b}", **settings
+        ).rerank("Q", ["D"])
+    assert [r["messages"][0]["content"] for r in server.requests] == [
+        '${m} \\${z} it\'s "Q",\n[D]\\'
+    ]
+    assert (tmp_path / "a ${b}").is_dir()
+
+
+def test_it_loads_inside_another_hydra_program(tmp_path):
+    with initialize_config_dir(str(tmp_path), version_base="1.3"):
+        theirs = GlobalHydra.instance().hydra
+        assert len(Reranker.load(method="bm25").rerank("q", PASSAGES)) == 3
+        assert GlobalHydra.instance().hydra is theirs
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda r: r.rerank("q", "one string"), "must be a list"),
+        (lambda r: r.rerank(" ", PASSAGES), "not empty"),
+        (lambda r: r.rerank("q", ["a", None]), "Passage 1 is NoneType"),
+        (lambda r: r.rerank("q", ["a"], [float("nan")]), "finite"),
+        (lambda r: r.rerank("q", ["a"] * 5001), "first 5,000"),
+        (lambda r: r.rerank_many(["q"], []), "one list"),
+        (lambda r: r.load(method="nope"), "Choose from"),
+        (lambda r: r.load(depth=5), "setting of run.py"),
+        (lambda r: r.load(method="fusion", **{"method.runs": [__file__]}), "run files"),
+    ],
+)
+def test_mistakes_are_named(reranker, call, message):
+    with pytest.raises(GccpError, match=message):
+        call(reranker)
