@@ -40,13 +40,13 @@ class Builder:
         whole_number("seed", config["seed"], 0)
         token_limits(config["max_tokens"])
         Relevance(config["relevance"])
-        self._build(config["model"])
+        self.build(config["model"])
         self.used.clear()
-        ranker: Ranker = self._build(config["method"])
+        ranker: Ranker = self.build(config["method"])
         return ranker
 
     def dataset(self) -> Dataset:
-        dataset: Dataset = self._build(self._config["dataset"])
+        dataset: Dataset = self.build(self._config["dataset"])
         return dataset
 
     def identity(self, node: Any) -> Any:
@@ -60,12 +60,12 @@ class Builder:
         own = self._identities[key]() if key in self._identities else {}
         return {**{name: self.identity(value) for name, value in node.items()}, **own}
 
-    def _build(self, node: Any) -> Any:
+    def build(self, node: Any) -> Any:
         if isinstance(node, list):
-            return [self._build(one) for one in node]
+            return [self.build(one) for one in node]
         if not isinstance(node, dict):
             return node
-        arguments = {key: self._build(value) for key, value in node.items() if not is_note(key)}
+        arguments = {key: self.build(value) for key, value in node.items() if not is_note(key)}
         if "_target_" not in node:
             return arguments
         key = digest(node)

@@ -56,9 +56,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _carry_out(composer: Composer, runs: Sequence[Sequence[str]]) -> list[GccpError]:
     runner = Runner()
     jobs = _checked_jobs(composer, runs, runner)
+    if any(override.lstrip("+~").startswith("hydra") for override in runs[0]):
+        composer.load(runs[0])  # checks Hydra's own settings
     if jobs[0].action == "plan":
         print(plan(jobs, runner))
         return []
+    results: Sequence[Path | GccpError | None]
     if wants_launcher(jobs[0]) and jobs[0].action == "run":
         results = launch(composer, jobs)
     else:

@@ -1,8 +1,4 @@
-"""From overrides to plain, resolved settings.
-
-Hydra's loader is used without its global state, so a program that has a Hydra of its own can
-still call `Reranker.load`.
-"""
+"""From overrides to plain, resolved settings."""
 
 import copy
 import re
@@ -13,11 +9,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, cast
 
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
 from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import MISSING, DictConfig, OmegaConf
@@ -25,6 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from gccp.errors import GccpError, first_line, missing_extra
+from gccp.experiment.loader import Loader
 
 Config = dict[str, Any]
 GROUPS = ("model", "dataset", "method", "anchor", "aggregation")
@@ -42,23 +35,17 @@ class Composer:
     def __init__(self, config_dir: str | None = None) -> None:
         if config_dir and not Path(config_dir).is_dir():
             raise GccpError(f"{config_dir} is not a folder: check --config-dir.")
-        if not isinstance(version.getbase(), version.Version):
-            version.setbase("1.3")
-        setup_globals()
         self.config_dir = Path(config_dir).resolve() if config_dir else None
-        search_path = create_config_search_path(f"file://{bundled('conf')}")
-        if self.config_dir:
-            search_path.prepend("command-line", f"file://{self.config_dir}")
-        self.loader = ConfigLoaderImpl(search_path)
+        self.loader = Loader(bundled("conf"), self.config_dir)
         self._composed: dict[tuple[str, ...], Config] = {}
 
     def choices(self, group: str) -> list[str]:
-        return [name for name in self.loader.get_group_options(group) if name[0] != "_"]
+        return [name for name in self.loader.stock.get_group_options(group) if name[0] != "_"]
 
     def load(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
         """As Hydra composes it: unresolved, and with Hydra's own node."""
         with self.plain_errors():
-            return self.loader.load_configuration("config", list(overrides), mode)
+            return self.loader.with_hydra_node(overrides, mode)
 
     def compose(self, overrides: Sequence[str], allow_unset: bool = False) -> Config:
         config = self._resolved(overrides)
@@ -78,10 +65,8 @@ class Composer:
     def _resolved(self, overrides: Sequence[str]) -> Config:
         key = tuple(overrides)
         if key not in self._composed:
-            loaded = self.load(overrides)
-            chosen = dict(loaded.hydra.runtime.choices)
-            OmegaConf.set_struct(loaded, False)
-            del loaded["hydra"]
+            with self.plain_errors():
+                loaded, chosen = self.loader.load(overrides)
             for group in GROUPS:
                 if not isinstance(loaded.get(group), DictConfig):
                     raise self._no_such_choice(group, None)
@@ -93,7 +78,7 @@ class Composer:
         return copy.deepcopy(self._composed[key])
 
     def _with_references(self, node: Any, overrides: Sequence[str], nesting: int) -> Any:
-        """`_refs_: {key: group}` says that `key` names a choice of that group, or a list of them."""
+        """`_refs_: {key: group}` says that `key` names one of the group's choices, or several."""
         if not isinstance(node, dict):
             return node
         references = node.pop("_refs_", {})
@@ -109,7 +94,7 @@ class Composer:
         return node
 
     def _follow(self, group: str, reference: Any, outer: Sequence[str], nesting: int) -> Any:
-        """A reference is a name, then overrides of its own: `gccp m=20`. Null is the run's choice."""
+        """A reference is a name, then its own overrides: `gccp m=20`. Null is the run's model."""
         if nesting > MAX_NESTING:
             raise GccpError(f"The {group} {reference} contains itself: check its components.")
         try:

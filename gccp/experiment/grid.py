@@ -1,6 +1,7 @@
 """From a command line to the overrides of each of its runs."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import yaml
@@ -72,5 +73,10 @@ def _with_sweep(composer: Composer, run: list[str]) -> list[list[str]]:
     chosen = [one for one in run if override_key(one) == "sweep"]
     if not chosen:
         return [run]
-    parameters = composer.load(chosen).hydra.sweeper.params or {}
+    parameters = _sweep_parameters(composer, chosen[-1])
     return _product([*(f"{key}={values}" for key, values in parameters.items()), *run])
+
+
+@lru_cache(maxsize=8)
+def _sweep_parameters(composer: Composer, choice: str) -> dict[str, str]:
+    return dict(composer.load([choice]).hydra.sweeper.params or {})

@@ -37,7 +37,7 @@ def launch(composer: Composer, jobs: Sequence[Job]) -> list[Path | GccpError]:
     config_dir = str(composer.config_dir) if composer.config_dir else None
     with composer.plain_errors():
         launcher = Plugins.instance().instantiate_launcher(
-            hydra_context=HydraContext(composer.loader, Callbacks(config)),
+            hydra_context=HydraContext(composer.loader.stock, Callbacks(config)),
             task_function=partial(_run_on_worker, config_dir),
             config=config,
         )

@@ -36,6 +36,8 @@ class LabelPrompt:
 
 
 def token_limits(max_tokens: Mapping[str, int]) -> dict[str, int]:
+    if not isinstance(max_tokens, Mapping):
+        raise GccpError("max_tokens has a limit for each field: set max_tokens.doc, for instance.")
     return {kind: whole_number(f"max_tokens.{kind}", most) for kind, most in max_tokens.items()}
 
 

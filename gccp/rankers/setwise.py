@@ -1,4 +1,4 @@
-"""Setwise heapsort (Zhuang et al., SIGIR 2024): one prompt picks among a parent and its children."""
+"""Setwise heapsort (Zhuang et al., SIGIR 2024): a prompt picks a parent or one of its children."""
 
 from collections.abc import Mapping
 from typing import Any

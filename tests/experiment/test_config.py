@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from omegaconf import OmegaConf
 
 from gccp.experiment.config import GROUPS
 from gccp.experiment.grid import expand
@@ -72,6 +73,20 @@ def test_every_choice_builds_and_is_in_the_help(group, cli):
 def test_a_wrong_key_or_value_is_one_line_and_nothing_runs(refusal, arguments, message):
     assert message in refusal(*arguments.split())
     assert not Path("outputs").exists()
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        [],
+        ["method=prp-graph", "dataset=news", "sweep=z", "max_tokens.doc=9"],
+        ["model=openai", "+x=[1]", "~seed"],
+    ],
+)
+def test_our_loader_composes_what_hydra_does(overrides):
+    stock = OmegaConf.to_container(composer().load(overrides))
+    del stock["hydra"]
+    assert OmegaConf.to_container(composer().loader.load(overrides)[0]) == stock
 
 
 def test_checking_a_config_imports_no_heavy_library():

@@ -25,7 +25,7 @@ def command(tiny):
         *tiny,
         "limit=10",
         "depth=15",
-        "model.batch_tokens=200",
+        "model.batch_tokens=600",
         "method.components=[rg-yn,gccp,setwise]",
     ]
 
