@@ -63,6 +63,20 @@ def test_qg_reads_the_querys_tokens_alone(server):
         ask(model(server, echo=True), [request])
 
 
+def test_an_echo_that_ends_early_is_refused_not_misread(server):
+    whole = server.reply
+
+    def early(body):
+        reply = whole(body)
+        for values in reply["choices"][0]["logprobs"].values():
+            values.pop()
+        return reply
+
+    server.reply = early
+    with pytest.raises(GccpError, match="did not echo the whole prompt"):
+        ask(model(server, echo=True), [Likelihood(YES_NO.prompt, Field("a fish", 128))])
+
+
 def test_qg_without_echo_is_refused_before_any_request(server, served, refusal):
     assert "model.echo=true" in refusal("-m", *served, "method=rg-yn,pagc-qyg")
     assert server.requests == []

@@ -59,7 +59,7 @@ class OpenAICompatible(Backend[TextRequest]):
     def identity(self) -> dict[str, Any]:
         return {
             "name": self.name,
-            # A server does not tell its weights' version; its address stands in unless one is given.
+            # A server does not tell its weights' version, so by default its address stands in.
             "revision": str(self._revision or self._server.url),
             "api": "chat" if self._chat else "completions",
             "top_logprobs": self._top_logprobs,
@@ -124,7 +124,7 @@ class OpenAICompatible(Backend[TextRequest]):
         choice, usage = reply.choices[0], reply.usage
         cost = Cost(1, usage.prompt_tokens, usage.completion_tokens) if usage else Cost(1)
         if request.target is not None:
-            return Answer(echoed_logprobs(reply, request.prompt), cost=cost)
+            return Answer(echoed_logprobs(reply, request.prompt, request.target), cost=cost)
         if request.labels:
             steps = generated_steps(choice, chat)
             logprobs, missing = label_logprobs(steps, request.labels, request.prefix)

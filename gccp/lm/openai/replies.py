@@ -66,8 +66,8 @@ def label_logprobs(
     return tuple(_log_sum(one) if one else floor for one in found), found.count([])
 
 
-def echoed_logprobs(reply: Any, prompt: str) -> tuple[float, ...]:
-    """The log-probabilities of the echoed tokens that follow `prompt`, less those generated."""
+def echoed_logprobs(reply: Any, prompt: str, target: str) -> tuple[float, ...]:
+    """The log-probabilities of the tokens of `target`, from the echo of it after `prompt`."""
     logprobs = reply.choices[0].logprobs
     if not (logprobs and logprobs.tokens and logprobs.token_logprobs and reply.usage):
         raise _no_echo()
@@ -80,8 +80,10 @@ def echoed_logprobs(reply: Any, prompt: str) -> tuple[float, ...]:
         raise _no_echo()
     prompt_end = echoes[copies - 1].start() + len(ending)
     first = bisect_left(list(accumulate(map(len, pieces))), prompt_end) + 1
-    values = logprobs.token_logprobs[first : len(pieces) - reply.usage.completion_tokens]
-    if not values or None in values:
+    last = len(pieces) - reply.usage.completion_tokens
+    values = logprobs.token_logprobs[first:last]
+    # llama-cpp-python's echo is one place off for a model with no start token, and ends early.
+    if not values or None in values or "".join(pieces[first:last]) != _visible_ascii(target):
         raise _no_echo()
     return tuple(values)
 
@@ -93,7 +95,7 @@ def _visible_ascii(text: str) -> str:
 
 def _no_echo() -> GccpError:
     return GccpError(
-        "The server did not echo the prompt's log-probabilities, which QG needs: "
+        "The server did not echo the whole prompt's log-probabilities, which QG needs: "
         "use a method without QG, such as method=pagc-yg."
     )
 
