@@ -46,6 +46,6 @@ def search(documents: Iterable[Document], queries: Mapping[str, str], hits: int)
             scores = index.get_scores(known)
             last = np.partition(scores, -hits)[-hits] if len(scores) > hits else 0
             matches = np.flatnonzero((scores > 0) & (scores >= last))
-            best = sorted(matches, key=lambda at: (-scores[at], names[at]))[:hits]  # noqa: B023
+            best = sorted(matches, key=lambda at: (-scores[at], names[at]))[:hits]
             run[query] = {names[at]: float(scores[at]) for at in best}
     return run

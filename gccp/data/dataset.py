@@ -64,7 +64,8 @@ class Material:
                 log.warning(
                     "No candidate is judged, so every metric is 0. The run has ids such as %r, "
                     "the qrels such as %r.",
-                    *(next(iter(next(iter(table.values())))) for table in (run, qrels)),
+                    next(doc for hits in run.values() for doc in hits),
+                    next(doc for grades in qrels.values() for doc in grades),
                 )
         elif run:
             check_overlap("the queries", queries, "the run", run, "are left out")

@@ -24,7 +24,7 @@ LEAST_HITS = 100
 
 
 class LocalDataset(Dataset):
-    """`path` is a folder, or a file of rank_llm's. A file named by itself wins over the folder's."""
+    """`path` is a folder, or a file of rank_llm's. Files named one by one win over it."""
 
     def __init__(
         self,

@@ -16,7 +16,20 @@ ODD_TEXTS = {
     "no punctuation": ["words with no end " * 50] * 3,
     "stop words": [
         f"It is {word} of them."
-        for word in "all one two few some most none each any both six ten".split()
+        for word in [
+            "all",
+            "one",
+            "two",
+            "few",
+            "some",
+            "most",
+            "none",
+            "each",
+            "any",
+            "both",
+            "six",
+            "ten",
+        ]
     ],
     "one sentence": ["Only this one sentence."],
     "fragments": ["Hi.", "Ok"],

@@ -137,7 +137,8 @@ def test_ranks_that_contradict_scores_are_reported(caplog):
 
 
 def test_json_ids_stay_as_written_and_odd_text_is_mended():
-    text = '{"_id": 2e5, "title": null, "text": "a\\ud83d"}\n{"id": 12345678901234567890, "contents": ""}\n'
+    text = '{"_id": 2e5, "title": null, "text": "a\\ud83d"}\n'
+    text += '{"id": 12345678901234567890, "contents": ""}\n'
     expected = [Document("2e5", "", "a\ufffd"), Document("12345678901234567890", "", "")]
     assert list(read_corpus(file(text))) == expected
 
@@ -161,7 +162,7 @@ def test_awkward_corpora(text, documents):
 @pytest.mark.parametrize(
     "text",
     [
-        "<top>\n<num> Number: 301\n<title> Salt &amp;\n pepper\n\n<desc> Description:\nNo.\n</top>\n",
+        "<top>\n<num> Number: 301\n<title> Salt &amp;\n pepper\n\n<desc> No.\n</top>\n",
         '<topics><topic number="301"><query>Salt &amp; pepper</query></topic></topics>',
     ],
 )

@@ -37,7 +37,9 @@ def _json_rows(path: Path, schema: Schema) -> Iterator[tuple[int, Row]]:
 
 def _delimited_rows(path: Path, schema: Schema) -> Iterator[tuple[int, Row]]:
     source = lines(path)
-    head, sample, size = [], [], 0
+    head: list[tuple[int, str]] = []
+    sample: list[tuple[int, str]] = []
+    size = 0
     for numbered in source:
         is_blank = not numbered[1].strip(' \t\n,;"')
         if sample or not is_blank:

@@ -51,7 +51,8 @@ def attend(q: Tensor, k: Tensor, v: Tensor, bias: Tensor | None) -> Tensor:
     """On (sequences, heads, length, width). T5 does not scale its scores."""
     if q.device.type == "cpu" and q.shape[:2] == (1, 1):
         # A lone head would be split over threads, and round differently than in a batch.
-        return attend(*(one.expand(2, -1, -1, -1) for one in (q, k, v)), bias)[:1]
+        q, k, v = (one.expand(2, -1, -1, -1) for one in (q, k, v))
+        return attend(q, k, v, bias)[:1]
     if q.device.type != "cpu" or q.dtype == torch.float32 or q.shape[1] * q.shape[2] < FEW_ROWS:
         return F.scaled_dot_product_attention(q, k, v, bias, scale=1.0)
     # The fused CPU kernel makes no use of bfloat16 instructions, and oneDNN's products do.

@@ -1,5 +1,6 @@
 """Matrix products, fused with what follows them where oneDNN can do that."""
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -7,7 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 # transformers' name: PyTorch's function, and oneDNN's name and algorithm.
-ACTIVATIONS = {
+ACTIVATIONS: dict[str, tuple[Callable[[Tensor], Tensor], str, str]] = {
     "relu": (F.relu, "relu", ""),
     "gelu": (F.gelu, "gelu", "none"),
     "gelu_new": (lambda x: F.gelu(x, approximate="tanh"), "gelu", "tanh"),
@@ -69,7 +70,7 @@ class Int8Linear(Linear):
 
     def product(self, rows: Tensor, scales: Tensor) -> Tensor:
         weights = self.weight, self._scales, self._zero_points
-        output = 1.0, 0, self.dtype, "none", [], ""
+        output: tuple[Any, ...] = 1.0, 0, self.dtype, "none", [], ""
         return torch.ops.onednn.qlinear_pointwise(rows, 1.0, 128, *weights, None, *output).mul_(
             scales
         )

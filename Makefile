@@ -1,0 +1,50 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+RUN := $(BIN)/python run.py
+# More settings for any target that runs run.py: make data ARGS="data_dir=/scratch/data"
+ARGS ?=
+DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
+
+.PHONY: install demo test test-server lint data benchmark benchmark-scale
+
+install: $(VENV)/.core
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.extra-%: $(VENV)/.core
+	$(INSTALL) --editable ".[$*]"
+	@touch $@
+
+demo: $(VENV)/.core
+	$(RUN) -m experiment=demo $(ARGS)
+
+# One thread a worker: the tests' models are too small to gain from more.
+test: $(VENV)/.extra-dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --ignore tests/lm/test_real_server.py
+
+test-server: $(VENV)/.extra-dev $(VENV)/.extra-server-test
+	$(BIN)/python -m pytest tests/lm/test_real_server.py
+
+lint: $(VENV)/.extra-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+data: $(VENV)/.extra-pyserini
+	$(RUN) -m action=prepare method=bm25 dataset=$(DATASETS) $(ARGS)
+
+# llm-rankers' own requirements would change the versions under test.
+benchmark: $(VENV)/.extra-openai
+	$(INSTALL) --no-deps llm-rankers==0.0.2
+	$(INSTALL) tiktoken
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+benchmark-scale: $(VENV)/.core
+	$(BIN)/python -m benchmarks.scale $(ARGS)

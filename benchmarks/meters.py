@@ -1,0 +1,70 @@
+"""Time, memory and the machine's matrix-product peak."""
+
+import ctypes
+import gc
+import sys
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import psutil
+import torch
+
+from gccp.lm.t5.linear import Int8Linear, Linear
+
+
+class Reading(NamedTuple):
+    result: Any
+    seconds: float
+    extra_bytes: int  # the peak, above what was held before
+
+
+def measure(work: Callable[[], Any]) -> Reading:
+    gc.collect()
+    if sys.platform == "linux":
+        ctypes.CDLL(None).malloc_trim(0)  # or one contender would reuse what another freed
+    on_gpu, process, done = torch.cuda.is_available(), psutil.Process(), threading.Event()
+    if on_gpu:
+        torch.cuda.reset_peak_memory_stats()
+    held = peak = torch.cuda.memory_allocated() if on_gpu else process.memory_info().rss
+
+    def watch() -> None:
+        nonlocal peak
+        while not done.wait(0.02):
+            peak = max(peak, process.memory_info().rss)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    start = time.perf_counter()
+    result = work()
+    seconds = time.perf_counter() - start
+    done.set()
+    watcher.join()
+    return Reading(result, seconds, (torch.cuda.max_memory_allocated() if on_gpu else peak) - held)
+
+
+@torch.inference_mode()
+def product_peak(precision: str, device: str) -> float:
+    """Operations a second of the fastest kernel that we know, sustained for a second."""
+    size = 1024 if device == "cpu" else 8192
+    dtype = torch.float32 if precision == "float32" else torch.bfloat16
+    x, weight = torch.randn(2, size, size, dtype=dtype, device=device)
+    if precision == "int8":
+        product = partial(Int8Linear(weight).product, x.to(torch.uint8), x[:, :1].contiguous())
+    else:
+        product = partial(Linear(weight), x)
+    product()
+    start, count = time.perf_counter(), 0
+    while time.perf_counter() - start < 1:
+        product()[0, 0].item()
+        count += 1
+    return 2 * size**3 * count / (time.perf_counter() - start)
+
+
+def encoder_operations(config: Any, lengths: list[int]) -> int:
+    """In the encoder's matrix products. Leaving out the decoder understates our share a little."""
+    inner = config.num_heads * config.d_kv
+    weights = config.d_model * (4 * inner + (3 if config.is_gated_act else 2) * config.d_ff)
+    return int(config.num_layers * sum(2 * n * weights + 4 * n * n * inner for n in lengths))

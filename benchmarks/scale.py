@@ -1,0 +1,157 @@
+"""Time and memory at sizes beyond the paper's, on generated data. Each case is its own process."""
+
+import argparse
+import json
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from gccp.digest import digest
+from gccp.experiment.build import Builder
+from gccp.experiment.config import Composer
+from gccp.experiment.stored import stored_runs
+from gccp.lm.requests import Answer, Cost
+from gccp.lm.store import AnswerStore
+from gccp.rankers.scheduler import OUTSIDE_MODEL
+
+RUN = [sys.executable, str(Path(__file__).parents[1] / "run.py")]
+LOOK_UP = """
+import sys, time
+from pathlib import Path
+from gccp.digest import digest
+from gccp.lm.store import AnswerStore
+start = time.perf_counter()
+store = AnswerStore(Path(sys.argv[1]))
+for query in range(int(sys.argv[2])):
+    assert len(store.find(digest(query)[:16], [digest(n) for n in range(300)])) == 300
+print(f"{time.perf_counter() - start:.2f} s in the store")
+"""
+
+
+def in_process(command: list[str]) -> str:
+    start = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+    output = process.stdout.read().strip() if process.stdout else ""
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{command} failed")
+    note = f", {output}" if "\n" not in output else ""
+    return f"{time.perf_counter() - start:.1f} s, peak {usage.ru_maxrss / 1e3:.0f} MB{note}"
+
+
+def generate(folder: Path, queries: int, hits: int, sentences: int, documents: int = 0) -> None:
+    """Words are drawn by Zipf's law, so that the sentence graph has edges as real ones do."""
+    draw, documents = random.Random(0), documents or queries * hits
+    syllables = [consonant + vowel for consonant in "bdfklmnprstv" for vowel in "aeiou"]
+    words = [first + second for first in syllables for second in syllables]
+    weights = np.cumsum(1 / np.arange(10, len(words) + 10)).tolist()
+    pool = [
+        " ".join(draw.choices(words, cum_weights=weights, k=14)).capitalize() + "."
+        for _ in range(50_000)
+    ]
+    folder.mkdir()
+    with (folder / "corpus.jsonl").open("w") as corpus:
+        for doc in range(documents):
+            corpus.write(
+                json.dumps({"_id": str(doc), "text": " ".join(draw.choices(pool, k=sentences))})
+                + "\n"
+            )
+    (folder / "queries.tsv").write_text("".join(f"{q}\t{pool[q][:30]}\n" for q in range(queries)))
+    with (folder / "run.trec").open("w") as run:
+        for query in range(queries):
+            for rank, doc in enumerate(draw.sample(range(documents), hits), 1):
+                run.write(f"{query} Q0 {doc} {rank} {-rank} generated\n")
+
+
+def rerank(folder: Path, *overrides: str) -> str:
+    output = Path(tempfile.mkdtemp(dir=folder.parent))
+    local = ["dataset=local", f"dataset.path={folder}", f"output_dir={output}", "cache_dir=null"]
+    measured = in_process([*RUN, *local, "model=flan-t5-small", *overrides])
+    rows = next(stored_runs(output)).costs["per_query"].values()
+    prompts, seconds = (sum(row[key] for row in rows) for key in ("prompts", "seconds"))
+    if not prompts:
+        return measured
+    outside = sum(row["components"][OUTSIDE_MODEL]["seconds"] for row in rows)
+    each = f"{1000 * seconds / prompts:.2f} ms a prompt, {outside / seconds:.1%} outside the model"
+    return f"{measured}, {prompts:,} prompts, {each}"
+
+
+def corpus(root: Path) -> None:
+    for documents in (10_000, 1_000_000):
+        generate(folder := root / str(documents), 50, 100, 5, documents)
+        print(f"corpus of {documents:,}: {rerank(folder, 'method=bm25')}")
+
+
+def cache(root: Path) -> None:
+    store = AnswerStore(root)
+    answers = {
+        digest(n): Answer((-0.123456789, -2.345678901), "", Cost(1, 99, 1, 0, 0.0123), "a GPU")
+        for n in range(5000)
+    }
+    for query in range(2000):
+        store.add(digest(query)[:16], answers)
+    for queries in (1, 43, 400):
+        measured = in_process([sys.executable, "-c", LOOK_UP, str(root), str(queries)])
+        print(f"cache of 10,000,000, {queries} queries looked up: {measured}")
+
+
+def aggregators(_: Path) -> None:
+    composer, scores = Composer(), np.random.default_rng(0).random((7, 1000))
+    for name in composer.choices("aggregation"):
+        config = composer.compose([f"aggregation={name}"])
+        aggregate = Builder(config, {}).build(config["aggregation"])
+        start = time.perf_counter()
+        aggregate(scores)
+        print(f"{name}, 7 voters and 1,000 candidates: {time.perf_counter() - start:.3f} s")
+
+
+def depth(root: Path) -> None:
+    generate(folder := root / "long", 1, 1000, 60)
+    for setting in ("depth=100", "depth=1000", "m=100"):
+        print(
+            f"GCCP, documents of 60 sentences, {setting}: {rerank(folder, 'method=gccp', setting)}"
+        )
+
+
+def queries(root: Path) -> None:
+    """A one-layer random model: it makes 500,000 prompts affordable, and hides no overhead."""
+    from transformers import AutoTokenizer, T5Config, T5ForConditionalGeneration
+
+    shape = {"d_model": 16, "d_kv": 8, "num_heads": 2, "d_ff": 16, "num_layers": 1}
+    T5ForConditionalGeneration(T5Config(**shape, decoder_start_token_id=0)).save_pretrained(
+        root / "toy"
+    )
+    AutoTokenizer.from_pretrained("google/flan-t5-small").save_pretrained(root / "toy")
+    toy = [
+        f"model.name={root / 'toy'}",
+        "model.precision=float32",
+        "method=rg-yn",
+        "max_tokens.doc=16",
+    ]
+    for count in (500, 5000):
+        generate(folder := root / str(count), count, 100, 4)
+        print(f"RG-YN, {count:,} queries: {rerank(folder, *toy)}")
+
+
+CASES: dict[str, Callable[[Path], None]] = {
+    case.__name__: case for case in (corpus, cache, aggregators, depth, queries)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
+    for name in parser.parse_args().cases:
+        with tempfile.TemporaryDirectory() as root:
+            CASES[name](Path(root))
+
+
+if __name__ == "__main__":
+    main()
