@@ -1,5 +1,6 @@
 """What the command line prints."""
 
+import io
 import logging
 import sys
 import textwrap
@@ -20,6 +21,8 @@ class _AboveBars(logging.Handler):
 
 
 def start_logging() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a batch job's locale may be ASCII
     log.handlers[:] = [_AboveBars()]
     log.propagate = False
     log.disabled = False

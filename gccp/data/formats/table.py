@@ -53,6 +53,8 @@ def _delimited_rows(path: Path, schema: Schema) -> Iterator[tuple[int, Row]]:
             break
     if not sample:
         return
+    if len(sample) > 1 and all(line.startswith('{"') for _, line in sample[1:3]):
+        raise mistake(path, sample[0][0], "this is not JSON, as the next lines are. Remove it.")
     dialect = detect(sample, schema, path)
     body = (numbered for numbered in chain(head, source) if numbered[0] >= dialect.first_line)
     for number, cells in dialect.rows(body, path):

@@ -22,6 +22,8 @@ MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# In a line that is not UTF-8: a valid UTF-8 character, or a whole word of bytes beyond ASCII.
+NOT_WESTERN = re.compile("[\x80-\ud7ff\ue000-\U0010ffff]|[\udcc0-\udcff]{4}")
 SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -61,14 +63,14 @@ def pieces(path: Path, longest: int, warn: bool = True) -> Iterator[tuple[int, s
         with ExitStack() as stack:
             text = _open(path, stack)
             while piece := text.readline(longest):
-                if "\0" in piece:
+                if number == 1 and "\0" in piece:
                     raise mistake(path, number, "this is not text. Save it as CSV, TSV or JSONL.")
                 if not piece.isascii():
                     piece = _decoded(piece, path, number, first_line_in, warn)
                 yield number, piece
                 number += piece.endswith("\n")
     except UnicodeError as error:
-        raise mistake(path, number, "the encoding is unknown. Save the file as UTF-8.") from error
+        raise mistake(path, number, "the encoding is unknown or mixed. Save the file as UTF-8.") from error
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise GccpError(f"{path} is damaged ({first_line(error)}): copy it again.") from error
     except OSError as error:
@@ -97,6 +99,8 @@ def _decoded(piece: str, path: Path, number: int, first_line_in: dict[str, int],
         raise mistake(path, first_line_in["Windows-1252"], problem)
     if encoding == "UTF-8":
         return piece.lstrip("\ufeff")  # on any line, since files get concatenated
+    if NOT_WESTERN.search(piece):
+        raise UnicodeError
     piece = piece.encode("utf-8", "surrogateescape").decode("cp1252")
     if is_first and warn:
         log.warning("%s, line %d is not UTF-8: reading the file as Windows-1252.", path, number)
