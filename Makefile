@@ -3,11 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 RUN := $(BIN)/python run.py
-# More settings for any target that runs run.py: make data ARGS="data_dir=/scratch/data"
+# More arguments for a target: make data ARGS="data_dir=/scratch/data"
 ARGS ?=
+EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,tradeoffs
 DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 
-.PHONY: install demo test test-server lint data benchmark benchmark-scale
+.PHONY: install demo test test-server lint data reproduce tables figures report benchmark benchmark-scale
 
 install: $(VENV)/.core
 
@@ -39,6 +40,12 @@ lint: $(VENV)/.extra-dev
 
 data: $(VENV)/.extra-pyserini
 	$(RUN) -m action=prepare method=bm25 dataset=$(DATASETS) $(ARGS)
+
+reproduce: $(VENV)/.core
+	$(RUN) -m experiment=$(EXPERIMENTS) $(ARGS)
+
+tables figures report: $(VENV)/.extra-analysis
+	$(BIN)/python -m analysis $@ $(ARGS)
 
 # llm-rankers' own requirements would change the versions under test.
 benchmark: $(VENV)/.extra-openai

@@ -34,6 +34,7 @@ def write_output(
         "format": FORMAT,
         "run": asdict(job.description),
         "key": job.key,
+        "overrides": job.overrides,
         "identity": identity,
         "queries": len(outcomes),
         "components": files,

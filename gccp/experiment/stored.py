@@ -20,7 +20,7 @@ class StoredRun:
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
-        provenance: dict[str, Any] = self._read("provenance.json")
+        provenance: dict[str, Any] = self._json("provenance.json")
         if provenance["format"] > FORMAT:
             raise GccpError(f"{self.folder} has format {provenance['format']}: upgrade gccp.")
         return provenance
@@ -31,29 +31,31 @@ class StoredRun:
 
     @cached_property
     def metrics(self) -> Any:
-        return self._read("metrics.json")
+        return self._json("metrics.json")
 
     @cached_property
     def costs(self) -> Any:
-        return self._read("costs.json")
+        return self._json("costs.json")
 
     @cached_property
     def anchors(self) -> Any:
         """By query: a list of draws, each with its anchors by component."""
-        return self._read("anchors.json") if self.path("anchors.json").exists() else {}
+        return self._json("anchors.json") if self.path("anchors.json").exists() else {}
 
     def path(self, name: str) -> Path:
         compressed = self.folder / f"{name}.gz"
         return compressed if compressed.exists() else self.folder / name
 
-    def _read(self, name: str) -> Any:
+    def read(self, name: str) -> bytes:
         path = self.path(name)
+        return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+
+    def _json(self, name: str) -> Any:
         try:
-            data = path.read_bytes()
-            return json.loads(gzip.decompress(data) if path.suffix == ".gz" else data)
+            return json.loads(self.read(name))
         except (OSError, ValueError, EOFError) as error:
             raise GccpError(
-                f"Cannot read {path}: {first_line(error)}. Delete its folder and run it again."
+                f"Cannot read {self.path(name)}: {first_line(error)}. Delete its folder to redo it."
             ) from error
 
 

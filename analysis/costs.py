@@ -1,0 +1,48 @@
+"""What a query costs, in seconds and in dollars."""
+
+from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
+
+import yaml
+
+from analysis.runs import Run
+from gccp.errors import GccpError, first_line, number
+from gccp.rankers.scheduler import OUTSIDE_MODEL
+
+
+class Prices(NamedTuple):
+    prompt: float
+    generated: float
+
+    @classmethod
+    def load(cls, path: Path | None = None) -> "Prices":
+        path = path or Path(__file__).with_name("prices.yaml")
+        try:
+            values = yaml.safe_load(path.read_bytes())
+            return cls(*(number(f"The {name} price", values[name]) for name in cls._fields))
+        except (OSError, yaml.YAMLError, KeyError, TypeError) as error:
+            problem = f"Cannot read {path} ({first_line(error)})"
+            raise GccpError(f"{problem}: it needs the prices prompt and generated.") from error
+
+    def dollars(self, run: Run) -> float:
+        mean = run.costs["mean"]
+        return (
+            float(mean["prompt_tokens"] * self.prompt + mean["generated_tokens"] * self.generated)
+            / 1000
+        )
+
+
+def seconds(run: Run) -> float:
+    return float(run.costs["mean"]["seconds"])
+
+
+def seconds_side_by_side(run: Run) -> float:
+    """As the paper takes PAGC's latency: its slowest component, and the work outside the model."""
+    if run.description.aggregation is None:
+        return seconds(run)
+    latencies = []
+    for query in run.costs["per_query"].values():
+        parts = {name: cost["seconds"] for name, cost in query["components"].items()}
+        latencies.append(parts.pop(OUTSIDE_MODEL) + max(parts.values(), default=0))
+    return fmean(latencies)

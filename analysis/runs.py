@@ -1,0 +1,87 @@
+"""Stored runs, as the analysis sees them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gccp.errors import GccpError
+from gccp.evaluation import HEADLINE
+from gccp.experiment.stored import StoredRun, stored_runs
+
+RESULTS = Path(__file__).parents[1] / "results"
+NO_MODEL = "no-model"
+
+
+@dataclass(frozen=True)
+class Run(StoredRun):
+    @property
+    def dataset(self) -> str:
+        return self.description.dataset
+
+    @property
+    def model(self) -> str:
+        return next(iter(self.description.models), NO_MODEL)
+
+    @cached_property
+    def variant(self) -> str:
+        """The method and its settings, with any further model that it uses."""
+        helpers = [f"with {model}" for model in self.description.models[1:]]
+        return " ".join([self.description.variant, *helpers])
+
+    @property
+    def score(self) -> float:
+        return float(self.metrics["mean"][HEADLINE])
+
+    @property
+    def per_query(self) -> dict[str, float]:
+        return {query: row[HEADLINE] for query, row in self.metrics["per_query"].items()}
+
+    @property
+    def data(self) -> tuple[Any, ...]:
+        """Runs on one dataset compare only if this is equal."""
+        identity = self.provenance["identity"]
+        return self.description.depth, identity["candidates"], identity["qrels"]
+
+    @property
+    def weights(self) -> tuple[Any, ...]:
+        """Runs of one model compare only if this is equal."""
+        model: dict[str, Any] = next(iter(self.provenance["models"]), {})
+        return model.get("precision"), model.get("revision")
+
+    @property
+    def clock(self) -> tuple[Any, ...]:
+        """Seconds compare only if this is equal."""
+        return self.description.timing, *self.provenance["timed_on"]
+
+
+def load_runs(root: Path | None = None) -> list[Run]:
+    """The judged runs under `root`: by default outputs/, or the project's own if that has none.
+
+    The bundled sample is no benchmark, so it counts only where there is nothing else.
+    """
+    for folder in [root] if root else [Path("outputs"), RESULTS]:
+        runs = [run for one in stored_runs(folder) if (run := Run(one.folder)).metrics["mean"]]
+        real = [run for run in runs if run.dataset != "demo"]
+        if real or (root and runs):
+            return real or runs
+    raise GccpError(f"{root or 'outputs'} holds no run with judgments: make some with run.py.")
+
+
+def frame(runs: list[Run]) -> pd.DataFrame:
+    """One row a run, with its costs a query."""
+    return pd.DataFrame(
+        {
+            "dataset": run.dataset,
+            "model": run.model,
+            "variant": run.variant,
+            "precision": run.weights[0],
+            "depth": run.description.depth,
+            "queries": run.provenance["queries"],
+            HEADLINE: run.score,
+            **run.costs["mean"],
+        }
+        for run in runs
+    )

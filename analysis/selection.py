@@ -1,0 +1,162 @@
+"""Chooses the runs that may stand in one table or figure."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from analysis.runs import NO_MODEL, Run
+
+GROUPS = {
+    "TREC DL": ("dl19", "dl20"),
+    "BEIR": ("covid", "robust04", "touche", "scifact", "signal", "news", "dbpedia", "nfcorpus"),
+}
+PAPER_DATASETS = [dataset for datasets in GROUPS.values() for dataset in datasets]
+MODEL_ORDER = ["flan-t5-small", "flan-t5-base", "flan-t5-large", "flan-t5-xl", "flan-ul2"]
+
+
+class Column(NamedTuple):
+    """One dataset, or the mean over exactly these."""
+
+    name: str
+    datasets: tuple[str, ...]
+
+
+class Selection:
+    """One set of candidates a dataset, one precision a model and, if `timed`, one clock.
+
+    Where the runs offer a choice, the one that fills most cells wins, and `notes` names the rest.
+    """
+
+    def __init__(self, runs: Iterable[Run], variants: Collection[str], timed: bool = False) -> None:
+        offered = [run for run in runs if run.variant in variants]
+        kept = offered
+        if timed:
+            kept = [run for run in kept if len(run.provenance["timed_on"]) == 1]
+            kept = _largest_share(kept, lambda _: None, lambda run: run.clock)
+        kept = _largest_share(kept, lambda run: run.dataset, lambda run: run.data)
+        kept = _largest_share(kept, lambda run: run.model, lambda run: run.weights)
+        kept.sort(key=lambda run: run.provenance["finished"])
+        self._runs = {(run.model, run.variant, run.dataset): run for run in kept}
+        self._left_out = len(offered) - len(kept)
+        self._timed = timed
+        self._missing: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+        found = {run.model for run in kept} - {NO_MODEL}
+        self.models = [m for m in MODEL_ORDER if m in found] + sorted(found - set(MODEL_ORDER))
+        present = {run.dataset for run in kept}
+        self.own_datasets = sorted(present - set(PAPER_DATASETS))
+        self.datasets = [name for name in PAPER_DATASETS if name in present] + self.own_datasets
+
+    def has(self, model: str, variant: str) -> bool:
+        return any((model, variant, dataset) in self._runs for dataset in self.datasets)
+
+    def runs(self, model: str, variant: str, column: Column) -> list[Run] | None:
+        """None unless every dataset of the column is there."""
+        absent = [name for name in column.datasets if (model, variant, name) not in self._runs]
+        self._missing[model, variant].update(dict.fromkeys(absent))
+        return None if absent else [self._runs[model, variant, name] for name in column.datasets]
+
+    def mean(
+        self,
+        model: str,
+        variant: str,
+        column: Column,
+        of: Callable[[Run], float] = lambda r: r.score,
+    ) -> float | None:
+        runs = self.runs(model, variant, column)
+        return fmean(map(of, runs)) if runs else None
+
+    def all_columns(self) -> list[Column]:
+        columns = []
+        for group, datasets in GROUPS.items():
+            columns += [*(Column(name, (name,)) for name in datasets), Column(group, datasets)]
+        return columns + [Column(name, (name,)) for name in self.own_datasets]
+
+    def summary_columns(self, groups: Iterable[str] = GROUPS) -> list[Column]:
+        """The averages, and beside one that some row cannot fill, its datasets by themselves."""
+        columns = []
+        for group in groups:
+            rows: dict[tuple[str, str], set[str]] = defaultdict(set)
+            for model, variant, dataset in self._runs:
+                if dataset in GROUPS[group]:
+                    rows[model, variant].add(dataset)
+            if any(len(own) < len(GROUPS[group]) for own in rows.values()):
+                columns += [
+                    Column(name, (name,)) for name in GROUPS[group] if name in self.datasets
+                ]
+            columns.append(Column(group, GROUPS[group]))
+        return columns + [Column(name, (name,)) for name in self.own_datasets]
+
+    def caption(self) -> str:
+        runs = list(self._runs.values())
+        if not runs:
+            return "No runs yet."
+        models = {run.model: run.weights[0] for run in runs}
+        parts = [", ".join(f"{m} ({models[m]})" if models[m] else m for m in self.models)]
+        for dataset in self.datasets:
+            run = self._example(dataset)
+            first = "first " if run.description.limit == run.provenance["queries"] else ""
+            parts.append(
+                f"{dataset}: {first}{run.provenance['queries']} queries, depth {run.data[0]}"
+            )
+        if self._timed:
+            timing, hardware = runs[0].clock
+            how = "one query at a time" if timing == "latency" else "with queries batched together"
+            parts.append(f"timed {how} on {hardware}")
+        return f"Measured: {'; '.join(filter(None, parts))}."
+
+    def notes(self) -> list[str]:
+        """What was left out, and the commands that fill the cells that were asked for in vain."""
+        notes = []
+        if self._left_out:
+            differing = "depth, queries, candidates or precision" + ", or timing" * self._timed
+            notes.append(f"# {self._left_out} runs are left out: they differ in {differing}.")
+        for (model, variant), datasets in self._missing.items():
+            by_extent: dict[tuple[str, ...], list[str]] = defaultdict(list)
+            for dataset in datasets:
+                if dataset in PAPER_DATASETS:
+                    by_extent[self._extent(dataset)].append(dataset)
+            for extent, names in by_extent.items() if _is_command(variant) else ():
+                words = [*f"method={variant}".split(), *self._model_overrides(model), *extent]
+                notes.append(f"python run.py -m {shlex.join(words)} dataset={','.join(names)}")
+        return notes
+
+    def _example(self, dataset: str) -> Run:
+        return next(run for run in self._runs.values() if run.dataset == dataset)
+
+    def _extent(self, dataset: str) -> tuple[str, ...]:
+        if dataset not in self.datasets:
+            return ()
+        about = self._example(dataset).description
+        words = [f"depth={about.depth}"] * (about.depth != 100)
+        words += [f"limit={about.limit}"] * (about.limit is not None)
+        return (*words, *["timing=latency"] * (self._timed and about.timing == "latency"))
+
+    def _model_overrides(self, model: str) -> list[str]:
+        run = next((run for run in self._runs.values() if run.model == model), None)
+        if model == NO_MODEL or run is None:
+            return [f"model={model}"] * (model != NO_MODEL)
+        if model not in MODEL_ORDER:
+            return [one for one in run.provenance["overrides"] if one.startswith("model")]
+        return [f"model={model}", f"model.precision={run.weights[0]}"]
+
+
+def _is_command(variant: str) -> bool:
+    """Whether the variant's words are overrides as they stand, as those of the paper's rows are."""
+    keys = {word.partition("=")[0] for word in variant.split()[1:]}
+    return keys <= {"anchor", "aggregation", "m", "z", "max_tokens.anchor"}
+
+
+def _largest_share(
+    runs: Sequence[Run], group: Callable[[Run], Hashable], kind: Callable[[Run], Hashable]
+) -> list[Run]:
+    kinds: dict[Hashable, dict[Hashable, list[Run]]] = defaultdict(lambda: defaultdict(list))
+    for run in runs:
+        kinds[group(run)][kind(run)].append(run)
+
+    def worth(own: list[Run]) -> tuple[int, int, bool]:
+        cells = {(run.model, run.variant, run.dataset) for run in own}
+        return len(cells), own[0].provenance["queries"], own[0].description.timing == "latency"
+
+    return [run for choices in kinds.values() for run in max(choices.values(), key=worth)]

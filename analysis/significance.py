@@ -1,0 +1,30 @@
+"""Paired tests over queries."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from analysis.runs import Run
+
+LEVEL = 0.05
+
+
+def paired_p(runs: Sequence[Run], baselines: Sequence[Run]) -> float:
+    """Two-sided t-test. For an average, the queries of its datasets are pooled."""
+    differences = []
+    for run, baseline in zip(runs, baselines, strict=True):
+        theirs = baseline.per_query
+        differences += [score - theirs[query] for query, score in run.per_query.items()]
+    # With no spread, t is undefined, and nothing has been shown.
+    if np.ptp(differences) < 1e-12:
+        return 1.0
+    return float(stats.ttest_1samp(differences, 0).pvalue)
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Holm's adjusted p-values, in the order given."""
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.sort(p_values) * np.arange(len(order), 0, -1))
+    return [min(float(p), 1.0) for p in adjusted]

@@ -1,0 +1,48 @@
+"""A table, apart from how it is written out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Number:
+    value: float | None
+    digits: int = 4
+    place: int | None = None  # 1 is bold, 2 underlined
+    dagger: bool = False
+
+    def __str__(self) -> str:
+        return "-" if self.value is None else f"{self.value:.{self.digits}f}"
+
+
+Cell = str | Number
+Block = list[list[Cell]]  # rows between two rules
+
+
+@dataclass
+class Table:
+    name: str
+    caption: str
+    header: list[str]
+    blocks: list[Block]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def rows(self) -> Block:
+        return [row for block in self.blocks for row in block]
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [
+            any(isinstance(row[at], Number) for row in self.rows) for at in range(len(self.header))
+        ]
+
+
+def mark_places(rows: Sequence[Sequence[Cell]]) -> None:
+    """The best and second best of each column, as printed: equal figures share a place."""
+    for column in zip(*rows, strict=True):
+        numbers = [cell for cell in column if isinstance(cell, Number) and cell.value is not None]
+        best = sorted({float(str(cell)) for cell in numbers}, reverse=True)[:2]
+        for cell in numbers if len(numbers) > 1 else ():
+            if float(str(cell)) in best:
+                cell.place = best.index(float(str(cell))) + 1

@@ -1,0 +1,167 @@
+"""The paper's five tables, from measured runs."""
+
+from collections.abc import Sequence
+
+from analysis import layouts
+from analysis.layouts import Row
+from analysis.runs import NO_MODEL, Run
+from analysis.selection import Column, Selection
+from analysis.significance import LEVEL, holm, paired_p
+from analysis.table import Block, Cell, Number, Table, mark_places
+
+MARKS = "nDCG@10; for each model the best is bold and the second underlined."
+DEFAULT_MODEL = "flan-t5-large"
+
+
+def all_tables(runs: Sequence[Run], corrected: bool = False) -> list[Table]:
+    return [
+        pointwise(runs, corrected),
+        comparative(runs),
+        efficiency(runs),
+        components(runs),
+        anchors(runs),
+    ]
+
+
+def pointwise(runs: Sequence[Run], corrected: bool = False) -> Table:
+    test = "two-sided paired t-test, p at most 0.05" + ", after Holm's correction" * corrected
+    title = f"Pointwise scorers, alone and with GCCP. {MARKS} "
+    title += f"\N{DAGGER}: better than without GCCP ({test})."
+    return _by_dataset("table1", title, runs, layouts.POINTWISE, [], corrected)
+
+
+def comparative(runs: Sequence[Run]) -> Table:
+    """Also holds every variant that the paper has no place for."""
+    others = {run.variant for run in runs if not _is_anchor_variant(run)}
+    own = [
+        Row(variant, variant) for variant in sorted(others.difference(*layouts.VARIANTS.values()))
+    ]
+    title = f"PAGC against the comparative methods. {MARKS}"
+    title += " Rows named by their settings are not in the paper." * bool(own)
+    return _by_dataset("table2", title, runs, layouts.COMPARATIVE, own, corrected=False)
+
+
+def efficiency(runs: Sequence[Run]) -> Table:
+    chosen = Selection(runs, layouts.VARIANTS["table3"] | {layouts.GRAPH.variant})
+    columns = chosen.summary_columns(["TREC DL"])
+    blocks = []
+    for model in _models(chosen):
+        rows = dict(layouts.EFFICIENCY)
+        if chosen.has(model, layouts.GRAPH.variant):
+            rows[layouts.GRAPH] = "O(r)", "O(r N)"
+        block: Block = [
+            [
+                model,
+                row.label,
+                *orders,
+                *(Number(chosen.mean(model, row.variant, c, prompts), 1) for c in columns),
+            ]
+            for row, orders in rows.items()
+        ]
+        blocks.append(block)
+    header = ["Model", "Method", "Time complexity", "LLM calls", *map(heading, columns)]
+    title = "Prompts a query. N: candidates, r: passes or rounds, s: step, k: documents to find."
+    return Table("table3", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
+
+
+def components(runs: Sequence[Run]) -> Table:
+    chosen = Selection(runs, layouts.VARIANTS["table4"])
+    places = [(model, column) for model in _models(chosen) for column in chosen.summary_columns()]
+    blocks = []
+    for size, kinds in layouts.COMPONENTS.items():
+        block: Block = [
+            [size, kind, row.label, *(Number(chosen.mean(m, row.variant, c)) for m, c in places)]
+            for kind, rows in kinds.items()
+            for row in rows
+        ]
+        mark_places(block)
+        blocks.append(block)
+    header = ["Size", "Kind", "Method", *(f"{model} {heading(column)}" for model, column in places)]
+    title = f"Homogeneous and heterogeneous components. {MARKS}"
+    return Table("table4", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
+
+
+def anchors(runs: Sequence[Run]) -> Table:
+    own = {run.variant for run in runs if _is_anchor_variant(run)} - layouts.VARIANTS["table5"]
+    chosen = Selection(runs, layouts.VARIANTS["table5"] | own)
+    columns = chosen.summary_columns()
+    blocks = []
+    for model in _models(chosen):
+        for method, usual in layouts.ANCHORS.items():
+            prefix = layouts.anchored(method, "")
+            extra = [v for v in sorted(own) if v.startswith(prefix) and chosen.has(model, v)]
+            rows = [*usual, *(Row(variant.removeprefix(prefix), variant) for variant in extra)]
+            block = _scores(chosen, model, rows, columns)
+            for cells, row in zip(block, rows, strict=True):
+                counts = (chosen.mean(model, row.variant, column, prompts) for column in columns)
+                cells.insert(1, method.upper())
+                cells.append(Number(next(filter(None, counts), None), 0))
+            blocks.append(block)
+    header = ["Model", "Method", "Anchor", *map(heading, columns), "Prompts"]
+    title = f"Anchors. {MARKS} Prompts are a query's, in the row's first filled column."
+    return Table("table5", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
+
+
+def prompts(run: Run) -> float:
+    return float(run.costs["mean"]["prompts"])
+
+
+def heading(column: Column) -> str:
+    return column.name if len(column.datasets) == 1 else f"{column.name} avg"
+
+
+def _by_dataset(
+    name: str, title: str, runs: Sequence[Run], rows: list[Row], own: list[Row], corrected: bool
+) -> Table:
+    chosen = Selection(runs, {row.variant for row in [layouts.BM25, *rows, *own]})
+    columns = chosen.all_columns()
+    blocks = []
+    for model in [NO_MODEL, *_models(chosen)]:
+        usual = [layouts.BM25] if model == NO_MODEL else rows
+        shown = [*usual, *(row for row in own if chosen.has(model, row.variant))]
+        blocks.append(_scores(chosen, model, shown, columns))
+        _mark_daggers(blocks[-1], chosen, model, shown, columns, corrected)
+    header = ["Model", "Method", *map(heading, columns)]
+    return Table(name, f"{title} {chosen.caption()}", header, blocks, chosen.notes())
+
+
+def _scores(chosen: Selection, model: str, rows: Sequence[Row], columns: Sequence[Column]) -> Block:
+    label: Cell = "" if model == NO_MODEL else model
+    block = [
+        [label, row.label, *(Number(chosen.mean(model, row.variant, c)) for c in columns)]
+        for row in rows
+    ]
+    mark_places(block)
+    return block
+
+
+def _mark_daggers(
+    block: Block,
+    chosen: Selection,
+    model: str,
+    rows: Sequence[Row],
+    columns: Sequence[Column],
+    corrected: bool,
+) -> None:
+    """Holm's family is all the tests of one model."""
+    tests = []
+    for cells, row in zip(block, rows, strict=True):
+        for cell, column in zip(cells[2:], columns, strict=True):
+            ours = chosen.runs(model, row.variant, column)
+            theirs = row.baseline and chosen.runs(model, row.baseline, column)
+            if ours and theirs and isinstance(cell, Number):
+                better = sum(run.score for run in ours) > sum(run.score for run in theirs)
+                tests.append((cell, better, paired_p(ours, theirs)))
+    p_values = [p for _, _, p in tests]
+    for (cell, better, _), p in zip(tests, holm(p_values) if corrected else p_values, strict=True):
+        cell.dagger = better and p <= LEVEL
+
+
+def _models(chosen: Selection) -> list[str]:
+    return chosen.models or [DEFAULT_MODEL]
+
+
+def _is_anchor_variant(run: Run) -> bool:
+    about = run.description
+    is_plain = about.aggregation in (None, "linear") and not about.changes
+    return about.method in layouts.ANCHORS and is_plain

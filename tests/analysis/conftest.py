@@ -1,0 +1,58 @@
+import json
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from statistics import fmean
+
+import pytest
+
+from gccp.experiment.description import Description
+
+pytest.importorskip("pandas")
+pytest.importorskip("matplotlib")
+
+
+@pytest.fixture
+def store():
+    """Writes a run folder of format 1, with the scores given."""
+    serial = count()
+
+    def write(variant, scores, dataset="dl19", model="flan-t5-large", **about):
+        method, *words = variant.split(" ") if "method" not in about else [about["method"]]
+        changes = dict(word.split("=") for word in words)
+        anchor, aggregation = changes.pop("anchor", None), changes.pop("aggregation", None)
+        models = [] if method == "bm25" else [model]
+        depth, limit = about.get("depth", 100), about.get("limit")
+        aggregation = aggregation or ("linear" if method.startswith("pagc") else None)
+        run = Description(
+            dataset, models, method, anchor, aggregation, changes, depth, limit, "throughput"
+        )
+        parts = {
+            "a": {"seconds": 1.0},
+            "b": {"seconds": 2.0},
+            "(outside the model)": {"seconds": 0.5},
+        }
+        cost = {"prompts": 300, "prompt_tokens": 40_000, "generated_tokens": 200, "seconds": 3.5}
+        files = {
+            "provenance": {
+                "format": 1,
+                "run": asdict(run),
+                "identity": {"candidates": f"{limit} {about.get('candidates')}", "qrels": "q"},
+                "queries": len(scores),
+                "overrides": [],
+                "models": [{"precision": about.get("precision", "bfloat16")} for _ in models],
+                "timed_on": about.get("hardware", ["a GPU"]),
+                "finished": "2026-01-01",
+            },
+            "metrics": {
+                "mean": {"nDCG@10": fmean(scores)},
+                "per_query": {str(at): {"nDCG@10": score} for at, score in enumerate(scores)},
+            },
+            "costs": {"mean": cost, "per_query": {"0": {**cost, "components": parts}}},
+        }
+        folder = Path("outputs/dataset/model", str(next(serial)))
+        folder.mkdir(parents=True)
+        for name, value in files.items():
+            (folder / f"{name}.json").write_text(json.dumps(value))
+
+    return write

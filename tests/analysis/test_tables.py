@@ -1,0 +1,160 @@
+import csv
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from analysis import layouts, tables
+from analysis.__main__ import main
+from analysis.reported import against_the_paper, reported
+from analysis.runs import load_runs
+from analysis.selection import GROUPS
+from analysis.significance import holm, paired_p
+from gccp.experiment.grid import expand
+from gccp.experiment.job import Job
+from tests.support.judges import composer
+from tests.support.processes import ROOT, run
+
+QG_GCCP = "pagc-qg anchor=spectral"
+AWKWARD = "=50% &_#$^~\\{}[x]|<b>é金\n*"
+
+
+def cell(table, label, column, model="flan-t5-large"):
+    (row,) = [row for row in table.rows if row[:2] == [model, label]]
+    return row[table.header.index(column)]
+
+
+def store_reported(store, number):
+    for row in reported().query("table == @number").itertuples():
+        if row.column not in GROUPS:
+            store(row.variant, [row.reported], row.column, row.model)
+
+
+def test_fed_the_papers_table_2_it_marks_what_the_paper_does(store):
+    store_reported(store, 2)
+    table = tables.comparative(load_runs())
+    # Flan-T5-large's bold and underlined rows, column by column, as printed in the paper.
+    marked = {
+        1: "QYG QYG QYG Graph QSG RankGPT QSG Graph Graph Graph QYG QSG",
+        2: "QSG QSG QSG Allpair QYG P-Heap P-Heap P-Heap RankGPT RankGPT QSG Graph",
+    }
+    for place, names in marked.items():
+        for at, name in enumerate(names.split(), 2):
+            (label,) = [row[1] for row in table.blocks[1] if row[at].place == place]
+            assert name in label
+    for block in table.blocks[1:]:
+        for column in list(zip(*block, strict=True))[2:]:
+            assert max(column, key=lambda one: one.value).place == 1
+
+
+def test_reported_averages_follow_from_reported_cells(store):
+    store_reported(store, 1)
+    table = against_the_paper(load_runs())
+    assert table.header[-3:] == ["reported", "measured", "difference"]
+    assert len(table.blocks[0]) == 22 * 12
+    assert max(abs(row[-1].value) for row in table.blocks[0]) < 1.5e-4
+
+
+def test_a_partial_run_is_never_set_against_the_paper(store):
+    store("qg", [0.5], limit=1)
+    assert against_the_paper(load_runs()).rows == []
+
+
+def test_the_test_is_scipys_and_holm_by_hand(store):
+    first, second = np.random.default_rng(0).random((2, 30))
+    store("qg", first.tolist())
+    store("rg-yn", second.tolist())
+    one, other = ([run] for run in load_runs())
+    assert paired_p(one, other) == pytest.approx(stats.ttest_rel(first, second).pvalue)
+    assert paired_p(one, one) == 1
+    assert holm([0.01, 0.04, 0.03, 0.5]) == pytest.approx([0.04, 0.09, 0.09, 0.5])
+
+
+def test_a_dagger_needs_a_significant_gain(store):
+    gains = np.array([0.1, 0.2, 0.3, 0.1, 0.02])  # p = .04
+    for dataset, sign in (("dl19", 1), ("covid", -1)):
+        store("qg", [0.5] * 5, dataset)
+        store(QG_GCCP, (0.5 + sign * gains).tolist(), dataset)
+    plain, corrected = (tables.pointwise(load_runs(), flag) for flag in (False, True))
+    assert [cell(plain, "QG + GCCP", name).dagger for name in ("dl19", "covid")] == [True, False]
+    assert not cell(corrected, "QG + GCCP", "dl19").dagger
+
+
+def test_a_missing_run_is_a_dash_with_its_command_and_spoils_the_average(store):
+    store("qg", [0.5], limit=1)
+    store("qg", [0.7], "dl20")
+    store("rg-yn", [0.6], "dl20")
+    table = tables.pointwise(load_runs())
+    assert [str(cell(table, name, "TREC DL avg")) for name in ("QG", "RG-YN")] == ["0.6000", "-"]
+    command = "python run.py -m method=rg-yn model=flan-t5-large model.precision=bfloat16"
+    assert f"{command} limit=1 dataset=dl19" in table.notes
+    assert "dl19: first 1 queries, depth 100" in table.caption
+
+
+@pytest.mark.parametrize(
+    "other", [{"depth": 20}, {"limit": 1}, {"candidates": "x"}, {"precision": "float32"}]
+)
+def test_runs_that_do_not_compare_are_left_out_aloud(store, other):
+    store("qg", [0.5])
+    store("rg-s", [0.5])
+    store("rg-yn", [0.9], **other)
+    table = tables.pointwise(load_runs())
+    assert cell(table, "RG-YN", "dl19").value is None
+    assert table.notes[0].startswith("# 1 runs are left out")
+
+
+def test_a_users_names_get_their_row_and_column_and_stay_text(store):
+    store("", [0.5], AWKWARD, AWKWARD, method=AWKWARD)
+    main(["tables"])
+    main(["report"])
+    header, *rows = csv.reader(Path("report/table2.csv").read_text("utf-8").splitlines(True))
+    assert header[-1] == rows[-1][0] == rows[-1][1] == f"'{AWKWARD}"
+    assert rows[-1][-1] == "0.5000"
+    lines = Path("report/table2.md").read_text().splitlines()[2:]
+    assert len({line.replace("\\\\", "").replace("\\|", "").count("|") for line in lines}) == 1
+    page = Path("report/report.html").read_text()
+    assert "&lt;b&gt;é金" in page
+    assert "http" not in "".join(
+        part.partition('" alt')[2] or part for part in page.split('src="data:')
+    )
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
+def test_the_latex_compiles_whatever_the_names(store):
+    store_reported(store, 1)
+    store("", [0.5], AWKWARD, "[" + AWKWARD, method=AWKWARD)
+    main(["tables"])
+    result = run("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables", cwd="report")
+    assert result.returncode == 0, result.stdout[-2000:]
+
+
+@pytest.mark.parametrize("experiment", layouts.VARIANTS)
+def test_each_experiment_runs_exactly_the_variants_of_its_table_or_figure(experiment):
+    runs = expand(composer(), [f"experiment={experiment}", "dataset=dl19", "model=flan-ul2"], True)
+    assert {Job(composer(), one, {}).description.variant for one in runs} == layouts.VARIANTS[
+        experiment
+    ]
+
+
+@pytest.mark.parametrize("number", range(1, 6))
+def test_the_experiments_cover_every_reported_cell(number):
+    runs = [
+        dict(word.split("=") for word in one)
+        for one in expand(composer(), [f"experiment=table{number}"], True)
+    ]
+    made = {
+        (one["model"], one["method"], one.get("anchor", "spectral"), one["dataset"]) for one in runs
+    }
+    for row in reported().query("table == @number").itertuples():
+        method, _, anchor = row.variant.partition(" anchor=")
+        model = "flan-t5-large" if method == "bm25" else row.model
+        for dataset in GROUPS.get(row.column, [row.column]):
+            assert (model, method, anchor or "spectral", dataset) in made
+
+
+def test_the_analysis_never_imports_torch():
+    check = "import sys, analysis.__main__, analysis.close_up; sys.exit('torch' in sys.modules)"
+    assert run(sys.executable, "-c", check, cwd=ROOT).returncode == 0
