@@ -70,7 +70,9 @@ def pieces(path: Path, longest: int, warn: bool = True) -> Iterator[tuple[int, s
                 yield number, piece
                 number += piece.endswith("\n")
     except UnicodeError as error:
-        raise mistake(path, number, "the encoding is unknown or mixed. Save the file as UTF-8.") from error
+        raise mistake(
+            path, number, "the encoding is unknown or mixed. Save the file as UTF-8."
+        ) from error
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise GccpError(f"{path} is damaged ({first_line(error)}): copy it again.") from error
     except OSError as error:
