@@ -194,7 +194,7 @@ def corpus(path):
         (read_queries, b"1\tcaf\xc3\xa9\n2\tcaf\xe9\n", "line 2: not UTF-8, though line 1 is"),
         (read_queries, "<top><num>1<title>a</top><top><num>2<title>b", "no </top>"),
         (read_queries, b"1\tcaf\xc3\xa9 caf\xe9\n", "line 1: the encoding is unknown or mixed"),
-        (read_queries, "1\tзолотая\n".encode("cp1251"), "line 1: the encoding is unknown"),
+        (read_queries, b"1\t\xf0\xfb\xe1\xe0\n", "line 1: the encoding is unknown"),
         (corpus, '// exported\n{"id": "1", "text": "a"}\n', "line 1: this is not JSON"),
         (read_queries, "\n\n", "holds no records"),
         (read_queries, b"PK\x03\x04\x14\0\0\0", "not text"),
