@@ -126,6 +126,10 @@ def test_a_runs_order_does_not_depend_on_its_lines(text):
     assert list(read_run(file(text))["q"]) == ["a", "b", "c"]
 
 
+def test_a_leading_comment_is_skipped_but_an_id_like_one_is_not():
+    assert list(read_run(file("# my run\n# Q0 a 1 1 t\nq Q0 a 1 1 t\n"))) == ["#", "q"]
+
+
 def test_a_document_listed_twice_is_kept_once_with_a_warning(caplog):
     assert hits(file("q Q0 a 1 3 t\nq Q0 b 2 2 t\nq Q0 a 3 1 t\n")) == {"q": [("a", 3), ("b", 2)]}
     assert "twice for a query, such as a for q" in caplog.text

@@ -94,7 +94,12 @@ def _from_values(sample: Lines, schema: Schema, path: Path) -> Dialect:
         width = _width(rows, dialect, schema)
         layout = schema.layouts.get(width)
         if columns := layout and layout([row for row in rows if len(row) == width]):
-            return dialect._replace(columns=columns, first_line=first_number)
+            # A line that begins like a comment is data if it reads as data.
+            lead = [one for one in sample if one[0] < first_number and not schema.has_text]
+            starts = (
+                n for n, row in dialect.rows(lead, path) if _fits(row, schema, dialect.delimiter)
+            )
+            return dialect._replace(columns=columns, first_line=next(starts, first_number))
     raise mistake(
         path,
         first_number,
