@@ -22,7 +22,7 @@ JAVA = 21
 def pyserini_module(name: str) -> ModuleType:
     spec = importlib.util.find_spec("pyserini")
     if spec is None or spec.origin is None:
-        raise missing_extra("Pyserini", "pyserini")
+        raise missing_extra("Pyserini, which needs Python 3.11 or later,", "pyserini")
     if "jnius" not in sys.modules:
         _start_java(Path(spec.origin).parent)
     root = logging.getLogger()

@@ -13,7 +13,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import MISSING, DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
 from yaml import YAMLError
 
 from gccp.errors import GccpError, first_line, missing_extra
@@ -125,6 +125,8 @@ class Composer:
                 return missing_extra(
                     f"The launcher {choice}", "ray" if "ray" in choice else "slurm"
                 )
+            if error.missing_cfg_file.startswith("model/"):
+                return self._no_such_choice("model", error.missing_cfg_file.removeprefix("model/"))
             if group and self.choices(group):
                 return self._no_such_choice(group, choice)
         if isinstance(error, OverrideParseException):
@@ -136,12 +138,15 @@ class Composer:
             return GccpError(f"There is no setting {unknown[1]} for these choices: see --help.")
         if message.startswith("Ambiguous value"):
             return GccpError(f"{message}. Add -m for a sweep, or put the value in quotes.")
-        return GccpError(f"{message}. Check the settings; text writes ${{ as \\${{.")
+        if isinstance(error, InterpolationResolutionError | GrammarParseError):
+            return GccpError(f"{message}. For plain text, write ${{ as \\${{.")
+        return GccpError(f"{message}. Check the settings against --help.")
 
     def _no_such_choice(self, group: str, choice: Any) -> GccpError:
-        return GccpError(
-            f"There is no {group} {choice!r}. Choose from: {', '.join(self.choices(group))}."
-        )
+        message = f"There is no {group} {choice!r}. Choose from: {', '.join(self.choices(group))}."
+        if group == "model":
+            message += " A hub name or folder goes in model.name, with model=t5 or model=causal."
+        return GccpError(message)
 
 
 def _refuse_unset(node: Any, key: str) -> None:

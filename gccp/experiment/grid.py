@@ -21,6 +21,10 @@ def experiments(composer: Composer) -> dict[str, Path]:
 
 def expand(composer: Composer, arguments: Sequence[str], multirun: bool) -> list[list[str]]:
     """Later settings win: an experiment's, then a sweep's, then the command line's."""
+    if any(override_key(one).startswith(("hydra/sweeper", "hydra.sweeper")) for one in arguments):
+        raise GccpError(
+            "Hydra's sweeper is not configurable here: list the values, as in -m m=10,20."
+        )
     runs: dict[tuple[str, ...], None] = {}
     with composer.plain_errors():
         combinations = _product(arguments)

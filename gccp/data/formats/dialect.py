@@ -87,7 +87,8 @@ def _from_values(sample: Lines, schema: Schema, path: Path) -> Dialect:
         if share >= 0.5:
             # Any text splits at a space, so that comes last; of ; and , the earlier parts the id.
             place = -1 if delimiter == "\t" else first.find(delimiter) % (len(first) + 1)
-            rank = (spaced_text, -share, delimiter == SPACES, place)
+            is_trec = delimiter.isspace() and all(row[1] in ("0", "Q0") for row in fitting)
+            rank = (spaced_text, -share, not is_trec, delimiter == SPACES, place)
             trials.append((rank, dialect, fitting))
     if trials:
         _, dialect, rows = min(trials, key=lambda trial: trial[0])

@@ -1,5 +1,6 @@
 """Rows by column name, from delimited text or JSON."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -10,6 +11,7 @@ from gccp.data.formats.schema import Columns, Row, Schema
 from gccp.data.formats.text import lines, mistake, shown
 from gccp.errors import GccpError
 
+EMPTY_ROW = re.compile(r'\s*|(?:"")?([,;\t])(?:\1|""| )*\n?')
 SAMPLE_LINES = 200
 SAMPLE_CHARACTERS = 2_000_000
 
@@ -41,7 +43,7 @@ def _delimited_rows(path: Path, schema: Schema) -> Iterator[tuple[int, Row]]:
     sample: list[tuple[int, str]] = []
     size = 0
     for numbered in source:
-        is_blank = not numbered[1].strip(' \t\n,;"')
+        is_blank = EMPTY_ROW.fullmatch(numbered[1]) is not None
         if sample or not is_blank:
             head.append(numbered)
         if not is_blank:
