@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from statistics import fmean
+from subprocess import CalledProcessError
 from typing import Any
 
 import ir_measures
@@ -42,7 +43,14 @@ def evaluate(draws: Sequence[Run], qrels: Qrels, measures: Sequence[str]) -> dic
     tables = []
     for run in draws:
         table = {query: dict.fromkeys(measures, 0.0) for query in qrels}
-        for metric in evaluator.iter_calc({q: run[q] for q in qrels if run.get(q)}):
+        try:
+            values = list(evaluator.iter_calc({q: run[q] for q in qrels if run.get(q)}))
+        except CalledProcessError as error:
+            raise GccpError(
+                "ir_measures' gdeval script failed: it needs numeric query ids and grades up to 4. "
+                "Take ERR and exponential-gain nDCG out of measures."
+            ) from error
+        for metric in values:
             table[metric.query_id][str(metric.measure)] = float(metric.value)
         tables.append(table)
     per_query = {q: {m: fmean(table[q][m] for table in tables) for m in measures} for q in qrels}

@@ -1,7 +1,9 @@
 import math
+import shutil
 
 import pytest
 
+from gccp.errors import GccpError
 from gccp.evaluation import evaluate, measure_names
 
 
@@ -21,3 +23,9 @@ def test_negative_grades_count_as_not_relevant(grade):
     metrics = evaluate([run], {"1": {"a": grade}, "2": {"a": grade, "b": 1}}, ["nDCG@10", "AP"])
     assert metrics["per_query"]["1"] == {"nDCG@10": 0, "AP": 0}
     assert metrics["per_query"]["2"] == pytest.approx({"nDCG@10": 1 / math.log2(3), "AP": 0.5})
+
+
+@pytest.mark.skipif(not shutil.which("perl"), reason="no perl")
+def test_a_measure_that_cannot_take_the_ids_is_a_plain_error():
+    with pytest.raises(GccpError, match="numeric query ids"):
+        evaluate([{"q": {"a": 1.0}}], {"q": {"a": 1}}, ["ERR@10"])

@@ -104,5 +104,7 @@ def _call(name: str, arguments: dict[str, Any], is_partial: bool | None) -> Any:
         signature = inspect.signature(target)
         (signature.bind_partial if is_partial else signature.bind)(**arguments)
         return partial(target, **arguments) if is_partial else target(**arguments)
+    except KeyError as error:
+        raise GccpError(f"The settings of {name} lack {error}: add it.") from error
     except TypeError as error:
         raise GccpError(f"The settings do not fit {name}: {first_line(error)}.") from error

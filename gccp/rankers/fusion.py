@@ -36,7 +36,8 @@ class Fusion(Ranker):
         self._depth: int | None = None
 
     def identity(self) -> dict[str, Any]:
-        return {"runs": [[path.name, file_digest(path)] for path in self._paths]}
+        files = [[path.name, file_digest(path)] for path in self._paths]
+        return {"runs": files, "depth": self._depth}
 
     def choose_candidates(self, queries: list[Query], depth: int) -> list[Query]:
         """Each run's first `depth` documents vote, and its others follow."""

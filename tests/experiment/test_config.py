@@ -66,6 +66,7 @@ def test_every_choice_builds_and_is_in_the_help(group, cli):
         ("aggregation=rrf aggregation.k=-1", "aggregation.k"),
         ("method=rankgpt method.window=11", "need 11 labels"),
         ("prompts.qg.template=hello", "lacks {doc}"),
+        ("~prompts.rg-yn.labels", "lack 'labels'"),
         ("m=1,2", "add -m"),
         ("m=(", "Cannot read"),
         ("-m m=10,20,x", "not 'x'"),

@@ -45,6 +45,7 @@ def test_runs_with_different_documents_and_queries(cli, fusion):
 def test_documents_below_depth_follow(cli, fusion):
     (folder,) = cli(*fusion, "depth=1")
     assert list(read_run(folder / "run.trec")["1"]) == ["w", "x", "y", "v", "z"]
+    assert cli(*fusion, "depth=2")[0].name[-10:] != folder.name[-10:]
 
 
 def test_a_changed_file_is_another_run_and_a_foreign_one_is_refused(cli, refusal, fusion):
