@@ -5,7 +5,7 @@ fill one batch from many rankers and queries, sequential methods included.
 """
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from gccp.data.types import Query
@@ -43,10 +43,6 @@ class Task:
     def passages(self) -> list[str]:
         return [candidate.text for candidate in self.query.candidates]
 
-    def narrowed(self, positions: Sequence[int]) -> "Task":
-        candidates = tuple(self.query.candidates[at] for at in positions)
-        return replace(self, query=self.query._replace(candidates=candidates))
-
     def ask(self, name: str, lm: LanguageModel, requests: Sequence[Request]) -> Steps[list[Answer]]:
         answers = (yield [(lm, request) for request in requests]) if requests else []
         for answer in answers:
@@ -57,7 +53,7 @@ class Task:
     def ask_once(
         self, name: str, lm: LanguageModel, requests: Sequence[Request]
     ) -> Steps[list[Answer]]:
-        """As `ask`, but what an earlier stage or draw has asked is neither asked nor charged."""
+        """As `ask`, but what an earlier draw has asked is neither asked nor charged."""
         new = [request for request in requests if (lm, request) not in self.known]
         answers = yield from self.ask(name, lm, new)
         self.known.update(zip([(lm, request) for request in new], answers, strict=True))
