@@ -209,7 +209,7 @@ def corpus(path):
         (corpus, '[{"id": "1", "text": "a"},\n', "line 2: invalid JSON"),
         (corpus, '{"key": "1", "text": "a"}\n', "line 1: the keys are"),
         (corpus, '{"id": "1", "text": ["a"]}\n', "line 1: .*is not text"),
-        (corpus, gzip.compress(b"1\ta\n" * 999)[:-9], "is damaged"),
+        (corpus, gzip.compress(b"1\ta\n" * 999, mtime=0)[:-9], "is damaged"),
     ],
 )
 def test_a_mistake_is_named_by_file_line_and_cause(read, data, message):
