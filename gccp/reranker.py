@@ -49,6 +49,9 @@ class Reranker:
     def __init__(self, ranker: Ranker) -> None:
         self._ranker = ranker
 
+    def __repr__(self) -> str:
+        return f"Reranker({self._ranker.name})"
+
     @classmethod
     def load(
         cls,
@@ -83,7 +86,10 @@ class Reranker:
             **settings,
         }
         config = Composer().compose([as_override(key, value) for key, value in settings.items()])
-        ranker = Builder(config, backends={}).ranker()
+        builder = Builder(config, backends={})
+        ranker = builder.ranker()
+        if "model.name" in settings and (mistake := builder.unread_model_name()):
+            raise GccpError(mistake)
         if not ranker.reads_text:
             raise GccpError(f"{method} works on run files, not on passages: use run.py.")
         ranker.draws = 1

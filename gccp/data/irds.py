@@ -8,7 +8,7 @@ from typing import Any
 from gccp.data.dataset import Material
 from gccp.data.first_stage import FirstStage
 from gccp.data.formats.text import well_formed
-from gccp.data.overlap import check_overlap
+from gccp.data.overlap import judged_only
 from gccp.data.paths import existing, fingerprint
 from gccp.data.remote import RemoteDataset
 from gccp.data.types import Document, Qrels
@@ -49,8 +49,7 @@ class IrDataset(RemoteDataset):
                 qrels.setdefault(qrel.query_id, {})[qrel.doc_id] = qrel.relevance
             queries = {query.query_id: self._query_text(query) for query in source.queries_iter()}
         if qrels:
-            check_overlap("the queries", queries, "the qrels", qrels, "are left out")
-            queries = {query: text for query, text in queries.items() if query in qrels}
+            queries = judged_only(queries, qrels)
 
         def stream(_: Collection[str] = ()) -> Iterable[Document]:
             with self._plain_errors():

@@ -11,16 +11,14 @@ from gccp.data.formats.corpus import read_corpus
 from gccp.data.formats.qrels import read_qrels
 from gccp.data.formats.queries import read_queries
 from gccp.data.formats.rank_llm import read_candidate_texts, read_candidates
-from gccp.data.overlap import check_overlap
+from gccp.data.overlap import judged_only
 from gccp.data.paths import existing, find, only
 from gccp.data.prepared import check_format
-from gccp.data.types import Document
+from gccp.data.types import USUAL_HITS, Document
 from gccp.errors import GccpError, flag
 from gccp.progress import progress_bar
 
 log = logging.getLogger(__name__)
-
-LEAST_HITS = 100
 
 
 class LocalDataset(Dataset):
@@ -80,15 +78,14 @@ class LocalDataset(Dataset):
         stage = self._first_stage
         if qrels and (self._is_beir or queries.keys().isdisjoint(qrels)):
             # Before the retrieval. BEIR's file holds the queries of every split.
-            check_overlap("the queries", queries, "the qrels", qrels, "are left out")
-            queries = {query: text for query, text in queries.items() if query in qrels}
+            queries = judged_only(queries, qrels)
         if run is not None and not stage.run:
             run = top_hits(run, None, self._remove_query)
         elif with_text or stage.run:
             if not (stage.run or stage.index):
                 log.info("No run file: retrieving with %s.", stage.retriever)
             run = stage.candidates(
-                queries, self._stream, max(depth, LEAST_HITS), self._remove_query
+                queries, self._stream, max(depth, USUAL_HITS), self._remove_query
             )
         return Material(queries, qrels, run or {}, self._lookup)
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection
 
+from gccp.data.types import Qrels
 from gccp.errors import GccpError
 
 log = logging.getLogger(__name__)
@@ -24,3 +25,8 @@ def check_overlap(
             "%d of the %d queries in %s are not in %s (such as %r): they %s.",
             *(len(lacking), len(ids), name, other_name, lacking[0], fate),
         )
+
+
+def judged_only(queries: dict[str, str], qrels: Qrels) -> dict[str, str]:
+    check_overlap("the queries", queries, "the qrels", qrels, "are left out")
+    return {query: text for query, text in queries.items() if query in qrels}

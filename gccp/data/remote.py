@@ -9,13 +9,12 @@ from typing import Any
 from gccp.data.dataset import Dataset, Material
 from gccp.data.formats.runs import MAX_HITS
 from gccp.data.prepared import read_prepared, write_prepared
+from gccp.data.types import USUAL_HITS
 from gccp.digest import digest
 from gccp.errors import GccpError, whole_number
 from gccp.files import check_writable, slug
 
 log = logging.getLogger(__name__)
-
-USUAL_HITS = 100
 
 
 class RemoteDataset(Dataset):

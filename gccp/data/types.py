@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+USUAL_HITS = 100  # retrieved a query, as in the paper
 MAX_DEPTH = 5000  # candidates reranked a query: some aggregators compare every pair
 
 Qrels = dict[str, dict[str, int]]

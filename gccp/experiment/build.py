@@ -43,7 +43,20 @@ class Builder:
         self.build(config["model"])
         self.used.clear()
         ranker: Ranker = self.build(config["method"])
+        # The run's own model goes first: a run is filed under it, and the others are its helpers.
+        own = digest(config["model"])
+        self.used = dict(sorted(self.used.items(), key=lambda pair: pair[0] != own))
         return ranker
+
+    def unread_model_name(self) -> str | None:
+        """What to tell a user who set model.name, if the method runs other models alone."""
+        if not self.used or digest(self._config["model"]) in self.used:
+            return None
+        names = " and ".join(backend.name for backend in self.used.values())
+        return (
+            f"This method runs {names}, not {self._config['model']['name']}. "
+            "A cross-encoder's name goes in method.model.name."
+        )
 
     def dataset(self) -> Dataset:
         dataset: Dataset = self.build(self._config["dataset"])

@@ -69,10 +69,10 @@ def changes(method: Config, default: Config, models: Collection[str]) -> dict[st
         for path, value in after.items()
         if path[-1] == "name" and before.get(path) != value
     ]
-    if any(path[-1] == "name" and path not in after for path in before) or any(
-        isinstance(path[-1], int) for path in replaced if path
-    ):
-        found["components"] = [part["name"] for part in method.get("components", [])]
+    replaced.sort(key=len)  # a stage comes before its own components
+    parts = [part["name"] for part in method.get("components", [])]
+    if parts != [part["name"] for part in _listed(default.get("components"))]:
+        found["components"] = parts
     for path, value in after.items():
         within = next((part for part in replaced if part and path[: len(part)] == part), None)
         if within and isinstance(within[-1], str) and path == (*within, "name"):
@@ -80,6 +80,10 @@ def changes(method: Config, default: Config, models: Collection[str]) -> dict[st
         elif within is None and before.get(path) != value and path != ("name",):
             found[_own_key(method, path)] = value
     return found
+
+
+def _listed(components: Any) -> list[Config]:
+    return components if isinstance(components, list) else []  # or unset, as in method=pagc
 
 
 def _own_key(method: Config, path: tuple[Any, ...]) -> str:

@@ -1,5 +1,6 @@
 """One run, checked and built but not begun. Making a job loads no model and reads no data."""
 
+import logging
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,8 @@ from gccp.evaluation import measure_names
 from gccp.experiment.build import Backends, Builder
 from gccp.experiment.config import Composer, override_key
 from gccp.experiment.description import Description, changes, labels
+
+log = logging.getLogger(__name__)
 
 
 class Job:
@@ -30,6 +33,10 @@ class Job:
         self.dataset = self._builder.dataset()
         self.ranker = self._builder.ranker()
         self.backends = self._builder.used
+        if "model.name" in map(override_key, overrides) and (
+            warning := self._builder.unread_model_name()
+        ):
+            log.warning(warning)  # no error, since a sweep's other methods may read it
 
     @cached_property
     def key(self) -> str:

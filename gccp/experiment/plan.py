@@ -13,12 +13,11 @@ from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
 from gccp.experiment.stored import stored_runs
 from gccp.lm.base import Backend, LanguageModel, Progress
-from gccp.lm.prompt import Field
+from gccp.lm.prompt import CHARACTERS_A_TOKEN, Field, cut_by_characters
 from gccp.lm.requests import Answer, Cost, Generation, Labels, Likelihood, Request
 from gccp.rankers.scheduler import rank_all
 
 SAMPLE_QUERIES = 2
-CHARACTERS_A_TOKEN = 4
 
 
 @dataclass(eq=False)
@@ -32,7 +31,9 @@ class _Rehearsal(LanguageModel):
     def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
         answers = [_pretend(request) for request in requests]
         for request, answer in zip(requests, answers, strict=True):
-            if (key := hash((self.scope, request.prompt.render(_cut)))) not in self.seen:
+            if (
+                key := hash((self.scope, request.prompt.render(cut_by_characters)))
+            ) not in self.seen:
                 self.seen.add(key)
                 self.new.append(answer.cost)
         return answers
@@ -104,14 +105,10 @@ def _full_length_query(depth: int) -> Query:
     return Query("sample", "a query of about the usual length here", tuple(candidates))
 
 
-def _cut(field: Field) -> str:
-    return field.text[: field.max_tokens * CHARACTERS_A_TOKEN]
-
-
 def _pretend(request: Request) -> Answer:
-    text = request.prompt.render(_cut)
+    text = request.prompt.render(cut_by_characters)
     if isinstance(request, Likelihood):
-        text += _cut(request.target)
+        text += cut_by_characters(request.target)
     cost = Cost(1, len(text) // CHARACTERS_A_TOKEN)
     if isinstance(request, Generation):
         return Answer(text="word " * request.max_tokens, cost=cost)

@@ -16,9 +16,10 @@ MODEL_FILES = {".json", ".safetensors", ".bin", ".model", ".txt", ".jinja"}
 
 
 class Checkpoint:
-    def __init__(self, name: str, revision: str | None = None) -> None:
+    def __init__(self, name: str, revision: str | None = None, key: str = "model") -> None:
+        self._key = key  # of its settings, for messages
         if not isinstance(name, str) or not name:
-            raise GccpError(f"model.name must be a hub name or a folder, not {name!r}.")
+            raise GccpError(f"{key}.name must be a hub name or a folder, not {name!r}.")
         self.name = name
         self._wanted = None if revision is None else str(revision)
         self._folder = Path(name).expanduser()
@@ -26,7 +27,7 @@ class Checkpoint:
         if self.is_folder and not (self._folder / "config.json").is_file():
             raise GccpError(f"{name} holds no config.json: name a folder from save_pretrained.")
         if not self.is_folder and (name.startswith((".", "/", "~")) or name.count("/") > 1):
-            raise GccpError(f"The model folder {name} does not exist: check model.name.")
+            raise GccpError(f"The model folder {name} does not exist: check {key}.name.")
 
     @property
     def label(self) -> str:
@@ -61,7 +62,7 @@ class Checkpoint:
         if missing := sorted(report["missing_keys"]):
             raise GccpError(
                 f"{self.name} lacks weights that this kind of model needs, such as {missing[0]}. "
-                "Check that model= fits the checkpoint."
+                f"Check that {self._key}.name is of that kind."
             )
         return model.eval().requires_grad_(False)
 
@@ -74,7 +75,7 @@ class Checkpoint:
             remedy = (
                 "Check the folder's files."
                 if self.is_folder
-                else "Check the name, the network and HF_TOKEN, or give a folder as model.name."
+                else f"Check the name, the network and HF_TOKEN, or set {self._key}.name=<folder>."
             )
             raise GccpError(f"Cannot load {self.name}: {first_line(error)}. {remedy}") from error
 

@@ -1,4 +1,4 @@
-"""What the T5 and causal back ends share: lazy loading, batching and timing."""
+"""What the local back ends share: lazy loading, batching and timing."""
 
 import gc
 import logging
@@ -34,6 +34,7 @@ class LocalModel(Backend[TokenRequest]):
     auto_class: str
     cpu_batch_tokens: int
     gpu_batch_tokens = 16_384
+    settings_key = "model"  # for messages
 
     def __init__(
         self,
@@ -43,10 +44,10 @@ class LocalModel(Backend[TokenRequest]):
         **placement: Any,
     ) -> None:
         self.name = name
-        self.checkpoint = Checkpoint(name, revision)
+        self.checkpoint = Checkpoint(name, revision, self.settings_key)
         self.placement = Placement(**placement)
         if batch_tokens is not None:
-            whole_number("model.batch_tokens", batch_tokens)
+            whole_number(f"{self.settings_key}.batch_tokens", batch_tokens)
         self.batch_tokens = batch_tokens
 
     @abstractmethod
@@ -123,30 +124,37 @@ class LocalModel(Backend[TokenRequest]):
             self.batch_tokens = budget = max(len(batch) * max(map(_size, batch)) // 2, 1)
             log.warning("Out of memory: going on with batches of %d tokens.", budget)
 
+    def read(self, engine: Engine, batch: Sequence[TokenRequest]) -> list[Answer]:
+        """The answers to requests of one kind, with no cost but their generated tokens."""
+        if batch[0].kind == "generation":
+            outputs = engine.generate([request.prompt for request in batch], batch[0].max_tokens)
+            texts = self.tokenizer.stock.batch_decode(outputs, skip_special_tokens=True)
+            return [
+                Answer(text=text.strip(), cost=Cost(generated_tokens=len(output)))
+                for text, output in zip(texts, outputs, strict=True)
+            ]
+        passes = [request.passes() for request in batch]
+        picked = iter(engine.score([one for own in passes for one in own]))
+        # An API bills the one token whose distribution holds the labels.
+        cost = Cost(generated_tokens=int(batch[0].kind == "labels"))
+        return [
+            Answer(request.logprobs([next(picked) for _ in own]), cost=cost)
+            for request, own in zip(batch, passes, strict=True)
+        ]
+
     def _answer_batch(
         self, engine: Engine, batch: list[TokenRequest]
     ) -> dict[TokenRequest, Answer]:
         start = time.perf_counter()
-        if batch[0].kind == "generation":
-            outputs = engine.generate([request.prompt for request in batch], batch[0].max_tokens)
-            texts = self.tokenizer.stock.batch_decode(outputs, skip_special_tokens=True)
-            answers = [Answer(text=text.strip()) for text in texts]
-            generated = [len(output) for output in outputs]
-        else:
-            passes = [request.passes() for request in batch]
-            picked = iter(engine.score([one for own in passes for one in own]))
-            answers = [
-                Answer(request.logprobs([next(picked) for _ in own]))
-                for request, own in zip(batch, passes, strict=True)
-            ]
-            # An API bills the one token whose distribution holds the labels.
-            generated = [int(request.kind == "labels") for request in batch]
+        answers = self.read(engine, batch)
         a_token = (time.perf_counter() - start) / sum(map(_size, batch))
         return {
             request: answer._replace(
-                cost=Cost(1, request.prompt_tokens, count, seconds=a_token * _size(request))
+                cost=answer.cost._replace(
+                    prompts=1, prompt_tokens=request.prompt_tokens, seconds=a_token * _size(request)
+                )
             )
-            for request, answer, count in zip(batch, answers, generated, strict=True)
+            for request, answer in zip(batch, answers, strict=True)
         }
 
     def _does_not_fit(self, what: str) -> GccpError:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from gccp.errors import GccpError
 
+CHARACTERS_A_TOKEN = 4  # where there is no tokenizer to ask
+
 
 class Field(NamedTuple):
     """A query, passage or anchor, and how many of its tokens a prompt may hold."""
@@ -54,6 +56,10 @@ class Template:
             else:
                 parts.extend(value)
         return tuple(parts)
+
+
+def cut_by_characters(field: Field) -> str:
+    return field.text[: field.max_tokens * CHARACTERS_A_TOKEN]
 
 
 def _join(parts: Parts, cut: Cut) -> str:

@@ -37,6 +37,10 @@ class TextTokenizer:
         encodings = self._plain.encode_batch_fast(texts, add_special_tokens=False)
         return [tuple(encoding.ids) for encoding in encodings]
 
+    def pairs(self, texts: Sequence[tuple[str, str]]) -> list[tuple[Tokens, Tokens]]:
+        """Each pair's tokens, with the model's separators, and the segment of each token."""
+        return [(tuple(one.ids), tuple(one.type_ids)) for one in self._plain.encode_batch(texts)]
+
     def continuation(self, context: str, text: str) -> Tokens:
         """The tokens of `text` as they are when it follows `context`."""
         whole = self._plain.encode(context + text, add_special_tokens=False)

@@ -24,7 +24,7 @@ class Pass(NamedTuple):
 
 
 class TokenRequest(NamedTuple):
-    kind: str  # labels, likelihood or generation
+    kind: str  # labels, likelihood, generation or classes
     prompt: Tokens
     prefix: Tokens = ()
     continuations: tuple[Tokens, ...] = ()

@@ -30,7 +30,8 @@ class Contrastive(Ranker):
         self._relevance = Relevance(relevance)
 
     def rank(self, task: Task) -> Steps[Ranking]:
-        anchors = yield from self._anchor.build(task, self.name)
+        # In a cascade too the anchor is the whole list's, so a document's score stays the same.
+        anchors = yield from self._anchor.build(task.whole, self.name)
         scores = yield from together([self._compare(task, anchor) for anchor in anchors])
         if self.votes == 1:
             return Ranking(scores[0], anchors={self.name: anchors[0]})

@@ -5,7 +5,7 @@ fill one batch from many rankers and queries, sequential methods included.
 """
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from gccp.data.types import Query
@@ -38,10 +38,21 @@ class Task:
     draw: int = 0
     ledger: Ledger = field(default_factory=Ledger)
     known: dict[Question, Answer] = field(default_factory=dict)
+    _before_narrowing: Query | None = None
 
     @property
     def passages(self) -> list[str]:
         return [candidate.text for candidate in self.query.candidates]
+
+    def narrowed(self, positions: Sequence[int]) -> "Task":
+        """The same work on these candidates alone, in this order."""
+        query = self.query._replace(candidates=tuple(self.query.candidates[at] for at in positions))
+        return replace(self, query=query, _before_narrowing=self.whole.query)
+
+    @property
+    def whole(self) -> "Task":
+        """With all the candidates again, in first-stage order."""
+        return replace(self, query=self._before_narrowing or self.query, _before_narrowing=None)
 
     def ask(self, name: str, lm: LanguageModel, requests: Sequence[Request]) -> Steps[list[Answer]]:
         answers = (yield [(lm, request) for request in requests]) if requests else []
@@ -53,7 +64,7 @@ class Task:
     def ask_once(
         self, name: str, lm: LanguageModel, requests: Sequence[Request]
     ) -> Steps[list[Answer]]:
-        """As `ask`, but what an earlier draw has asked is neither asked nor charged."""
+        """As `ask`, but what an earlier draw or stage has asked is neither asked nor charged."""
         new = [request for request in requests if (lm, request) not in self.known]
         answers = yield from self.ask(name, lm, new)
         self.known.update(zip([(lm, request) for request in new], answers, strict=True))

@@ -104,3 +104,14 @@ def test_the_generator_can_be_a_model_of_its_own(server, tiny, cli, stored):
     assert stored(folder, "anchors")["q1"] == [{"gccp": "A written anchor."}]
     assert [request["model"] for request in server.requests] == ["writer"] * 3
     assert folder.parent.name == "tiny-ul2+writer"
+
+
+def test_interleaved_takes_the_top_three_documents_sentences_in_turn():
+    texts = ["A is one. A is two. A is three.", "", "B is one.", "C is one. A is two.", "D is one."]
+    query = Query("q", "query", tuple(Candidate(str(at), 0, t) for at, t in enumerate(texts)))
+    for z, expected in {
+        10: "A is one. B is one. C is one. A is two. A is three.",
+        2: "A is one. B is one.",
+    }.items():
+        outcome = rank_one(ConstantJudge(), query, "method=gccp", "anchor=interleaved", f"z={z}")
+        assert anchors(outcome) == [expected]

@@ -12,11 +12,10 @@ from gccp.lm.base import Backend
 from gccp.lm.checkpoint import Checkpoint
 from gccp.lm.openai.replies import echoed_logprobs, generated_steps, label_logprobs
 from gccp.lm.openai.server import Server
-from gccp.lm.prompt import Field
+from gccp.lm.prompt import Field, cut_by_characters
 from gccp.lm.requests import Answer, Cost, Generation, Labels, Likelihood, Request
 from gccp.lm.tokenizer import TextTokenizer
 
-CHARACTERS_A_TOKEN = 4
 CHAT_PREFIX_TOKENS = 4  # room for the model to write "Passage" itself, in bold if it likes
 
 
@@ -101,7 +100,7 @@ class OpenAICompatible(Backend[TextRequest]):
     @cached_property
     def _cut(self) -> Callable[[Field], str]:
         if self._tokenizer is None:
-            return lambda field: field.text[: field.max_tokens * CHARACTERS_A_TOKEN]
+            return cut_by_characters
         from transformers import AutoTokenizer
 
         return TextTokenizer(self._tokenizer.load(AutoTokenizer)).cut

@@ -1,0 +1,3 @@
+_target_: gccp.anchors.interleaved.Interleaved
+documents: 3
+z: ${z}

@@ -1,0 +1,18 @@
+"""Not in the paper: the top documents' sentences, in turn."""
+
+from itertools import zip_longest
+
+from gccp.anchors.base import Summary
+from gccp.anchors.sentences import sentences_of, usable
+from gccp.errors import whole_number
+
+
+class Interleaved(Summary):
+    def __init__(self, documents: int = 3, z: int = 10) -> None:
+        self._documents = whole_number("anchor.documents", documents)
+        self._z = whole_number("z", z)
+
+    def summarise(self, passages: list[str]) -> str:
+        top = [passage for passage in passages if passage.strip()][: self._documents]
+        turns = zip_longest(*(sentences_of([passage]) for passage in top))
+        return " ".join(usable(one for turn in turns for one in turn if one)[: self._z])

@@ -1,0 +1,38 @@
+"""A LangChain document compressor."""
+
+import threading
+from collections.abc import Sequence
+
+from gccp.errors import missing_extra
+from gccp.reranker import Reranker
+
+try:
+    from langchain_core.callbacks import Callbacks
+    from langchain_core.documents import BaseDocumentCompressor, Document
+    from pydantic import ConfigDict, Field
+except ImportError as error:
+    raise missing_extra("langchain-core", "langchain") from error
+
+# LangChain's batch and async calls come on threads, and a model loads and computes on one.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class GccpCompressor(BaseDocumentCompressor):
+    """Gives copies of the best `top_n` documents, with `relevance_score` in their metadata."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
+
+    reranker: Reranker
+    top_n: int | None = Field(default=3, ge=1)
+
+    def compress_documents(
+        self, documents: Sequence[Document], query: str, callbacks: Callbacks | None = None
+    ) -> Sequence[Document]:
+        with _ONE_AT_A_TIME:
+            hits = self.reranker.rerank(query, [document.page_content for document in documents])
+        best = []
+        for hit in hits[: self.top_n]:
+            document = documents[hit.index]
+            metadata = {**document.metadata, "relevance_score": hit.score}
+            best.append(document.model_copy(update={"metadata": metadata}))
+        return best

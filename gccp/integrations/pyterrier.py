@@ -1,0 +1,52 @@
+"""A PyTerrier transformer."""
+
+from gccp.data.formats.runs import strictly_falling
+from gccp.errors import GccpError, missing_extra
+from gccp.reranker import Reranker
+
+try:
+    import pandas as pd
+    import pyterrier as pt
+except ImportError as error:
+    raise missing_extra("PyTerrier", "pyterrier") from error
+
+
+class GccpTransformer(pt.Transformer):
+    """Gives each row of a result frame a new `score` and `rank`, and keeps its other columns."""
+
+    def __init__(self, reranker: Reranker, text_field: str = "text") -> None:
+        if not isinstance(reranker, Reranker):
+            raise GccpError(f"Pass what Reranker.load gives, not {reranker!r}.")
+        self.reranker, self.text_field = reranker, text_field
+
+    def __repr__(self) -> str:
+        return f"GccpTransformer({self.reranker!r})"
+
+    def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
+        pt.validate.result_frame(inp, ["query", self.text_field], context=self)
+        groups = [
+            _in_first_stage_order(rows) for _, rows in inp.groupby("qid", sort=False, dropna=False)
+        ]
+        for rows in groups:
+            if rows["query"].nunique(dropna=False) > 1:
+                raise GccpError(f"The qid {rows['qid'].iloc[0]} has several queries: give it one.")
+        rankings = self.reranker.rerank_many(
+            [rows["query"].iloc[0] for rows in groups],
+            [rows[self.text_field] for rows in groups],
+            [rows["score"] for rows in groups] if "score" in inp else None,
+        )
+        # PyTerrier evaluates with trec_eval, which would break ties by docno.
+        ranked = [
+            rows.iloc[[hit.index for hit in hits]].assign(
+                score=list(strictly_falling({str(hit.index): hit.score for hit in hits}).values())
+            )
+            for rows, hits in zip(groups, rankings, strict=True)
+        ]
+        frame = pd.concat(ranked, ignore_index=True) if ranked else inp.assign(score=0.0)
+        return pt.model.add_ranks(frame)
+
+
+def _in_first_stage_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """A frame's rows may stand in any order, and the anchor is made from the top ones."""
+    keys = [key for key in ("score", "rank") if key in rows]
+    return rows.sort_values(keys, ascending=[key == "rank" for key in keys], kind="stable")

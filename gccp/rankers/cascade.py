@@ -1,0 +1,43 @@
+"""Not in the paper: a cheap ranker orders all candidates, and a costly one reranks the top k."""
+
+import numpy as np
+
+from gccp.errors import GccpError, whole_number
+from gccp.rankers.base import Ranker, Ranking
+from gccp.rankers.task import Steps, Task
+
+
+class Cascade(Ranker):
+    def __init__(self, name: str, first: Ranker, second: Ranker, k: int) -> None:
+        if not (isinstance(first, Ranker) and isinstance(second, Ranker)):
+            raise GccpError("method.first and method.second each name one method, such as rg-yn.")
+        self.name, self._first, self._second = name, first, second
+        self._k = whole_number("method.k", k)
+        self.draws = max(first.draws, second.draws)
+
+    def rank(self, task: Task) -> Steps[Ranking]:
+        cheap = yield from self._first.rank(task)
+        order = cheap.order
+        top = order[: self._k]
+        costly = yield from self._second.rank(task.narrowed(top))
+
+        components, anchors = dict(self._first.raw_scores(cheap)), dict(cheap.anchors)
+        for name, own in self._second.raw_scores(costly).items():
+            if name in components and np.array_equal(components[name][top], own):
+                continue  # reused from the cheap ranker
+            scores = np.full(len(order), np.nan)
+            scores[top] = own
+            components[_second_name(name, name in components)] = scores
+        for name, text in costly.anchors.items():
+            anchors[_second_name(name, anchors.get(name, text) != text)] = text
+        # The stages' scores have no common scale, so the places are the scores.
+        final = Ranking.from_order([*(top[at] for at in costly.order), *order], len(order))
+        return Ranking(final.scores, components, anchors)
+
+    def expected_prompts(self, candidates: int) -> int:
+        reranked = min(candidates, self._k)
+        return self._first.expected_prompts(candidates) + self._second.expected_prompts(reranked)
+
+
+def _second_name(name: str, is_taken: bool) -> str:
+    return f"{name} (second)" if is_taken else name

@@ -1,0 +1,28 @@
+"""Not in the paper, and supervised: a model trained to classify a query and a passage."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gccp.lm.base import LanguageModel
+from gccp.lm.classifier import CLASSES
+from gccp.lm.prompt import Field, Prompt
+from gccp.lm.requests import Labels
+from gccp.rankers.base import Ranker, Ranking
+from gccp.rankers.label_prompt import token_limits
+from gccp.rankers.task import Steps, Task
+
+
+class CrossEncoder(Ranker):
+    """The score is the log-odds of relevance, which for a model with one output is its logit."""
+
+    def __init__(self, name: str, model: LanguageModel, max_tokens: Mapping[str, int]) -> None:
+        self.name, self._model = name, model
+        self._max_tokens = token_limits(max_tokens)
+
+    def rank(self, task: Task) -> Steps[Ranking]:
+        query = Field(task.query.text, self._max_tokens["query"])
+        pairs = [(query, Field(text, self._max_tokens["doc"])) for text in task.passages]
+        requests = [Labels(Prompt(pair, query.text), CLASSES) for pair in pairs]
+        answers = yield from task.ask_once(self.name, self._model, requests)
+        return Ranking(np.array([answer.logprobs[1] - answer.logprobs[0] for answer in answers]))
