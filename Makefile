@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 RUN := $(BIN)/python run.py
 # More arguments for a target: make data ARGS="data_dir=/scratch/data"
 ARGS ?=
-EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,tradeoffs
+EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,tradeoffs
 DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 
 .PHONY: install demo test test-server lint data reproduce tables figures report benchmark benchmark-scale

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from analysis import render
+from analysis.beyond import against_pagc
 from analysis.costs import Prices
 from analysis.export import export
 from analysis.figures import all_figures, save
 from analysis.report import report
 from analysis.reported import against_the_paper
-from analysis.runs import RESULTS, Run, load_runs
+from analysis.runs import NO_MODEL, RESULTS, Run, load_runs
 from analysis.table import Table
 from analysis.tables import all_tables
 from gccp.errors import GccpError
@@ -41,7 +42,7 @@ def _make(options: argparse.Namespace) -> None:
     if not runs:
         raise GccpError("No run passes the filters: loosen them.")
     check_writable(folder := options.to or Path("report"))
-    tables = [*all_tables(runs, options.holm), against_the_paper(runs)]
+    tables = [*all_tables(runs, options.holm), against_pagc(runs), against_the_paper(runs)]
     if options.what == "tables":
         _write_tables(tables, folder)
     else:
@@ -76,7 +77,7 @@ def _print_notes(name: str, notes: list[str]) -> None:
 def _is_wanted(run: Run, options: argparse.Namespace) -> bool:
     about = run.description
     values = {"depth": about.depth, "limit": about.limit or "null"}
-    if about.models:  # BM25 belongs beside every model
+    if run.model != NO_MODEL:  # BM25 belongs beside every model
         values |= {"model": run.model, "precision": run.weights[0]}
     return all(getattr(options, name) in (None, str(value)) for name, value in values.items())
 

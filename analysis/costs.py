@@ -39,7 +39,7 @@ def seconds(run: Run) -> float:
 
 def seconds_side_by_side(run: Run) -> float:
     """As the paper takes PAGC's latency: its slowest component, and the work outside the model."""
-    if run.description.aggregation is None:
+    if run.description.aggregation is None or run.has_cascade:  # whose stages wait for each other
         return seconds(run)
     latencies = []
     for query in run.costs["per_query"].values():

@@ -14,13 +14,13 @@ from analysis.costs import Prices, seconds, seconds_side_by_side
 from analysis.layouts import Row
 from analysis.runs import Run
 from analysis.selection import Column, Selection
-from analysis.tables import heading
+from analysis.tables import heading, own_rows
 from gccp.files import slug
 
 WIDTH = 3.35  # inches: a column of the ACM template
 # Okabe and Ito's palette. Markers differ too, so colour is never the only cue.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"]
-MARKERS = "os^DvP*X<>hp"
+MARKERS = "os^DvP*X<>hpd8H"
 STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -44,9 +44,8 @@ class Plot:
 
 def all_figures(runs: Sequence[Run], prices: Prices) -> tuple[list[Plot], dict[str, list[str]]]:
     """One plot a figure and model, and each figure's notes on what is missing."""
-    own = {run.variant for run in runs if run.description.anchor in (None, "spectral")}
-    own = own.difference(*layouts.VARIANTS.values())
-    rows = [*layouts.TRADEOFFS, *(Row(variant, variant) for variant in sorted(own))]
+    own = own_rows(run for run in runs if run.description.anchor in (None, "spectral"))
+    rows = [*layouts.TRADEOFFS, *own]
     variants = {row.variant for row in rows}
     figures: dict[str, tuple[str, Selection, Callable[[Any, Selection, str, Column], None]]] = {
         "latency": (
@@ -176,8 +175,15 @@ def _series(series: Series, axis: str | None) -> Callable[[Any, Selection, str, 
     """Lines along a numeric axis, or marks over categories if there is none."""
 
     def draw(axes: Any, chosen: Selection, model: str, column: Column) -> None:
+        found = {
+            label: {variant: chosen.mean(model, variant, column) for variant in points.values()}
+            for label, points in series.items()
+        }
+        # The default setting alone, which every dataset has from the tables, is no figure.
+        if all(sum(score is not None for score in own.values()) < 2 for own in found.values()):
+            return
         for at, (label, points) in enumerate(series.items()):
-            scores = [chosen.mean(model, variant, column) for variant in points.values()]
+            scores = [found[label][variant] for variant in points.values()]
             if any(score is not None for score in scores):
                 is_level = len(set(points.values())) == 1
                 style = "" if axis is None else "--" if is_level else "-"

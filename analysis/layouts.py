@@ -20,6 +20,10 @@ QYG, QSG = Row("PAGC-QYG", anchored("pagc-qyg")), Row("PAGC-QSG", anchored("pagc
 RANKGPT, SETWISE = Row("RankGPT", "rankgpt"), Row("Setwise-Heapsort", "setwise")
 ALLPAIR, HEAPSORT = Row("PRP-Allpair", "prp-allpair"), Row("PRP-Heapsort", "prp-heapsort")
 GRAPH = Row("PRP-Graph-40", "prp-graph")
+CASCADE = Row("Cascade (ours)", anchored("cascade"))
+CASCADE_BM25 = Row("Cascade, BM25 (ours)", anchored("cascade-bm25"))
+CALIBRATED = Row("PAGC-QYG, calibrated (ours)", f"{QYG.variant} aggregation=calibrated")
+OURS = [CASCADE, CASCADE_BM25, CALIBRATED]
 
 POINTWISE = [
     GCCP,
@@ -65,11 +69,14 @@ COMPONENTS = {
 }
 _ANCHORS = ["spectral", "top", "random", "synthetic", "top-5", "random-5"]
 ANCHORS = {
-    method: [Row(anchor.capitalize(), anchored(method, anchor)) for anchor in _ANCHORS[:count]]
+    method: [
+        *(Row(anchor.capitalize(), anchored(method, anchor)) for anchor in _ANCHORS[:count]),
+        Row("Interleaved (ours)", anchored(method, "interleaved")),
+    ]
     for method, count in (("gccp", 4), ("pagc-qyg", 6), ("pagc-qsg", 6))
 }
 
-TRADEOFFS = [QG, RG_YN, RG_S, GCCP, *COMPARATIVE]
+TRADEOFFS = [QG, RG_YN, RG_S, GCCP, *COMPARATIVE, CASCADE, CASCADE_BM25]
 _AGGREGATORS = ["Linear", "Borda", "Condorcet", "Copeland", "Outrank", "MCT", "DIBRA"]
 # Each figure: its series, and in each the variant at every position.
 AGGREGATORS = {
@@ -101,6 +108,7 @@ VARIANTS = {
     "table3": {row.variant for row in EFFICIENCY},
     "table4": {r.variant for kinds in COMPONENTS.values() for rows in kinds.values() for r in rows},
     "table5": {row.variant for rows in ANCHORS.values() for row in rows},
+    "beyond": {QYG.variant, *(row.variant for row in OURS), "cross-encoder"},
     "tradeoffs": {row.variant for row in TRADEOFFS},
     **{
         name: {variant for points in figure.values() for variant in points.values()}

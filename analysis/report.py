@@ -31,7 +31,12 @@ def report(tables: Sequence[Table], plots: Sequence[Plot], notes: Mapping[str, l
 
 
 def _title(name: str) -> str:
-    titles = {"reported": "Reported and measured", "m-sweep": "Sweep of m", "z-sweep": "Sweep of z"}
+    titles = {
+        "beyond": "Beyond the paper",
+        "reported": "Reported and measured",
+        "m-sweep": "Sweep of m",
+        "z-sweep": "Sweep of z",
+    }
     return titles.get(name) or name.replace("table", "table ").capitalize()
 
 

@@ -23,13 +23,31 @@ class Run(StoredRun):
 
     @property
     def model(self) -> str:
-        return next(iter(self.description.models), NO_MODEL)
+        """The language model. A cross-encoder by itself has none, and stands beside BM25."""
+        models = self.provenance["models"]
+        return NO_MODEL if all(map(_is_supervised, models)) else self.description.models[0]
 
     @cached_property
     def variant(self) -> str:
         """The method and its settings, with any further model that it uses."""
-        helpers = [f"with {model}" for model in self.description.models[1:]]
+        helpers = [f"with {model}" for model in self.description.models if model != self.model]
         return " ".join([self.description.variant, *helpers])
+
+    @property
+    def label(self) -> str:
+        """The variant, marked if it is no zero-shot method of the paper."""
+        about = self.description
+        choices = f"{about.anchor}+{about.aggregation}".split("+")
+        marks = {
+            "ours": self.has_cascade or not {"interleaved", "calibrated"}.isdisjoint(choices),
+            "supervised": any(map(_is_supervised, self.provenance["models"])),
+        }
+        held = ", ".join(mark for mark, holds in marks.items() if holds)
+        return f"{self.variant} ({held})" if held else self.variant
+
+    @property
+    def has_cascade(self) -> bool:
+        return "gccp.rankers.cascade." in str(self.provenance["identity"]["method"])
 
     @property
     def score(self) -> float:
@@ -48,13 +66,17 @@ class Run(StoredRun):
     @property
     def weights(self) -> tuple[Any, ...]:
         """Runs of one model compare only if this is equal."""
-        model: dict[str, Any] = next(iter(self.provenance["models"]), {})
+        model: dict[str, Any] = {} if self.model == NO_MODEL else self.provenance["models"][0]
         return model.get("precision"), model.get("revision")
 
     @property
     def clock(self) -> tuple[Any, ...]:
         """Seconds compare only if this is equal."""
         return self.description.timing, *self.provenance["timed_on"]
+
+
+def _is_supervised(model: dict[str, Any]) -> bool:
+    return bool(model.get("supervised"))
 
 
 def load_runs(root: Path | None = None) -> list[Run]:

@@ -27,6 +27,7 @@ class Selection:
     """One set of candidates a dataset, one precision a model and, if `timed`, one clock.
 
     Where the runs offer a choice, the one that fills most cells wins, and `notes` names the rest.
+    Runs on fewer of a dataset's queries count as a dataset of their own, such as `dl19 first 10`.
     """
 
     def __init__(self, runs: Iterable[Run], variants: Collection[str], timed: bool = False) -> None:
@@ -35,21 +36,27 @@ class Selection:
         if timed:
             kept = [run for run in kept if len(run.provenance["timed_on"]) == 1]
             kept = _largest_share(kept, lambda _: None, lambda run: run.clock)
-        kept = _largest_share(kept, lambda run: run.dataset, lambda run: run.data)
+        kept = _largest_share(kept, lambda run: (run.dataset, _size(run)), lambda run: run.data)
         kept = _largest_share(kept, lambda run: run.model, lambda run: run.weights)
         kept.sort(key=lambda run: run.provenance["finished"])
-        self._runs = {(run.model, run.variant, run.dataset): run for run in kept}
+        names = _extent_names(kept)
+        kept = [run for run in kept if (run.dataset, _size(run)) in names]
+        self._runs = {(r.model, r.variant, names[r.dataset, _size(r)]): r for r in kept}
         self._left_out = len(offered) - len(kept)
         self._timed = timed
         self._missing: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         found = {run.model for run in kept} - {NO_MODEL}
         self.models = [m for m in MODEL_ORDER if m in found] + sorted(found - set(MODEL_ORDER))
-        present = {run.dataset for run in kept}
+        present = set(names.values())
         self.own_datasets = sorted(present - set(PAPER_DATASETS))
         self.datasets = [name for name in PAPER_DATASETS if name in present] + self.own_datasets
 
     def has(self, model: str, variant: str) -> bool:
         return any((model, variant, dataset) in self._runs for dataset in self.datasets)
+
+    def without_repeats(self) -> list[str]:
+        """The datasets, but for those that are the first queries of another."""
+        return [name for name in self.datasets if self._example(name).dataset == name]
 
     def runs(self, model: str, variant: str, column: Column) -> list[Run] | None:
         """None unless every dataset of the column is there."""
@@ -96,10 +103,9 @@ class Selection:
         parts = [", ".join(f"{m} ({models[m]})" if models[m] else m for m in self.models)]
         for dataset in self.datasets:
             run = self._example(dataset)
-            first = "first " if run.description.limit == run.provenance["queries"] else ""
-            parts.append(
-                f"{dataset}: {first}{run.provenance['queries']} queries, depth {run.data[0]}"
-            )
+            first = "first " if run.description.limit == _size(run) else ""
+            queries = "query" if _size(run) == 1 else "queries"
+            parts.append(f"{run.dataset}: {first}{_size(run)} {queries}, depth {run.data[0]}")
         if self._timed:
             timing, hardware = runs[0].clock
             how = "one query at a time" if timing == "latency" else "with queries batched together"
@@ -114,16 +120,17 @@ class Selection:
             notes.append(f"# {self._left_out} runs are left out: they differ in {differing}.")
         for (model, variant), datasets in self._missing.items():
             by_extent: dict[tuple[str, ...], list[str]] = defaultdict(list)
-            for dataset in datasets:
+            for name in datasets:
+                dataset = self._example(name).dataset if name in self.datasets else name
                 if dataset in PAPER_DATASETS:
-                    by_extent[self._extent(dataset)].append(dataset)
+                    by_extent[self._extent(name)].append(dataset)
             for extent, names in by_extent.items() if _is_command(variant) else ():
                 words = [*f"method={variant}".split(), *self._model_overrides(model), *extent]
                 notes.append(f"python run.py -m {shlex.join(words)} dataset={','.join(names)}")
         return notes
 
     def _example(self, dataset: str) -> Run:
-        return next(run for run in self._runs.values() if run.dataset == dataset)
+        return next(run for (_, _, name), run in self._runs.items() if name == dataset)
 
     def _extent(self, dataset: str) -> tuple[str, ...]:
         if dataset not in self.datasets:
@@ -148,6 +155,28 @@ def _is_command(variant: str) -> bool:
     return keys <= {"anchor", "aggregation", "m", "z", "max_tokens.anchor"}
 
 
+def _size(run: Run) -> int:
+    return int(run.provenance["queries"])
+
+
+def _extent_names(runs: Sequence[Run]) -> dict[tuple[str, int], str]:
+    """By dataset and number of queries. A smaller one is named only if it has something new."""
+    cells: dict[tuple[str, int], set[tuple[str, str]]] = defaultdict(set)
+    for run in runs:
+        # BM25 costs nothing, and having it on more queries is no reason for a column.
+        cells[run.dataset, _size(run)] |= {(run.model, run.variant)} - {(NO_MODEL, "bm25")}
+    names = {}
+    shown: dict[str, set[tuple[str, str]]] = {}
+    for extent in sorted(cells, key=lambda one: (bool(cells[one]), one[1]), reverse=True):
+        dataset, size = extent
+        if dataset not in shown:
+            names[extent] = dataset
+        elif not cells[extent] <= shown[dataset]:
+            names[extent] = f"{dataset} first {size}"
+        shown.setdefault(dataset, set()).update(cells[extent])
+    return names
+
+
 def _largest_share(
     runs: Sequence[Run], group: Callable[[Run], Hashable], kind: Callable[[Run], Hashable]
 ) -> list[Run]:
@@ -157,6 +186,6 @@ def _largest_share(
 
     def worth(own: list[Run]) -> tuple[int, int, bool]:
         cells = {(run.model, run.variant, run.dataset) for run in own}
-        return len(cells), own[0].provenance["queries"], own[0].description.timing == "latency"
+        return len(cells), _size(own[0]), own[0].description.timing == "latency"
 
     return [run for choices in kinds.values() for run in max(choices.values(), key=worth)]

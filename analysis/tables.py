@@ -1,6 +1,6 @@
 """The paper's five tables, from measured runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from analysis import layouts
 from analysis.layouts import Row
@@ -32,12 +32,10 @@ def pointwise(runs: Sequence[Run], corrected: bool = False) -> Table:
 
 def comparative(runs: Sequence[Run]) -> Table:
     """Also holds every variant that the paper has no place for."""
-    others = {run.variant for run in runs if not _is_anchor_variant(run)}
-    own = [
-        Row(variant, variant) for variant in sorted(others.difference(*layouts.VARIANTS.values()))
-    ]
+    own = layouts.OURS + own_rows(run for run in runs if not _is_anchor_variant(run))
     title = f"PAGC against the comparative methods. {MARKS}"
-    title += " Rows named by their settings are not in the paper." * bool(own)
+    if not {row.variant for row in own}.isdisjoint(run.variant for run in runs):
+        title += " Rows marked as ours, or named by their settings, are not in the paper."
     return _by_dataset("table2", title, runs, layouts.COMPARATIVE, own, corrected=False)
 
 
@@ -102,6 +100,13 @@ def anchors(runs: Sequence[Run]) -> Table:
     return Table("table5", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
 
 
+def own_rows(runs: Iterable[Run]) -> list[Row]:
+    """For the variants that no layout has a place for."""
+    placed = set().union(*layouts.VARIANTS.values())
+    labels = {run.variant: run.label for run in runs if run.variant not in placed}
+    return [Row(labels[variant], variant) for variant in sorted(labels)]
+
+
 def prompts(run: Run) -> float:
     return float(run.costs["mean"]["prompts"])
 
@@ -131,7 +136,8 @@ def _scores(chosen: Selection, model: str, rows: Sequence[Row], columns: Sequenc
         [label, row.label, *(Number(chosen.mean(model, row.variant, c)) for c in columns)]
         for row in rows
     ]
-    mark_places(block)
+    if model != NO_MODEL:
+        mark_places(block)
     return block
 
 

@@ -4,4 +4,4 @@ shared:
   dataset: dl19,dl20
   timing: latency
 grids:
-  - method: qg,rg-yn,rg-s,gccp,pagc-qyg,pagc-qsg,setwise,rankgpt,prp-heapsort,prp-graph,prp-allpair
+  - method: qg,rg-yn,rg-s,gccp,pagc-qyg,pagc-qsg,cascade,cascade-bm25,setwise,rankgpt,prp-heapsort,prp-graph,prp-allpair

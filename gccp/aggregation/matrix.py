@@ -1,12 +1,20 @@
-"""Views of a score matrix that the aggregators share."""
+"""The score matrix: how an aggregator gets it, and the views of it that they share."""
 
+import inspect
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 Scores = NDArray[np.float64]
-Aggregator = Callable[[Scores], Scores]
+Aggregator = Callable[..., Scores]
+
+
+def aggregate(aggregator: Aggregator, scores: Scores, first_stage: Scores) -> Scores:
+    """An aggregator that has an argument `first_stage` gets that stage's scores too."""
+    if "first_stage" in inspect.signature(aggregator).parameters:
+        return aggregator(scores, first_stage=first_stage)
+    return aggregator(scores)
 
 
 def ranks(scores: Scores) -> Scores:

@@ -1,7 +1,5 @@
 """The first stage's own scores."""
 
-import numpy as np
-
 from gccp.rankers.base import Ranker, Ranking
 from gccp.rankers.task import Steps, Task, at_once
 
@@ -11,7 +9,7 @@ class FirstStage(Ranker):
         self.name = name
 
     def rank(self, task: Task) -> Steps[Ranking]:
-        return at_once(Ranking(np.array([c.score for c in task.query.candidates], dtype=float)))
+        return at_once(Ranking(task.first_stage))
 
     def expected_prompts(self, candidates: int) -> int:
         return 0

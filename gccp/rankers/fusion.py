@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gccp.aggregation.matrix import Aggregator
+from gccp.aggregation.matrix import Aggregator, aggregate
 from gccp.data.formats.runs import read_run
 from gccp.data.overlap import check_overlap
 from gccp.data.types import Candidate, Query, Run
@@ -32,7 +32,7 @@ class Fusion(Ranker):
         for path in self._paths:
             if not path.is_file():
                 raise GccpError(f"The run file {path} does not exist: check method.runs.")
-        aggregation(np.zeros((len(runs), 1)))
+        aggregate(aggregation, np.zeros((len(runs), 1)), np.zeros(1))
         self._depth: int | None = None
 
     def identity(self) -> dict[str, Any]:
@@ -56,7 +56,8 @@ class Fusion(Ranker):
             voters[f"{number} {path.stem}"] = np.array(
                 [scores.get(c.id, np.nan) for c in query.candidates]
             )
-        return at_once(Ranking(self._aggregation(np.array(list(voters.values()))), voters))
+        fused = aggregate(self._aggregation, np.array(list(voters.values())), task.first_stage)
+        return at_once(Ranking(fused, voters))
 
     def expected_prompts(self, candidates: int) -> int:
         return 0
@@ -71,7 +72,7 @@ class Fusion(Ranker):
             for rank, doc in enumerate(run.get(query.id, {})):
                 best_rank[doc] = min(rank, best_rank.get(doc, rank))
         pool = sorted(best_rank, key=lambda doc: (best_rank[doc], doc))
-        voted = {doc: Candidate(doc, 0.0) for doc in pool if best_rank[doc] < depth}
+        voted = {doc: Candidate(doc, np.nan) for doc in pool if best_rank[doc] < depth}
         # Ties go by the dataset's first stage where it has the document, not by the files' order.
         known = [candidate for candidate in query.candidates if voted.pop(candidate.id, None)]
         below = tuple(doc for doc in pool if best_rank[doc] >= depth)

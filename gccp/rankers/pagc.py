@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gccp.aggregation.matrix import Aggregator, Scores
+from gccp.aggregation.matrix import Aggregator, Scores, aggregate
 from gccp.errors import GccpError
 from gccp.rankers.base import Ranker, Ranking
 from gccp.rankers.task import Steps, Task, together
@@ -20,7 +20,7 @@ class PostAggregation(Ranker):
         self.name, self._components, self._aggregation = name, components, aggregation
         self.draws = max(component.draws for component in components)
         # Wrong settings of the aggregator show now, not after the model has run.
-        aggregation(np.zeros((sum(component.votes for component in components), 1)))
+        aggregate(aggregation, np.zeros((sum(one.votes for one in components), 1)), np.zeros(1))
 
     def rank(self, task: Task) -> Steps[Ranking]:
         rankings = yield from together([component.rank(task) for component in self._components])
@@ -31,7 +31,8 @@ class PostAggregation(Ranker):
                 ranking.components if component.votes > 1 else {component.name: ranking.scores}
             )
             anchors |= ranking.anchors
-        return Ranking(self._aggregation(np.array(list(voters.values()))), voters, anchors)
+        scores = aggregate(self._aggregation, np.array(list(voters.values())), task.first_stage)
+        return Ranking(scores, voters, anchors)
 
     def expected_prompts(self, candidates: int) -> int:
         return sum(component.expected_prompts(candidates) for component in self._components)

@@ -8,6 +8,9 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+import numpy as np
+
+from gccp.aggregation.matrix import Scores
 from gccp.data.types import Query
 from gccp.lm.base import LanguageModel
 from gccp.lm.requests import Answer, Cost, Request
@@ -43,6 +46,10 @@ class Task:
     @property
     def passages(self) -> list[str]:
         return [candidate.text for candidate in self.query.candidates]
+
+    @property
+    def first_stage(self) -> Scores:
+        return np.array([candidate.score for candidate in self.query.candidates], dtype=float)
 
     def narrowed(self, positions: Sequence[int]) -> "Task":
         """The same work on these candidates alone, in this order."""

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from gccp.aggregation.borda import borda
+from gccp.aggregation.calibrated import calibrated
 from gccp.aggregation.condorcet import condorcet
 from gccp.aggregation.copeland import copeland
 from gccp.aggregation.dibra import dibra
@@ -15,7 +16,7 @@ from gccp.aggregation.rrf import rrf
 from gccp.errors import GccpError
 
 each = pytest.mark.parametrize(
-    "aggregate", [linear, borda, condorcet, copeland, outrank, mct, dibra, rrf]
+    "aggregate", [linear, borda, condorcet, copeland, outrank, mct, dibra, rrf, calibrated]
 )
 shapes = st.tuples(st.integers(1, 5), st.integers(1, 12))
 matrices = arrays(float, shapes, elements=st.sampled_from([-3.5, 0, 0.1, 0.2, 0.7, 9, np.nan]))

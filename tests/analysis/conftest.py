@@ -32,12 +32,17 @@ def store():
             "b": {"seconds": 2.0},
             "(outside the model)": {"seconds": 0.5},
         }
-        cost = {"prompts": 300, "prompt_tokens": 40_000, "generated_tokens": 200, "seconds": 3.5}
+        tokens = about.get("tokens", 40_000)
+        cost = {"prompts": 300, "prompt_tokens": tokens, "generated_tokens": 200, "seconds": 3.5}
         files = {
             "provenance": {
                 "format": 1,
                 "run": asdict(run),
-                "identity": {"candidates": f"{limit} {about.get('candidates')}", "qrels": "q"},
+                "identity": {
+                    "method": about.get("built", {}),
+                    "candidates": f"{limit} {about.get('candidates')}",
+                    "qrels": "q",
+                },
                 "queries": len(scores),
                 "overrides": [],
                 "models": [{"precision": about.get("precision", "bfloat16")} for _ in models],

@@ -9,6 +9,8 @@ from scipy import stats
 
 from analysis import layouts, tables
 from analysis.__main__ import main
+from analysis.beyond import against_pagc
+from analysis.costs import seconds, seconds_side_by_side
 from analysis.reported import against_the_paper, reported
 from analysis.runs import load_runs
 from analysis.selection import GROUPS
@@ -91,7 +93,7 @@ def test_a_missing_run_is_a_dash_with_its_command_and_spoils_the_average(store):
     assert [str(cell(table, name, "TREC DL avg")) for name in ("QG", "RG-YN")] == ["0.6000", "-"]
     command = "python run.py -m method=rg-yn model=flan-t5-large model.precision=bfloat16"
     assert f"{command} limit=1 dataset=dl19" in table.notes
-    assert "dl19: first 1 queries, depth 100" in table.caption
+    assert "dl19: first 1 query, depth 100" in table.caption
 
 
 @pytest.mark.parametrize(
@@ -104,6 +106,56 @@ def test_runs_that_do_not_compare_are_left_out_aloud(store, other):
     table = tables.pointwise(load_runs())
     assert cell(table, "RG-YN", "dl19").value is None
     assert table.notes[0].startswith("# 1 runs are left out")
+
+
+def test_fewer_queries_get_a_column_only_for_what_the_whole_dataset_lacks(store):
+    store("qg", [0.5, 0.7])
+    store("qg", [0.5], limit=1)
+    assert "dl19 first 1" not in tables.pointwise(load_runs()).header
+    store("rg-yn", [0.9], limit=1)
+    table = tables.pointwise(load_runs())
+    assert [
+        [cell(table, row, column).value for column in ("dl19", "dl19 first 1")]
+        for row in ("QG", "RG-YN")
+    ] == [[0.6, 0.5], [None, 0.9]]
+    command = "python run.py -m method=rg-s model=flan-t5-large model.precision=bfloat16"
+    assert f"{command} limit=1 dataset=dl19" in table.notes
+
+
+def test_bm25_on_more_queries_takes_no_column_from_the_models(store):
+    store("bm25", [0.1, 0.3])
+    store("bm25", [0.1], limit=1)
+    store("qg", [0.5], limit=1)
+    table = tables.pointwise(load_runs())
+    assert [cell(table, "BM25", "dl19", "").value, cell(table, "QG", "dl19").value] == [0.1, 0.5]
+
+
+def test_ours_against_pagc_by_hand(store):
+    for dataset, scores in {"dl19": [0.5, 0.8], "scifact": [0.6, 0.7]}.items():
+        store(layouts.QYG.variant, [0.5, 0.5], dataset, tokens=9800)
+        store(layouts.CASCADE.variant, scores, dataset, tokens=3800)
+    cascade, _, calibrated = against_pagc(load_runs()).blocks
+    p = stats.ttest_rel([0.5, 0.8, 0.6, 0.7], [0.5] * 4).pvalue
+    assert cascade[-1][2] == "mean of dl19, scifact"
+    assert [one.value for one in cascade[-1][3:]] == pytest.approx([0.5, 0.65, 0.15, p, 40])
+    assert list(map(str, calibrated[0][3:])) == ["0.5000", "-", "-", "-", "-"]
+
+
+def test_what_is_ours_or_supervised_is_marked(tiny, cli):
+    cli("-m", *tiny, "method=bm25,cross-encoder,cascade")
+    cli(*tiny, "method=cascade", "method.first=cross-encoder", "method.second=qg")
+    runs = load_runs(Path("outputs"))
+    table = tables.comparative(runs)
+    assert [row[:2] for row in table.rows if row[-1].value is not None] == [
+        ["", "BM25"],
+        ["", "cross-encoder with ms-marco-MiniLM-L6-v2 (supervised)"],
+        ["tiny-ul2", "Cascade (ours)"],
+        [
+            "tiny-ul2",
+            "cascade first=cross-encoder second=qg with ms-marco-MiniLM-L6-v2 (ours, supervised)",
+        ],
+    ]
+    assert all(seconds_side_by_side(one) == seconds(one) for one in runs)
 
 
 def test_a_users_names_get_their_row_and_column_and_stay_text(store):

@@ -63,6 +63,7 @@ def test_every_choice_builds_and_is_in_the_help(group, cli):
         ("relevance=best", "peak, normalized, expected"),
         ("measures=[nDGC@5]", "cannot compute 'nDGC@5'"),
         ("aggregation.weights=[1,2]", "must list 3 numbers"),
+        ("aggregation=calibrated aggregation.first_stage_weight=-1", "first_stage_weight must be"),
         ("aggregation=rrf aggregation.k=-1", "aggregation.k"),
         ("method=cascade method.k=0", "method.k must be"),
         ("method=cascade method.first=[qg,bm25]", "one method"),
@@ -159,5 +160,5 @@ def test_sweeps_and_overrides_of_an_experiment():
     ] == [*range(10, 101, 10)]
     assert job("sweep=z").config["max_tokens"]["anchor"] == 640
     runs = expand(composer(), ["experiment=table5", "model=flan-t5-base", "dataset=dl19"], True)
-    assert len(runs) == 3 * 4 + 2 * 2
+    assert len(runs) == 3 * 5 + 2 * 2
     assert all({"model=flan-t5-base", "dataset=dl19"} < set(one) for one in runs)

@@ -36,13 +36,14 @@ def test_ties_in_the_second_stage_keep_the_cheap_order():
     assert ranked_worths(outcome) == list(range(29, -1, -1))
 
 
-def test_the_first_stages_scores_are_reused_and_charged_once():
+@pytest.mark.parametrize(("method", "k"), [("cascade", 20), ("cascade-bm25", 17)])
+def test_the_first_stages_scores_are_reused_and_charged_once(method, k):
     judge = Judge()
-    outcome = rank_one(judge, shuffled_query(100), CASCADE)
+    outcome = rank_one(judge, shuffled_query(100), f"method={method}")
     prompts = {name: cost.prompts for name, cost in outcome.ledger.costs.items()}
-    assert prompts == {"rg-yn": 100, "qg": 20, "gccp": 20, OUTSIDE_MODEL: 0}
-    assert sum(map(len, judge.waves)) == 140
-    assert set(outcome.draws[0].components) == {"rg-yn", "qg", "gccp"}
+    assert prompts == {"rg-yn": 100, "qg": k, "gccp": k, OUTSIDE_MODEL: 0}
+    assert sum(map(len, judge.waves)) == 100 + 2 * k
+    assert set(outcome.draws[0].components) - {"bm25"} == {"rg-yn", "qg", "gccp"}
 
 
 @pytest.mark.parametrize("anchor", ["spectral", "top", "random-5", "interleaved"])

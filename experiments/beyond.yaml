@@ -1,0 +1,8 @@
+# Not in the paper: our methods against PAGC-QYG, and a supervised cross-encoder.
+shared:
+  model: flan-t5-large
+  dataset: dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
+grids:
+  - method: pagc-qyg,cascade,cascade-bm25,cross-encoder
+  - method: pagc-qyg
+    aggregation: calibrated
