@@ -107,5 +107,13 @@ def has_int8() -> bool:
 
 def _processor() -> str:
     cpuinfo = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    return named[1] if named else platform.processor() or platform.machine()
+    return processor_name(cpuinfo.read_text() if cpuinfo.exists() else "")
+
+
+def processor_name(cpuinfo: str) -> str:
+    """With its generation: a virtual machine may give several of them one name, like AMD EPYC."""
+    fields = dict(re.findall(r"^(model name|cpu family|model)\s*: (.+)$", cpuinfo, re.MULTILINE))
+    name = fields.get("model name") or platform.processor() or platform.machine()
+    if "cpu family" in fields and "model" in fields:
+        name += f" (family {fields['cpu family']}, model {fields['model']})"
+    return name

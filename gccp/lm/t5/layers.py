@@ -11,7 +11,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from gccp.lm.t5.linear import Linear
+from gccp.lm.t5.linear import Linear, matmul, needs_widening
 
 FEW_ROWS = 512
 
@@ -49,6 +49,9 @@ class Norm:
 
 def attend(q: Tensor, k: Tensor, v: Tensor, bias: Tensor | None) -> Tensor:
     """On (sequences, heads, length, width). T5 does not scale its scores."""
+    if needs_widening(q):
+        wide = None if bias is None else bias.float()
+        return attend(q.float(), k.float(), v.float(), wide).to(q.dtype)
     if q.device.type == "cpu" and q.shape[:2] == (1, 1):
         # A lone head would be split over threads, and round differently than in a batch.
         q, k, v = (one.expand(2, -1, -1, -1) for one in (q, k, v))
@@ -116,7 +119,7 @@ class CrossAttention:
     def __call__(self, x: Tensor, memories: Sequence[Memory]) -> Tensor:
         x = x.to(self._norm.device)
         q = self._query(self._norm(x, self._query.dtype)).unflatten(1, (self._heads, -1))
-        folded = (q.transpose(0, 1) @ self._keys).transpose(0, 1)
+        folded = matmul(q.transpose(0, 1), self._keys).transpose(0, 1)
         sizes = [len(memory.states) * memory.steps for memory in memories]
         mixed = []
         for memory, rows in zip(memories, folded.split(sizes), strict=True):
@@ -124,7 +127,7 @@ class CrossAttention:
             mask = None if memory.mask is None else memory.mask.to(x.device)
             queries = rows.reshape(len(states), 1, -1, x.shape[1])
             mixed.append(attend(queries, states, states, mask).reshape(rows.shape))
-        values = torch.cat(mixed).transpose(0, 1) @ self._values
+        values = matmul(torch.cat(mixed).transpose(0, 1), self._values)
         return x.add_(self._out(values.transpose(0, 1).flatten(1)))
 
 

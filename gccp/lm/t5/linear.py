@@ -21,21 +21,40 @@ def has_onednn(weight: Tensor) -> bool:
         weight.device.type == "cpu"
         and torch.backends.mkldnn.is_available()
         and torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
-        and (weight.dtype == torch.float32 or torch.ops.mkldnn._is_mkldnn_bf16_supported())
     )
+
+
+def needs_widening(x: Tensor) -> bool:
+    """Whether x is bfloat16 on an x86 CPU where PyTorch multiplies that at a tenth of the speed.
+
+    bfloat16 instructions sum in float32 and round once, so a float32 product, rounded, is the same.
+    """
+    return (
+        x.dtype == torch.bfloat16
+        and has_onednn(x)
+        and not torch.ops.mkldnn._is_mkldnn_bf16_supported()
+    )
+
+
+def widened(x: Tensor) -> Tensor:
+    return x.float() if needs_widening(x) else x
+
+
+def matmul(a: Tensor, b: Tensor) -> Tensor:
+    return (widened(a) @ widened(b)).to(a.dtype)
 
 
 class Linear:
     def __init__(self, weight: Tensor, pack: bool = True) -> None:
         self.dtype, self.device = weight.dtype, weight.device
         self._onednn = has_onednn(weight)
-        if self._onednn and pack:
+        if self._onednn and pack and not needs_widening(weight):
             weight = torch.ops.mkldnn._reorder_linear_weight(weight, 1024)
         self.weight = weight
 
     def __call__(self, x: Tensor) -> Tensor:
         if self._onednn:
-            return torch.ops.mkldnn._linear_pointwise(x, self.weight, None, "none", [], "")
+            return self._fused(widened(x), "none", "")
         return F.linear(x, self.weight)
 
     def activated(self, x: Tensor, activation: str, gate: Any) -> Tensor:
@@ -44,10 +63,16 @@ class Linear:
         if not self._onednn:
             y = function(self(x))
             return y.mul_(gate(x)) if gate else y
-        y = torch.ops.mkldnn._linear_pointwise(x, self.weight, None, name, [], algorithm)
-        return (
-            torch.ops.mkldnn._linear_pointwise.binary(x, y, gate.weight, None, "mul") if gate else y
-        )
+        x = widened(x)
+        y = self._fused(x, name, algorithm)
+        if not gate:
+            return y
+        gated = torch.ops.mkldnn._linear_pointwise.binary
+        return gated(x, widened(y), widened(gate.weight), None, "mul").to(self.dtype)
+
+    def _fused(self, x: Tensor, name: str, algorithm: str) -> Tensor:
+        y = torch.ops.mkldnn._linear_pointwise(x, widened(self.weight), None, name, [], algorithm)
+        return y.to(self.dtype)
 
 
 class Int8Linear(Linear):
