@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from gccp.errors import GccpError
-from gccp.lm.device import Placement
+from gccp.lm.device import Placement, processor_name
 
 UL2 = 20_000_000_000
 
@@ -47,3 +47,10 @@ def test_a_model_too_large_for_memory_gets_a_plain_message(monkeypatch):
 def test_an_absent_device_is_refused():
     with pytest.raises(GccpError, match="no device cuda:99"):
         _ = Placement("cuda:99").device
+
+
+def test_two_generations_of_one_name_are_different_hardware():
+    cpuinfo = "processor\t: 0\ncpu family\t: 25\nmodel\t\t: {}\nmodel name\t: AMD EPYC\n"
+    assert processor_name(cpuinfo.format(1)) == "AMD EPYC (family 25, model 1)"
+    assert processor_name(cpuinfo.format(17)) == "AMD EPYC (family 25, model 17)"
+    assert processor_name("model name\t: ARMv8\nCPU part\t: 0xd0c\n") == "ARMv8"

@@ -14,6 +14,7 @@ from gccp.lm.head import Picks
 from gccp.lm.prompt import Field
 from gccp.lm.requests import Labels, Likelihood
 from gccp.lm.t5 import T5
+from gccp.lm.t5.linear import Linear, has_onednn, matmul
 from gccp.lm.t5.stock import StockT5
 from gccp.lm.t5.tuned import TunedT5
 from tests.support.models import SMALL, tiny_ul2
@@ -90,6 +91,20 @@ def test_bfloat16_is_close_and_ties_no_scores(tiny_t5, tiny_truth, path):
     assert flat(ask(lm, mixed_requests())) == pytest.approx(tiny_truth, abs=0.15)
     answers = ask(lm, [Labels(prompt("q", f"passage {n}"), ("no", "yes")) for n in range(60)])
     assert len({yes - no for no, yes in (answer.logprobs for answer in answers)}) == 60
+
+
+@pytest.mark.skipif(not has_onednn(torch.ones(1)), reason="only x86 widens")
+def test_a_cpu_without_bfloat16_gives_bfloat16s_products(tiny_t5, tiny_truth, monkeypatch):
+    monkeypatch.setattr(torch.ops.mkldnn, "_is_mkldnn_bf16_supported", lambda: False)
+    # Whole numbers, so that the sums are exact in any order and only the last rounding counts.
+    x, weight = torch.randint(-99, 99, (2, 8, 64), generator=torch.manual_seed(0))
+    expected = (x @ weight.T).bfloat16()
+    linear = Linear(weight.bfloat16())
+    assert linear.weight.dtype == torch.bfloat16
+    assert torch.equal(linear(x.bfloat16()), expected)
+    assert torch.equal(matmul(x.bfloat16(), weight.bfloat16().T), expected)
+    lm = T5(tiny_t5, precision="bfloat16", device="cpu")
+    assert flat(ask(lm, mixed_requests())) == pytest.approx(tiny_truth, abs=0.15)
 
 
 @pytest.mark.parametrize("path", ["tuned", "stock"])

@@ -27,7 +27,7 @@ def has_onednn(weight: Tensor) -> bool:
 def needs_widening(x: Tensor) -> bool:
     """Whether x is bfloat16 on an x86 CPU where PyTorch multiplies that at a tenth of the speed.
 
-    bfloat16 instructions sum in float32 and round once, so a float32 product, rounded, is the same.
+    bfloat16 instructions sum in float32 and round once, and so does a float32 product, rounded.
     """
     return (
         x.dtype == torch.bfloat16
