@@ -53,6 +53,7 @@ def _make(options: argparse.Namespace) -> None:
             for plot in plots:
                 for kind in ("pdf", "png"):
                     save(plot, folder / f"{plot.name}.{kind}", kind)
+            for plot in plots:
                 print(f"{plot.name}: {plot.caption}")
             for name, own in notes.items():
                 _print_notes(name, own)
@@ -64,9 +65,11 @@ def _write_tables(tables: list[Table], folder: Path) -> None:
     for table in tables:
         for suffix, write in formats.items():
             (folder / f"{table.name}.{suffix}").write_text(write(table), encoding="utf-8")
+    (folder / "tables.tex").write_text(render.latex_document(tables))
+    # Printing comes last: a pipe that closes early must not leave older files among the new.
+    for table in tables:
         print(f"\n## {table.name}\n\n{render.markdown(table)}", end="")
         _print_notes(table.name, table.notes)
-    (folder / "tables.tex").write_text(render.latex_document(tables))
 
 
 def _print_notes(name: str, notes: list[str]) -> None:

@@ -79,8 +79,9 @@ def all_figures(runs: Sequence[Run], prices: Prices) -> tuple[list[Plot], dict[s
     plots, notes = [], {}
     for name, (title, chosen, draw) in figures.items():
         with matplotlib.rc_context(STYLE):
-            for model, figure in _by_model(chosen, draw):
-                plots.append(Plot(f"{name}-{slug(model)}", f"{title} {chosen.caption()}", figure))
+            for model, columns, figure in _by_model(chosen, draw):
+                caption = f"{title} {chosen.caption(columns, model)}"
+                plots.append(Plot(f"{name}-{slug(model)}", caption, figure))
         experiment = "tradeoffs" if name in ("latency", "cost") else name
         notes[name] = (
             chosen.notes() if chosen.models else [f"python run.py -m experiment={experiment}"]
@@ -95,7 +96,7 @@ def save(plot: Plot, target: Any, kind: str) -> None:
 
 def _by_model(
     chosen: Selection, draw: Callable[[Any, Selection, str, Column], None]
-) -> Iterator[tuple[str, Figure]]:
+) -> Iterator[tuple[str, list[Column], Figure]]:
     def has_points(model: str, column: Column) -> bool:
         trial = Figure().add_subplot()
         draw(trial, chosen, model, column)
@@ -130,7 +131,7 @@ def _by_model(
         figure.set_size_inches(
             WIDTH, 2 * len(columns) + 0.15 * math.ceil(len(entries) / across) + 0.1
         )
-        yield model, figure
+        yield model, columns, figure
 
 
 def _look(at: int, label: str) -> dict[str, str]:

@@ -95,13 +95,20 @@ class Selection:
             columns.append(Column(group, GROUPS[group]))
         return columns + [Column(name, (name,)) for name in self.own_datasets]
 
-    def caption(self) -> str:
-        runs = list(self._runs.values())
+    def caption(self, columns: Sequence[Column] | None = None, model: str | None = None) -> str:
+        """Names every model and dataset, or only those given."""
+        shown = {name for column in columns or self.all_columns() for name in column.datasets}
+        runs = [
+            run
+            for (own, _, name), run in self._runs.items()
+            if name in shown and model in (None, own)
+        ]
         if not runs:
             return "No runs yet."
         models = {run.model: run.weights[0] for run in runs}
-        parts = [", ".join(f"{m} ({models[m]})" if models[m] else m for m in self.models)]
-        for dataset in self.datasets:
+        named = [m for m in self.models if m in models]
+        parts = [", ".join(f"{m} ({models[m]})" if models[m] else m for m in named)]
+        for dataset in filter(shown.__contains__, self.datasets):
             run = self._example(dataset)
             first = "first " if run.description.limit == _size(run) else ""
             queries = "query" if _size(run) == 1 else "queries"

@@ -44,6 +44,30 @@ def test_every_figure_is_written_as_pdf_and_png(store):
     assert sorted(path.name for path in Path("report").iterdir()) == expected
 
 
+def test_a_caption_names_only_the_model_and_queries_that_are_plotted(store):
+    store("gccp anchor=spectral", [0.5] * 3)
+    store("gccp anchor=spectral", [0.5] * 3, "scifact", "flan-ul2")
+    store("gccp anchor=spectral", [0.5] * 2, limit=2)
+    store("gccp anchor=spectral m=20", [0.6] * 2, limit=2)
+    captions = {plot.name: plot.caption for plot in all_figures(load_runs(), Prices.load())[0]}
+    measured = "Measured: flan-t5-large (bfloat16); dl19: first 2 queries, depth 100."
+    assert captions["m-sweep-flan-t5-large"].endswith(measured)
+
+
+@pytest.mark.parametrize(
+    ("what", "last"), [("tables", "tables.tex"), ("figures", "cost-flan-t5-large.png")]
+)
+def test_a_closed_pipe_leaves_no_file_unwritten(store, monkeypatch, what, last):
+    def closed(_):
+        raise BrokenPipeError
+
+    store("qg", [0.5])
+    with monkeypatch.context() as patch, pytest.raises(BrokenPipeError):
+        patch.setattr("sys.stdout.write", closed)
+        main([what])
+    assert Path("report", last).exists()
+
+
 def test_an_export_reads_the_same_and_holds_no_text_or_path(served, cli, stored, tmp_path):
     (folder,) = cli(*served, "method=gccp", f"cache_dir={tmp_path}/cache")
     main(["export", "--to", "published"])

@@ -207,6 +207,13 @@ def test_the_experiments_cover_every_reported_cell(number):
             assert (model, method, anchor or "spectral", dataset) in made
 
 
+def test_the_caption_of_table_3_names_no_dataset_that_it_leaves_out(store):
+    store("qg", [0.5])
+    store("qg", [0.5], "scifact")
+    caption = tables.efficiency(load_runs()).caption
+    assert caption.endswith("Measured: flan-t5-large (bfloat16); dl19: 1 query, depth 100.")
+
+
 def test_the_analysis_never_imports_torch():
     check = "import sys, analysis.__main__, analysis.close_up; sys.exit('torch' in sys.modules)"
     assert run(sys.executable, "-c", check, cwd=ROOT).returncode == 0
