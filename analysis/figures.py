@@ -112,7 +112,8 @@ def _by_model(
             figure.subplots(len(columns), squeeze=False)[:, 0], columns, strict=True
         ):
             draw(axes, chosen, model, column)
-            axes.set(title=f"{heading(column)}, {model}", ylabel="nDCG@10")
+            title = f"{heading(column)}{chosen.unnamed_limit(column)}, {model}"
+            axes.set(title=title, ylabel="nDCG@10")
             axes.grid(linewidth=0.3, alpha=0.5)
             entries |= {
                 line.get_label()[1:]: line for line in axes.lines if line.get_label()[0] == " "

@@ -74,6 +74,16 @@ class Selection:
         runs = self.runs(model, variant, column)
         return fmean(map(of, runs)) if runs else None
 
+    def unnamed_limit(self, column: Column) -> str:
+        """What to add to the column's name where no caption says that it lacks queries."""
+        if any(name not in self.without_repeats() for name in column.datasets):
+            return ""
+        runs = map(self._example, column.datasets)
+        limits = {_size(run) if _is_cut(run) else None for run in runs}
+        if len(limits) > 1:
+            return " (not all queries)"
+        return f" first {limit}" if (limit := limits.pop()) else ""
+
     def all_columns(self) -> list[Column]:
         columns = []
         for group, datasets in GROUPS.items():
@@ -110,7 +120,7 @@ class Selection:
         parts = [", ".join(f"{m} ({models[m]})" if models[m] else m for m in named)]
         for dataset in filter(shown.__contains__, self.datasets):
             run = self._example(dataset)
-            first = "first " if run.description.limit == _size(run) else ""
+            first = "first " if _is_cut(run) else ""
             queries = "query" if _size(run) == 1 else "queries"
             parts.append(f"{run.dataset}: {first}{_size(run)} {queries}, depth {run.data[0]}")
         if self._timed:
@@ -164,6 +174,10 @@ def _is_command(variant: str) -> bool:
 
 def _size(run: Run) -> int:
     return int(run.provenance["queries"])
+
+
+def _is_cut(run: Run) -> bool:
+    return run.description.limit == _size(run)
 
 
 def _extent_names(runs: Sequence[Run]) -> dict[tuple[str, int], str]:

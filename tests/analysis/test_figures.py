@@ -35,6 +35,24 @@ def test_a_latency_plot_never_mixes_hardware(store):
     assert len(points(cost)) == 4
 
 
+@pytest.mark.parametrize(
+    ("limits", "title"),
+    [
+        ({"dl19": None}, "dl19"),
+        ({"dl19": 50}, "dl19"),
+        ({"dl19": 2}, "dl19 first 2"),
+        ({"dl19": None, "dl20": None}, "TREC DL avg"),
+        ({"dl19": 2, "dl20": 2}, "TREC DL avg first 2"),
+        ({"dl19": 2, "dl20": None}, "TREC DL avg (not all queries)"),
+    ],
+)
+def test_a_panel_says_when_it_lacks_queries(store, limits, title):
+    for dataset, limit in limits.items():
+        store("qg", [0.5] * 2, dataset, limit=limit)
+    for plot in all_figures(load_runs(), Prices.load())[0]:
+        assert [axes.get_title() for axes in plot.figure.axes] == [f"{title}, flan-t5-large"]
+
+
 def test_every_figure_is_written_as_pdf_and_png(store):
     for variant in sorted(set().union(*layouts.VARIANTS.values())):
         store(variant, [0.5])
