@@ -1,4 +1,4 @@
-"""The paper's figures, one column wide, from measured runs."""
+"""The paper's figures, with panels one column wide, from measured runs."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,9 +18,10 @@ from analysis.tables import heading, own_rows
 from gccp.files import slug
 
 WIDTH = 3.35  # inches: a column of the ACM template
+MOST_STACKED = 3  # more panels than this outgrow the page, so they span both its columns
 # Okabe and Ito's palette. Markers differ too, so colour is never the only cue.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"]
-MARKERS = "os^DvP*X<>hpd8H"
+MARKERS = [*"os^DvP*X<>hpd", (4, 1, 0), (6, 1, 0)]  # the last two are stars
 STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -108,9 +109,10 @@ def _by_model(
             continue
         figure = Figure(layout="constrained")
         entries: dict[str, Any] = {}
-        for axes, column in zip(
-            figure.subplots(len(columns), squeeze=False)[:, 0], columns, strict=True
-        ):
+        wide = 1 if len(columns) <= MOST_STACKED else 2
+        high = math.ceil(len(columns) / wide)
+        for at, column in enumerate(columns, start=1):
+            axes = figure.add_subplot(high, wide, at)
             draw(axes, chosen, model, column)
             title = f"{heading(column)}{chosen.unnamed_limit(column)}, {model}"
             axes.set(title=title, ylabel="nDCG@10")
@@ -119,7 +121,7 @@ def _by_model(
                 line.get_label()[1:]: line for line in axes.lines if line.get_label()[0] == " "
             }
         # A legend outside the axes cannot cover a point, as labels beside the points would.
-        across = max(1, min(3, 42 // max(map(len, entries))))
+        across = wide * max(1, min(3, 42 // max(map(len, entries))))
         figure.legend(
             list(entries.values()),
             [f" {label}" for label in entries],
@@ -129,13 +131,12 @@ def _by_model(
             columnspacing=0.8,
             handletextpad=0.1,
         )
-        figure.set_size_inches(
-            WIDTH, 2 * len(columns) + 0.15 * math.ceil(len(entries) / across) + 0.1
-        )
+        legend_height = 0.15 * math.ceil(len(entries) / across) + 0.1
+        figure.set_size_inches(WIDTH * wide, min(2 * high, 8) + legend_height)
         yield model, columns, figure
 
 
-def _look(at: int, label: str) -> dict[str, str]:
+def _look(at: int, label: str) -> dict[str, Any]:
     # The space keeps a name that starts with an underscore in the legend.
     return {
         "color": COLOURS[at % len(COLOURS)],

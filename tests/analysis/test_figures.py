@@ -53,6 +53,17 @@ def test_a_panel_says_when_it_lacks_queries(store, limits, title):
         assert [axes.get_title() for axes in plot.figure.axes] == [f"{title}, flan-t5-large"]
 
 
+@pytest.mark.parametrize(("panels", "width"), [(1, 3.35), (3, 3.35), (4, 6.7), (11, 6.7)])
+def test_a_figure_fits_a_page(store, panels, width):
+    for at in range(panels):
+        store("qg", [0.5], f"mine-{at}")
+    latency, cost = all_figures(load_runs(), Prices.load())[0]
+    for figure in (latency.figure, cost.figure):
+        assert len(figure.axes) == panels
+        assert figure.get_figwidth() == width
+        assert figure.get_figheight() < 9
+
+
 def test_every_figure_is_written_as_pdf_and_png(store):
     for variant in sorted(set().union(*layouts.VARIANTS.values())):
         store(variant, [0.5])
