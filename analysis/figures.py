@@ -112,7 +112,7 @@ def _by_model(
         wide = 1 if len(columns) <= MOST_STACKED else 2
         high = math.ceil(len(columns) / wide)
         for at, column in enumerate(columns, start=1):
-            axes = figure.add_subplot(high, wide, at)
+            axes: Any = figure.add_subplot(high, wide, at)
             draw(axes, chosen, model, column)
             title = f"{heading(column)}{chosen.unnamed_limit(column)}, {model}"
             axes.set(title=title, ylabel="nDCG@10")
