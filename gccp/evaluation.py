@@ -1,16 +1,22 @@
 """Metrics, by ir_measures."""
 
+import logging
+import math
 from collections.abc import Sequence
 from statistics import fmean
 from subprocess import CalledProcessError
 from typing import Any
 
 import ir_measures
+from ir_measures.measures.base import SumAgg
 
 from gccp.data.types import Qrels, Run
 from gccp.errors import GccpError
 
+log = logging.getLogger(__name__)
+
 HEADLINE = "nDCG@10"
+Values = dict[str, float]  # one measure's, by query
 
 
 def measure_names(measures: Any) -> list[str]:
@@ -39,26 +45,46 @@ def evaluate(draws: Sequence[Run], qrels: Qrels, measures: Sequence[str]) -> dic
     qrels = {
         q: own if max(own.values()) >= 0 else dict.fromkeys(own, 0) for q, own in qrels.items()
     }
-    evaluator = ir_measures.evaluator(map(ir_measures.parse_measure, measures), qrels)
-    tables = []
-    for run in draws:
-        table = {query: dict.fromkeys(measures, 0.0) for query in qrels}
-        try:
-            values = list(evaluator.iter_calc({q: run[q] for q in qrels if run.get(q)}))
-        except CalledProcessError as error:
-            raise GccpError(
-                "ir_measures' gdeval script failed: it needs numeric query ids and grades up to 4. "
-                "Take ERR and exponential-gain nDCG out of measures."
-            ) from error
-        for metric in values:
-            table[metric.query_id][str(metric.measure)] = float(metric.value)
-        tables.append(table)
-    per_query = {q: {m: fmean(table[q][m] for table in tables) for m in measures} for q in qrels}
-    metrics: dict[str, Any] = {"mean": _mean(per_query, measures), "per_query": per_query}
+    tables = [{measure: _values(measure, run, qrels) for measure in measures} for run in draws]
+    averaged = {
+        measure: {
+            query: fmean(table[measure][query] for table in tables)
+            for query in qrels
+            if all(query in table[measure] for table in tables)
+        }
+        for measure in measures
+    }
+    for measure, values in averaged.items():
+        if len(values) < len(qrels):
+            message = "%s is not defined for %d of the %d queries, so its mean leaves them out."
+            log.warning(message, measure, len(qrels) - len(values), len(qrels))
+    per_query = {q: {m: own[q] for m, own in averaged.items() if q in own} for q in qrels}
+    metrics: dict[str, Any] = {"mean": _overall(averaged), "per_query": per_query}
     if len(draws) > 1:
-        metrics["draws"] = [_mean(table, measures) for table in tables]
+        metrics["draws"] = list(map(_overall, tables))
     return metrics
 
 
-def _mean(table: dict[str, dict[str, float]], measures: Sequence[str]) -> dict[str, float]:
-    return {measure: fmean(row[measure] for row in table.values()) for measure in measures}
+def _values(measure: str, run: Run, qrels: Qrels) -> Values:
+    """By an evaluator of its own: ir_measures merges measures that trec_eval gives one name."""
+    hits = {query: run[query] for query in qrels if run.get(query)}
+    evaluator = ir_measures.evaluator([ir_measures.parse_measure(measure)], qrels)
+    try:
+        # The public iter_calc would fill every gap with 0.
+        metrics = list(evaluator._iter_calc(hits)) if hits else []
+    except CalledProcessError as error:
+        raise GccpError(
+            "ir_measures' gdeval script failed: it needs numeric query ids and grades up to 4. "
+            "Take ERR and exponential-gain nDCG out of measures."
+        ) from error
+    found = {one.query_id: float(one.value) for one in metrics if math.isfinite(one.value)}
+    return {query: 0.0 for query in qrels if query not in hits} | found
+
+
+def _overall(table: dict[str, Values]) -> dict[str, float]:
+    """Means, but sums for counts such as NumRet."""
+
+    def is_count(measure: str) -> bool:
+        return isinstance(ir_measures.parse_measure(measure).aggregator(), SumAgg)
+
+    return {m: (sum if is_count(m) else fmean)(own.values()) for m, own in table.items() if own}
