@@ -27,8 +27,6 @@ def _files(run: StoredRun) -> dict[str, bytes]:
         one for one in run.provenance["overrides"] if "/" not in one and "_dir=" not in one
     ]
     provenance = {**run.provenance, "components": components, "overrides": overrides}
-    files = {
-        name: run.read(name)
-        for name in ("run.trec", "metrics.json", "costs.json", *components.values())
-    }
+    names = ["run.trec", "metrics.json", "costs.json", *components.values()]
+    files = {name: run.read(name) for name in names + ["evidence.json"] * bool(run.evidence)}
     return {**files, "provenance.json": json.dumps(provenance, indent=1).encode()}

@@ -67,7 +67,8 @@ class Run(StoredRun):
     def weights(self) -> tuple[Any, ...]:
         """Runs of one model compare only if this is equal."""
         model: dict[str, Any] = {} if self.model == NO_MODEL else self.provenance["models"][0]
-        return model.get("precision"), model.get("revision")
+        reading = model.get("labels"), str(model.get("extra_body"))
+        return model.get("precision"), model.get("revision"), *reading
 
     @property
     def clock(self) -> tuple[Any, ...]:

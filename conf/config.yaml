@@ -12,6 +12,7 @@ m: 10
 z: 10
 relevance: peak
 max_tokens: {query: 128, doc: 128, anchor: 128}
+long_documents: cut
 seed: 0
 
 depth: 100

@@ -1,4 +1,4 @@
-# Labels run from least to most relevant, and their letter case must match the template's.
+# Labels run from least to most relevant. For a T5, their letter case must match the template's.
 qg:
   template: "Passage: {doc}\nPlease write a question based on this passage."
 rg-yn:

@@ -1,4 +1,4 @@
-"""Mistakes that a user can mend, and the checks on settings that raise them."""
+"""gccp's error and warning, and the checks on settings that raise the error."""
 
 import importlib
 import math
@@ -6,9 +6,15 @@ from collections.abc import Collection
 from types import ModuleType
 from typing import Any
 
+from gccp.lazy import LOADING
+
 
 class GccpError(Exception):
     """Names a cause and its remedy. The command line prints it without a traceback."""
+
+
+class GccpWarning(UserWarning):
+    """A ranking rests on weak evidence. Gives the counts, and the setting to change."""
 
 
 def whole_number(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
@@ -38,7 +44,8 @@ def flag(name: str, value: Any) -> bool:
 
 def import_extra(module: str, extra: str) -> ModuleType:
     try:
-        return importlib.import_module(module)
+        with LOADING:
+            return importlib.import_module(module)
     except ImportError as error:
         raise missing_extra(error.name or module, extra) from error
 

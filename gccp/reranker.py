@@ -1,17 +1,22 @@
 """The Python interface."""
 
 import math
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from gccp.data.formats.text import well_formed
 from gccp.data.types import MAX_DEPTH, Candidate, Query
-from gccp.errors import GccpError
-from gccp.rankers.base import Ranker
+from gccp.errors import GccpError, GccpWarning, whole_number
+from gccp.lazy import LOADING, Turns
+from gccp.rankers.base import Ranker, Ranking
 from gccp.rankers.scheduler import Outcome, rank_all
+from gccp.scheduling.verdict import judge
 
 RUN_SETTINGS = {
     "dataset",
@@ -31,6 +36,7 @@ class Hit:
     text: str
     score: float
     components: dict[str, float]  # raw scores, by method
+    probability: float | None = None  # of relevance, comparable between calls
 
 
 class Hits(list[Hit]):
@@ -48,6 +54,7 @@ class Hits(list[Hit]):
 class Reranker:
     def __init__(self, ranker: Ranker) -> None:
         self._ranker = ranker
+        self._turns = Turns()
 
     def __repr__(self) -> str:
         return f"Reranker({self._ranker.name})"
@@ -68,9 +75,6 @@ class Reranker:
 
         Weights load at the first call. Scores are cached on disk only if `cache_dir` is given.
         """
-        from gccp.experiment.build import Builder
-        from gccp.experiment.config import Composer, as_override
-
         for key in settings:
             if key.split(".")[0] in RUN_SETTINGS:
                 raise GccpError(
@@ -85,9 +89,13 @@ class Reranker:
             **{key: value for key, value in optional.items() if value is not None},
             **settings,
         }
-        config = Composer().compose([as_override(key, value) for key, value in settings.items()])
-        builder = Builder(config, backends={})
-        ranker = builder.ranker()
+        with LOADING:
+            from gccp.experiment.build import Builder
+            from gccp.experiment.config import Composer, as_override
+
+            config = Composer().compose([as_override(*pair) for pair in settings.items()])
+            builder = Builder(config, backends={})
+            ranker = builder.ranker()
         if "model.name" in settings and (mistake := builder.unread_model_name()):
             raise GccpError(mistake)
         if not ranker.reads_text:
@@ -96,18 +104,28 @@ class Reranker:
         return cls(ranker)
 
     def rerank(
-        self, query: str, passages: Iterable[str], scores: Iterable[float] | None = None
+        self,
+        query: str,
+        passages: Iterable[str],
+        scores: Iterable[float] | None = None,
+        top_k: int | None = None,
     ) -> Hits:
         """`passages` are in first-stage order, and `scores` are the first stage's, if known."""
-        return self.rerank_many([query], [passages], [scores])[0]
+        return self._rerank([query], [passages], [scores], top_k)[0]
 
     def rerank_many(
         self,
         queries: Iterable[str],
         passages: Iterable[Iterable[str]],
         scores: Iterable[Iterable[float] | None] | None = None,
+        top_k: int | None = None,
     ) -> list[Hits]:
         """As `rerank` for each query, with batches filled across them."""
+        return self._rerank(queries, passages, scores, top_k)
+
+    def _rerank(self, queries: Any, passages: Any, scores: Any, top_k: Any) -> list[Hits]:
+        if top_k is not None:
+            top_k = whole_number("top_k", int(top_k) if isinstance(top_k, np.integer) else top_k)
         texts = _listed("queries", queries)
         lists = [_listed("passages", own) for own in _listed("passages", passages)]
         first_stages = [None] * len(texts) if scores is None else _listed("scores", scores)
@@ -115,25 +133,48 @@ class Reranker:
             raise GccpError(
                 f"Give each of the {len(texts)} queries one list of passages and scores."
             )
-        outcomes = rank_all(self._ranker, list(map(_query, texts, lists, first_stages)))
-        return list(map(self._hits, outcomes, lists))
+        checked = list(map(_query, texts, lists, first_stages))
+        with self._turns.lock:
+            outcomes = rank_all(self._ranker, checked)
+        evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
+        if weak := judge(evidence, windows=bool(self._ranker.window)).warnings:
+            warnings.warn(" ".join(weak), GccpWarning, stacklevel=3)
+        return [self._hits(*pair, top_k) for pair in zip(outcomes, lists, strict=True)]
 
-    def _hits(self, outcome: Outcome, passages: list[str]) -> Hits:
-        ranking = outcome.draws[0]
+    def _hits(self, outcome: Outcome, passages: list[str], top_k: int | None) -> Hits:
+        ranking, evidence = outcome.draws[0], outcome.ledger.evidence
         raw = self._ranker.raw_scores(ranking)
+        is_noise = evidence.is_unreadable or evidence.lacks_labels
+        chances = [None] * len(passages) if is_noise else _falling_probabilities(ranking)
         hits = (
             Hit(
                 at,
                 passages[at],
                 float(ranking.scores[at]),
                 {name: float(own[at]) for name, own in raw.items() if not math.isnan(own[at])},
+                probability,
             )
-            for at in ranking.order
+            for at, probability in zip(ranking.order[:top_k], chances, strict=False)
         )
         return Hits(hits, ranking.anchors)
 
 
+def _falling_probabilities(ranking: Ranking) -> Sequence[float | None]:
+    """In the final order: the nearest values to the model's own that never rise down the list."""
+    if ranking.probabilities is None or np.isnan(ranking.probabilities).all():
+        return [None] * len(ranking.scores)
+    with LOADING:
+        from scipy.optimize import isotonic_regression
+    own = ranking.probabilities[ranking.order]
+    scored = np.flatnonzero(~np.isnan(own))
+    fitted = isotonic_regression(own[scored], increasing=False).x
+    return list(np.interp(np.arange(len(own)), scored, fitted).clip(0, 1).tolist())
+
+
 def _listed(name: str, values: Any) -> list[Any]:
+    # A table is iterable too, but gives the names of its columns.
+    if hasattr(type(values), "columns"):
+        raise GccpError(f"{name} must be a list, not {type(values).__name__}: pass one column.")
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise GccpError(f"{name} must be a list, not {type(values).__name__}.")
     return list(values)

@@ -13,12 +13,20 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
+EXTRAS = {"pipelines.md": ["pyterrier", "langchain_core"]}
+
+
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if re.search("```python|```sh\npython", page.read_text())],
-    ids=lambda page: page.name,
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.extras] * (page.name in EXTRAS))
+        for page in PAGES
+        if re.search("```python|```sh\npython", page.read_text())
+    ],
 )
 def test_the_examples_run(page, cli, tiny_t5):
+    for library in EXTRAS.get(page.name, ()):
+        pytest.importorskip(library)
     for language, title, code in BLOCK.findall(page.read_text()):
         if title:
             Path(title).parent.mkdir(parents=True, exist_ok=True)

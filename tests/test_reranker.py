@@ -1,11 +1,19 @@
+import copy
+import gc
+import pickle
+import tracemalloc
+
 import numpy as np
+import pandas as pd
 import pytest
 from hydra import initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
+from sklearn.isotonic import IsotonicRegression
 
 from gccp import GccpError, Reranker
 from gccp.data.formats.runs import read_run
 from gccp.data.local import DemoDataset
+from tests.support.judges import Judge, ranker_with
 
 PASSAGES = ["Trains run on rails.", "Goldfish grow to a foot long in a pond.", "Tea is a drink."]
 
@@ -87,9 +95,72 @@ def test_it_loads_inside_another_hydra_program(tmp_path):
         assert GlobalHydra.instance().hydra is theirs
 
 
+@pytest.mark.parametrize("clone", [lambda r: pickle.loads(pickle.dumps(r)), copy.deepcopy])
+@pytest.mark.parametrize("model", ["t5", "causal", "openai", "cross-encoder"])
+def test_a_copy_made_after_use_loads_again(clone, model, tiny_t5, tiny_llama, server):
+    used = Reranker.load(
+        **{
+            "t5": {"model": "t5", "model_name": tiny_t5, "long_documents": "best-window"},
+            "causal": {"model": "causal", "model_name": tiny_llama, "method": "rankgpt"},
+            "openai": {"model": "openai", "model_name": "m", "method": "pagc-yg"}
+            | {"model.base_url": server.url, "cache_dir": "cache"},
+            "cross-encoder": {"method": "cross-encoder"},
+        }[model]
+    )
+    hits = used.rerank("fish", PASSAGES)
+    assert len(pickle.dumps(used)) < 20_000
+    assert clone(used).rerank("fish", PASSAGES) == hits == used.rerank("fish", PASSAGES)
+    assert pickle.loads(pickle.dumps(hits)).anchors == hits.anchors
+
+
+def test_no_document_stays_in_memory(tiny_t5):
+    reranker = Reranker.load("t5", "pagc-qy", model_name=tiny_t5)
+    reranker.rerank("q", PASSAGES)
+    tracemalloc.start()
+    for call in range(3):
+        reranker.rerank("q", [f"{call} {n} " + "word " * 200_000 for n in range(4)])
+    gc.collect()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 900_000
+
+
+def test_top_k_gives_the_head_of_the_whole_ranking(reranker):
+    whole = reranker.rerank("fish", PASSAGES)
+    head = reranker.rerank("fish", PASSAGES, top_k=2)
+    assert (head, head.anchor) == (whole[:2], whole.anchor)
+    assert reranker.rerank_many(["fish"], [PASSAGES], top_k=np.int64(9)) == [whole]
+
+
+def test_the_probability_is_an_isotonic_fit_of_rg_yns_to_the_final_order():
+    ranker = ranker_with(Judge(), "method=pagc", "method.components=[rg-yn,bm25]")
+    hits = Reranker(ranker).rerank("q", ["-50", "300", "10", "200", "-300", "0"])
+    own = [hit.components["rg-yn"] for hit in hits]
+    assert own != sorted(own, reverse=True)
+    expected = IsotonicRegression(increasing=False).fit_transform(range(len(own)), own)
+    assert [hit.probability for hit in hits] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("method", ["pagc-qyg", "cascade", "cross-encoder"])
+def test_the_probability_compares_between_calls(method):
+    reranker = Reranker.load("flan-t5-small", method)
+    answer, other = (reranker.rerank("do goldfish grow", [PASSAGES[at]])[0] for at in (1, 0))
+    assert 0 < other.probability < answer.probability < 1
+
+
+@pytest.mark.parametrize("method", ["bm25", "qg", "gccp", "pagc-qsg", "setwise"])
+def test_a_method_without_a_yes_or_no_has_no_probability(method):
+    hits = Reranker(ranker_with(Judge(), f"method={method}")).rerank("q", ["1", "2"])
+    assert [hit.probability for hit in hits] == [None, None]
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda r: r.rerank("q", pd.DataFrame({"text": PASSAGES})), "pass one column"),
+        (lambda r: r.rerank("q", ["a"], pd.DataFrame([[5.0]])), "pass one column"),
+        (lambda r: r.rerank_many(pd.DataFrame({"q": ["a"]}), [["a"]]), "pass one column"),
+        (lambda r: r.rerank("q", PASSAGES, top_k=0), "top_k must be"),
         (lambda r: r.rerank("q", "one string"), "must be a list"),
         (lambda r: r.rerank(" ", PASSAGES), "not empty"),
         (lambda r: r.rerank("q", ["a", None]), "Passage 1 is NoneType"),

@@ -6,6 +6,8 @@ revision: null
 api: chat
 echo: false
 top_logprobs: 20
+labels: any-case
+extra_body: null
 tokenizer: null
 concurrency: 8
 timeout: 60

@@ -23,7 +23,8 @@ class Synthetic(Anchor):
 
     def build(self, task: Task, name: str) -> Steps[list[str]]:
         query = task.query.text
-        prompt = Prompt(self._template.fill(query=Field(query, self._query_tokens)), query)
+        field = Field(query, self._query_tokens, "max_tokens.query")
+        prompt = Prompt(self._template.fill(query=field), query)
         request = Generation(prompt, self._new_tokens)
         (answer,) = yield from task.ask_once(name, self._generator, [request])
-        return [answer.text or query]
+        return [answer.reply or query]

@@ -12,12 +12,12 @@ from typing import Any
 
 from gccp.data.dataset import Dataset
 from gccp.digest import digest
-from gccp.errors import GccpError, first_line, whole_number
+from gccp.errors import GccpError, first_line, one_of, whole_number
 from gccp.experiment.config import Config
 from gccp.lm.base import Backend, LanguageModel
 from gccp.lm.cached import CachedModel
 from gccp.rankers.base import Ranker
-from gccp.rankers.label_prompt import Relevance, token_limits
+from gccp.rankers.label_prompt import Relevance, TokenLimits
 
 Backends = dict[str, Backend[Any]]  # by the digest of their settings
 
@@ -38,11 +38,16 @@ class Builder:
         whole_number("m", config["m"])
         whole_number("z", config["z"])
         whole_number("seed", config["seed"], 0)
-        token_limits(config["max_tokens"])
+        TokenLimits(config["max_tokens"])
+        one_of("long_documents", config["long_documents"], ("cut", "best-window"))
         Relevance(config["relevance"])
         self.build(config["model"])
         self.used.clear()
         ranker: Ranker = self.build(config["method"])
+        if config["long_documents"] == "best-window" and self.used:
+            from gccp.scheduling.windows import best_window
+
+            ranker.window = best_window
         # The run's own model goes first: a run is filed under it, and the others are its helpers.
         own = digest(config["model"])
         self.used = dict(sorted(self.used.items(), key=lambda pair: pair[0] != own))

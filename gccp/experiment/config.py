@@ -104,6 +104,8 @@ class Composer:
         own = [f"{group}={words[0]}", *words[1:]] if words else []
         if group == "method" and not own:
             raise self._no_such_choice(group, reference)
+        if "long_documents" in map(override_key, own):
+            raise GccpError(f"long_documents holds for a whole run: set it outside {reference!r}.")
         # What was set for the outer method or model does not fit another one.
         replaced = {override_key(override) for override in own}
         kept = [

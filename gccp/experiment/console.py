@@ -26,8 +26,8 @@ def start_logging() -> None:
     log.handlers[:] = [_AboveBars()]
     log.propagate = False
     log.disabled = False
-    # Away from a terminal, and in all processes but the first, only trouble is worth a line.
-    log.setLevel(logging.INFO if sys.stderr.isatty() and process_rank() == 0 else logging.WARNING)
+    # In all processes but the first, only trouble is worth a line.
+    log.setLevel(logging.INFO if process_rank() == 0 else logging.WARNING)
 
 
 def table(rows: Sequence[Sequence[str]], numeric: range) -> str:
@@ -57,7 +57,12 @@ def summary(runs: Sequence[StoredRun]) -> str:
                 str(run.folder),
             ]
         )
-    return table(rows, range(3, 5 + len(measures)))
+    warnings = [
+        f"warning: {run.description.dataset} {run.description.title}: {line}"
+        for run in runs
+        for line in run.evidence.get("warnings", ())
+    ]
+    return "\n".join([table(rows, range(3, 5 + len(measures))), *dict.fromkeys(warnings)])
 
 
 def anchor_example(query: str, anchor: str) -> str:

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from gccp.data.paper import PaperDataset
 from gccp.data.types import MAX_DEPTH
 from gccp.digest import digest
 from gccp.errors import flag, one_of, whole_number
@@ -15,6 +16,8 @@ from gccp.experiment.config import Composer, override_key
 from gccp.experiment.description import Description, changes, labels
 
 log = logging.getLogger(__name__)
+
+PAPERS_LIMIT = 128
 
 
 class Job:
@@ -42,7 +45,18 @@ class Job:
     def key(self) -> str:
         """Equal for jobs that differ only in what their method does not read."""
         names = ("method", "dataset", "depth", "limit", "timing", "measures")
-        return digest([self.config[name] for name in names])
+        return digest([*(self.config[name] for name in names), *self.reading.values()])
+
+    @property
+    def reading(self) -> dict[str, str]:
+        """How long documents are read, if that is not by the default cut."""
+        return {"long_documents": self.config["long_documents"]} if self.ranker.window else {}
+
+    @property
+    def cuts_as_in_paper(self) -> bool:
+        limits = self.config["max_tokens"]
+        is_usual = all(limits.get(kind, PAPERS_LIMIT) >= PAPERS_LIMIT for kind in ("query", "doc"))
+        return is_usual and isinstance(self.dataset, PaperDataset)
 
     @cached_property
     def description(self) -> Description:
@@ -53,7 +67,7 @@ class Job:
             method=self.ranker.name,
             anchor=labels(method, "anchor"),
             aggregation=labels(method, "aggregation"),
-            changes=changes(method, self._default_method(), self.backends),
+            changes=changes(method, self._default_method(), self.backends) | self.reading,
             depth=self.depth,
             limit=self.limit,
             timing=self.timing,

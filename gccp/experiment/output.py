@@ -21,10 +21,16 @@ from gccp.files import slug, whole_folder
 from gccp.lm.requests import Cost
 from gccp.rankers.base import Ranker
 from gccp.rankers.scheduler import Outcome
+from gccp.scheduling.verdict import Verdict
 
 
 def write_output(
-    folder: Path, job: Job, outcomes: Sequence[Outcome], qrels: Qrels, identity: dict[str, Any]
+    folder: Path,
+    job: Job,
+    outcomes: Sequence[Outcome],
+    verdict: Verdict,
+    qrels: Qrels,
+    identity: dict[str, Any],
 ) -> None:
     draws = [{o.query.id: ranked(o, draw) for o in outcomes} for draw in range(job.ranker.draws)]
     components = _components(job.ranker, outcomes)
@@ -52,6 +58,7 @@ def write_output(
             write_run(draft / files[name], run, slug(name))
         _write_json(draft / "metrics.json", evaluate(draws, qrels, job.measures))
         _write_json(draft / "costs.json", _costs(outcomes))
+        _write_json(draft / "evidence.json", asdict(verdict))
         if anchors:
             _write_json(draft / "anchors.json", anchors)
         _write_json(draft / "provenance.json", provenance)

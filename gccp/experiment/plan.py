@@ -13,7 +13,7 @@ from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
 from gccp.experiment.stored import stored_runs
 from gccp.lm.base import Backend, LanguageModel, Progress
-from gccp.lm.prompt import CHARACTERS_A_TOKEN, Field, cut_by_characters
+from gccp.lm.prompt import CHARACTERS_A_TOKEN, cut_by_characters
 from gccp.lm.requests import Answer, Cost, Generation, Labels, Likelihood, Request
 from gccp.rankers.scheduler import rank_all
 
@@ -111,14 +111,10 @@ def _pretend(request: Request) -> Answer:
         text += cut_by_characters(request.target)
     cost = Cost(1, len(text) // CHARACTERS_A_TOKEN)
     if isinstance(request, Generation):
-        return Answer(text="word " * request.max_tokens, cost=cost)
+        return Answer(text="[1] " + "word " * request.max_tokens, cost=cost)
     if not isinstance(request, Labels):
         return Answer((-1.0,), cost=cost)
-    shown = [
-        p.text
-        for p in request.prompt.parts
-        if isinstance(p, Field) and p.text != request.prompt.query
-    ]
+    shown = [field.text for field in request.prompt.fields if field.text != request.prompt.query]
     merit = [-(zlib.crc32(passage[:64].encode()) + 1) / 2**32 for passage in shown]
     logprobs = merit if len(merit) == len(request.labels) else [-1.0] * len(request.labels)
     # A pair's labels run from least to most relevant, so the first passage has the last label.

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gccp.data.types import Collection, Query
+from gccp.data.formats.runs import read_run
+from gccp.data.types import Collection, Qrels, Query
 from gccp.digest import digest
+from gccp.evaluation import evaluate
 from gccp.experiment.build import Backends
 from gccp.experiment.job import Job
 from gccp.experiment.output import write_output
 from gccp.experiment.shards import from_all, process_count, process_rank
-from gccp.experiment.stored import FORMAT
+from gccp.experiment.stored import FORMAT, StoredRun
 from gccp.files import check_writable
 from gccp.progress import progress_bar
 from gccp.rankers.scheduler import Outcome, rank_all
+from gccp.scheduling.verdict import judge, refuse_unreadable
 
 log = logging.getLogger(__name__)
 
@@ -32,19 +35,22 @@ class Runner:
         folder = job.output_dir / job.description.folder(digest(identity))
         # The first process decides for all, or they would wait for each other in vain.
         if from_all(folder.is_dir())[0]:
-            log.info("Done before: %s", folder)
+            if process_rank() == 0:
+                log.info("Done before: %s", folder)
+                _tell(job, StoredRun(folder))
+                _check_old_metrics(job, StoredRun(folder), collection.qrels)
             return folder
         check_writable(job.output_dir)
         for key, backend in self.backends.items():
             if job.backends and key not in job.backends:
                 backend.unload()
+        refuse_unreadable(job.backends.values(), [q.text for q in queries if q.candidates])
         outcomes = _rank_in_shards(job, queries)
+        evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
+        verdict = judge(evidence, job.cuts_as_in_paper, bool(job.ranker.window))
         if process_rank() == 0:
-            write_output(folder, job, outcomes, collection.qrels, identity)
-            if missing := sum(outcome.ledger.total.missing_labels for outcome in outcomes):
-                log.warning(
-                    "%d labels were missing from the model's answers: see costs.json.", missing
-                )
+            write_output(folder, job, outcomes, verdict, collection.qrels, identity)
+            _tell(job, StoredRun(folder))
         return folder
 
     def collection(self, job: Job) -> Collection:
@@ -53,6 +59,23 @@ class Runner:
             self._last_loaded = None  # so that two are never in memory
             self._last_loaded = key, job.dataset.load(job.depth, job.limit, job.ranker.reads_text)
         return self._last_loaded[1]
+
+
+def _tell(job: Job, run: StoredRun) -> None:
+    for level, kind in ((logging.INFO, "notes"), (logging.WARNING, "warnings")):
+        for line in run.evidence.get(kind, ()):
+            log.log(level, "%s %s: %s", job.dataset.name, job.description.title, line)
+
+
+def _check_old_metrics(job: Job, run: StoredRun, qrels: Qrels) -> None:
+    """gccp 0.1 computed all measures together, which could spoil one, and averaged the counts."""
+    if run.evidence or len(job.measures) == 1 or job.ranker.draws > 1:
+        return
+    right = evaluate([read_run(run.path("run.trec"))], qrels, job.measures)["mean"]
+    for measure, value in right.items():
+        if abs(value - run.metrics["mean"].get(measure, 0)) > 1e-9:
+            message = "%s holds a wrong %s; the right value is %.4f. Delete the folder to redo it."
+            log.warning(message, run.folder, measure, value)
 
 
 def _identity(job: Job, collection: Collection) -> dict[str, Any]:
@@ -67,6 +90,7 @@ def _identity(job: Job, collection: Collection) -> dict[str, Any]:
         "passages": digest([digest([c.text for c in q.candidates]) for q in queries]),
         "qrels": digest(collection.qrels),
         "measures": sorted(job.measures),
+        **job.reading,
     }
     if job.timing == "latency":
         identity["latency_on"] = [backend.hardware() for backend in job.backends.values()]

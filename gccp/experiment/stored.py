@@ -42,6 +42,11 @@ class StoredRun:
         """By query: a list of draws, each with its anchors by component."""
         return self._json("anchors.json") if self.path("anchors.json").exists() else {}
 
+    @cached_property
+    def evidence(self) -> Any:
+        """`counts`, `warnings` and `notes`. Empty for a run of gccp 0.1, which kept none."""
+        return self._json("evidence.json") if self.path("evidence.json").exists() else {}
+
     def path(self, name: str) -> Path:
         compressed = self.folder / f"{name}.gz"
         return compressed if compressed.exists() else self.folder / name

@@ -1,6 +1,5 @@
 """A LangChain document compressor."""
 
-import threading
 from collections.abc import Sequence
 
 from gccp.errors import missing_extra
@@ -13,12 +12,9 @@ try:
 except ImportError as error:
     raise missing_extra("langchain-core", "langchain") from error
 
-# LangChain's batch and async calls come on threads, and a model loads and computes on one.
-_ONE_AT_A_TIME = threading.Lock()
-
 
 class GccpCompressor(BaseDocumentCompressor):
-    """Gives copies of the best `top_n` documents, with `relevance_score` in their metadata."""
+    """Gives copies of the best `top_n` documents, with their scores in their metadata."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
 
@@ -28,11 +24,15 @@ class GccpCompressor(BaseDocumentCompressor):
     def compress_documents(
         self, documents: Sequence[Document], query: str, callbacks: Callbacks | None = None
     ) -> Sequence[Document]:
-        with _ONE_AT_A_TIME:
-            hits = self.reranker.rerank(query, [document.page_content for document in documents])
+        passages = [document.page_content for document in documents]
         best = []
-        for hit in hits[: self.top_n]:
+        for hit in self.reranker.rerank(query, passages, top_k=self.top_n):
             document = documents[hit.index]
-            metadata = {**document.metadata, "relevance_score": hit.score}
+            metadata = {
+                **document.metadata,
+                "relevance_score": hit.score,
+                "relevance_probability": hit.probability,
+                "relevance_components": hit.components,
+            }
             best.append(document.model_copy(update={"metadata": metadata}))
         return best

@@ -7,22 +7,29 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from pathlib import PurePath
 from typing import Any, Generic, TypeVar
 
+from gccp.digest import digest
 from gccp.errors import GccpError
+from gccp.lazy import Reloading
+from gccp.lm.prompt import Field, Fit, cut_by_characters
 from gccp.lm.requests import Answer, Request
 
 Encoded = TypeVar("Encoded", bound=Hashable)
 Progress = Callable[[int], object]
 
 
-class LanguageModel(ABC):
+class LanguageModel(Reloading, ABC):
     """What a ranker sees of a model."""
 
     @abstractmethod
     def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
         """One answer a request, in order. `progress` hears how many more are done."""
 
-    def require(self, kind: type[Request]) -> None:  # noqa: B027
+    def require(self, kind: type[Request]) -> None:
         """Raises if the model cannot serve this kind of request. Costs nothing."""
+
+    def fit(self, field: Field) -> Fit:
+        """Needs no weights."""
+        return Fit(len(cut_by_characters(field)))
 
 
 class Backend(LanguageModel, Generic[Encoded]):
@@ -50,6 +57,13 @@ class Backend(LanguageModel, Generic[Encoded]):
     @abstractmethod
     def compute(self, encoded: Sequence[Encoded]) -> Iterator[dict[Encoded, Answer]]:
         """Answers, a batch at a time, so that each can be stored before the next begins."""
+
+    def cache_identity(self) -> dict[str, Any]:
+        """How labels are read is in their own keys, so that it changes no other answer's."""
+        return {key: value for key, value in self.identity().items() if key != "labels"}
+
+    def cache_key(self, encoded: Encoded) -> str:
+        return digest(encoded)
 
     def provenance(self) -> dict[str, Any]:
         return {**self.identity(), "hardware": self.hardware()}

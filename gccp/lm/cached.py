@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from gccp.digest import digest
 from gccp.files import slug
+from gccp.lazy import loaded_once
 from gccp.lm.base import Backend, LanguageModel, Progress
+from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Request
 from gccp.lm.store import FORMAT, AnswerStore
 
@@ -24,9 +25,12 @@ class CachedModel(LanguageModel):
     def require(self, kind: type[Request]) -> None:
         self.backend.require(kind)
 
-    @cached_property
+    def fit(self, field: Field) -> Fit:
+        return self.backend.fit(field)
+
+    @loaded_once
     def store(self) -> AnswerStore:
-        identity = self.backend.identity()
+        identity = self.backend.cache_identity()
         if self._for_latency:
             identity = {**identity, "latency_on": self.backend.hardware()}
         name = f"{slug(identity['name'])}-{digest(identity)}"
@@ -34,7 +38,7 @@ class CachedModel(LanguageModel):
 
     def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
         encoded, seconds_each = self.backend.timed_encode(requests)
-        keys = {item: digest(item) for item in encoded}
+        keys = {item: self.backend.cache_key(item) for item in encoded}
         # One shard a query: a run reads the entries of its own queries and no others.
         by_query: dict[str, set[Hashable]] = defaultdict(set)
         for request, item in zip(requests, encoded, strict=True):

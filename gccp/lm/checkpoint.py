@@ -5,17 +5,19 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from gccp.digest import digest, file_digest
 from gccp.errors import GccpError, first_line
+from gccp.lazy import Reloading, loaded_once
+from gccp.lm.adapter import ADAPTER_CONFIG, Adapter, without_adapter
 
 MODEL_FILES = {".json", ".safetensors", ".bin", ".model", ".txt", ".jinja"}
+VOCABULARIES = ("tokenizer.json", "*.model", "vocab.*", "tekken.json")
 
 
-class Checkpoint:
+class Checkpoint(Reloading):
     def __init__(self, name: str, revision: str | None = None, key: str = "model") -> None:
         self._key = key  # of its settings, for messages
         if not isinstance(name, str) or not name:
@@ -24,7 +26,7 @@ class Checkpoint:
         self._wanted = None if revision is None else str(revision)
         self._folder = Path(name).expanduser()
         self.is_folder = self._folder.is_dir()
-        if self.is_folder and not (self._folder / "config.json").is_file():
+        if self.is_folder and not _holds(self._folder, "config.json", ADAPTER_CONFIG):
             raise GccpError(f"{name} holds no config.json: name a folder from save_pretrained.")
         if not self.is_folder and (name.startswith((".", "/", "~")) or name.count("/") > 1):
             raise GccpError(f"The model folder {name} does not exist: check {key}.name.")
@@ -34,37 +36,121 @@ class Checkpoint:
         """The name without the path, which differs between machines."""
         return self._folder.resolve().name if self.is_folder else self.name
 
-    @cached_property
+    @loaded_once
     def revision(self) -> str:
-        """The hub's commit, or a hash of the folder's contents."""
+        """The hub's commit, or a hash of the folder's contents. An adapter's covers its base."""
         if self.is_folder:
             files = sorted(p for p in self._folder.iterdir() if p.suffix in MODEL_FILES)
             with ThreadPoolExecutor(8) as pool:
-                return digest([[p.name for p in files], list(pool.map(file_digest, files))])
-        from huggingface_hub import hf_hub_download
+                own = digest([[p.name for p in files], list(pool.map(file_digest, files))])
+        else:
+            own = self._files.name
+        if not self._adapter:
+            return own
+        return digest(["merged", own, self._base and self._base.revision])
 
-        with self._plain_errors(Exception):
-            return Path(
-                hf_hub_download(self.name, "config.json", revision=self._wanted)
-            ).parent.name
+    def load_config(self) -> Any:
+        from transformers import AutoConfig
 
-    def load(self, auto_class: Any, **options: Any) -> Any:
-        source = str(self._folder) if self.is_folder else self.name
-        revision = None if self.is_folder else self.revision
-        from safetensors import SafetensorError
+        return self._base.load_config() if self._base else self._load(AutoConfig)
 
-        with self._plain_errors(OSError, ValueError, SafetensorError):
-            return auto_class.from_pretrained(source, revision=revision, **options)
+    def load_tokenizer(self) -> Any:
+        from transformers import AutoTokenizer
+
+        if self._base and not _holds(self._files, *VOCABULARIES):
+            return self._base.load_tokenizer()
+        if self.is_folder and not _holds(self._files, *VOCABULARIES):
+            raise self._lacks_tokenizer()
+        tokenizer = self._load(
+            AutoTokenizer, **({"config": self.load_config()} if self._base else {})
+        )
+        # Where files are missing, transformers makes a tokenizer that knows no word.
+        if len(tokenizer) <= len(tokenizer.all_special_ids) + 2:
+            raise self._lacks_tokenizer()
+        return tokenizer
 
     def load_weights(self, auto_class: Any, **options: Any) -> Any:
-        model, report = self.load(auto_class, output_loading_info=True, **options)
+        if self._base:
+            model = self._base.load_weights(auto_class, **options)
+        else:
+            model = self._whole_model(auto_class, **options)
+        if self._adapter:
+            model = self._adapter.merged(model)
+        return model.eval().requires_grad_(False)
+
+    @loaded_once
+    def _files(self) -> Path:
+        """The folder, or the hub's snapshot, which is complete only for an adapter."""
+        if self.is_folder:
+            return self._folder
+        from huggingface_hub import hf_hub_download, snapshot_download
+        from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
+
+        with self._plain_errors(Exception):
+            snapshot = None
+            try:
+                snapshot = Path(
+                    hf_hub_download(self.name, "config.json", revision=self._wanted)
+                ).parent
+            except (EntryNotFoundError, LocalEntryNotFoundError) as error:
+                no_config = error
+            revision = snapshot.name if snapshot else self._wanted
+            try:
+                hf_hub_download(self.name, ADAPTER_CONFIG, revision=revision)
+            except (EntryNotFoundError, LocalEntryNotFoundError):
+                if snapshot:
+                    return snapshot
+                raise no_config from None
+            wanted = [f"*{suffix}" for suffix in MODEL_FILES]
+            return Path(
+                snapshot_download(
+                    self.name, revision=revision, allow_patterns=wanted, ignore_patterns="*/*"
+                )
+            )
+
+    @loaded_once
+    def _adapter(self) -> Adapter | None:
+        has_one = _holds(self._files, ADAPTER_CONFIG, "adapter_model.*")
+        return Adapter(self._files, self.name) if has_one else None
+
+    @loaded_once
+    def _base(self) -> "Checkpoint | None":
+        """For an adapter that comes without its model's weights."""
+        if not self._adapter or _holds(self._files, "model*.safetensors", "pytorch_model*.bin"):
+            return None
+        name, revision = self._adapter.base()
+        if Path(name).resolve() == self._files.resolve():
+            raise GccpError(f"{self.name} names itself as its base model: mend {ADAPTER_CONFIG}.")
+        return Checkpoint(name, revision, self._key)
+
+    def _load(self, auto_class: Any, **options: Any) -> Any:
+        from safetensors import SafetensorError
+
+        files, adapter = self._files, self._adapter
+        with self._plain_errors(OSError, ValueError, SafetensorError):
+            if adapter:
+                with without_adapter(files) as view:
+                    return auto_class.from_pretrained(str(view), **options)
+            if self.is_folder:
+                return auto_class.from_pretrained(str(files), **options)
+            return auto_class.from_pretrained(self.name, revision=files.name, **options)
+
+    def _lacks_tokenizer(self) -> GccpError:
+        return GccpError(
+            f"{self.name} lacks its tokenizer's files (tokenizer.json, or spiece.model, "
+            "tokenizer.model or vocab.txt, with tokenizer_config.json). Add them with the "
+            "tokenizer's save_pretrained."
+        )
+
+    def _whole_model(self, auto_class: Any, **options: Any) -> Any:
+        model, report = self._load(auto_class, output_loading_info=True, **options)
         # transformers fills the gaps with random weights, and the scores would be noise.
         if missing := sorted(report["missing_keys"]):
             raise GccpError(
                 f"{self.name} lacks weights that this kind of model needs, such as {missing[0]}. "
                 f"Check that {self._key}.name is of that kind."
             )
-        return model.eval().requires_grad_(False)
+        return model
 
     @contextmanager
     def _plain_errors(self, *kinds: type[Exception]) -> Iterator[None]:
@@ -78,6 +164,10 @@ class Checkpoint:
                 else f"Check the name, the network and HF_TOKEN, or set {self._key}.name=<folder>."
             )
             raise GccpError(f"Cannot load {self.name}: {first_line(error)}. {remedy}") from error
+
+
+def _holds(folder: Path, *patterns: str) -> bool:
+    return any(any(folder.glob(pattern)) for pattern in patterns)
 
 
 @contextmanager

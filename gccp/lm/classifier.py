@@ -1,12 +1,11 @@
 """The back end of cross-encoders: sequence classifiers that read a query and a passage."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 from gccp.errors import GccpError
+from gccp.lazy import loaded_once
 from gccp.lm.local import LocalModel
-from gccp.lm.prompt import Field
 from gccp.lm.requests import Answer, Labels, Request
 from gccp.lm.tokens import TokenRequest
 
@@ -64,14 +63,14 @@ class Classifier(LocalModel):
     def _texts(self, request: Request) -> tuple[str, str]:
         if not (isinstance(request, Labels) and request.labels == CLASSES):
             raise GccpError(f"{self.name} is a classifier, and serves method=cross-encoder alone.")
-        query, passage = (part for part in request.prompt.parts if isinstance(part, Field))
+        query, passage = request.prompt.fields
         return self.tokenizer.cut(query), self.tokenizer.cut(passage)
 
     @property
     def _pad_token(self) -> int | None:
         return getattr(self.config.get_text_config(), "pad_token_id", None)
 
-    @cached_property
+    @loaded_once
     def _window(self) -> int:
         """The most tokens that the model reads. Checks first that it is a reranker."""
         kinds = self.config.architectures or ["ForSequenceClassification"]

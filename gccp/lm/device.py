@@ -3,17 +3,17 @@
 import os
 import platform
 import re
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from gccp.errors import GccpError, one_of
+from gccp.lazy import Reloading, loaded_once
 
 PRECISIONS = ("auto", "float32", "bfloat16", "int8")
 WORKING_ROOM = 1.15  # activations need some memory beside the weights
 
 
-class Placement:
+class Placement(Reloading):
     def __init__(
         self,
         device: str = "auto",
@@ -33,7 +33,7 @@ class Placement:
         self._device_map = device_map
         self._spill = {"max_memory": max_memory, "offload_folder": offload_dir}
 
-    @cached_property
+    @loaded_once
     def device(self) -> str:
         import torch
 
@@ -48,7 +48,7 @@ class Placement:
             raise GccpError(f"PyTorch sees no device {self._device}: set model.device=auto.")
         return device
 
-    @cached_property
+    @loaded_once
     def precision(self) -> str:
         if self._precision == "int8" and not (self.device == "cpu" and has_int8()):
             raise GccpError("int8 needs a CPU with VNNI and bfloat16: set model.precision=auto.")
@@ -63,7 +63,7 @@ class Placement:
             native = self.device == "cpu" and torch.cpu._is_avx512_bf16_supported()
         return "bfloat16" if native else "float32"
 
-    @cached_property
+    @loaded_once
     def hardware(self) -> str:
         import torch
 

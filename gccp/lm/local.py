@@ -6,13 +6,15 @@ import time
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any, Protocol
 
+from gccp.digest import digest
 from gccp.errors import GccpError, whole_number
+from gccp.lazy import loaded_once
 from gccp.lm.base import Backend
 from gccp.lm.checkpoint import Checkpoint
 from gccp.lm.device import Placement
+from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Cost
 from gccp.lm.tokenizer import TextTokenizer, Tokens
 from gccp.lm.tokens import Pass, TokenRequest
@@ -61,6 +63,12 @@ class LocalModel(Backend[TokenRequest]):
             "precision": self.placement.precision,
         }
 
+    def cache_key(self, encoded: TokenRequest) -> str:
+        return digest(encoded if encoded.spellings else encoded[:-1])
+
+    def fit(self, field: Field) -> Fit:
+        return self.tokenizer.fit(field)
+
     def hardware(self) -> str:
         return self.placement.hardware
 
@@ -68,19 +76,15 @@ class LocalModel(Backend[TokenRequest]):
         loaded = type(self.engine).__name__ if "engine" in vars(self) else None
         return {**super().provenance(), "device": self.placement.device, "loaded": loaded}
 
-    @cached_property
+    @loaded_once
     def config(self) -> Any:
-        from transformers import AutoConfig
+        return self.checkpoint.load_config()
 
-        return self.checkpoint.load(AutoConfig)
-
-    @cached_property
+    @loaded_once
     def tokenizer(self) -> TextTokenizer:
-        from transformers import AutoTokenizer
+        return TextTokenizer(self.checkpoint.load_tokenizer())
 
-        return TextTokenizer(self.checkpoint.load(AutoTokenizer))
-
-    @cached_property
+    @loaded_once
     def engine(self) -> Engine:
         import torch
         import transformers
@@ -100,9 +104,9 @@ class LocalModel(Backend[TokenRequest]):
             _free_memory()
 
     def compute(self, encoded: Sequence[TokenRequest]) -> Iterator[dict[TokenRequest, Answer]]:
+        engine = self.engine  # first, so that torch is imported under the lock
         import torch
 
-        engine = self.engine
         on_cpu = self.placement.device == "cpu"
         budget = self.batch_tokens or (self.cpu_batch_tokens if on_cpu else self.gpu_batch_tokens)
         # Longest first: memory runs out at the start or not at all.

@@ -14,6 +14,15 @@ class Field(NamedTuple):
 
     text: str
     max_tokens: int
+    setting: str = ""  # the key that raises the limit, for messages
+
+
+class Fit(NamedTuple):
+    """How much of a field a model reads."""
+
+    end: int  # in characters
+    letters: int = 0  # of those characters
+    unknown: int = 0  # of those letters, to the tokenizer
 
 
 Parts = tuple[str | Field, ...]
@@ -23,6 +32,10 @@ Cut = Callable[[Field], str]
 class Prompt(NamedTuple):
     parts: Parts
     query: str
+
+    @property
+    def fields(self) -> list[Field]:
+        return [part for part in self.parts if isinstance(part, Field)]
 
     def render(self, cut: Cut) -> str:
         return _join(self.parts, cut)

@@ -47,6 +47,12 @@ class Cost(NamedTuple):
 
 class Answer(NamedTuple):
     logprobs: tuple[float, ...] = ()
-    text: str = ""
+    text: str = ""  # for labels, the token that a server wrote in their place
     cost: Cost = Cost(prompts=1)
     hardware: str = ""  # where cost.seconds was measured, which the cache may carry elsewhere
+
+    @property
+    def reply(self) -> str:
+        """The text without the thinking that a reasoning model puts before it."""
+        _, closed, rest = self.text.rpartition("</think>")
+        return "" if not closed and rest.startswith("<think>") else rest.strip()

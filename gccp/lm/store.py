@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 FORMAT = 1
 ENTRIES_IN_MEMORY = 200_000
+SHARDS_IN_MEMORY = 1024
 
 
 @dataclass
@@ -49,7 +50,7 @@ class AnswerStore:
         found = {key: shard.answers[key] for key in keys if key in shard.answers}
         while len(found) < len(keys) and shard.damaged:
             log.warning("%s holds a torn or corrupt entry: recomputing.", shard.damaged.pop())
-        while self._held > ENTRIES_IN_MEMORY and len(self._shards) > 1:
+        while len(self._shards) > (1 if self._held > ENTRIES_IN_MEMORY else SHARDS_IN_MEMORY):
             self._held -= len(self._shards.popitem(last=False)[1].answers)
         return found
 

@@ -1,15 +1,19 @@
 """Tokenises users' text as text: `</s>` in a passage never becomes a control token."""
 
+import hashlib
 import json
+import unicodedata
+from collections import OrderedDict
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 from gccp.errors import GccpError
-from gccp.lm.prompt import Field
+from gccp.lm.prompt import Field, Fit
 
 Tokens = tuple[int, ...]
 UNTYPABLE = "\U0010fffd"
+FITS_KEPT = 16_384
 
 
 class TextTokenizer:
@@ -30,7 +34,8 @@ class TextTokenizer:
                     token["content"] = pieces[token["id"]][0] = UNTYPABLE + token["content"]
         self._plain = Tokenizer.from_str(json.dumps({**spec, "truncation": None, "padding": None}))
         self._plain.encode_special_tokens = True
-        self.cut = lru_cache(maxsize=16_384)(self._cut)
+        self._unknown = spec["model"].get("unk_id", stock.unk_token_id)
+        self._fits: OrderedDict[tuple[bytes, int], Fit] = OrderedDict()
         self.tokens = lru_cache(maxsize=1024)(self._tokens)
 
     def batch(self, texts: Sequence[str]) -> list[Tokens]:
@@ -50,19 +55,38 @@ class TextTokenizer:
         spans = zip(whole.ids, whole.offsets, strict=True)
         return tuple(token for token, (_, end) in spans if end > len(context))
 
+    def cut(self, field: Field) -> str:
+        return field.text[: self.fit(field).end]
+
+    def fit(self, field: Field) -> Fit:
+        # Keyed by a hash, so that the memo keeps no document alive.
+        key = hashlib.sha256(field.text.encode()).digest(), field.max_tokens
+        fit = self._fits[key] = self._fits.pop(key, None) or self._fit(field.text, field.max_tokens)
+        if len(self._fits) > FITS_KEPT:
+            self._fits.popitem(last=False)
+        return fit
+
     def _tokens(self, text: str) -> Tokens:
         return self.batch([text])[0]
 
-    def _cut(self, field: Field) -> str:
-        text, limit = field
+    def _fit(self, text: str, limit: int) -> Fit:
         # Reading ahead by degrees keeps a megabyte-long document cheap.
         reach = 16 * limit + 256
         while True:
-            spans = self._plain.encode(text[:reach], add_special_tokens=False).offsets
-            whole = reach >= len(text)
-            if whole and len(spans) <= limit:
-                return text
-            if whole or len(spans) > limit + 16:
-                # A character that several tokens share goes with the last of them.
-                return text[: min(spans[limit - 1][1], spans[limit][0])]
+            encoding = self._plain.encode(text[:reach], add_special_tokens=False)
+            spans = encoding.offsets
+            if reach >= len(text) or len(spans) > limit + 16:
+                break
             reach *= 4
+        # A character that several tokens share goes with the last of them.
+        end = len(text) if len(spans) <= limit else min(spans[limit - 1][1], spans[limit][0])
+        read = zip(encoding.ids[:limit], spans, strict=False)
+        unknown = "".join(text[slice(*span)] for token, span in read if token == self._unknown)
+        return Fit(end, _letters(text[:end]), _letters(unknown))
+
+
+def _letters(text: str) -> int:
+    """With digits, marks and emoji, but without punctuation, of which T5 lacks some."""
+    if text.isascii():
+        return sum(map(str.isalnum, text))
+    return sum(unicodedata.category(one).startswith(("L", "M", "N", "So")) for one in text)

@@ -1,7 +1,10 @@
 """Requests as tokens, and the forward passes that answer them."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
+
+import numpy as np
 
 from gccp.errors import GccpError
 from gccp.lm.tokenizer import Tokens
@@ -30,6 +33,7 @@ class TokenRequest(NamedTuple):
     continuations: tuple[Tokens, ...] = ()
     max_tokens: int = 0
     shared: int = 0  # leading tokens of `prompt` that the query's other prompts have too
+    spellings: tuple[int, ...] = ()  # how many of the continuations each label has, if not one
 
     @property
     def prompt_tokens(self) -> int:
@@ -53,10 +57,13 @@ class TokenRequest(NamedTuple):
             return tuple(picked[0])
         stems = [self._stem(tokens) for tokens in self.continuations]
         values = dict(zip(dict.fromkeys(stems), map(iter, picked), strict=True))
-        return tuple(
+        each = (
             sum(next(values[stem]) for _ in tokens)
             for stem, tokens in zip(stems, self.continuations, strict=True)
         )
+        if not self.spellings:
+            return tuple(each)
+        return tuple(float(np.logaddexp.reduce(list(islice(each, n)))) for n in self.spellings)
 
     def _stem(self, tokens: Tokens) -> Tokens:
         lead = len(tokens) - 1

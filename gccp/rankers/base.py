@@ -1,14 +1,14 @@
 """The interface of a ranking method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gccp.aggregation.matrix import Scores
 from gccp.data.types import Query
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.task import Steps, Task, Window
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Ranking:
     scores: Scores
     components: dict[str, Scores] = field(default_factory=dict)  # raw; NaN where not scored
     anchors: dict[str, str] = field(default_factory=dict)
+    probabilities: Scores | None = None  # of relevance, comparable between queries; NaN as above
 
     @classmethod
     def from_order(cls, best: Sequence[int], count: int) -> "Ranking":
@@ -32,12 +33,31 @@ class Ranking:
         """The one place where scores become ranks. Ties keep first-stage order."""
         return [int(at) for at in np.argsort(-self.scores, kind="stable")]
 
+    def widened(self, positions: Sequence[int], count: int) -> "Ranking":
+        """Of a narrowed task, for all `count` candidates again: NaN for those left out."""
+
+        def spread(own: Scores) -> Scores:
+            scores = np.full(count, np.nan)
+            scores[list(positions)] = own
+            return scores
+
+        components = {name: spread(own) for name, own in self.components.items()}
+        probabilities = None if self.probabilities is None else spread(self.probabilities)
+        return Ranking(spread(self.scores), components, self.anchors, probabilities)
+
+
+def joint_probabilities(parts: Iterable[Scores | None]) -> Scores | None:
+    """For each candidate, the mean over the parts that have a probability for it."""
+    known = [own for own in parts if own is not None]
+    return np.ma.masked_invalid(known).mean(axis=0).filled(np.nan) if known else None
+
 
 class Ranker(ABC):
     name: str
     draws = 1  # rankings a query, whose metrics are averaged
     votes = 1  # above 1, PAGC aggregates this ranker's components in place of its scores
     reads_text = True
+    window: Window | None = None  # the outermost ranker's holds for all its parts
 
     @abstractmethod
     def rank(self, task: Task) -> Steps[Ranking]:

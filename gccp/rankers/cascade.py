@@ -3,7 +3,7 @@
 import numpy as np
 
 from gccp.errors import GccpError, whole_number
-from gccp.rankers.base import Ranker, Ranking
+from gccp.rankers.base import Ranker, Ranking, joint_probabilities
 from gccp.rankers.task import Steps, Task
 
 
@@ -22,17 +22,17 @@ class Cascade(Ranker):
         costly = yield from self._second.rank(task.narrowed(top))
 
         components, anchors = dict(self._first.raw_scores(cheap)), dict(cheap.anchors)
-        for name, own in self._second.raw_scores(costly).items():
-            if name in components and np.array_equal(components[name][top], own):
+        widened = costly.widened(top, len(order))
+        for name, own in self._second.raw_scores(widened).items():
+            if name in components and np.array_equal(components[name][top], own[top]):
                 continue  # reused from the cheap ranker
-            scores = np.full(len(order), np.nan)
-            scores[top] = own
-            components[_second_name(name, name in components)] = scores
+            components[_second_name(name, name in components)] = own
         for name, text in costly.anchors.items():
             anchors[_second_name(name, anchors.get(name, text) != text)] = text
         # The stages' scores have no common scale, so the places are the scores.
         final = Ranking.from_order([*(top[at] for at in costly.order), *order], len(order))
-        return Ranking(final.scores, components, anchors)
+        probabilities = joint_probabilities([cheap.probabilities, widened.probabilities])
+        return Ranking(final.scores, components, anchors, probabilities)
 
     def expected_prompts(self, candidates: int) -> int:
         reranked = min(candidates, self._k)

@@ -6,10 +6,10 @@ import numpy as np
 
 from gccp.lm.base import LanguageModel
 from gccp.lm.classifier import CLASSES
-from gccp.lm.prompt import Field, Prompt
+from gccp.lm.prompt import Prompt
 from gccp.lm.requests import Labels
 from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.label_prompt import token_limits
+from gccp.rankers.label_prompt import TokenLimits
 from gccp.rankers.task import Steps, Task
 
 
@@ -18,11 +18,12 @@ class CrossEncoder(Ranker):
 
     def __init__(self, name: str, model: LanguageModel, max_tokens: Mapping[str, int]) -> None:
         self.name, self._model = name, model
-        self._max_tokens = token_limits(max_tokens)
+        self._limits = TokenLimits(max_tokens)
 
     def rank(self, task: Task) -> Steps[Ranking]:
-        query = Field(task.query.text, self._max_tokens["query"])
-        pairs = [(query, Field(text, self._max_tokens["doc"])) for text in task.passages]
+        query = self._limits.field("query", task.query.text)
+        pairs = [(query, self._limits.field("doc", text)) for text in task.passages]
         requests = [Labels(Prompt(pair, query.text), CLASSES) for pair in pairs]
         answers = yield from task.ask_once(self.name, self._model, requests)
-        return Ranking(np.array([answer.logprobs[1] - answer.logprobs[0] for answer in answers]))
+        irrelevant, relevant = np.array([answer.logprobs for answer in answers]).T
+        return Ranking(relevant - irrelevant, probabilities=np.exp(relevant))

@@ -19,7 +19,7 @@ class LabelPrompt:
     ) -> None:
         self._template = Template(spec["template"], ["query", *fields])
         self._prefix = str(spec.get("prefix") or "")
-        self.max_tokens = token_limits(max_tokens)
+        self.field = TokenLimits(max_tokens).field
         labels = spec["labels"]
         if not isinstance(labels, list | tuple) or len(labels) < 2:
             raise GccpError(f"A prompt needs a list of two labels or more, not {labels!r}.")
@@ -27,18 +27,25 @@ class LabelPrompt:
             raise GccpError("YAML reads a bare yes, no, true or false as a flag: quote the labels.")
         self.labels = tuple(map(str, labels))
 
-    def field(self, kind: str, text: str) -> Field:
-        return Field(text, self.max_tokens[kind])
-
     def request(self, query: str, labels: int | None = None, **fields: Field | Parts) -> Labels:
         parts = self._template.fill(query=self.field("query", query), **fields)
         return Labels(Prompt(parts, query), self.labels[:labels], self._prefix)
 
 
-def token_limits(max_tokens: Mapping[str, int]) -> dict[str, int]:
-    if not isinstance(max_tokens, Mapping):
-        raise GccpError("max_tokens has a limit for each field: set max_tokens.doc, for instance.")
-    return {kind: whole_number(f"max_tokens.{kind}", most) for kind, most in max_tokens.items()}
+class TokenLimits:
+    """`doc_setting` is the key of the documents' limit, for a method that has its own."""
+
+    def __init__(self, max_tokens: Mapping[str, int], doc_setting: str = "max_tokens.doc") -> None:
+        if not isinstance(max_tokens, Mapping):
+            raise GccpError("max_tokens has a limit for each field: set max_tokens.doc, say.")
+        settings = {kind: f"max_tokens.{kind}" for kind in max_tokens} | {"doc": doc_setting}
+        self._limits = {
+            kind: (whole_number(settings[kind], most), settings[kind])
+            for kind, most in max_tokens.items()
+        }
+
+    def field(self, kind: str, text: str) -> Field:
+        return Field(text, *self._limits[kind])
 
 
 class Relevance:

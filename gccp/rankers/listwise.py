@@ -4,14 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from gccp.errors import one_of, whole_number
 from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import Field, Prompt, Template
 from gccp.lm.requests import Cost, Generation
 from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.label_prompt import token_limits
+from gccp.rankers.label_prompt import TokenLimits
 from gccp.rankers.set_prompt import PassageList, SetPrompt
 from gccp.rankers.task import Steps, Task
 
@@ -34,7 +32,7 @@ class SlidingWindow(Ranker):
         self._window = whole_number("method.window", window, 2)
         self._step = whole_number("method.step", step, 1, window - 1)
         self._passes = whole_number("method.passes", passes)
-        self._max_tokens = token_limits(max_tokens)
+        self._limits = TokenLimits(max_tokens, "method.max_tokens.doc")
         prompt = prompts[one_of("method.mode", mode, ("likelihood", "generation"))]
         if mode == "likelihood":
             self._set_prompt = SetPrompt(prompt, max_tokens, window)
@@ -45,7 +43,7 @@ class SlidingWindow(Ranker):
             self._sort = self._by_generation
 
     def rank(self, task: Task) -> Steps[Ranking]:
-        passages = task.passages
+        passages = [self._limits.field("doc", passage) for passage in task.passages]
         order = list(range(len(passages)))
         for start in self._starts(len(order)) * self._passes:
             shown = order[start : start + self._window]
@@ -60,28 +58,29 @@ class SlidingWindow(Ranker):
         """The last window always starts at the top, whatever the list's length."""
         return [*range(count - self._window, 0, -self._step), 0] if count > 1 else []
 
-    def _by_likelihood(self, task: Task, passages: Sequence[str]) -> Steps[list[int]]:
-        request = self._set_prompt.request(task.query.text, passages)
-        (answer,) = yield from task.ask(self.name, self._lm, [request])
-        return Ranking(np.array(answer.logprobs)).order
+    def _by_likelihood(self, task: Task, docs: Sequence[Field]) -> Steps[list[int]]:
+        return self._set_prompt.ask(task, self.name, self._lm, docs)
 
-    def _by_generation(self, task: Task, passages: Sequence[str]) -> Steps[list[int]]:
-        query, count = task.query.text, len(passages)
-        docs = [Field(passage, self._max_tokens["doc"]) for passage in passages]
+    def _by_generation(self, task: Task, docs: Sequence[Field]) -> Steps[list[int]]:
+        query, count = task.query.text, len(docs)
         parts = self._template.fill(
-            query=Field(query, self._max_tokens["query"]),
+            query=self._limits.field("query", query),
             passages=self._list([str(number) for number in range(1, count + 1)], docs),
             count=str(count),
         )
         request = Generation(Prompt(parts, query), TOKENS_AN_IDENTIFIER * count)
         (answer,) = yield from task.ask(self.name, self._lm, [request])
-        named = named_positions(answer.text, count)
-        task.ledger.charge(self.name, Cost(missing_labels=count - len(named)))
+        named = named_positions(answer.reply, count)
+        missing = count - len(named)
+        task.ledger.charge(self.name, Cost(missing_labels=missing))
+        heard = task.ledger.evidence.of(self.name)
+        heard.labelled(len(named) / count, count, missing, answer)
+        heard.chose(tuple(named))
         return Ranking.from_order(named, count).order
 
 
 def named_positions(text: str, count: int) -> list[int]:
-    """The passages that an answer names, without repeats and strangers."""
+    """The passages that an answer names, without repeats and numbers that no passage has."""
     # Bare numbers count only if none is in brackets: "the 4 passages: [2] > [1]".
     numbers = re.findall(r"\[([0-9]{1,9})\]", text) or re.findall(r"[0-9]{1,9}", text)
     return list(dict.fromkeys(int(n) - 1 for n in numbers if 1 <= int(n) <= count))

@@ -6,7 +6,7 @@ import numpy as np
 
 from gccp.aggregation.matrix import Aggregator, Scores, aggregate
 from gccp.errors import GccpError
-from gccp.rankers.base import Ranker, Ranking
+from gccp.rankers.base import Ranker, Ranking, joint_probabilities
 from gccp.rankers.task import Steps, Task, together
 
 
@@ -32,7 +32,8 @@ class PostAggregation(Ranker):
             )
             anchors |= ranking.anchors
         scores = aggregate(self._aggregation, np.array(list(voters.values())), task.first_stage)
-        return Ranking(scores, voters, anchors)
+        probabilities = joint_probabilities(ranking.probabilities for ranking in rankings)
+        return Ranking(scores, voters, anchors, probabilities)
 
     def expected_prompts(self, candidates: int) -> int:
         return sum(component.expected_prompts(candidates) for component in self._components)

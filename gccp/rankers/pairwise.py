@@ -39,6 +39,13 @@ class Pairwise(Ranker):
         answers = yield from task.ask(self.name, self._lm, requests)
         return list(zip(answers[::2], answers[1::2], strict=True))
 
+    def beats(self, task: Task, challenger: int, holder: int) -> Steps[bool]:
+        """Whether the challenger wins in both orders."""
+        (match,) = yield from self.play(task, [(challenger, holder)])
+        winner = {1.0: challenger, 0.0: holder}.get(points(match))
+        task.ledger.evidence.of(self.name).chose(winner)
+        return winner == challenger
+
 
 def points(match: Match) -> float:
     """For the first of the pair: 1 for a win in both orders, 0 for a loss in both, else 0.5."""
@@ -70,8 +77,7 @@ class PairwiseHeapsort(Pairwise):
         def choose(family: list[int]) -> Steps[int]:
             best = 0
             for child in range(1, len(family)):
-                (match,) = yield from self.play(task, [(family[child], family[best])])
-                if points(match) == 1:
+                if (yield from self.beats(task, family[child], family[best])):
                     best = child
             return best
 

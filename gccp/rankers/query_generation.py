@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from gccp.lm.base import LanguageModel
-from gccp.lm.prompt import Field, Prompt, Template
+from gccp.lm.prompt import Prompt, Template
 from gccp.lm.requests import Likelihood
 from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.label_prompt import token_limits
+from gccp.rankers.label_prompt import TokenLimits
 from gccp.rankers.task import Steps, Task
 
 
@@ -19,12 +19,12 @@ class QueryGeneration(Ranker):
         lm.require(Likelihood)
         self.name, self._lm = name, lm
         self._template = Template(prompt["template"], ["doc"])
-        self._max_tokens = token_limits(max_tokens)
+        self._limits = TokenLimits(max_tokens)
 
     def rank(self, task: Task) -> Steps[Ranking]:
         query = task.query.text
-        target = Field(query, self._max_tokens["query"])
-        docs = [Field(passage, self._max_tokens["doc"]) for passage in task.passages]
+        target = self._limits.field("query", query)
+        docs = [self._limits.field("doc", passage) for passage in task.passages]
         requests = [Likelihood(Prompt(self._template.fill(doc=doc), query), target) for doc in docs]
         answers = yield from task.ask_once(self.name, self._lm, requests)
         return Ranking(np.array([np.mean(answer.logprobs) for answer in answers]))

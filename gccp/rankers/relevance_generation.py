@@ -25,4 +25,7 @@ class RelevanceGeneration(Ranker):
     def rank(self, task: Task) -> Steps[Ranking]:
         prompt, query = self._prompt, task.query.text
         requests = [prompt.request(query, doc=prompt.field("doc", text)) for text in task.passages]
-        return Ranking(self._relevance((yield from task.ask_once(self.name, self._lm, requests))))
+        answers = yield from task.ask_once(self.name, self._lm, requests)
+        # A grade on a longer scale is no probability of relevance.
+        probabilities = Relevance("normalized")(answers) if len(prompt.labels) == 2 else None
+        return Ranking(self._relevance(answers), probabilities=probabilities)

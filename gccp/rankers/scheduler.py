@@ -13,6 +13,7 @@ from gccp.lm.base import LanguageModel, Progress
 from gccp.lm.requests import Answer, Cost
 from gccp.rankers.base import Ranker, Ranking
 from gccp.rankers.task import Ledger, Question, Steps, Task
+from gccp.scheduling.verdict import refuse_hopeless
 
 MAX_QUERIES = 128
 MAX_QUESTIONS = 4096  # no query joins a wave of this size, which bounds memory
@@ -53,6 +54,7 @@ def rank_all(
     outcomes: dict[int, Outcome] = {}
     waiting = enumerate(queries)
     flights: list[_Flight] = []
+    on_trial = True  # until a query has ended with labels in its answers
     while len(outcomes) < len(queries):
         _board(flights, waiting, ranker, 1 if one_at_a_time else MAX_QUERIES)
         answers = iter(_answer([q for flight in flights for q in flight.questions], progress))
@@ -63,7 +65,12 @@ def rank_all(
                 task = flight.task
                 task.ledger.charge(OUTSIDE_MODEL, Cost(seconds=flight.seconds / ranker.draws))
                 outcomes[flight.position] = Outcome(task.query, flight.draws, task.ledger)
+                evidence = task.ledger.evidence
+                on_trial &= evidence.lacks_labels or not evidence.answers
         flights = [flight for flight in flights if flight.draws is None]
+        if on_trial:
+            ledgers = [*(o.ledger for o in outcomes.values()), *(f.task.ledger for f in flights)]
+            refuse_hopeless([ledger.evidence for ledger in ledgers])
     return [outcomes[position] for position in range(len(queries))]
 
 
@@ -73,7 +80,7 @@ def _board(
     while len(flights) < room and sum(len(f.questions) for f in flights) < MAX_QUESTIONS:
         if (boarding := next(waiting, None)) is None:
             return
-        task = Task(boarding[1])
+        task = Task(boarding[1], window=ranker.window)
         flights.append(_Flight(boarding[0], task, _all_draws(ranker, task)))
         flights[-1].advance(None)
 
@@ -93,6 +100,8 @@ def _all_draws(ranker: Ranker, task: Task) -> Steps[list[Ranking]]:
                 f"{ranker.name} must give one finite score a candidate, and did not for query "
                 f"{task.query.id}: check the method and its aggregator."
             )
+    if task.ledger.evidence.answers and np.ptp(rankings[0].scores) == 0:
+        task.ledger.evidence.of(ranker.name).tied = True
     return rankings
 
 

@@ -3,10 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from gccp.errors import GccpError
+from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import Field, Parts, Template
-from gccp.lm.requests import Labels
+from gccp.rankers.base import Ranking
 from gccp.rankers.label_prompt import LabelPrompt
+from gccp.rankers.task import Steps, Task
 
 
 class PassageList:
@@ -33,8 +37,13 @@ class SetPrompt:
                 f"{size} passages a prompt need {size} labels: lengthen prompts.setwise.labels."
             )
 
-    def request(self, query: str, passages: Sequence[str]) -> Labels:
-        docs = [self._prompt.field("doc", passage) for passage in passages]
-        return self._prompt.request(
-            query, len(docs), passages=self._list(self._prompt.labels, docs)
-        )
+    def ask(
+        self, task: Task, name: str, lm: LanguageModel, docs: Sequence[Field]
+    ) -> Steps[list[int]]:
+        """The documents' positions, best first."""
+        passages = self._list(self._prompt.labels, docs)
+        request = self._prompt.request(task.query.text, len(docs), passages=passages)
+        (answer,) = yield from task.ask(name, lm, [request])
+        order = Ranking(np.array(answer.logprobs)).order
+        task.ledger.evidence.of(name).chose(order[0])
+        return order

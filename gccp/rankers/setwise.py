@@ -1,14 +1,14 @@
 """Setwise heapsort (Zhuang et al., SIGIR 2024): a prompt picks a parent or one of its children."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from gccp.errors import whole_number
 from gccp.lm.base import LanguageModel
 from gccp.rankers.base import Ranker, Ranking
 from gccp.rankers.heap import expected_choices, top_by_heap
+from gccp.rankers.label_prompt import TokenLimits
 from gccp.rankers.set_prompt import SetPrompt
 from gccp.rankers.task import Steps, Task
 
@@ -24,18 +24,18 @@ class Setwise(Ranker):
     ) -> None:
         self.name, self._lm = name, lm
         self._prompt = SetPrompt(prompt, max_tokens, 3)
+        self._limits = TokenLimits(max_tokens)
         self._k = whole_number("method.k", k)
 
     def rank(self, task: Task) -> Steps[Ranking]:
-        passages = task.passages
+        count = len(task.query.candidates)
+        best = yield from top_by_heap(count, self._k, partial(self.choose, task))
+        return Ranking.from_order(best, count)
 
-        def choose(family: list[int]) -> Steps[int]:
-            request = self._prompt.request(task.query.text, [passages[at] for at in family])
-            (answer,) = yield from task.ask(self.name, self._lm, [request])
-            return int(np.argmax(answer.logprobs))
-
-        best = yield from top_by_heap(len(passages), self._k, choose)
-        return Ranking.from_order(best, len(passages))
+    def choose(self, task: Task, shown: Sequence[int]) -> Steps[int]:
+        """The place in `shown` of the best of these candidates."""
+        docs = [self._limits.field("doc", task.query.candidates[at].text) for at in shown]
+        return (yield from self._prompt.ask(task, self.name, self._lm, docs))[0]
 
     def expected_prompts(self, candidates: int) -> int:
         return expected_choices(candidates, self._k)

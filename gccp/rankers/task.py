@@ -4,7 +4,7 @@ A ranker never calls a model. It yields questions and is sent their answers, so 
 fill one batch from many rankers and queries, sequential methods included.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -13,19 +13,23 @@ import numpy as np
 from gccp.aggregation.matrix import Scores
 from gccp.data.types import Query
 from gccp.lm.base import LanguageModel
-from gccp.lm.requests import Answer, Cost, Request
+from gccp.lm.prompt import Field, Fit
+from gccp.lm.requests import Answer, Cost, Likelihood, Request
+from gccp.scheduling.evidence import Evidence, Seen
 
 Result = TypeVar("Result")
 Question = tuple[LanguageModel, Request]
 Steps = Generator[list[Question], list[Answer], Result]
+Window = Callable[[Field, str, Callable[[Field], Fit]], Field]
 
 
 @dataclass
 class Ledger:
-    """What a query has cost, by the name of the ranker that asked."""
+    """What a query has cost, by the name of the ranker that asked, and what that has shown."""
 
     costs: dict[str, Cost] = field(default_factory=dict)
     hardware: set[str] = field(default_factory=set)
+    evidence: Evidence = field(default_factory=Evidence)
 
     def charge(self, name: str, cost: Cost) -> None:
         self.costs[name] = self.costs.get(name, Cost()).plus(cost)
@@ -41,7 +45,9 @@ class Task:
     draw: int = 0
     ledger: Ledger = field(default_factory=Ledger)
     known: dict[Question, Answer] = field(default_factory=dict)
+    window: Window | None = None  # chooses what the model reads of a long document
     _before_narrowing: Query | None = None
+    _shown: dict[tuple[LanguageModel, Field], Field] = field(default_factory=dict)
 
     @property
     def passages(self) -> list[str]:
@@ -62,10 +68,18 @@ class Task:
         return replace(self, query=self._before_narrowing or self.query, _before_narrowing=None)
 
     def ask(self, name: str, lm: LanguageModel, requests: Sequence[Request]) -> Steps[list[Answer]]:
-        answers = (yield [(lm, request) for request in requests]) if requests else []
-        for answer in answers:
+        if not requests:
+            return []
+        answers = yield [(lm, self._windowed(lm, request)) for request in requests]
+        evidence, fields = self.ledger.evidence, {}
+        for request, answer in zip(requests, answers, strict=True):
             self.ledger.charge(name, answer.cost)
             self.ledger.hardware.add(answer.hardware)
+            evidence.of(name).hear(request, answer)
+            target = [request.target] if isinstance(request, Likelihood) else []
+            fields |= dict.fromkeys([*request.prompt.fields, *target])
+        for whole in fields:
+            evidence.saw(Seen(whole, lm.fit(self._shown.get((lm, whole), whole))), self.query.text)
         return answers
 
     def ask_once(
@@ -76,6 +90,17 @@ class Task:
         answers = yield from self.ask(name, lm, new)
         self.known.update(zip([(lm, request) for request in new], answers, strict=True))
         return [self.known[lm, request] for request in requests]
+
+    def _windowed(self, lm: LanguageModel, request: Request) -> Request:
+        if self.window is None:
+            return request
+        query = self.query.text
+        for one in request.prompt.fields:
+            if (lm, one) not in self._shown:
+                is_document = one.text != query and one.text in self.whole.passages
+                self._shown[lm, one] = self.window(one, query, lm.fit) if is_document else one
+        parts = (self._shown[lm, p] if isinstance(p, Field) else p for p in request.prompt.parts)
+        return replace(request, prompt=request.prompt._replace(parts=tuple(parts)))
 
 
 def at_once(result: Result) -> Steps[Result]:

@@ -12,6 +12,7 @@ from gccp.aggregation.outrank import outrank
 from gccp.aggregation.rrf import rrf
 
 os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # ranx would compile for a minute
+pytestmark = pytest.mark.extras
 voter_counts = pytest.mark.parametrize("voters", [2, 3, 4, 7])
 
 

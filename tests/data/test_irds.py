@@ -6,6 +6,8 @@ import pytest
 
 from tests.support.collection import NDCG, PLAIN, write
 
+pytestmark = pytest.mark.extras
+
 
 @pytest.fixture
 def collection(tmp_path, monkeypatch):

@@ -13,7 +13,10 @@ from gccp.data.types import Document
 from tests.support.collection import DOCS, NDCG, PLAIN, QRELS, QUERIES, tsv, write
 from tests.support.judges import composer
 
-pytestmark = pytest.mark.skipif(not importlib.util.find_spec("pyserini"), reason="no Pyserini")
+pytestmark = [
+    pytest.mark.extras,
+    pytest.mark.skipif(not importlib.util.find_spec("pyserini"), reason="no Pyserini"),
+]
 PAPER = [name for name in composer().choices("dataset") if name not in ("demo", "local", "irds")]
 
 

@@ -24,7 +24,8 @@ class Failing(FirstStage):
 
 
 def needs(module):
-    return pytest.mark.skipif(not importlib.util.find_spec(module), reason=f"no {module}")
+    skip = pytest.mark.skipif(not importlib.util.find_spec(module), reason=f"no {module}")
+    return lambda test: pytest.mark.extras(skip(test))
 
 
 def accelerate(*overrides):

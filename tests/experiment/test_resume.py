@@ -58,7 +58,7 @@ def test_a_disk_that_fills_up_stops_the_run_and_keeps_its_scores(served, server,
 
     result = run(*RUN, *command, "cache_dir=cache", preexec_fn=small_disk)
     assert result.returncode == 1
-    assert result.stderr.startswith("error: Cannot write the score cache")
+    assert result.stderr.splitlines()[-1].startswith("error: Cannot write the score cache")
     assert 1 < len(server.requests) < 15
     cli(*command, "cache_dir=cache")
     assert len(server.requests) <= 15 + 1

@@ -142,10 +142,14 @@ def test_every_method_runs_on_every_back_end(backend, tiny_t5, tiny_llama, serve
     methods = [name for name in composer().choices("method") if not name.startswith(skipped)]
     common = [*model, "dataset=demo", "depth=4", "limit=1", "max_tokens.anchor=16"]
     folders = cli("-m", *common, f"method={','.join(methods)},pagc-qsg")
-    folders += cli(*common, "method=rankgpt", "method.mode=generation")
     folders += cli(*common, "method=gccp", "anchor=synthetic")
-    assert len(folders) == len(methods) + 3
+    assert len(folders) == len(methods) + 2
     assert len({frozenset(read_run(folder / "run.trec")["q1"]) for folder in folders}) == 1
+
+
+def test_a_written_permutation_needs_a_model_that_writes_one(tiny, served, cli, refusal):
+    assert cli(*served, "method=rankgpt", "method.mode=generation")
+    assert "holds a label" in refusal(*tiny, "method=rankgpt", "method.mode=generation", "limit=1")
 
 
 def test_a_dry_run_lists_what_is_left_and_counts_shared_prompts_once(tiny, cli, no_weights):
@@ -157,9 +161,12 @@ def test_a_dry_run_lists_what_is_left_and_counts_shared_prompts_once(tiny, cli, 
     assert "about 495,000 prompts" in cli.output.out
 
 
-def test_off_a_terminal_only_the_table_is_printed():
+def test_off_a_terminal_notices_go_to_the_log_and_only_the_table_to_the_output():
     result = run(*RUN, "model=flan-t5-small", "dataset=demo", "depth=3", "limit=1")
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.returncode == 0
+    assert "warning" not in result.stderr
+    assert "\r" not in result.stderr
+    assert "Loading google/flan-t5-small" in result.stderr
     assert len(result.stdout.splitlines()) == 2
 
 

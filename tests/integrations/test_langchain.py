@@ -1,8 +1,9 @@
 import asyncio
+import math
 
 import pytest
 
-from gccp import Reranker
+from gccp import GccpWarning, Reranker
 from tests.support.judges import Judge, ranker_with
 
 pytest.importorskip("langchain_core")
@@ -11,6 +12,8 @@ from langchain_core.documents import Document
 from langchain_core.runnables import RunnableLambda
 
 from gccp.integrations.langchain import GccpCompressor
+
+pytestmark = pytest.mark.extras
 
 
 @pytest.fixture
@@ -26,10 +29,13 @@ def compressor(**settings):
 
 def test_the_best_come_back_as_copies_with_their_metadata(documents):
     best = compressor(top_n=2).compress_documents(documents, "query")
-    assert best == [
-        Document("9", id="d9", metadata={"page": 9, "relevance_score": -991}),
-        Document("7", id="d7", metadata={"page": 7, "relevance_score": -993}),
-    ]
+    assert [(one.id, one.page_content) for one in best] == [("d9", "9"), ("d7", "7")]
+    assert best[1].metadata == {
+        "page": 7,
+        "relevance_score": -993,
+        "relevance_probability": None,
+        "relevance_components": {"qg": -993},
+    }
     assert documents[1].metadata == {"page": 9}
 
 
@@ -51,3 +57,15 @@ def test_threads_and_async_calls_give_what_one_call_does(documents, tiny_t5):
     batched = chain.batch(["one", "two", "three"])
     assert batched == [real.compress_documents(documents, q) for q in ("one", "two", "three")]
     assert asyncio.run(real.acompress_documents(documents, "one")) == batched[0]
+
+
+def test_a_lone_irrelevant_document_has_a_low_probability_beside_its_score():
+    pagc = GccpCompressor(reranker=Reranker(ranker_with(Judge(), "method=pagc-qy")))
+    (lone,) = pagc.compress_documents([Document("-300")], "query")
+    assert lone.metadata["relevance_score"] == 1
+    assert lone.metadata["relevance_probability"] == pytest.approx(1 / (1 + math.e**3))
+
+
+def test_weak_evidence_is_a_warning_here_too():
+    with pytest.warns(GccpWarning, match="1 of 1 documents were cut"):
+        compressor().compress_documents([Document("1 " * 999)], "query")

@@ -6,6 +6,7 @@ from tests.support.judges import ConstantJudge, ranker_with
 
 pt = pytest.importorskip("pyterrier")
 pd = pytest.importorskip("pandas")
+pytestmark = pytest.mark.extras
 
 from gccp.integrations.pyterrier import GccpTransformer  # noqa: E402
 

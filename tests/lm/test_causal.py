@@ -45,7 +45,7 @@ def one_at_a_time(name, requests, joint):
 
 def test_distilgpt2_matches_transformers():
     requests = mixed_requests()[6:]
-    scores = flat(ask(Causal(models.GPT2, precision="float32"), requests))
+    scores = flat(ask(Causal(models.GPT2, precision="float32", labels="exact"), requests))
     assert scores == pytest.approx(one_at_a_time(models.GPT2, requests, " "), abs=2e-4)
 
 
@@ -72,7 +72,7 @@ ENDS_IN_CONTROL = "<|user|>{{ messages[0]['content'] }}<|assistant|>"
 )
 def test_chat_models_match_transformers(tmp_path, shape, joint):
     name = str(models.tiny_llama(tmp_path / "model", **shape))
-    scores = flat(ask(Causal(name, precision="float32"), mixed_requests()))
+    scores = flat(ask(Causal(name, precision="float32", labels="exact"), mixed_requests()))
     assert scores == pytest.approx(one_at_a_time(name, mixed_requests(), joint), abs=1e-4)
 
 
@@ -105,7 +105,7 @@ def test_a_passage_cannot_forge_a_turn(tiny_llama):
     ("ending", "label"), [("Answer:", " yes"), ("Answer: ", " yes"), ("Answer:\n\n", "yes")]
 )
 def test_labels_are_tokenised_in_context(ending, label):
-    lm = Causal(models.GPT2)
+    lm = Causal(models.GPT2, labels="exact")
     (encoded,) = lm.encode([Labels(Prompt((ending,), "q"), ("no", "yes"))])
     tokenizer = lm.tokenizer.stock
     assert list(encoded.continuations[1]) == tokenizer.encode(label)

@@ -6,7 +6,7 @@ import pytest
 from gccp.errors import GccpError
 from gccp.lm.cached import CachedModel
 from gccp.lm.openai import OpenAICompatible
-from gccp.lm.prompt import Field
+from gccp.lm.prompt import Field, Prompt
 from gccp.lm.requests import Labels, Likelihood
 from tests.support.requests import ask, prompt
 
@@ -20,10 +20,11 @@ def model(server, **settings):
 
 
 @pytest.mark.parametrize("api", ["chat", "completions"])
-def test_a_labels_spellings_with_and_without_a_space_add_up(server, api):
-    server.steps = [("yes", {"yes": math.log(0.5), " yes": math.log(0.2), "no": -2.0, "Yes": -3.0})]
+def test_a_labels_spellings_add_up(server, api):
+    chances = {"yes": 0.4, " yes": 0.2, "Yes": 0.1, " YES": 0.05, "No": 0.1, "yesterday": 0.1}
+    server.steps = [("yes", {token: math.log(chance) for token, chance in chances.items()})]
     (answer,) = ask(model(server, api=api), [YES_NO])
-    assert answer.logprobs == pytest.approx((-2.0, math.log(0.7)))
+    assert answer.logprobs == pytest.approx((math.log(0.1), math.log(0.75)))
     assert answer.cost[:4] == (1, 5, 1, 0)
 
 
@@ -132,3 +133,80 @@ def test_fields_are_cut_by_the_named_tokenizer_or_by_characters(server, tiny_t5)
     request = Labels(prompt("q", "water " * 500), ("no", "yes"))
     assert model(server, tokenizer=tiny_t5).encode([request])[0].prompt.count("water") == 128
     assert model(server).encode([request])[0].prompt.count("water") == 128 * 4 // 6
+
+
+def rewrite(server, change):
+    usual = server.reply
+
+    def reply(body):
+        change(whole := usual(body), body)
+        return whole
+
+    server.reply = reply
+
+
+def test_a_servers_own_fields_are_sent_and_are_part_of_the_key(server, served, cli, refusal):
+    off = "model.extra_body={chat_template_kwargs:{enable_thinking:false}}"
+    assert cli(*served, "method=rg-yn") != cli(*served, "method=rg-yn", off)
+    sent = [request.get("chat_template_kwargs") for request in server.requests]
+    assert sent == [None] * 18 + [{"enable_thinking": False}] * 18
+    assert "take it out" in refusal(*served, "model.extra_body={stream:true}")
+    assert "must be a mapping" in refusal(*served, "model.extra_body=none")
+
+
+def test_completions_may_hold_log_probabilities_in_chats_form(server):
+    top = [{"token": " Yes", "logprob": -0.5}, {"token": " no", "logprob": -2.0}]
+    content = {"content": [{"token": " Yes", "logprob": -0.5, "top_logprobs": top}]}
+    rewrite(server, lambda reply, _: reply["choices"][0].update(logprobs=content))
+    assert ask(model(server, api="completions"), [YES_NO])[0].logprobs == (-2.0, -0.5)
+
+
+def test_thinking_that_the_server_keeps_apart_is_seen(server, served, refusal):
+    thought = {"message": {"content": "", "reasoning": "Okay"}, "logprobs": None}
+    rewrite(server, lambda reply, _: reply["choices"][0].update(thought))
+    assert "began with '<think>'" in refusal(*served, "method=rg-yn")
+
+
+def test_a_model_that_refuses_max_tokens_gets_the_newer_field(server):
+    message = "'max_tokens' is not supported with this model. Use 'max_completion_tokens' instead."
+    server.refuses = lambda body: "max_tokens" in body and message
+    assert len(ask(model(server, concurrency=1), MANY)) == len(server.requests) - 1
+    assert server.requests[-1]["max_completion_tokens"] == 1
+
+
+@pytest.mark.parametrize(
+    ("message", "remedy"),
+    [
+        ("Unsupported parameter: 'logprobs' is not supported", "gives no log-probabilities"),
+        ("Unsupported value: 'temperature' does not support 0", "reasoning models"),
+        ("request (366 tokens) exceeds the available context size", "Lower max_tokens.doc"),
+        ("This model's maximum context length is 4096 tokens", "Lower max_tokens.doc"),
+        ("Requested sample logprobs of 50, which is greater than max", "model.top_logprobs"),
+    ],
+)
+def test_a_refusal_gets_the_remedy_for_its_cause(server, message, remedy):
+    server.refuses = lambda _: message
+    with pytest.raises(GccpError, match=remedy):
+        ask(model(server), [YES_NO])
+
+
+@pytest.mark.parametrize("fingerprint", ["fp_ollama", None])
+def test_a_prompt_that_the_server_cuts_in_silence_is_an_error(server, fingerprint):
+    def cut(reply, _):
+        reply["system_fingerprint"] = fingerprint
+        reply["usage"]["prompt_tokens"] = min(reply["usage"]["prompt_tokens"], 256)
+
+    rewrite(server, cut)
+    lm = model(server, concurrency=1)
+    assert len(ask(lm, MANY)) == 12
+    assert len(server.requests) <= 14
+    with pytest.raises(GccpError, match="cut a prompt to 256 tokens"):
+        ask(lm, [Labels(Prompt((Field("word " * 900, 9000),), "q"), ("no", "yes"))])
+
+
+def test_where_a_server_allows_it_the_answer_is_begun_with_the_prefix(server):
+    rewrite(server, lambda reply, _: reply.update(timings={}))
+    lm = model(server, concurrency=1)
+    ask(lm, [Labels(one.prompt, ("B", "A"), "Passage") for one in MANY[:2]])
+    begun = {"role": "assistant", "content": "Passage"}
+    assert [request["messages"][1:] for request in server.requests] == [[], [begun], [begun]]

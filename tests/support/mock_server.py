@@ -16,6 +16,7 @@ class MockServer(ThreadingHTTPServer):
         self.faults = []  # one a request: a status, "hang", "html", or None for no fault
         self.steps = None  # (token, {token: logprob}) for each generated token
         self.logprobs = self.echoes = True
+        self.refuses = lambda body: None  # or the message of a 400
         self.delay = self.active = self.most_active = 0
         self.lock = threading.Lock()
 
@@ -27,7 +28,9 @@ class MockServer(ThreadingHTTPServer):
         prompt = body["messages"][0]["content"] if chat else body["prompt"]
         labels = ["yes", "no", *"01234ABCD"]
         top = {label: -1 - zlib.crc32((label + prompt).encode()) / 2**30 for label in labels}
-        steps = (self.steps or [("[2] > [1]", top)])[: body["max_tokens"]]
+        steps = (self.steps or [("[2] > [1]", top)])[
+            : body.get("max_tokens") or body["max_completion_tokens"]
+        ]
         usage = {"prompt_tokens": len(prompt.split()), "completion_tokens": len(steps)}
         if body.get("echo") and self.echoes:
             steps = [(word, {word: -len(word)}) for word in re.findall(r"\s*\S+", prompt)] + steps
@@ -66,13 +69,12 @@ class Handler(BaseHTTPRequestHandler):
         time.sleep(2 if fault == "hang" else server.delay)
         with server.lock:
             server.active -= 1
-        failed = isinstance(fault, int)
         # As some real servers do, the error quotes the key.
-        reply = (
-            {"error": {"message": f"no: {self.headers['Authorization']}"}}
-            if failed
-            else server.reply(body)
-        )
+        message = f"no: {self.headers['Authorization']}"
+        if refusal := server.refuses(body):
+            fault, message = 400, refusal
+        failed = isinstance(fault, int)
+        reply = {"error": {"message": message}} if failed else server.reply(body)
         self.send_response(fault if failed else 200)
         self.send_header("Content-Type", "text/html" if fault == "html" else "application/json")
         self.send_header("Retry-After-Ms", "1")

@@ -2,6 +2,7 @@
 
 SMALL = "google/flan-t5-small"
 GPT2 = "distilbert/distilgpt2"
+CHAT = "HuggingFaceTB/SmolLM2-135M-Instruct"
 MINILM = "cross-encoder/ms-marco-MiniLM-L6-v2"
 CHAT_TEMPLATE = (
     "{{ bos_token }}<|system|>\nYou judge passages.<|end|>\n"

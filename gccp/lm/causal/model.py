@@ -1,14 +1,16 @@
 """The back end for decoder-only models."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 from gccp.errors import GccpError, flag
+from gccp.lazy import loaded_once
 from gccp.lm.local import Engine, LocalModel
 from gccp.lm.requests import Generation, Labels, Request
+from gccp.lm.spellings import letter_cases, reads_any_case
 from gccp.lm.tokenizer import UNTYPABLE, Tokens
 from gccp.lm.tokens import TokenRequest, distinct_labels
 
@@ -22,14 +24,18 @@ class Causal(LocalModel):
     cpu_batch_tokens = 2048
     gpu_batch_tokens = 8192
 
-    def __init__(self, name: str, chat_template: bool = True, **settings: Any) -> None:
+    def __init__(
+        self, name: str, chat_template: bool = True, labels: str = "any-case", **settings: Any
+    ) -> None:
         super().__init__(name, **settings)
         if settings.get("precision") == "int8":
             raise GccpError("int8 is for T5 models alone: set model.precision=auto.")
         self._chat_template = flag("model.chat_template", chat_template)
+        self._any_case = reads_any_case(labels)
 
     def identity(self) -> dict[str, Any]:
-        return {**super().identity(), "chat_template": self._chat_template}
+        reading = {"labels": "any-case"} if self._any_case else {}
+        return {**super().identity(), "chat_template": self._chat_template, **reading}
 
     def make_engine(self, model: Any) -> Engine:
         from gccp.lm.causal.engine import CausalEngine
@@ -48,7 +54,7 @@ class Causal(LocalModel):
             )
         return encoded
 
-    @cached_property
+    @loaded_once
     def _frame(self) -> tuple[str, str]:
         """What stands before and after the user's turn."""
         if self.config.is_encoder_decoder:
@@ -64,6 +70,8 @@ class Causal(LocalModel):
             enable_thinking=False,
             strftime_now=TEMPLATE_DATE.strftime,
         ).partition(UNTYPABLE)
+        if self._any_case and after.rstrip().endswith("<think>"):
+            after += "\n</think>\n\n"  # DeepSeek-R1's template has no switch, and opens a thought
         return before, after
 
     def _encode(self, request: Request, before: str, after: str) -> TokenRequest:
@@ -100,7 +108,36 @@ class Causal(LocalModel):
             prompt = whole[: -len(continuations[0])]
         opening = self._tokens(before, request.prompt.opening(tokenizer.cut), "")
         shared = len(os.path.commonprefix([opening[:-1], prompt[:-1]]))  # noqa: RUF071
-        return TokenRequest(kind, prompt, (), continuations, shared=shared)
+        if kind != "labels" or not self._any_case:
+            return TokenRequest(kind, prompt, (), continuations, shared=shared)
+        groups = self._spelled(after, context, tuple(answers), continuations)
+        spellings = tuple(map(len, groups))
+        return TokenRequest(kind, prompt, (), sum(groups, ()), shared=shared, spellings=spellings)
+
+    @loaded_once
+    def _spelled(self) -> Callable[..., list[tuple[Tokens, ...]]]:
+        return lru_cache(maxsize=256)(self._spellings)
+
+    def _spellings(
+        self, after: str, context: str, labels: Sequence[str], as_given: Sequence[Tokens]
+    ) -> list[tuple[Tokens, ...]]:
+        """Each label in every letter case, with and without a space before it.
+
+        A spelling of more tokens than the label as given would need a forward pass of its own.
+        """
+        groups = [[tokens] for tokens in as_given]
+        for label, own in zip(labels, groups, strict=True):
+            for text in (
+                space + case for case in letter_cases(label, labels) for space in ("", " ")
+            ):
+                tokens = self._continuation(after, context, text)
+                is_text = self.tokenizer.stock.decode(tokens).strip() == text.strip()
+                overlaps = any(
+                    tokens[: len(other)] == other[: len(tokens)] for one in groups for other in one
+                )
+                if is_text and len(tokens) <= len(own[0]) and not overlaps:
+                    own.append(tokens)
+        return list(map(tuple, groups))
 
     def _space_after(self, text: str) -> str:
         return "" if text[-1:].isspace() or text.endswith(self.tokenizer.controls) else " "

@@ -1,22 +1,27 @@
-"""The back end for OpenAI-compatible servers: OpenAI, vLLM, llama.cpp."""
+"""The back end for OpenAI-compatible servers: OpenAI, vLLM, llama.cpp, Ollama."""
 
+import json
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
+from gccp.digest import digest
 from gccp.errors import GccpError, flag, one_of, whole_number
+from gccp.lazy import loaded_once
 from gccp.lm.base import Backend
 from gccp.lm.checkpoint import Checkpoint
-from gccp.lm.openai.replies import echoed_logprobs, generated_steps, label_logprobs
+from gccp.lm.openai import replies
+from gccp.lm.openai.context import ContextGuard
 from gccp.lm.openai.server import Server
-from gccp.lm.prompt import Field, cut_by_characters
+from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Cost, Generation, Labels, Likelihood, Request
+from gccp.lm.spellings import reads_any_case
 from gccp.lm.tokenizer import TextTokenizer
 
 CHAT_PREFIX_TOKENS = 4  # room for the model to write "Passage" itself, in bold if it likes
+OWN_FIELDS = ("model", "messages", "prompt", "stream", "echo", "logprobs", "top_logprobs", "n")
 
 
 class TextRequest(NamedTuple):
@@ -25,6 +30,7 @@ class TextRequest(NamedTuple):
     labels: tuple[str, ...] = ()
     prefix: str = ""
     target: str | None = None
+    any_case: bool = False
 
 
 class OpenAICompatible(Backend[TextRequest]):
@@ -37,6 +43,8 @@ class OpenAICompatible(Backend[TextRequest]):
         top_logprobs: int = 20,
         tokenizer: str | None = None,
         concurrency: int = 8,
+        labels: str = "any-case",
+        extra_body: Mapping[str, Any] | None = None,
         **server: Any,
     ) -> None:
         self.name = str(name)
@@ -46,7 +54,11 @@ class OpenAICompatible(Backend[TextRequest]):
         self._top_logprobs = whole_number("model.top_logprobs", top_logprobs)
         self._tokenizer = None if tokenizer is None else Checkpoint(tokenizer)
         self._concurrency = whole_number("model.concurrency", concurrency, 1, 1024)
+        self._any_case = reads_any_case(labels)
+        self._extra_body = _checked_fields(extra_body)
         self._server = Server(**server)
+        self._context = ContextGuard()
+        self._begins_answers = False  # until a reply shows that the server allows it
 
     def require(self, kind: type[Request]) -> None:
         if kind is Likelihood and not self._echo:
@@ -63,14 +75,22 @@ class OpenAICompatible(Backend[TextRequest]):
             "api": "chat" if self._chat else "completions",
             "top_logprobs": self._top_logprobs,
             "tokenizer": self._tokenizer and self._tokenizer.revision,
+            **({"labels": "any-case"} if self._any_case else {}),
+            **({"extra_body": self._extra_body} if self._extra_body else {}),
         }
+
+    def cache_key(self, encoded: TextRequest) -> str:
+        return digest(encoded if encoded.any_case else encoded[:-1])
+
+    def fit(self, field: Field) -> Fit:
+        return self._counter.fit(field) if self._counter else super().fit(field)
 
     def hardware(self) -> str:
         return f"{self._server.host}, {self._concurrency} requests at a time"
 
     def encode(self, requests: Sequence[Request]) -> list[TextRequest]:
-        cut = self._cut
-        return [self._encode(request, cut) for request in requests]
+        _ = self._counter  # loaded before the clock starts
+        return list(map(self._encode, requests))
 
     def compute(self, encoded: Sequence[TextRequest]) -> Iterator[dict[TextRequest, Answer]]:
         _ = self._server.client  # made once, before the threads and the clock start
@@ -97,54 +117,74 @@ class OpenAICompatible(Backend[TextRequest]):
         if failure:
             raise failure
 
-    @cached_property
-    def _cut(self) -> Callable[[Field], str]:
-        if self._tokenizer is None:
-            return cut_by_characters
-        from transformers import AutoTokenizer
+    @loaded_once
+    def _counter(self) -> TextTokenizer | None:
+        return TextTokenizer(self._tokenizer.load_tokenizer()) if self._tokenizer else None
 
-        return TextTokenizer(self._tokenizer.load(AutoTokenizer)).cut
+    def _cut(self, field: Field) -> str:
+        return field.text[: self.fit(field).end]
 
-    def _encode(self, request: Request, cut: Callable[[Field], str]) -> TextRequest:
+    def _encode(self, request: Request) -> TextRequest:
         self.require(type(request))
-        prompt = request.prompt.render(cut)
+        prompt = request.prompt.render(self._cut)
         if isinstance(request, Generation):
             return TextRequest(prompt, request.max_tokens)
         if not isinstance(request, Labels):
-            return TextRequest(prompt, 1, target=cut(request.target).strip())
+            return TextRequest(prompt, 1, target=self._cut(request.target).strip())
+        labels, prefix = request.labels, request.prefix
         if self._chat:
-            room = CHAT_PREFIX_TOKENS if request.prefix else 0
-            return TextRequest(prompt, room + 1, request.labels, request.prefix)
-        return TextRequest(f"{prompt} {request.prefix}".rstrip(" "), 1, request.labels)
+            room = CHAT_PREFIX_TOKENS if prefix else 0
+            return TextRequest(prompt, room + 1, labels, prefix, any_case=self._any_case)
+        return TextRequest(f"{prompt} {prefix}".rstrip(" "), 1, labels, any_case=self._any_case)
 
     def _ask(self, request: TextRequest) -> Answer:
         chat = self._chat and request.target is None
-        reply = self._server.complete(chat, **self._arguments(request, chat))
+        may_begin = bool(request.prefix) and request.any_case
+        begun = may_begin and self._begins_answers
+        reply = self._send(request, chat, begun)
+        if may_begin and not begun and replies.continues_answers(reply):
+            self._begins_answers = True
+            return self._ask(request)
+        self._context.check(
+            reply,
+            request.prompt,
+            lambda longer: self._send(request._replace(prompt=longer, max_tokens=1), chat, begun),
+        )
         choice, usage = reply.choices[0], reply.usage
         cost = Cost(1, usage.prompt_tokens, usage.completion_tokens) if usage else Cost(1)
         if request.target is not None:
-            return Answer(echoed_logprobs(reply, request.prompt, request.target), cost=cost)
+            return Answer(replies.echoed_logprobs(reply, request.prompt, request.target), cost=cost)
         if request.labels:
-            steps = generated_steps(choice, chat)
-            logprobs, missing = label_logprobs(steps, request.labels, request.prefix)
-            return Answer(logprobs, cost=cost._replace(missing_labels=missing))
+            steps = replies.generated_steps(choice, chat)
+            logprobs, missing, written = replies.label_logprobs(
+                steps, request.labels, "" if begun else request.prefix, request.any_case
+            )
+            return Answer(logprobs, written, cost._replace(missing_labels=missing))
         return Answer(
             text=((choice.message.content if chat else choice.text) or "").strip(), cost=cost
         )
 
-    def _arguments(self, request: TextRequest, chat: bool) -> dict[str, Any]:
-        common = {"model": self.name, "temperature": 0, "max_tokens": request.max_tokens}
+    def _send(self, request: TextRequest, chat: bool, begun: bool) -> Any:
+        """With `begun`, the answer opens with the request's prefix, as a local model's does."""
+        body: dict[str, Any]
         if request.target is not None:
-            return {
-                **common,
-                "prompt": f"{request.prompt} {request.target}",
-                "echo": True,
-                "logprobs": 1,
-            }
-        if chat:
-            wanted = (
-                {"logprobs": True, "top_logprobs": self._top_logprobs} if request.labels else {}
-            )
-            return {**common, "messages": [{"role": "user", "content": request.prompt}], **wanted}
-        wanted = {"logprobs": self._top_logprobs} if request.labels else {}
-        return {**common, "prompt": request.prompt, **wanted}
+            body = {"prompt": f"{request.prompt} {request.target}", "echo": True, "logprobs": 1}
+        elif chat:
+            opening = [{"role": "assistant", "content": request.prefix}] if begun else []
+            body = {"messages": [{"role": "user", "content": request.prompt}, *opening]}
+            body |= {"logprobs": True, "top_logprobs": self._top_logprobs} if request.labels else {}
+        else:
+            body = {"prompt": request.prompt}
+            body |= {"logprobs": self._top_logprobs} if request.labels else {}
+        length = 1 if begun else request.max_tokens
+        return self._server.complete(
+            chat, length, model=self.name, temperature=0, extra_body=self._extra_body, **body
+        )
+
+
+def _checked_fields(fields: Any) -> dict[str, Any]:
+    if not isinstance(fields, Mapping | None):
+        raise GccpError("model.extra_body must be a mapping, such as {reasoning_effort:none}.")
+    if taken := [key for key in fields or () if key in OWN_FIELDS]:
+        raise GccpError(f"gccp sets the field {taken[0]} itself: take it out of model.extra_body.")
+    return dict(json.loads(json.dumps(fields or {})))  # as it is sent, with text for keys

@@ -8,6 +8,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from gccp.errors import GccpError
+from gccp.lm.spellings import letter_cases
 
 LABEL_FLOOR = -20.0
 
@@ -19,51 +20,63 @@ class Step(NamedTuple):
     top: list[tuple[str, float]]
 
 
+def is_ollama(reply: Any) -> bool:
+    return getattr(reply, "system_fingerprint", None) == "fp_ollama"
+
+
+def continues_answers(reply: Any) -> bool:
+    """Ollama and llama.cpp, which alone sends `timings`, go on from an answer begun for them."""
+    return is_ollama(reply) or hasattr(reply, "timings")
+
+
 def generated_steps(choice: Any, chat: bool) -> list[Step]:
-    logprobs = choice.logprobs
-    if chat:
+    logprobs = choice.logprobs.to_dict(warnings=False) if choice.logprobs else {}
+    if logprobs.get("content"):  # chat's form, which llama.cpp uses for completions too
         steps = [
-            Step(one.token, [(top.token, top.logprob) for top in one.top_logprobs or ()])
-            for one in (logprobs and logprobs.content) or ()
+            Step(one["token"], [(t["token"], t["logprob"]) for t in one.get("top_logprobs") or ()])
+            for one in logprobs["content"]
         ]
     else:
-        pairs = (
-            zip(logprobs.tokens or (), logprobs.top_logprobs or (), strict=False)
-            if logprobs
-            else ()
-        )
+        pairs = zip(logprobs.get("tokens") or (), logprobs.get("top_logprobs") or (), strict=False)
         steps = [Step(token, list((top or {}).items())) for token, top in pairs]
+    # A server may take the thinking out of the answer, and report on none of it.
+    thoughts = ("reasoning", "reasoning_content") if chat else ()
+    if not steps and any(getattr(choice.message, name, None) for name in thoughts):
+        return [Step("<think>", [])]
     text = choice.message.content if chat else choice.text
     # A model that ends its answer at once has no position to report on.
     ended_at_once = (
-        not steps and not text and logprobs is not None and choice.finish_reason == "stop"
+        not steps and not text and choice.logprobs is not None and choice.finish_reason == "stop"
     )
     if not ended_at_once and not any(step.top for step in steps):
         raise GccpError(
-            "The server sent no log-probabilities. Start it with them on, or use a method that "
-            "needs none: method=rankgpt method.mode=generation."
+            "The server sent no log-probabilities. Start it with them on, "
+            + ("" if chat else "try model.api=chat (Ollama has them there alone), ")
+            + "or use a method that needs none: method=rankgpt method.mode=generation."
         )
     return steps
 
 
 def label_logprobs(
-    steps: Sequence[Step], labels: Sequence[str], prefix: str
-) -> tuple[tuple[float, ...], int]:
-    """Each label's log-probability, and how many the server did not list.
+    steps: Sequence[Step], labels: Sequence[str], prefix: str, any_case: bool
+) -> tuple[tuple[float, ...], int, str]:
+    """Each label's log-probability, how many the server did not list, and the token it wrote.
 
-    A chat answer cannot be begun for the model, so the labels are read at its first token that
-    is not a part of `prefix`.
+    Where an answer cannot be begun for the model, the labels are read at its first token that is
+    not a part of `prefix`.
     """
-    said, top = "", []
+    spellings = [letter_cases(label, labels) if any_case else [label] for label in labels]
+    prefixes = letter_cases(prefix, ()) if any_case else [prefix]
+    said, step = "", Step("", [])
     for step in steps:
-        said, top = said + step.token, step.top
-        is_label = step.token.strip() in labels
-        if is_label or not prefix.startswith(said.strip(" \n*")):
+        said += step.token
+        is_label = any(step.token.strip() in own for own in spellings)
+        if is_label or not any(one.startswith(said.strip(" \n*")) for one in prefixes):
             break
     # Below all that is listed, so a missing label never beats one that is there.
-    floor = min([LABEL_FLOOR, *(logprob - 1 for _, logprob in top)])
-    found = [[logprob for token, logprob in top if token.strip() == label] for label in labels]
-    return tuple(_log_sum(one) if one else floor for one in found), found.count([])
+    floor = min([LABEL_FLOOR, *(logprob - 1 for _, logprob in step.top)])
+    found = [[logprob for token, logprob in step.top if token.strip() in own] for own in spellings]
+    return tuple(_log_sum(one) if one else floor for one in found), found.count([]), step.token
 
 
 def echoed_logprobs(reply: Any, prompt: str, target: str) -> tuple[float, ...]:

@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 from gccp.errors import GccpError, one_of
+from gccp.lazy import loaded_once
 from gccp.lm.local import Engine, LocalModel
 from gccp.lm.requests import Labels, Likelihood, Request
 from gccp.lm.tokenizer import Tokens
@@ -45,7 +45,7 @@ class T5(LocalModel):
         prompts = tokenizer.batch([request.prompt.render(tokenizer.cut) for request in requests])
         return [self._encode(r, prompt + end) for r, prompt in zip(requests, prompts, strict=True)]
 
-    @cached_property
+    @loaded_once
     def _end(self) -> Tokens:
         if not self.config.is_encoder_decoder:
             raise GccpError(f"{self.name} is no encoder-decoder: use model=causal model.name=...")

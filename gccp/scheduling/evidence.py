@@ -1,0 +1,118 @@
+"""What one query's ranking rests on: the text that the model saw, and what it answered."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gccp.lm.prompt import Field, Fit
+from gccp.lm.requests import Answer, Generation, Labels, Request
+
+# Below this share of the probability, an answer holds no label. A local model's bar lies under
+# what even random weights give a token. A server also tells us that it wrote something else.
+LEAST_LOCAL_SHARE = 1e-7
+LEAST_SERVED_SHARE = 1e-4
+UNREADABLE = 0.5  # of a text's letters
+SAME_CHOICES = 8  # this many comparisons with one outcome are a habit, and no judgment
+
+
+class Seen(NamedTuple):
+    """A query or a document, and how much of it the model read."""
+
+    whole: Field
+    fit: Fit
+
+    @property
+    def lost(self) -> int:
+        return len(self.whole.text) - self.fit.end
+
+    @property
+    def unknown(self) -> float:
+        return self.fit.unknown / max(self.fit.letters, 1)
+
+
+@dataclass
+class Answers:
+    """One component's."""
+
+    asked_for_labels: int = 0
+    with_a_label: int = 0
+    label_share: float = 0.0  # summed over the answers
+    labels: int = 0
+    missing_labels: int = 0
+    written_instead: str = ""
+    blank: int = 0  # generated answers with no text
+    scored: int = 0
+    distinct: set[tuple[float, ...]] = field(default_factory=set)  # up to two
+    choices: Counter[Hashable] = field(default_factory=Counter)
+    tied: bool = False  # the scores made from them
+
+    def hear(self, request: Request, answer: Answer) -> None:
+        if isinstance(request, Generation):
+            self.blank += not answer.reply
+            return
+        self.scored += 1
+        if len(self.distinct) < 2:
+            self.distinct.add(answer.logprobs)
+        if isinstance(request, Labels):
+            share = sum(math.exp(min(logprob, 0)) for logprob in answer.logprobs)
+            self.labelled(min(share, 1), len(request.labels), answer.cost.missing_labels, answer)
+
+    def labelled(self, share: float, labels: int, missing: int, answer: Answer) -> None:
+        self.asked_for_labels += 1
+        self.label_share += share
+        self.labels += labels
+        self.missing_labels += missing
+        if share >= (LEAST_SERVED_SHARE if answer.text else LEAST_LOCAL_SHARE):
+            self.with_a_label += 1
+        else:
+            self.written_instead = self.written_instead or answer.text[:20]
+
+    def chose(self, outcome: Hashable) -> None:
+        """For methods whose scores are places, and so never tie. None is a draw."""
+        self.choices[outcome] += 1
+
+    @property
+    def lack_labels(self) -> bool:
+        return self.asked_for_labels > 0 and self.with_a_label == 0
+
+    @property
+    def are_alike(self) -> bool:
+        if len(self.choices) == 1 and (
+            None in self.choices or self.choices.total() >= SAME_CHOICES
+        ):
+            return True
+        return self.tied or (self.scored > 1 and len(self.distinct) == 1)
+
+
+@dataclass
+class Evidence:
+    query: Seen | None = None
+    documents: dict[str, Seen] = field(default_factory=dict)
+    answers: dict[str, Answers] = field(default_factory=dict)
+
+    def of(self, component: str) -> Answers:
+        return self.answers.setdefault(component, Answers())
+
+    def saw(self, text: Seen, query: str) -> None:
+        """Of several readings of one text, the poorest is kept. Anchors are cut by design."""
+        kind = text.whole.setting.rpartition(".")[2]
+        if kind == "query" or (not kind and text.whole.text == query):
+            self.query = _poorer(text, self.query)
+        elif kind != "anchor":
+            self.documents[text.whole.text] = _poorer(text, self.documents.get(text.whole.text))
+
+    @property
+    def is_unreadable(self) -> bool:
+        shares = [text.unknown for text in self.documents.values() if text.fit.letters]
+        query = self.query.unknown if self.query else 0
+        return max(query, min(shares, default=0)) > UNREADABLE
+
+    @property
+    def lacks_labels(self) -> bool:
+        return any(own.lack_labels for own in self.answers.values())
+
+
+def _poorer(new: Seen, old: Seen | None) -> Seen:
+    return max(old or new, new, key=lambda text: (text.unknown > UNREADABLE, text.lost))
