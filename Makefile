@@ -1,14 +1,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 RUN := $(BIN)/python run.py
+# One thread a worker: the tests' models are too small to gain from more.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
+EXTRAS := pyserini,irds,peft,pyterrier,langchain,slurm,ray,oracles
 # More arguments for a target: make data ARGS="data_dir=/scratch/data"
 ARGS ?=
 EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,tradeoffs
 DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 
-.PHONY: install demo test test-server lint data reproduce tables figures report benchmark benchmark-scale
+.PHONY: install demo test test-extras test-server lint data reproduce tables figures report benchmark benchmark-scale
 
 install: $(VENV)/.core
 
@@ -26,12 +29,16 @@ $(VENV)/.extra-%: $(VENV)/.core
 demo: $(VENV)/.core
 	$(RUN) -m experiment=demo $(ARGS)
 
-# One thread a worker: the tests' models are too small to gain from more.
 test: $(VENV)/.extra-dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --ignore tests/lm/test_real_server.py
+	$(PYTEST) -m "not servers" $(ARGS)
 
+test-extras: $(VENV)/.extra-dev
+	$(INSTALL) --editable ".[$(EXTRAS)]"
+	$(PYTEST) -m extras $(ARGS)
+
+# Takes llama-server and ollama from PATH. With the extra echo-test, llama-cpp-python's server too.
 test-server: $(VENV)/.extra-dev $(VENV)/.extra-server-test
-	$(BIN)/python -m pytest tests/lm/test_real_server.py
+	$(BIN)/python -m pytest -m servers tests/lm/test_real_server.py $(ARGS)
 
 lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .
