@@ -7,9 +7,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 import torch
 import transformers
 
+from gccp.aggregation.linear import linear
 from gccp.data.types import Query
 from gccp.experiment.build import Backends, Builder
 from gccp.experiment.config import Composer, as_override
@@ -32,13 +34,13 @@ BACKENDS: Backends = {}
 
 
 class Ours:
-    def __init__(self, model: str, method: str, precision: str) -> None:
+    def __init__(self, model: str, method: str, precision: str, peers_prompt: bool = True) -> None:
         settings = {
             "model": model,
             "method": method,
             "model.precision": precision,
             "cache_dir": None,
-            **(PEER_YES_NO if method == "rg-yn" else {}),
+            **(PEER_YES_NO if method == "rg-yn" and peers_prompt else {}),
         }
         builder = Builder(
             Composer().compose([as_override(*pair) for pair in settings.items()]), BACKENDS
@@ -64,10 +66,13 @@ def peer(ours: Ours, method: str, precision: str) -> Contender:
 
     transformers.T5Tokenizer.batch_encode_plus = transformers.T5Tokenizer.__call__
     name, device = ours.backend.name, ours.backend.placement.device
-    if method == "setwise":
-        ranker = setwise.SetwiseLlmRanker(name, None, device, num_child=2, scoring="likelihood")
-    elif method == "prp-heapsort":
-        ranker = pairwise.PairwiseLlmRanker(name, None, device, method="heapsort")
+    sort = "heapsort" if method in ("setwise", "prp-heapsort") else "bubblesort"
+    if method.startswith("setwise"):
+        ranker = setwise.SetwiseLlmRanker(
+            name, None, device, num_child=2, scoring="likelihood", method=sort
+        )
+    elif method.startswith("prp"):
+        ranker = pairwise.PairwiseLlmRanker(name, None, device, method=sort)
     else:
         kind = {"rg-yn": "yes_no", "qg": "qlm"}[method]
         ranker = pointwise.PointwiseLlmRanker(name, None, device, kind, BATCH)
@@ -100,6 +105,20 @@ def stock_loop(ours: Ours, precision: str) -> Contender:
             scores += (
                 picked[:, -1].exp() if batch[0].kind == "labels" else picked.mean(1)
             ).tolist()
+        return dict(zip((c.id for c in query.candidates), scores, strict=True))
+
+    return rank
+
+
+def stock_pagc(model: str) -> Contender:
+    """PAGC-QYG as one would write it: a stock loop for each scorer, then their linear mean."""
+    loops = [
+        stock_loop(Ours(model, name, "float32", peers_prompt=False), "float32")
+        for name in ("qg", "rg-yn", "gccp")
+    ]
+
+    def rank(query: Query) -> dict[str, float]:
+        scores = linear(np.array([list(loop(query).values()) for loop in loops]))
         return dict(zip((c.id for c in query.candidates), scores, strict=True))
 
     return rank

@@ -8,7 +8,7 @@ from statistics import fmean
 
 import transformers
 
-from benchmarks.contenders import Contender, Ours, peer, stock_loop
+from benchmarks.contenders import Contender, Ours, peer, stock_loop, stock_pagc
 from benchmarks.meters import Reading, encoder_operations, measure, product_peak
 from gccp.data.types import Query
 from gccp.experiment.build import Builder
@@ -16,11 +16,16 @@ from gccp.experiment.config import Composer
 from gccp.experiment.console import table
 from gccp.lm.device import has_int8
 
-SORTS = ("setwise", "prp-heapsort")
+SORTS = ("setwise", "prp-heapsort", "setwise-bubblesort", "prp-sliding")
 
 
 def contenders(model: str, method: str) -> dict[str, Contender]:
     """The first is the yardstick. RG-YN, the headline, has the whole field."""
+    if method == "adaptive":
+        return {
+            "PAGC-QYG, stock loop float32": stock_pagc(model),
+            "adaptive auto": Ours(model, method, "auto"),
+        }
     exact = Ours(model, method, "float32")
     field: dict[str, Contender] = {}
     if method != "gccp":  # which llm-rankers lacks
@@ -45,7 +50,7 @@ def compare(model: str, method: str, queries: Sequence[Query]) -> str:
         # The order flips each turn, so that a drifting machine favours no one.
         for name in list(field)[:: -1 if turn % 2 else 1]:
             contender = field[name]
-            if isinstance(contender, Ours) and method not in SORTS:
+            if isinstance(contender, Ours) and method not in (*SORTS, "adaptive"):
                 reading, share = _with_share_of_peak(contender, query)
                 shares[name].append(share)
             else:
@@ -100,7 +105,9 @@ def _top(scores: dict[str, float]) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", default="flan-t5-base")
-    parser.add_argument("--methods", nargs="+", default=["rg-yn", "qg", "gccp", "setwise"])
+    parser.add_argument(
+        "--methods", nargs="+", default=["adaptive", "rg-yn", "qg", "gccp", "setwise"]
+    )
     parser.add_argument("--queries", type=int, default=3)
     parser.add_argument("--depth", type=int, default=100)
     options = parser.parse_args()

@@ -23,6 +23,9 @@ setwise:
 permutation:
   template: "Query: {query}\n\nHere are {count} passages, each with a number.\n\n{passages}\n\nOrder all {count} passages from most to least relevant to the query. Answer with the numbers alone, as in [2] > [1].\nOrder:"
   passage: "[{label}] {doc}"
+selection:
+  template: "Query: {query}\n\nHere are {count} passages, each with a number.\n\n{passages}\n\nChoose the {wanted} passages that are most relevant to the query. Answer with exactly {wanted} numbers and nothing else, as in [2], [1].\nChosen:"
+  passage: "[{label}] {doc}"
 # HyDE's prompts, by the dataset's _genre_.
 synthetic:
   general: "Please write a passage to answer the question.\nQuestion: {query}\nPassage:"

@@ -12,13 +12,13 @@ def calibrated(
 ) -> Scores:
     """The voters together weigh 1. `first_stage` is NaN for a document that it did not find."""
     weight = number("aggregation.first_stage_weight", first_stage_weight)
-    voted = linear(np.array([_spread_out(voter) for voter in scores]))
+    voted = linear(np.array([log_odds(voter) for voter in scores]))
     if first_stage is None or np.isnan(first_stage).all():
         return voted
     return (voted + weight * min_max(first_stage[None])[0]) / (1 + weight)
 
 
-def _spread_out(voter: Scores) -> Scores:
+def log_odds(voter: Scores) -> Scores:
     """Probabilities pile up near 0 and 1, so they become log-odds. Other scores stay."""
     low, high = np.fmin.reduce(voter), np.fmax.reduce(voter)
     inside = voter[(voter > 0) & (voter < 1)]
@@ -26,7 +26,7 @@ def _spread_out(voter: Scores) -> Scores:
     if low < 0 or high > 1 or is_min_max_scaled or not inside.size:
         return voter
     with np.errstate(divide="ignore"):
-        log_odds = np.log(voter) - np.log1p(-voter)
+        logits = np.log(voter) - np.log1p(-voter)
     # A score rounded to 0 or 1 stays just beyond the others, and does not set the scale.
-    finite = log_odds[np.isfinite(log_odds)]
-    return np.clip(log_odds, finite.min() - 1, finite.max() + 1).astype(float)
+    finite = logits[np.isfinite(logits)]
+    return np.clip(logits, finite.min() - 1, finite.max() + 1).astype(float)

@@ -70,9 +70,9 @@ def changes(method: Config, default: Config, models: Collection[str]) -> dict[st
         if path[-1] == "name" and before.get(path) != value
     ]
     replaced.sort(key=len)  # a stage comes before its own components
-    parts = [part["name"] for part in method.get("components", [])]
-    if parts != [part["name"] for part in _listed(default.get("components"))]:
-        found["components"] = parts
+    for key, value in method.items():
+        if (parts := _part_names(value)) != _part_names(default.get(key)):
+            found[key] = parts
     for path, value in after.items():
         within = next((part for part in replaced if part and path[: len(part)] == part), None)
         if within and isinstance(within[-1], str) and path == (*within, "name"):
@@ -82,8 +82,10 @@ def changes(method: Config, default: Config, models: Collection[str]) -> dict[st
     return found
 
 
-def _listed(components: Any) -> list[Config]:
-    return components if isinstance(components, list) else []  # or unset, as in method=pagc
+def _part_names(value: Any) -> list[str]:
+    """Of a list of methods, such as PAGC's components."""
+    parts = value if isinstance(value, list) else []
+    return [part["name"] for part in parts if isinstance(part, dict) and "name" in part]
 
 
 def _own_key(method: Config, path: tuple[Any, ...]) -> str:

@@ -1,19 +1,16 @@
 """RankGPT (Sun et al., EMNLP 2023): a window slides from the bottom of the list to its top."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gccp.errors import one_of, whole_number
 from gccp.lm.base import LanguageModel
-from gccp.lm.prompt import Field, Prompt, Template
-from gccp.lm.requests import Cost, Generation
+from gccp.lm.prompt import Field
 from gccp.rankers.base import Ranker, Ranking
 from gccp.rankers.label_prompt import TokenLimits
-from gccp.rankers.set_prompt import PassageList, SetPrompt
+from gccp.rankers.numbered_prompt import NumberedPrompt
+from gccp.rankers.set_prompt import SetPrompt
 from gccp.rankers.task import Steps, Task
-
-TOKENS_AN_IDENTIFIER = 6
 
 
 class SlidingWindow(Ranker):
@@ -38,8 +35,7 @@ class SlidingWindow(Ranker):
             self._set_prompt = SetPrompt(prompt, max_tokens, window)
             self._sort = self._by_likelihood
         else:
-            self._template = Template(prompt["template"], ["query", "passages"], ["count"])
-            self._list = PassageList(prompt["passage"])
+            self._numbered_prompt = NumberedPrompt(prompt, self._limits)
             self._sort = self._by_generation
 
     def rank(self, task: Task) -> Steps[Ranking]:
@@ -62,25 +58,5 @@ class SlidingWindow(Ranker):
         return self._set_prompt.ask(task, self.name, self._lm, docs)
 
     def _by_generation(self, task: Task, docs: Sequence[Field]) -> Steps[list[int]]:
-        query, count = task.query.text, len(docs)
-        parts = self._template.fill(
-            query=self._limits.field("query", query),
-            passages=self._list([str(number) for number in range(1, count + 1)], docs),
-            count=str(count),
-        )
-        request = Generation(Prompt(parts, query), TOKENS_AN_IDENTIFIER * count)
-        (answer,) = yield from task.ask(self.name, self._lm, [request])
-        named = named_positions(answer.reply, count)
-        missing = count - len(named)
-        task.ledger.charge(self.name, Cost(missing_labels=missing))
-        heard = task.ledger.evidence.of(self.name)
-        heard.labelled(len(named) / count, count, missing, answer)
-        heard.chose(tuple(named))
-        return Ranking.from_order(named, count).order
-
-
-def named_positions(text: str, count: int) -> list[int]:
-    """The passages that an answer names, without repeats and numbers that no passage has."""
-    # Bare numbers count only if none is in brackets: "the 4 passages: [2] > [1]".
-    numbers = re.findall(r"\[([0-9]{1,9})\]", text) or re.findall(r"[0-9]{1,9}", text)
-    return list(dict.fromkeys(int(n) - 1 for n in numbers if 1 <= int(n) <= count))
+        named = yield from self._numbered_prompt.ask(task, self.name, self._lm, docs, len(docs))
+        return Ranking.from_order(named, len(docs)).order

@@ -1,6 +1,7 @@
 """Pairwise ranking prompting (Qin et al., NAACL 2024): two passages, asked in both orders."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import combinations, islice
 from typing import Any
 
@@ -10,6 +11,7 @@ from gccp.errors import whole_number
 from gccp.lm.base import LanguageModel
 from gccp.lm.requests import Answer
 from gccp.rankers.base import Ranker, Ranking
+from gccp.rankers.bubble import most_windows, top_by_bubbles
 from gccp.rankers.heap import expected_choices, top_by_heap
 from gccp.rankers.label_prompt import LabelPrompt
 from gccp.rankers.task import Steps, Task
@@ -43,7 +45,7 @@ class Pairwise(Ranker):
         """Whether the challenger wins in both orders."""
         (match,) = yield from self.play(task, [(challenger, holder)])
         winner = {1.0: challenger, 0.0: holder}.get(points(match))
-        task.ledger.evidence.of(self.name).chose(winner)
+        task.ledger.evidence.of(self.name).chose(None if winner is None else (challenger, holder))
         return winner == challenger
 
 
@@ -71,18 +73,30 @@ class AllPairs(Pairwise):
 class PairwiseHeapsort(Pairwise):
     def __init__(self, k: int = 10, **settings: Any) -> None:
         super().__init__(**settings)
-        self._k = whole_number("method.k", k)
+        self.k = whole_number("method.k", k)
 
     def rank(self, task: Task) -> Steps[Ranking]:
-        def choose(family: list[int]) -> Steps[int]:
-            best = 0
-            for child in range(1, len(family)):
-                if (yield from self.beats(task, family[child], family[best])):
-                    best = child
-            return best
-
         count = len(task.query.candidates)
-        return Ranking.from_order((yield from top_by_heap(count, self._k, choose)), count)
+        best = yield from top_by_heap(count, self.k, partial(self.choose, task))
+        return Ranking.from_order(best, count)
+
+    def choose(self, task: Task, shown: Sequence[int]) -> Steps[int]:
+        """The place in `shown` of the best. The first keeps its place unless it is beaten."""
+        best = 0
+        for at in range(1, len(shown)):
+            if (yield from self.beats(task, shown[at], shown[best])):
+                best = at
+        return best
 
     def expected_prompts(self, candidates: int) -> int:
-        return 4 * expected_choices(candidates, self._k)
+        return 4 * expected_choices(candidates, self.k)
+
+
+class PairwiseSliding(PairwiseHeapsort):
+    def rank(self, task: Task) -> Steps[Ranking]:
+        count = len(task.query.candidates)
+        best = yield from top_by_bubbles(count, self.k, 2, partial(self.choose, task))
+        return Ranking.from_order(best, count)
+
+    def expected_prompts(self, candidates: int) -> int:
+        return 2 * most_windows(candidates, self.k, 2)

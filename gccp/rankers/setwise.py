@@ -1,4 +1,4 @@
-"""Setwise heapsort (Zhuang et al., SIGIR 2024): a prompt picks a parent or one of its children."""
+"""Setwise (Zhuang et al., SIGIR 2024): sorts in which a prompt picks the best of three."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -7,6 +7,7 @@ from typing import Any
 from gccp.errors import whole_number
 from gccp.lm.base import LanguageModel
 from gccp.rankers.base import Ranker, Ranking
+from gccp.rankers.bubble import most_windows, top_by_bubbles
 from gccp.rankers.heap import expected_choices, top_by_heap
 from gccp.rankers.label_prompt import TokenLimits
 from gccp.rankers.set_prompt import SetPrompt
@@ -25,11 +26,11 @@ class Setwise(Ranker):
         self.name, self._lm = name, lm
         self._prompt = SetPrompt(prompt, max_tokens, 3)
         self._limits = TokenLimits(max_tokens)
-        self._k = whole_number("method.k", k)
+        self.k = whole_number("method.k", k)
 
     def rank(self, task: Task) -> Steps[Ranking]:
         count = len(task.query.candidates)
-        best = yield from top_by_heap(count, self._k, partial(self.choose, task))
+        best = yield from top_by_heap(count, self.k, partial(self.choose, task))
         return Ranking.from_order(best, count)
 
     def choose(self, task: Task, shown: Sequence[int]) -> Steps[int]:
@@ -38,4 +39,14 @@ class Setwise(Ranker):
         return (yield from self._prompt.ask(task, self.name, self._lm, docs))[0]
 
     def expected_prompts(self, candidates: int) -> int:
-        return expected_choices(candidates, self._k)
+        return expected_choices(candidates, self.k)
+
+
+class SetwiseBubblesort(Setwise):
+    def rank(self, task: Task) -> Steps[Ranking]:
+        count = len(task.query.candidates)
+        best = yield from top_by_bubbles(count, self.k, 3, partial(self.choose, task))
+        return Ranking.from_order(best, count)
+
+    def expected_prompts(self, candidates: int) -> int:
+        return most_windows(candidates, self.k, 3)

@@ -4,7 +4,7 @@ A ranker never calls a model. It yields questions and is sent their answers, so 
 fill one batch from many rankers and queries, sequential methods included.
 """
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -45,6 +45,7 @@ class Task:
     draw: int = 0
     ledger: Ledger = field(default_factory=Ledger)
     known: dict[Question, Answer] = field(default_factory=dict)
+    replayed: set[Hashable] = field(default_factory=set)  # as `known`, for scores from a file
     window: Window | None = None  # chooses what the model reads of a long document
     _before_narrowing: Query | None = None
     _shown: dict[tuple[LanguageModel, Field], Field] = field(default_factory=dict)

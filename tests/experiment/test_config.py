@@ -18,6 +18,7 @@ NEEDS = {
     "dataset=local": [f"dataset.path={ROOT}/gccp/data/demo"],
     "dataset=irds": ["dataset.id=a"],
     "method=pagc": ["method.components=[bm25,qg]"],
+    "method=stored": [f"method.run={__file__}"],
     "method=fusion": [f"method.runs=[{__file__}]"],
 }
 
@@ -65,6 +66,14 @@ def test_every_choice_builds_and_is_in_the_help(group, cli):
         ("aggregation.weights=[1,2]", "must list 3 numbers"),
         ("aggregation=calibrated aggregation.first_stage_weight=-1", "first_stage_weight must be"),
         ("aggregation=rrf aggregation.k=-1", "aggregation.k"),
+        ("method=adaptive method.k=61", "method.k must be a whole number from 1 to 60"),
+        ("method=adaptive method.rounds=30", "method.rounds must list"),
+        ("method=adaptive method.rounds=[30,0]", "Each of method.rounds"),
+        ("method=adaptive method.second=[rg-yn]", "repeat a method"),
+        ("method=adaptive method.first=[qg]", "one method"),
+        ("method=stored", "method.run has no default"),
+        ("method=stored method.run=absent", "check method.run"),
+        ("method=tourrank method.survivors=[5]", "must each list all stages"),
         ("method=cascade method.k=0", "method.k must be"),
         ("method=cascade method.first=[qg,bm25]", "one method"),
         ("method=cascade method.first=null", "no method 'None'"),
@@ -147,6 +156,9 @@ def test_components_inherit_the_runs_settings_and_can_have_their_own():
         (["method=cascade", "method.k=30", "m=5"], "cascade anchor=spectral m=5 k=30"),
         (["method=cascade", "method.second=setwise"], "cascade second=setwise"),
         (["method=cascade", "method.second=pagc-qy"], "cascade second=pagc-qy"),
+        (["method=adaptive", "method.second=[qg]"], "adaptive second=qg"),
+        (["method=adaptive", "method.second=qg"], "adaptive second=qg"),
+        (["method=adaptive", "method.rounds=[20,5]"], "adaptive anchor=spectral rounds=20,5"),
         (["method=setwise", "method.k=5", "depth=20"], "setwise k=5 depth=20"),
     ],
 )

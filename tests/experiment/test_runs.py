@@ -138,7 +138,7 @@ def test_every_method_runs_on_every_back_end(backend, tiny_t5, tiny_llama, serve
         "causal": ["model=causal", f"model.name={tiny_llama}"],
         "openai": [*served, "model.echo=true"],
     }[backend]
-    skipped = ("pagc-", "pagc", "fusion", "cross-encoder")
+    skipped = ("pagc-", "pagc", "fusion", "stored", "cross-encoder", "tourrank")
     methods = [name for name in composer().choices("method") if not name.startswith(skipped)]
     common = [*model, "dataset=demo", "depth=4", "limit=1", "max_tokens.anchor=16"]
     folders = cli("-m", *common, f"method={','.join(methods)},pagc-qsg")
@@ -149,6 +149,7 @@ def test_every_method_runs_on_every_back_end(backend, tiny_t5, tiny_llama, serve
 
 def test_a_written_permutation_needs_a_model_that_writes_one(tiny, served, cli, refusal):
     assert cli(*served, "method=rankgpt", "method.mode=generation")
+    assert cli(*served, "method=tourrank")
     assert "holds a label" in refusal(*tiny, "method=rankgpt", "method.mode=generation", "limit=1")
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from gccp.rankers.graph import pagerank
-from gccp.rankers.listwise import named_positions
+from gccp.rankers.numbered_prompt import named_positions
 from gccp.rankers.scheduler import rank_all
 from tests.support.judges import (
     ConstantJudge,
@@ -19,6 +19,9 @@ METHODS = [
     "rankgpt",
     "rankgpt method.mode=generation",
     "setwise",
+    "setwise-bubblesort",
+    "setwise-insertion",
+    "prp-sliding",
     "prp-allpair",
     "prp-heapsort",
     "prp-graph",
@@ -32,6 +35,7 @@ def overrides(method):
 def lengths(method):
     """All of them, but a sample for the methods that ask thousands of prompts."""
     sampled = {"prp-allpair": [*range(14), 41, 99, 100], "prp-graph": [*range(14), 30, 41, 57]}
+    sampled |= dict.fromkeys(["prp-sliding", "setwise-bubblesort"], sampled["prp-allpair"])
     return sampled.get(method, range(101))
 
 
@@ -52,7 +56,7 @@ def test_prp_graph_needs_more_than_40_rounds_to_be_exact_at_depth_100():
 
 
 @pytest.mark.parametrize("judge", [RandomJudge, ConstantJudge])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, "tourrank"])
 def test_any_judge_returns_every_candidate_once(method, judge):
     counts = [0, 1, 2, 3, 4, 5, 11, 30]
     outcomes = rank_all(ranker_with(judge(), *overrides(method)), list(map(shuffled_query, counts)))
@@ -66,6 +70,10 @@ def test_any_judge_returns_every_candidate_once(method, judge):
         ("prp-allpair", 9900, 9900),
         ("setwise", 115, 150),
         ("prp-heapsort", 450, 590),
+        ("prp-sliding", 1000, 1890),
+        ("setwise-bubblesort", 250, 475),
+        ("setwise-insertion", 60, 150),
+        ("tourrank", 130, 130),
     ],
 )
 def test_prompts_at_depth_100(method, least, most):
@@ -129,3 +137,21 @@ def test_prp_graph_takes_negative_first_stage_scores_and_meets_no_pair_twice():
     assert ranked_worths(rank_one(judge, query, "method=prp-graph"))[0] == 7
     asked = [request for wave in judge.waves for request in wave]
     assert len(asked) == len(set(asked)) == 8 * 7
+
+
+def test_tourranks_stages_with_a_perfect_judge():
+    judge = Judge()
+    outcome = rank_one(judge, shuffled_query(100), "method=tourrank", "method.tournaments=2")
+    shown = [[len(request.prompt.fields) - 1 for request in wave] for wave in judge.waves]
+    assert shown == [[20] * 10, [10] * 10, [20] * 2, [10] * 2, [5] * 2]
+    assert judge.waves[0][0] != judge.waves[0][5]  # the same group, shuffled anew
+    points = outcome.draws[0].scores.tolist()
+    assert [points.count(2 * stages) for stages in range(6)] == [50, 30, 10, 5, 3, 2]
+    assert set(ranked_worths(outcome)[:2]) == {98, 99}
+
+
+@pytest.mark.parametrize("count", [2, 3, 7, 12, 20])
+def test_in_one_group_tourrank_finds_the_true_survivors_of_each_stage(count):
+    worths = ranked_worths(rank_one(Judge(), shuffled_query(count), "method=tourrank"))
+    for survivors in [n for n in (10, 5, 2) if n < count] or [1]:
+        assert set(worths[:survivors]) == set(range(count - survivors, count))

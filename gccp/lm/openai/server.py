@@ -16,7 +16,7 @@ LARGER_CONTEXT = (
 # What a refusal may say, and its remedy.
 REFUSALS = {
     r"context.(size|length|window)|maximum (model )?length|too (long|many tokens)": LARGER_CONTEXT,
-    r"enable_thinking": "Switch the model's thinking off with model.extra_body: see docs/models.md.",
+    r"enable_thinking": "Switch thinking off with model.extra_body: see docs/models.md.",
     r"top_logprobs|greater than max|less than or equal": "Lower model.top_logprobs.",
     r"logprobs|'temperature'|output limit": (
         "This model gives no log-probabilities, as is usual for reasoning models. Choose another, "

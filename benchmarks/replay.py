@@ -1,0 +1,111 @@
+"""Our methods on an independent reproduction's RG-YN and GCCP scores, and adaptive's own time."""
+
+import argparse
+import tempfile
+from functools import cache
+from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+import yaml
+from scipy import stats
+
+from gccp.data.types import Collection
+from gccp.evaluation import HEADLINE, evaluate
+from gccp.experiment.build import Builder
+from gccp.experiment.config import Composer, as_override
+from gccp.experiment.console import table
+from gccp.experiment.output import ranked
+from gccp.rankers.scheduler import OUTSIDE_MODEL, rank_all
+
+MODELS = [
+    *("flan-t5-large", "flan-t5-xl", "llama3.1-8b"),
+    *("mistral-7b-v0.3", "qwen2.5-7b", "qwen2.5-72b-awq"),
+]
+TOKENS = {"rg-yn": 123, "gccp": 265}  # a prompt, as measured with Flan-T5 on DL19
+# The files have no QG.
+WITHOUT_QG = {"adaptive": "method.second=[gccp]", "cascade-bm25": "method.second=pagc-yg"}
+CONTENDERS = [
+    "adaptive",
+    "cascade-bm25 aggregation=calibrated",
+    "pagc-yg aggregation=calibrated",
+    "adaptive method.similarity=0",
+    "adaptive method.first_stage_weight=0",
+    "adaptive method.rounds=[60]",
+    "adaptive method.rounds=[20,10,10] method.k=12",
+    "adaptive method.rounds=[100] method.k=100",
+]
+
+
+class Replay(NamedTuple):
+    per_query: list[float]
+    tokens: float
+    seconds: float  # a query, outside the model
+
+
+def replay(data: Path, scores: Path, dataset: str, model: str, method: str) -> Replay:
+    name, *overrides = method.split()
+    with tempfile.TemporaryDirectory() as folder:
+        # In a config folder of one's own, a scorer's YAML replaces that scorer everywhere.
+        Path(folder, "method").mkdir()
+        for scorer in TOKENS:
+            run = scores / f"{dataset}.{model}.{scorer.replace('-', '_')}.trec"
+            config = {"_target_": "gccp.rankers.stored.Stored", "run": str(run)}
+            Path(folder, f"method/{scorer}.yaml").write_text(yaml.safe_dump(config))
+        overrides = [f"method={name}", *WITHOUT_QG.get(name, "").split(), *overrides]
+        ranker = Builder(Composer(folder).compose(overrides), {}).ranker()
+    collection = _collection(data, dataset)
+    outcomes = rank_all(ranker, collection.queries)
+    metrics = evaluate([{o.query.id: ranked(o, 0) for o in outcomes}], collection.qrels, [HEADLINE])
+    costs = [outcome.ledger.costs for outcome in outcomes]
+    return Replay(
+        [row[HEADLINE] for row in metrics["per_query"].values()],
+        fmean(sum(own[scorer].prompts * n for scorer, n in TOKENS.items()) for own in costs),
+        float(np.median([own[OUTSIDE_MODEL].seconds for own in costs])),
+    )
+
+
+@cache
+def _collection(data: Path, dataset: str) -> Collection:
+    config = Composer().compose([f"dataset={dataset}", as_override("data_dir", data)])
+    return Builder(config, {}).dataset().load()
+
+
+def compare(data: Path, scores: Path, dataset: str, models: list[str]) -> str:
+    """The test is over queries, each with its mean change over the models."""
+
+    def replays(method: str) -> list[Replay]:
+        return [replay(data, scores, dataset, model, method) for model in models]
+
+    linear = replays("pagc-yg")
+    baseline = np.array([one.per_query for one in linear])
+    rows = [[dataset, *models, "mean", "p", "tokens", "ms a query"]]
+    means = (f"{mean:.4f}" for mean in (*baseline.mean(1), baseline.mean()))
+    rows.append(["pagc-yg", *means, "", "100%", ""])
+    for method in CONTENDERS:
+        own = replays(method)
+        changes = np.array([one.per_query for one in own]) - baseline
+        rows.append(
+            [
+                method,
+                *(f"{change:+.4f}" for change in (*changes.mean(1), changes.mean())),
+                f"{stats.ttest_1samp(changes.mean(0), 0).pvalue:.3f}",
+                f"{fmean(one.tokens for one in own) / linear[0].tokens:.1%}",
+                f"{1000 * fmean(one.seconds for one in own):.1f}",
+            ]
+        )
+    return table(rows, range(1, len(rows[0])))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of prepared datasets")
+    parser.add_argument("scores", type=Path, help="with files such as dl19.flan-t5-xl.rg_yn.trec")
+    options = parser.parse_args()
+    print(compare(options.data, options.scores, "dl19", MODELS), end="\n\n")
+    print(compare(options.data, options.scores, "dl20", MODELS[:1]))
+
+
+if __name__ == "__main__":
+    main()

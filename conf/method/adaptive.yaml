@@ -1,0 +1,9 @@
+_target_: gccp.rankers.adaptive.Adaptive
+_refs_: {first: method, second: method}
+first: rg-yn
+second: [qg, gccp]
+rounds: [30, 15, 15]
+k: 20
+first_stage_weight: 0.25
+similarity: 0.9
+noise: 1.2

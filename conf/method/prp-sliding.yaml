@@ -1,0 +1,2 @@
+defaults: [prp-heapsort, _self_]
+_target_: gccp.rankers.pairwise.PairwiseSliding

@@ -1,0 +1,2 @@
+defaults: [setwise, _self_]
+_target_: gccp.rankers.insertion.SetwiseInsertion

@@ -1,0 +1,2 @@
+_target_: gccp.rankers.stored.Stored
+run: ???

@@ -1,0 +1,51 @@
+"""Not in the paper: a Gaussian process over one query's candidates. See docs/methods.md.
+
+It builds on Diaz (CIKM 2005), MacAvaney et al. (CIKM 2022) and Kim et al. (arXiv 2604.17906).
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gccp.aggregation.calibrated import log_odds
+from gccp.aggregation.matrix import Scores
+
+OFFSET_VARIANCE = 10.0  # each scorer sees another share of the list, so its mean says little
+
+
+class Prior(NamedTuple):
+    first_stage_weight: float = 0.25
+    similarity: float = 0.9  # the share of a document's variance that similar ones explain
+    noise: float = 1.2  # the variance of a score about the document's relevance
+
+
+def posterior_mean(
+    prior: Prior, first_stage: Scores, vectors: Any, scorers: Sequence[Scores]
+) -> Scores:
+    """Each candidate's expected relevance. A scorer has NaN for those that it has not scored.
+
+    `vectors` has a sparse row of unit length, or of zeros, for each candidate. Only similarities
+    to scored candidates are computed, so the work is linear in the number of candidates.
+    """
+    mean = prior.first_stage_weight * standardised(first_stage)
+    # A scorer that gives all the same score has said nothing.
+    scorers = [own for own in scorers if np.fmax.reduce(own) > np.fmin.reduce(own)]
+    if not scorers:
+        return mean
+    scorer, scored = np.nonzero(~np.isnan(scorers))
+    observed = np.concatenate([standardised(log_odds(own[~np.isnan(own)])) for own in scorers])
+    distinct, column = np.unique(scored, return_inverse=True)
+    covariance = prior.similarity * (vectors @ vectors[distinct].T).toarray()[:, column]
+    covariance[scored, np.arange(len(scored))] = 1
+    among = covariance[scored] + OFFSET_VARIANCE * (scorer[:, None] == scorer)
+    weights = np.linalg.solve(among + prior.noise * np.eye(len(scored)), observed - mean[scored])
+    # Rounded, so that the solver's last digits break no tie.
+    return np.round(mean + covariance @ weights, 9).astype(float)
+
+
+def standardised(scores: Scores) -> Scores:
+    if scores.min() == scores.max():
+        return np.zeros(len(scores))
+    scaled = scores / np.abs(scores).max()  # so that no square overflows
+    return ((scaled - scaled.mean()) / scaled.std()).astype(float)

@@ -1,0 +1,88 @@
+"""Not in the paper: PAGC that chooses what to score. The statistics are in `posterior`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gccp.aggregation.matrix import Scores
+from gccp.aggregation.posterior import Prior, posterior_mean
+from gccp.errors import GccpError, number, whole_number
+from gccp.rankers.base import Ranker, Ranking, joint_probabilities
+from gccp.rankers.task import Steps, Task, together
+from gccp.words import tf_idf
+
+
+class Adaptive(Ranker):
+    def __init__(
+        self,
+        name: str,
+        first: Ranker,
+        second: Ranker | Sequence[Ranker],
+        rounds: Sequence[int],
+        k: int,
+        first_stage_weight: float,
+        similarity: float,
+        noise: float,
+    ) -> None:
+        if not isinstance(first, Ranker):
+            raise GccpError("method.first names one method, such as rg-yn.")
+        if not isinstance(rounds, list | tuple) or not rounds:
+            raise GccpError("method.rounds must list how many to score in each: [30,15,15], say.")
+        self.name, self._first = name, first
+        self._second = [second] if isinstance(second, Ranker) else list(second)
+        names = [one.name for one in (first, *self._second)]
+        if len(set(names)) < len(names):
+            raise GccpError(f"method.first and method.second repeat a method in {names}: drop it.")
+        self._rounds = [whole_number("Each of method.rounds", count) for count in rounds]
+        self._k = whole_number("method.k", k, 1, sum(self._rounds))
+        self._prior = Prior(
+            number("method.first_stage_weight", first_stage_weight),
+            number("method.similarity", similarity, 0, 1),
+            number("method.noise", noise, 0.001),
+        )
+        self.draws = max(one.draws for one in (first, *self._second))
+
+    def rank(self, task: Task) -> Steps[Ranking]:
+        count, first_stage = len(task.query.candidates), task.first_stage
+        vectors = tf_idf(task.passages)
+
+        def belief(rankings: Sequence[Ranking]) -> Scores:
+            return posterior_mean(self._prior, first_stage, vectors, [r.scores for r in rankings])
+
+        order: Sequence[int] = range(count)
+        scored: set[int] = set()
+        for size in self._rounds:
+            scored.update([at for at in order if at not in scored][:size])
+            # With those of earlier rounds, which cost nothing again, so that all share a scale.
+            cheap = yield from _on(self._first, task, sorted(scored))
+            order = Ranking(belief([cheap])).order
+            if len(scored) == count:
+                break
+        best = [at for at in order if at in scored][: self._k]
+        rankings = [cheap, *(yield from together([_on(one, task, best) for one in self._second]))]
+
+        components: dict[str, Scores] = {}
+        anchors: dict[str, str] = {}
+        for ranker, ranking in zip([self._first, *self._second], rankings, strict=True):
+            components |= {
+                n: s for n, s in ranker.raw_scores(ranking).items() if n not in components
+            }
+            anchors |= ranking.anchors
+        probabilities = joint_probabilities(ranking.probabilities for ranking in rankings)
+        return Ranking(_above_the_rest(belief(rankings), best), components, anchors, probabilities)
+
+    def expected_prompts(self, candidates: int) -> int:
+        costly = sum(one.expected_prompts(min(candidates, self._k)) for one in self._second)
+        return self._first.expected_prompts(min(candidates, sum(self._rounds))) + costly
+
+
+def _on(ranker: Ranker, task: Task, positions: Sequence[int]) -> Steps[Ranking]:
+    ranking = yield from ranker.rank(task.narrowed(positions))
+    return ranking.widened(positions, len(task.query.candidates))
+
+
+def _above_the_rest(scores: Scores, best: Sequence[int]) -> Scores:
+    """The others are lowered together, if that is needed to put `best` first."""
+    is_best = np.isin(np.arange(len(scores)), best)
+    overlap = scores[~is_best].max(initial=-np.inf) - scores[is_best].min()
+    return np.where(is_best, scores, scores - max(overlap + 1e-3, 0))

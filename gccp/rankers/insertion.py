@@ -1,0 +1,41 @@
+"""Setwise insertion (Podolak et al., SIGIR 2025): the others challenge a sorted top k."""
+
+from collections import deque
+from functools import partial
+
+from gccp.rankers.base import Ranking
+from gccp.rankers.heap import Choose, expected_choices, top_by_heap
+from gccp.rankers.setwise import Setwise
+from gccp.rankers.task import Steps, Task
+
+
+class SetwiseInsertion(Setwise):
+    def rank(self, task: Task) -> Steps[Ranking]:
+        count, choose = len(task.query.candidates), partial(self.choose, task)
+        top = yield from top_by_heap(min(self.k, count), self.k, choose)
+        waiting = deque(range(len(top), count))
+        while waiting:
+            challengers = [waiting.popleft() for _ in range(min(2, len(waiting)))]
+            if winner := (yield from choose([top[-1], *challengers])):
+                top[-1] = challengers.pop(winner - 1)
+                waiting.extendleft(challengers)
+                yield from _raise_last(top, choose)
+        return Ranking.from_order(top, count)
+
+    def expected_prompts(self, candidates: int) -> int:
+        top = min(self.k, candidates)
+        return expected_choices(top, top) + candidates - top
+
+
+def _raise_last(top: list[int], choose: Choose) -> Steps[None]:
+    at = len(top) - 1
+    while at > 0:
+        start = max(at - 2, 0)
+        winner = start + (yield from choose(top[start : at + 1]))
+        if winner != at:
+            # Losing to the document two places up leaves the one between undecided.
+            if winner == at - 2 and (yield from choose(top[at - 1 : at + 1])):
+                top.insert(at - 1, top.pop(at))
+            return
+        top.insert(start, top.pop(at))
+        at = start

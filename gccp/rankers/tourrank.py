@@ -1,0 +1,82 @@
+"""TourRank (Chen et al., WWW 2025): tournaments in which the model names each group's survivors."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gccp.digest import digest
+from gccp.errors import GccpError, whole_number
+from gccp.lm.base import LanguageModel
+from gccp.rankers.base import Ranker, Ranking
+from gccp.rankers.label_prompt import TokenLimits
+from gccp.rankers.numbered_prompt import NumberedPrompt
+from gccp.rankers.task import Steps, Task, together
+
+
+class TourRank(Ranker):
+    def __init__(
+        self,
+        name: str,
+        lm: LanguageModel,
+        prompt: Mapping[str, Any],
+        max_tokens: Mapping[str, int],
+        survivors: Sequence[int],
+        group_sizes: Sequence[int],
+        tournaments: int,
+        seed: int,
+    ) -> None:
+        are_lists = isinstance(survivors, list | tuple) and isinstance(group_sizes, list | tuple)
+        if not (are_lists and 0 < len(survivors) == len(group_sizes)):
+            raise GccpError("method.survivors and method.group_sizes must each list all stages.")
+        self.name, self._lm = name, lm
+        self._limits = TokenLimits(max_tokens)
+        self._prompt = NumberedPrompt(prompt, self._limits)
+        self._stages = [
+            (whole_number("Each of method.survivors", n), whole_number("A group's size", size, 2))
+            for n, size in zip(survivors, group_sizes, strict=True)
+        ]
+        self._tournaments = whole_number("method.tournaments", tournaments)
+        self._seed = whole_number("seed", seed, 0)
+
+    def rank(self, task: Task) -> Steps[Ranking]:
+        points = np.zeros(len(task.query.candidates))
+        tournaments = [self._tournament(task, number) for number in range(self._tournaments)]
+        for advanced in (yield from together(tournaments)):
+            np.add.at(points, advanced, 1)
+        return Ranking(points)
+
+    def expected_prompts(self, candidates: int) -> int:
+        return self._tournaments * sum(map(len, self._quotas(candidates)))
+
+    def _quotas(self, count: int) -> list[list[int]]:
+        """For each stage that a list of this length needs, how many survive in each group."""
+        stages = []
+        for survivors, size in self._stages:
+            if survivors < count:
+                groups = math.ceil(count / size)
+                stages.append([len(range(at, survivors, groups)) or 1 for at in range(groups)])
+                count = sum(stages[-1])
+        return stages or [[1]] * (count > 1)
+
+    def _tournament(self, task: Task, number: int) -> Steps[list[int]]:
+        """Gives each candidate once for each stage that it survived."""
+        playing, advanced = list(range(len(task.query.candidates))), []
+        for stage, quotas in enumerate(self._quotas(len(playing))):
+            matches = [
+                self._match(task, playing[at :: len(quotas)], quota, [number, stage])
+                for at, quota in enumerate(quotas)
+            ]
+            playing = sorted(at for own in (yield from together(matches)) for at in own)
+            advanced += playing
+        return advanced
+
+    def _match(self, task: Task, group: list[int], quota: int, turn: list[int]) -> Steps[list[int]]:
+        if len(group) <= quota:
+            return group
+        shown = sorted(group, key=lambda at: digest([self._seed, task.query.text, *turn, at]))
+        docs = [self._limits.field("doc", task.query.candidates[at].text) for at in shown]
+        named = yield from self._prompt.ask(task, self.name, self._lm, docs, quota)
+        # Places that the model leaves open go by first-stage order, and are counted as missing.
+        return list(dict.fromkeys([*(shown[at] for at in named), *group]))[:quota]

@@ -1,0 +1,120 @@
+import math
+
+import numpy as np
+import pytest
+import Stemmer
+from scipy import sparse
+from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS, TfidfVectorizer
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import DotProduct
+
+from benchmarks.replay import MODELS, replay
+from gccp import Reranker
+from gccp.aggregation.posterior import Prior, posterior_mean
+from gccp.data.formats.runs import read_run
+from gccp.data.local import DemoDataset
+from gccp.rankers.scheduler import rank_all
+from gccp.words import tf_idf
+from tests.support.judges import ConstantJudge, Judge, rank_one, ranker_with, shuffled_query
+
+
+def test_tf_idf_is_scikit_learns():
+    texts = [c.text for c in DemoDataset().load(depth=30).queries[0].candidates]
+    texts += ["", "the of", "Naïve CAFÉS, naïve café_au-lait"]
+    split = TfidfVectorizer(token_pattern=r"\w+").build_analyzer()
+
+    def stems(text):
+        words = [word for word in split(text) if word not in ENGLISH_STOP_WORDS]
+        return Stemmer.Stemmer("english").stemWords(words)
+
+    theirs, ours = (
+        TfidfVectorizer(analyzer=stems, sublinear_tf=True).fit_transform(texts),
+        tf_idf(texts),
+    )
+    assert (ours @ ours.T).toarray() == pytest.approx((theirs @ theirs.T).toarray())
+
+
+def test_the_posterior_is_scikit_learns_gaussian_process():
+    random = np.random.default_rng(0)
+    vectors = random.random((9, 5))
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    first_stage, chances, likelihoods = random.random(9), random.random(9), -random.random(9)
+    chances[6:] = likelihoods[3:] = np.nan
+
+    def z(values):
+        return (values - values.mean()) / values.std()
+
+    # With these features, the dot product is the covariance.
+    documents = np.hstack([0.9**0.5 * vectors, 0.1**0.5 * np.eye(9)])
+    scored, scorer = [*range(6), *range(3)], [0] * 6 + [1] * 3
+    observed = np.r_[z(np.log(chances[:6] / (1 - chances[:6]))), z(likelihoods[:3])]
+    mean = 0.25 * z(first_stage)
+    process = GaussianProcessRegressor(DotProduct(0, "fixed"), alpha=1.2, optimizer=None)
+    process.fit(np.c_[documents[scored], 10**0.5 * np.eye(2)[scorer]], observed - mean[scored])
+    expected = mean + process.predict(np.c_[documents, np.zeros((9, 2))])
+    prior = Prior(0.25, 0.9, 1.2)
+    ours = posterior_mean(prior, first_stage, sparse.csr_array(vectors), [chances, likelihoods])
+    assert ours == pytest.approx(expected, abs=1e-8)
+
+
+def test_the_schedule_runs_in_lockstep_and_asks_nothing_twice():
+    judge, queries = Judge(), [shuffled_query(100, seed) for seed in range(3)]
+    outcomes = rank_all(ranker_with(judge, "method=adaptive", "anchor=top-1"), queries)
+    assert list(map(len, judge.waves)) == [3 * 30, 3 * 15, 3 * 15, 3 * 40]
+    ranking = outcomes[0].draws[0]
+    scored = {name: set(np.flatnonzero(~np.isnan(own))) for name, own in ranking.components.items()}
+    assert set(range(30)) < scored["rg-yn"] > scored["qg"] == scored["gccp"]
+    assert set(ranking.order[:20]) == scored["qg"]
+    assert outcomes[0].ledger.total.prompts == 100
+    alone = rank_one(Judge(), queries[0], "method=adaptive", "anchor=top-1").draws[0]
+    assert alone.scores.tolist() == ranking.scores.tolist()
+
+
+def test_a_deep_document_is_found_through_its_likeness_to_a_good_one():
+    texts = [f"0 filler{n}" for n in range(100)]
+    texts[3], texts[97] = "300 tortoise lifespan", "400 tortoise lifespan"
+    settings = "method=adaptive", "method.rounds=[10,1]", "method.k=5", "method.second=[qg]"
+    hits = Reranker(ranker_with(Judge(), *settings)).rerank("q", texts, [1.0] * 100)
+    assert {hit.index for hit in hits[:2]} == {3, 97}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("texts", [["one"], [""] * 70, ["the same"] * 70, ["a b", "b c", "c"] * 30])
+@pytest.mark.parametrize("scale", [None, 0, 1e306])
+def test_with_nothing_to_go_by_the_first_stage_order_stands(texts, scale):
+    scores = None if scale is None else [-scale * at for at in range(len(texts))]
+    hits = Reranker(ranker_with(ConstantJudge(), "method=adaptive")).rerank("q", texts, scores)
+    assert [hit.index for hit in hits] == list(range(len(texts)))
+    assert all(math.isfinite(hit.score) and 0 < hit.probability < 1 for hit in hits)
+
+
+def test_a_live_run_equals_the_replay_of_a_full_one(tiny, cli, stored):
+    common = [*tiny, "depth=20", "model.precision=float32"]
+    (full,) = cli(*common, "method=pagc-qyg")
+    schedule = ["method=adaptive", "method.rounds=[6,3,3]", "method.k=4"]
+    (live,) = cli(*common, *schedule)
+    first, *second = (
+        f"'stored method.run={full}/components/{name}.trec'" for name in ("rg-yn", "qg", "gccp")
+    )
+    (again,) = cli(
+        *common, *schedule, f"method.first={first}", f"method.second=[{','.join(second)}]"
+    )
+    assert (again / "run.trec").read_text() == (live / "run.trec").read_text()
+    for folder in (live, again):
+        files = stored(folder, "provenance")["components"].values()
+        assert [len(read_run(folder / file)["q1"]) for file in files] == [12, 4, 4]
+
+
+def test_the_target_on_six_larger_models(real_data):
+    scores = real_data.parent / "reference-scores"
+    if not scores.is_dir():
+        pytest.skip("no reference-scores beside GCCP_DATA")
+    gains = []
+    for model in MODELS:
+        linear, adaptive = (
+            replay(real_data, scores, "dl19", model, method) for method in ("pagc-yg", "adaptive")
+        )
+        gains.append(np.mean(adaptive.per_query) - np.mean(linear.per_query))
+        assert adaptive.tokens <= linear.tokens / 3
+    assert np.mean(gains) >= 0.02
+    assert min(gains) >= -0.005
