@@ -8,10 +8,10 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
 EXTRAS := pyserini,irds,peft,pyterrier,langchain,slurm,ray,oracles
 # More arguments for a target: make data ARGS="data_dir=/scratch/data"
 ARGS ?=
-EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,tradeoffs
+EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,budgets,tradeoffs
 DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 
-.PHONY: install demo test test-extras test-server lint data reproduce tables figures report benchmark benchmark-scale
+.PHONY: install demo test test-extras test-server lint data reproduce tables figures report compare benchmark benchmark-scale
 
 install: $(VENV)/.core
 
@@ -32,7 +32,7 @@ demo: $(VENV)/.core
 test: $(VENV)/.extra-dev
 	$(PYTEST) -m "not servers" $(ARGS)
 
-test-extras: $(VENV)/.extra-dev
+test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers
 	$(INSTALL) --editable ".[$(EXTRAS)]"
 	$(PYTEST) -m extras $(ARGS)
 
@@ -51,13 +51,16 @@ data: $(VENV)/.extra-pyserini
 reproduce: $(VENV)/.core
 	$(RUN) -m experiment=$(EXPERIMENTS) $(ARGS)
 
-tables figures report: $(VENV)/.extra-analysis
+tables figures report compare: $(VENV)/.extra-analysis
 	$(BIN)/python -m analysis $@ $(ARGS)
 
 # llm-rankers' own requirements would change the versions under test.
-benchmark: $(VENV)/.extra-openai
+$(VENV)/.llm-rankers: $(VENV)/.extra-openai
 	$(INSTALL) --no-deps llm-rankers==0.0.2
 	$(INSTALL) tiktoken
+	@touch $@
+
+benchmark: $(VENV)/.llm-rankers
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 benchmark-scale: $(VENV)/.core

@@ -1,12 +1,14 @@
-"""python -m analysis {tables,figures,report,export}"""
+"""python -m analysis {tables,figures,report,compare,export}"""
 
 import argparse
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from analysis import render
 from analysis.beyond import against_pagc
+from analysis.compare import against_baseline, named
 from analysis.costs import Prices
 from analysis.export import export
 from analysis.figures import all_figures, save
@@ -16,65 +18,98 @@ from analysis.runs import NO_MODEL, RESULTS, Run, load_runs
 from analysis.table import Table
 from analysis.tables import all_tables
 from gccp.errors import GccpError
+from gccp.evaluation import HEADLINE, measure_names
 from gccp.files import check_writable
+
+FORMATS = {"tex": render.latex, "md": render.markdown, "csv": render.comma_separated}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m analysis")
-    parser.add_argument("what", choices=["tables", "figures", "report", "export"])
-    parser.add_argument("--runs", type=Path, help="default: outputs, or results if that is empty")
+    parser.add_argument("what", choices=["tables", "figures", "report", "compare", "export"])
+    parser.add_argument(
+        "--runs",
+        type=Path,
+        action="append",
+        help="a folder of runs; can be repeated (default: outputs, or results if that is empty)",
+    )
     parser.add_argument("--to", type=Path, help="default: report, or results for export")
     parser.add_argument("--holm", action="store_true", help="correct the tests of Table 1")
     parser.add_argument("--prices", type=Path, help="a file like analysis/prices.yaml")
+    parser.add_argument(
+        "--baseline", help="for compare: a run's folder, or a method (default: bm25)"
+    )
+    parser.add_argument("--measure", help=f"for compare (default: {HEADLINE})")
     for name in ("model", "precision", "depth", "limit"):
         parser.add_argument(f"--{name}", help=f"only runs of this {name}")
+    options = parser.parse_args(arguments)
+    if options.what != "compare" and (options.baseline or options.measure):
+        parser.error("--baseline and --measure are for compare")
     try:
-        _make(parser.parse_args(arguments))
+        # Printing comes last: a pipe that closes early must not leave older files among the new.
+        print(_make(options), flush=True)
     except GccpError as error:
         sys.exit(f"error: {error}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
 
 
-def _make(options: argparse.Namespace) -> None:
+def _make(options: argparse.Namespace) -> str:
+    """Writes the files, and gives the text to print."""
     if options.what == "export":
-        print(f"Exported {export(options.runs or Path('outputs'), options.to or RESULTS)} runs.")
-        return
-    runs = [run for run in load_runs(options.runs) if _is_wanted(run, options)]
+        count = sum(
+            export(root, options.to or RESULTS) for root in options.runs or [Path("outputs")]
+        )
+        return f"Exported {count} runs."
+    runs = [run for run in load_runs(*options.runs or ()) if _is_wanted(run, options)]
     if not runs:
         raise GccpError("No run passes the filters: loosen them.")
     check_writable(folder := options.to or Path("report"))
-    tables = [*all_tables(runs, options.holm), against_pagc(runs), against_the_paper(runs)]
-    if options.what == "tables":
-        _write_tables(tables, folder)
-    else:
+    if options.what == "compare":
+        name = options.baseline or "bm25"
+        baselines = load_runs(Path(name)) if Path(name).is_dir() else named(runs, name)
+        measure = measure_names(options.measure or HEADLINE)[-1]
+        lines = _write_tables([against_baseline(runs, baselines, measure)], folder)
+    elif options.what == "figures":
         plots, notes = all_figures(runs, Prices.load(options.prices))
+        for plot in plots:
+            for kind in ("pdf", "png"):
+                save(plot, folder / f"{plot.name}.{kind}", kind)
+        lines = [f"{plot.name}: {plot.caption}\n" for plot in plots]
+        lines += _write_missing(notes, folder / "missing-figures.sh")
+    else:
+        tables = [*all_tables(runs, options.holm), against_pagc(runs), against_the_paper(runs)]
         if options.what == "report":
-            (folder / "report.html").write_text(report(tables, plots, notes), encoding="utf-8")
+            page = report(tables, *all_figures(runs, Prices.load(options.prices)))
+            (folder / "report.html").write_text(page, encoding="utf-8")
+            lines = []
         else:
-            for plot in plots:
-                for kind in ("pdf", "png"):
-                    save(plot, folder / f"{plot.name}.{kind}", kind)
-            for plot in plots:
-                print(f"{plot.name}: {plot.caption}")
-            for name, own in notes.items():
-                _print_notes(name, own)
-    print(f"\nWritten to {folder}, from {len(runs)} runs in {runs[0].folder.parents[2]}.")
+            (folder / "tables.tex").write_text(render.latex_document(tables))
+            lines = _write_tables(tables, folder)
+            lines += _write_missing({t.name: t.notes for t in tables}, folder / "missing-tables.sh")
+    source = runs[0].folder.resolve().parents[2]
+    return "\n".join([*lines, f"Written to {folder}, from {len(runs)} runs in {source}."])
 
 
-def _write_tables(tables: list[Table], folder: Path) -> None:
-    formats = {"tex": render.latex, "md": render.markdown, "csv": render.comma_separated}
+def _write_tables(tables: list[Table], folder: Path) -> list[str]:
     for table in tables:
-        for suffix, write in formats.items():
+        for suffix, write in FORMATS.items():
             (folder / f"{table.name}.{suffix}").write_text(write(table), encoding="utf-8")
-    (folder / "tables.tex").write_text(render.latex_document(tables))
-    # Printing comes last: a pipe that closes early must not leave older files among the new.
-    for table in tables:
-        print(f"\n## {table.name}\n\n{render.markdown(table)}", end="")
-        _print_notes(table.name, table.notes)
+    return [f"## {table.name}\n\n{render.markdown(table)}" for table in tables]
 
 
-def _print_notes(name: str, notes: list[str]) -> None:
-    if notes:
-        print(f"\nMissing from {name}:", *notes, sep="\n    ")
+def _write_missing(notes: Mapping[str, list[str]], script: Path) -> list[str]:
+    """Writes the commands that fill the gaps, each once, and gives one line about them."""
+    lines, commands = ["#!/bin/sh"], set()
+    for name, own in notes.items():
+        if new := [line for line in own if line not in commands]:
+            lines += ["", f"# Missing from {name}", *new]
+        commands |= {line for line in own if not line.startswith("#")}
+    script.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    script.chmod(0o755)
+    names = ", ".join(name for name, own in notes.items() if own)
+    summary = f"Runs are missing or left out in {names}: {script} has {len(commands)} commands"
+    return [f"{summary} that make them."] if names else []
 
 
 def _is_wanted(run: Run, options: argparse.Namespace) -> bool:

@@ -12,18 +12,19 @@ from analysis.table import Block, Cell, Number, Table
 
 def against_pagc(runs: Sequence[Run]) -> Table:
     chosen = Selection(runs, {row.variant for row in (QYG, *OURS)})
-    columns = [Column(name, (name,)) for name in chosen.datasets]
+    columns = {chosen.heading(one): one for one in (Column(n, (n,)) for n in chosen.datasets)}
     if len(whole := chosen.without_repeats()) > 1:
-        columns.append(Column(f"mean of {', '.join(whole)}", tuple(whole)))
+        names = (chosen.heading(Column(name, (name,))) for name in whole)
+        columns[f"mean of {', '.join(names)}"] = Column("mean", tuple(whole))
     blocks: list[Block] = [
         [
             [
                 model,
                 row.label,
-                column.name,
+                heading,
                 *_compare(*(chosen.runs(model, one.variant, column) for one in (row, QYG))),
             ]
-            for column in columns
+            for heading, column in columns.items()
         ]
         for model in chosen.models
         for row in OURS
@@ -43,9 +44,5 @@ def _compare(ours: list[Run] | None, theirs: list[Run] | None) -> list[Cell]:
         pairs = list(zip(ours, theirs, strict=True))
         difference = fmean(run.score - other.score for run, other in pairs)
         p = paired_p(ours, theirs)
-        share = 100 * sum(map(_tokens, ours)) / sum(map(_tokens, theirs))
+        share = 100 * sum(run.tokens for run in ours) / sum(run.tokens for run in theirs)
     return [Number(baseline), Number(score), Number(difference), Number(p, 3), Number(share, 1)]
-
-
-def _tokens(run: Run) -> float:
-    return float(run.costs["mean"]["prompt_tokens"] + run.costs["mean"]["generated_tokens"])

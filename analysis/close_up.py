@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from analysis.figures import COLOURS
 from analysis.runs import Run
+from analysis.style import BLUE
 from gccp.anchors.graph import affinity
 from gccp.anchors.spectral import Spectral
 from gccp.data.formats.runs import read_run
@@ -50,7 +50,7 @@ def sentence_graph(query: Query, anchor: Spectral) -> Figure:
     for first, second in np.argwhere(np.triu(weights, 1)):
         axes.plot(*points[[first, second]].T, color="grey", linewidth=4 * weights[first, second])
     for number, (point, sentence) in enumerate(zip(points, sentences, strict=True), 1):
-        axes.plot(*point, "o", color=COLOURS[0], mfc=COLOURS[0] if sentence in summary else "white")
+        axes.plot(*point, "o", color=BLUE, mfc=BLUE if sentence in summary else "white")
         axes.annotate(
             str(number), tuple(1.1 * point), ha="center", va="center", annotation_clip=False
         )

@@ -23,7 +23,9 @@ GRAPH = Row("PRP-Graph-40", "prp-graph")
 CASCADE = Row("Cascade (ours)", anchored("cascade"))
 CASCADE_BM25 = Row("Cascade, BM25 (ours)", anchored("cascade-bm25"))
 CALIBRATED = Row("PAGC-QYG, calibrated (ours)", f"{QYG.variant} aggregation=calibrated")
-OURS = [CASCADE, CASCADE_BM25, CALIBRATED]
+ADAPTIVE = Row("Adaptive (ours)", anchored("adaptive"))
+RIVAL = Row("Calibrated cascade (ours)", f"{CASCADE_BM25.variant} aggregation=calibrated")
+OURS = [ADAPTIVE, RIVAL, CASCADE, CASCADE_BM25, CALIBRATED]
 
 POINTWISE = [
     GCCP,
@@ -76,7 +78,16 @@ ANCHORS = {
     for method, count in (("gccp", 4), ("pagc-qyg", 6), ("pagc-qsg", 6))
 }
 
-TRADEOFFS = [QG, RG_YN, RG_S, GCCP, *COMPARATIVE, CASCADE, CASCADE_BM25]
+TRADEOFFS = [QG, RG_YN, RG_S, GCCP, *COMPARATIVE, ADAPTIVE, RIVAL]
+_SCHEDULES = [("10,5,5", 6), ("20,10,10", 12), ("40,20,20", 35), ("100", 60), ("100", 100)]
+BUDGETS = {
+    ADAPTIVE.label: [
+        ADAPTIVE.variant,
+        *(f"{ADAPTIVE.variant} rounds={rounds} k={k}" for rounds, k in _SCHEDULES),
+    ],
+    RIVAL.label: [RIVAL.variant, *(f"{RIVAL.variant} k={k}" for k in (5, 10, 35, 60, 100))],
+    QYG.label: [QYG.variant],
+}
 _AGGREGATORS = ["Linear", "Borda", "Condorcet", "Copeland", "Outrank", "MCT", "DIBRA"]
 # Each figure: its series, and in each the variant at every position.
 AGGREGATORS = {
@@ -109,6 +120,7 @@ VARIANTS = {
     "table4": {r.variant for kinds in COMPONENTS.values() for rows in kinds.values() for r in rows},
     "table5": {row.variant for rows in ANCHORS.values() for row in rows},
     "beyond": {QYG.variant, *(row.variant for row in OURS), "cross-encoder"},
+    "budgets": {variant for variants in BUDGETS.values() for variant in variants},
     "tradeoffs": {row.variant for row in TRADEOFFS},
     **{
         name: {variant for points in figure.values() for variant in points.values()}

@@ -34,6 +34,7 @@ def _title(name: str) -> str:
     titles = {
         "beyond": "Beyond the paper",
         "reported": "Reported and measured",
+        "budgets": "Quality against tokens",
         "m-sweep": "Sweep of m",
         "z-sweep": "Sweep of z",
     }

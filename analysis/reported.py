@@ -8,7 +8,7 @@ import pandas as pd
 from analysis.runs import NO_MODEL, Run
 from analysis.selection import GROUPS, Column, Selection
 from analysis.table import Block, Number, Table
-from analysis.tables import heading, prompts
+from analysis.tables import prompts
 
 
 def reported() -> pd.DataFrame:
@@ -36,7 +36,13 @@ def against_the_paper(runs: Sequence[Run]) -> Table:
                     for v in (theirs, ours, round(ours, 4) - theirs)
                 )
                 block.append(
-                    [str(number), model * (model != NO_MODEL), variant, heading(column), *numbers]
+                    [
+                        str(number),
+                        model * (model != NO_MODEL),
+                        variant,
+                        chosen.heading(column),
+                        *numbers,
+                    ]
                 )
         blocks += [block] * bool(block)
     title = (

@@ -17,6 +17,8 @@ NO_MODEL = "no-model"
 
 @dataclass(frozen=True)
 class Run(StoredRun):
+    is_replay = False
+
     @property
     def dataset(self) -> str:
         return self.description.dataset
@@ -38,8 +40,11 @@ class Run(StoredRun):
         """The variant, marked if it is no zero-shot method of the paper."""
         about = self.description
         choices = f"{about.anchor}+{about.aggregation}".split("+")
+        is_adaptive = "gccp.rankers.adaptive." in str(self.provenance["identity"]["method"])
         marks = {
-            "ours": self.has_cascade or not {"interleaved", "calibrated"}.isdisjoint(choices),
+            "ours": self.has_cascade
+            or is_adaptive
+            or not {"interleaved", "calibrated"}.isdisjoint(choices),
             "supervised": any(map(_is_supervised, self.provenance["models"])),
         }
         held = ", ".join(mark for mark, holds in marks.items() if holds)
@@ -55,7 +60,15 @@ class Run(StoredRun):
 
     @property
     def per_query(self) -> dict[str, float]:
-        return {query: row[HEADLINE] for query, row in self.metrics["per_query"].items()}
+        return self.values(HEADLINE)
+
+    def values(self, measure: str) -> dict[str, float]:
+        rows = self.metrics["per_query"].items()
+        return {query: row[measure] for query, row in rows if measure in row}
+
+    @property
+    def tokens(self) -> float:
+        return float(self.costs["mean"]["prompt_tokens"] + self.costs["mean"]["generated_tokens"])
 
     @property
     def data(self) -> tuple[Any, ...]:
@@ -80,17 +93,21 @@ def _is_supervised(model: dict[str, Any]) -> bool:
     return bool(model.get("supervised"))
 
 
-def load_runs(root: Path | None = None) -> list[Run]:
-    """The judged runs under `root`: by default outputs/, or the project's own if that has none.
+def load_runs(*roots: Path) -> list[Run]:
+    """The judged runs under `roots`: by default outputs/, or the project's own if that has none.
 
     The bundled sample is no benchmark, so it counts only where there is nothing else.
     """
-    for folder in [root] if root else [Path("outputs"), RESULTS]:
-        runs = [run for one in stored_runs(folder) if (run := Run(one.folder)).metrics["mean"]]
+    from analysis.replays import with_replays
+
+    for folders in [roots] if roots else [(Path("outputs"),), (RESULTS,)]:
+        found = dict.fromkeys(Run(one.folder) for folder in folders for one in stored_runs(folder))
+        runs = [run for run in found if run.metrics["mean"]]
         real = [run for run in runs if run.dataset != "demo"]
-        if real or (root and runs):
-            return real or runs
-    raise GccpError(f"{root or 'outputs'} holds no run with judgments: make some with run.py.")
+        if real or (roots and runs):
+            return with_replays(real or runs)
+    names = ", ".join(map(str, roots)) or "outputs"
+    raise GccpError(f"{names} holds no run with judgments: make some with run.py.")
 
 
 def frame(runs: list[Run]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from analysis.runs import NO_MODEL, Run
+from analysis.table import Number
 
 GROUPS = {
     "TREC DL": ("dl19", "dl20"),
@@ -24,26 +25,21 @@ class Column(NamedTuple):
 
 
 class Selection:
-    """One set of candidates a dataset, one precision a model and, if `timed`, one clock.
+    """One set of candidates a dataset, and one precision a model.
 
     Where the runs offer a choice, the one that fills most cells wins, and `notes` names the rest.
     Runs on fewer of a dataset's queries count as a dataset of their own, such as `dl19 first 10`.
     """
 
-    def __init__(self, runs: Iterable[Run], variants: Collection[str], timed: bool = False) -> None:
+    def __init__(self, runs: Iterable[Run], variants: Collection[str]) -> None:
         offered = [run for run in runs if run.variant in variants]
-        kept = offered
-        if timed:
-            kept = [run for run in kept if len(run.provenance["timed_on"]) == 1]
-            kept = _largest_share(kept, lambda _: None, lambda run: run.clock)
-        kept = _largest_share(kept, lambda run: (run.dataset, _size(run)), lambda run: run.data)
-        kept = _largest_share(kept, lambda run: run.model, lambda run: run.weights)
+        kept = largest_share(offered, lambda run: (run.dataset, _size(run)), lambda run: run.data)
+        kept = largest_share(kept, lambda run: run.model, lambda run: run.weights)
         kept.sort(key=lambda run: run.provenance["finished"])
         names = _extent_names(kept)
         kept = [run for run in kept if (run.dataset, _size(run)) in names]
         self._runs = {(r.model, r.variant, names[r.dataset, _size(r)]): r for r in kept}
         self._left_out = len(offered) - len(kept)
-        self._timed = timed
         self._missing: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         found = {run.model for run in kept} - {NO_MODEL}
         self.models = [m for m in MODEL_ORDER if m in found] + sorted(found - set(MODEL_ORDER))
@@ -74,15 +70,22 @@ class Selection:
         runs = self.runs(model, variant, column)
         return fmean(map(of, runs)) if runs else None
 
-    def unnamed_limit(self, column: Column) -> str:
-        """What to add to the column's name where no caption says that it lacks queries."""
-        if any(name not in self.without_repeats() for name in column.datasets):
-            return ""
+    def number(self, model: str, variant: str, column: Column) -> Number:
+        return Number(self.mean(model, variant, column), can_win=self.queries(column) > 1)
+
+    def queries(self, column: Column) -> int:
+        return sum(_size(self._example(name)) for name in column.datasets if name in self.datasets)
+
+    def heading(self, column: Column) -> str:
+        """The column's name, which says so if it lacks some of a dataset's queries."""
+        name = column.name if len(column.datasets) == 1 else f"{column.name} avg"
+        if not set(column.datasets) <= set(self.without_repeats()):
+            return name
         runs = map(self._example, column.datasets)
         limits = {_size(run) if _is_cut(run) else None for run in runs}
         if len(limits) > 1:
-            return " (not all queries)"
-        return f" first {limit}" if (limit := limits.pop()) else ""
+            return f"{name} (not all queries)"
+        return f"{name} first {limit}" if (limit := limits.pop()) else name
 
     def all_columns(self) -> list[Column]:
         columns = []
@@ -120,20 +123,16 @@ class Selection:
         parts = [", ".join(f"{m} ({models[m]})" if models[m] else m for m in named)]
         for dataset in filter(shown.__contains__, self.datasets):
             run = self._example(dataset)
-            first = "first " if _is_cut(run) else ""
-            queries = "query" if _size(run) == 1 else "queries"
-            parts.append(f"{run.dataset}: {first}{_size(run)} {queries}, depth {run.data[0]}")
-        if self._timed:
-            timing, hardware = runs[0].clock
-            how = "one query at a time" if timing == "latency" else "with queries batched together"
-            parts.append(f"timed {how} on {hardware}")
+            parts.append(f"{run.dataset}: {extent(run)}, depth {run.data[0]}")
+        if any(run.is_replay for run in runs):
+            parts.append("some runs replay the scorers' stored scores, with estimated tokens")
         return f"Measured: {'; '.join(filter(None, parts))}."
 
     def notes(self) -> list[str]:
         """What was left out, and the commands that fill the cells that were asked for in vain."""
         notes = []
         if self._left_out:
-            differing = "depth, queries, candidates or precision" + ", or timing" * self._timed
+            differing = "depth, queries, candidates, precision or reading of labels"
             notes.append(f"# {self._left_out} runs are left out: they differ in {differing}.")
         for (model, variant), datasets in self._missing.items():
             by_extent: dict[tuple[str, ...], list[str]] = defaultdict(list)
@@ -141,8 +140,8 @@ class Selection:
                 dataset = self._example(name).dataset if name in self.datasets else name
                 if dataset in PAPER_DATASETS:
                     by_extent[self._extent(name)].append(dataset)
-            for extent, names in by_extent.items() if _is_command(variant) else ():
-                words = [*f"method={variant}".split(), *self._model_overrides(model), *extent]
+            for limits, names in by_extent.items() if _is_command(variant) else ():
+                words = [*f"method={variant}".split(), *self._model_overrides(model), *limits]
                 notes.append(f"python run.py -m {shlex.join(words)} dataset={','.join(names)}")
         return notes
 
@@ -155,7 +154,7 @@ class Selection:
         about = self._example(dataset).description
         words = [f"depth={about.depth}"] * (about.depth != 100)
         words += [f"limit={about.limit}"] * (about.limit is not None)
-        return (*words, *["timing=latency"] * (self._timed and about.timing == "latency"))
+        return tuple(words)
 
     def _model_overrides(self, model: str) -> list[str]:
         run = next((run for run in self._runs.values() if run.model == model), None)
@@ -170,6 +169,10 @@ def _is_command(variant: str) -> bool:
     """Whether the variant's words are overrides as they stand, as those of the paper's rows are."""
     keys = {word.partition("=")[0] for word in variant.split()[1:]}
     return keys <= {"anchor", "aggregation", "m", "z", "max_tokens.anchor"}
+
+
+def extent(run: Run) -> str:
+    return f"{'first ' * _is_cut(run)}{_size(run)} {'query' if _size(run) == 1 else 'queries'}"
 
 
 def _size(run: Run) -> int:
@@ -188,17 +191,16 @@ def _extent_names(runs: Sequence[Run]) -> dict[tuple[str, int], str]:
         cells[run.dataset, _size(run)] |= {(run.model, run.variant)} - {(NO_MODEL, "bm25")}
     names = {}
     shown: dict[str, set[tuple[str, str]]] = {}
-    for extent in sorted(cells, key=lambda one: (bool(cells[one]), one[1]), reverse=True):
-        dataset, size = extent
+    for dataset, size in sorted(cells, key=lambda one: (bool(cells[one]), one[1]), reverse=True):
         if dataset not in shown:
-            names[extent] = dataset
-        elif not cells[extent] <= shown[dataset]:
-            names[extent] = f"{dataset} first {size}"
-        shown.setdefault(dataset, set()).update(cells[extent])
+            names[dataset, size] = dataset
+        elif not cells[dataset, size] <= shown[dataset]:
+            names[dataset, size] = f"{dataset} first {size}"
+        shown.setdefault(dataset, set()).update(cells[dataset, size])
     return names
 
 
-def _largest_share(
+def largest_share(
     runs: Sequence[Run], group: Callable[[Run], Hashable], kind: Callable[[Run], Hashable]
 ) -> list[Run]:
     kinds: dict[Hashable, dict[Hashable, list[Run]]] = defaultdict(lambda: defaultdict(list))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from analysis.runs import Run
@@ -16,6 +17,17 @@ def paired_p(runs: Sequence[Run], baselines: Sequence[Run]) -> float:
     for run, baseline in zip(runs, baselines, strict=True):
         theirs = baseline.per_query
         differences += [score - theirs[query] for query, score in run.per_query.items()]
+    return zero_mean_p(differences)
+
+
+def half_interval(values: ArrayLike) -> float | None:
+    """Half the width of the mean's 95% confidence interval. One value has none."""
+    if (count := np.size(values)) < 2:
+        return None
+    return float(stats.t.ppf(1 - LEVEL / 2, count - 1) * stats.sem(values))
+
+
+def zero_mean_p(differences: ArrayLike) -> float:
     # With no spread, t is undefined, and nothing has been shown.
     if np.ptp(differences) < 1e-12:
         return 1.0

@@ -10,6 +10,7 @@ class Number:
     digits: int = 4
     place: int | None = None  # 1 is bold, 2 underlined
     dagger: bool = False
+    can_win: bool = True  # not on one query
 
     def __str__(self) -> str:
         return "-" if self.value is None else f"{self.value:.{self.digits}f}"
@@ -41,7 +42,7 @@ class Table:
 def mark_places(rows: Sequence[Sequence[Cell]]) -> None:
     """The best and second best of each column, as printed: equal figures share a place."""
     for column in zip(*rows, strict=True):
-        numbers = [cell for cell in column if isinstance(cell, Number) and cell.value is not None]
+        numbers = [c for c in column if isinstance(c, Number) and c.value is not None and c.can_win]
         best = sorted({float(str(cell)) for cell in numbers}, reverse=True)[:2]
         for cell in numbers if len(numbers) > 1 else ():
             if float(str(cell)) in best:

@@ -57,7 +57,7 @@ def efficiency(runs: Sequence[Run]) -> Table:
             for row, orders in rows.items()
         ]
         blocks.append(block)
-    header = ["Model", "Method", "Time complexity", "LLM calls", *map(heading, columns)]
+    header = ["Model", "Method", "Time complexity", "LLM calls", *map(chosen.heading, columns)]
     title = "Prompts a query. N: candidates, r: passes or rounds, s: step, k: documents to find."
     return Table("table3", f"{title} {chosen.caption(columns)}", header, blocks, chosen.notes())
 
@@ -68,13 +68,18 @@ def components(runs: Sequence[Run]) -> Table:
     blocks = []
     for size, kinds in layouts.COMPONENTS.items():
         block: Block = [
-            [size, kind, row.label, *(Number(chosen.mean(m, row.variant, c)) for m, c in places)]
+            [size, kind, row.label, *(chosen.number(m, row.variant, c) for m, c in places)]
             for kind, rows in kinds.items()
             for row in rows
         ]
         mark_places(block)
         blocks.append(block)
-    header = ["Size", "Kind", "Method", *(f"{model} {heading(column)}" for model, column in places)]
+    header = [
+        "Size",
+        "Kind",
+        "Method",
+        *(f"{model} {chosen.heading(column)}" for model, column in places),
+    ]
     title = f"Homogeneous and heterogeneous components. {MARKS}"
     return Table("table4", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
 
@@ -95,7 +100,7 @@ def anchors(runs: Sequence[Run]) -> Table:
                 cells.insert(1, method.upper())
                 cells.append(Number(next(filter(None, counts), None), 0))
             blocks.append(block)
-    header = ["Model", "Method", "Anchor", *map(heading, columns), "Prompts"]
+    header = ["Model", "Method", "Anchor", *map(chosen.heading, columns), "Prompts"]
     title = f"Anchors. {MARKS} Prompts are a query's, in the row's first filled column."
     return Table("table5", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
 
@@ -111,10 +116,6 @@ def prompts(run: Run) -> float:
     return float(run.costs["mean"]["prompts"])
 
 
-def heading(column: Column) -> str:
-    return column.name if len(column.datasets) == 1 else f"{column.name} avg"
-
-
 def _by_dataset(
     name: str, title: str, runs: Sequence[Run], rows: list[Row], own: list[Row], corrected: bool
 ) -> Table:
@@ -126,15 +127,14 @@ def _by_dataset(
         shown = [*usual, *(row for row in own if chosen.has(model, row.variant))]
         blocks.append(_scores(chosen, model, shown, columns))
         _mark_daggers(blocks[-1], chosen, model, shown, columns, corrected)
-    header = ["Model", "Method", *map(heading, columns)]
+    header = ["Model", "Method", *map(chosen.heading, columns)]
     return Table(name, f"{title} {chosen.caption()}", header, blocks, chosen.notes())
 
 
 def _scores(chosen: Selection, model: str, rows: Sequence[Row], columns: Sequence[Column]) -> Block:
     label: Cell = "" if model == NO_MODEL else model
     block = [
-        [label, row.label, *(Number(chosen.mean(model, row.variant, c)) for c in columns)]
-        for row in rows
+        [label, row.label, *(chosen.number(model, row.variant, c) for c in columns)] for row in rows
     ]
     if model != NO_MODEL:
         mark_places(block)

@@ -23,9 +23,10 @@ def store():
         anchor, aggregation = changes.pop("anchor", None), changes.pop("aggregation", None)
         models = [] if method == "bm25" else [model]
         depth, limit = about.get("depth", 100), about.get("limit")
+        timing = about.get("timing", "throughput")
         aggregation = aggregation or ("linear" if method.startswith("pagc") else None)
         run = Description(
-            dataset, models, method, anchor, aggregation, changes, depth, limit, "throughput"
+            dataset, models, method, anchor, aggregation, changes, depth, limit, timing
         )
         parts = {
             "a": {"seconds": 1.0},
@@ -34,6 +35,7 @@ def store():
         }
         tokens = about.get("tokens", 40_000)
         cost = {"prompts": 300, "prompt_tokens": tokens, "generated_tokens": 200, "seconds": 3.5}
+        cost["seconds"] = about.get("seconds", 3.5)
         files = {
             "provenance": {
                 "format": 1,
@@ -59,5 +61,6 @@ def store():
         folder.mkdir(parents=True)
         for name, value in files.items():
             (folder / f"{name}.json").write_text(json.dumps(value))
+        return folder
 
     return write

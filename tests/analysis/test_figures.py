@@ -1,20 +1,27 @@
 import gzip
+import os
+import subprocess
+import sys
+from collections import defaultdict
+from itertools import combinations
 from pathlib import Path
+from subprocess import PIPE
 
 import pytest
+from matplotlib.text import Text
+from scipy import stats
 
 from analysis import layouts
 from analysis.__main__ import main
 from analysis.costs import Prices, seconds, seconds_side_by_side
 from analysis.figures import all_figures
-from analysis.runs import load_runs
+from analysis.panels import within_query_intervals
+from analysis.runs import RESULTS, load_runs
 from tests.support.processes import ROOT
 
 
 def points(plot):
-    return {
-        line.get_label().strip(): line.get_xydata().tolist() for line in plot.figure.axes[0].lines
-    }
+    return {line.get_label(): line.get_xydata().tolist() for line in plot.figure.axes[0].lines}
 
 
 def test_costs_by_hand(store):
@@ -25,14 +32,66 @@ def test_costs_by_hand(store):
 
 
 def test_a_latency_plot_never_mixes_hardware(store):
-    store("qg", [0.4])
-    store("rg-yn", [0.5])
-    store("rg-s", [0.6], hardware=["a CPU"])
-    store("setwise", [0.7], hardware=["a CPU", "a GPU"])
+    store("qg", [0.4] * 2)
+    store("rg-yn", [0.5] * 2)
+    store("rg-s", [0.6] * 2, hardware=["a CPU"])
+    store("setwise", [0.7] * 2, hardware=["a CPU", "a GPU"])
     latency, cost = all_figures(load_runs(), Prices.load())[0][:2]
-    assert points(latency) == {"QG": [[3.5, 0.4]], "RG-YN": [[3.5, 0.5]]}
+    assert points(latency) == {
+        "QG": [[3.5, 0.4]],
+        "RG-YN": [[3.5, 0.5]],
+        "Pareto front": [[3.5, 0.5]],
+    }
     assert "on a GPU" in latency.caption
-    assert len(points(cost)) == 4
+    assert len(points(cost)) == 5
+
+
+def test_latency_takes_quality_from_whole_runs_and_seconds_from_a_sample(store):
+    store("bm25", [0.3] * 4)
+    for variant, score, time in (("qg", 0.4, 1), ("rg-yn", 0.35, 2), ("setwise", 0.5, 9)):
+        store(variant, [score] * 4, hardware=[variant])
+        sample = {"limit": 2, "timing": "latency", "precision": "float32", "seconds": time}
+        store(variant, [0.9] * 2, hardware=["one CPU"], **sample)
+    latency = all_figures(load_runs(), Prices.load())[0][0]
+    assert points(latency) == {
+        "QG": [[1, 0.4]],
+        "RG-YN": [[2, 0.35]],
+        "Setwise-Heapsort": [[9, 0.5]],
+        "Pareto front": [[1, 0.4], [9, 0.5]],
+        "BM25": [[0, 0.3], [1, 0.3]],
+    }
+    assert "dl19: 4 queries" in latency.caption
+    assert (
+        "(dl19: first 2 queries in float32), timed one query at a time on one CPU"
+        in latency.caption
+    )
+
+
+def test_no_panel_is_drawn_on_one_query(store):
+    store("qg", [0.5], limit=1)
+    assert all_figures(load_runs(), Prices.load())[0] == []
+
+
+def test_in_our_results_a_method_has_one_look_and_no_label_covers_another():
+    looks = defaultdict(set)
+    for plot in all_figures(load_runs(RESULTS), Prices.load())[0]:
+        plot.figure.draw_without_rendering()
+        for axes in plot.figure.axes:
+            for line in axes.lines:
+                looks[line.get_label()].add((line.get_color(), line.get_marker()))
+            boxes = [Text.get_window_extent(text) for text in axes.texts]
+            assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), plot.name
+    named = [own for label, own in looks.items() if not label.startswith("_")]
+    assert len(set().union(*named)) == sum(map(len, named)) == len(named) > 10
+
+
+def test_with_two_settings_a_band_is_the_paired_interval_over_root_two(store):
+    first, second = [0.1, 0.5, 0.9, 0.3], [0.2, 0.5, 0.7, 0.6]
+    store("qg", first)
+    store("rg-yn", second)
+    low, high = stats.ttest_rel(first, second).confidence_interval()
+    reach = within_query_intervals([[one] for one in load_runs()])
+    assert reach == pytest.approx([(high - low) / 2 / 2**0.5] * 2)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +115,7 @@ def test_a_panel_says_when_it_lacks_queries(store, limits, title):
 @pytest.mark.parametrize(("panels", "width"), [(1, 3.35), (3, 3.35), (4, 6.7), (11, 6.7)])
 def test_a_figure_fits_a_page(store, panels, width):
     for at in range(panels):
-        store("qg", [0.5], f"mine-{at}")
+        store("qg", [0.5] * 2, f"mine-{at}")
     latency, cost = all_figures(load_runs(), Prices.load())[0]
     for figure in (latency.figure, cost.figure):
         assert len(figure.axes) == panels
@@ -66,11 +125,11 @@ def test_a_figure_fits_a_page(store, panels, width):
 
 def test_every_figure_is_written_as_pdf_and_png(store):
     for variant in sorted(set().union(*layouts.VARIANTS.values())):
-        store(variant, [0.5])
+        store(variant, [0.5, 0.6])
     main(["figures"])
-    names = ["aggregators", "cost", "latency", "m-sweep", "z-sweep"]
+    names = ["aggregators", "budgets", "cost", "latency", "m-sweep", "z-sweep"]
     expected = [f"{name}-flan-t5-large.{kind}" for name in names for kind in ("pdf", "png")]
-    assert sorted(path.name for path in Path("report").iterdir()) == expected
+    assert sorted(path.name for path in Path("report").glob("*.p??")) == expected
 
 
 def test_a_caption_names_only_the_model_and_queries_that_are_plotted(store):
@@ -86,14 +145,13 @@ def test_a_caption_names_only_the_model_and_queries_that_are_plotted(store):
 @pytest.mark.parametrize(
     ("what", "last"), [("tables", "tables.tex"), ("figures", "cost-flan-t5-large.png")]
 )
-def test_a_closed_pipe_leaves_no_file_unwritten(store, monkeypatch, what, last):
-    def closed(_):
-        raise BrokenPipeError
-
-    store("qg", [0.5])
-    with monkeypatch.context() as patch, pytest.raises(BrokenPipeError):
-        patch.setattr("sys.stdout.write", closed)
-        main([what])
+def test_a_closed_pipe_is_no_error_and_leaves_no_file_unwritten(store, what, last):
+    store("qg", [0.5] * 2)
+    command = [sys.executable, "-m", "analysis", what]
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+    with subprocess.Popen(command, stdout=PIPE, stderr=PIPE, env=environment) as process:
+        process.stdout.close()
+        assert (b"Error" in process.stderr.read(), process.wait()) == (False, 0)
     assert Path("report", last).exists()
 
 

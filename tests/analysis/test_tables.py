@@ -32,7 +32,7 @@ def cell(table, label, column, model="flan-t5-large"):
 def store_reported(store, number):
     for row in reported().query("table == @number").itertuples():
         if row.column not in GROUPS:
-            store(row.variant, [row.reported], row.column, row.model)
+            store(row.variant, [row.reported] * 2, row.column, row.model)
 
 
 def test_fed_the_papers_table_2_it_marks_what_the_paper_does(store):
@@ -134,7 +134,7 @@ def test_ours_against_pagc_by_hand(store):
     for dataset, scores in {"dl19": [0.5, 0.8], "scifact": [0.6, 0.7]}.items():
         store(layouts.QYG.variant, [0.5, 0.5], dataset, tokens=9800)
         store(layouts.CASCADE.variant, scores, dataset, tokens=3800)
-    cascade, _, calibrated = against_pagc(load_runs()).blocks
+    _, _, cascade, _, calibrated = against_pagc(load_runs()).blocks
     p = stats.ttest_rel([0.5, 0.8, 0.6, 0.7], [0.5] * 4).pvalue
     assert cascade[-1][2] == "mean of dl19, scifact"
     assert [one.value for one in cascade[-1][3:]] == pytest.approx([0.5, 0.65, 0.15, p, 40])
@@ -212,6 +212,70 @@ def test_the_caption_of_table_3_names_no_dataset_that_it_leaves_out(store):
     store("qg", [0.5], "scifact")
     caption = tables.efficiency(load_runs()).caption
     assert caption.endswith("Measured: flan-t5-large (bfloat16); dl19: 1 query, depth 100.")
+
+
+def test_a_column_says_when_it_lacks_queries_and_one_query_has_no_winner(store):
+    for variant, score in (("qg", 0.5), ("rg-yn", 0.6), (layouts.QYG.variant, 0.7)):
+        store(variant, [score] * 2, "scifact", limit=2)
+        store(variant, [score], limit=1)
+    table = tables.pointwise(load_runs())
+    assert "scifact" not in table.header
+    assert [cell(table, "RG-YN", name).place for name in ("scifact first 2", "dl19 first 1")] == [
+        1,
+        None,
+    ]
+    assert against_pagc(load_runs()).rows[-1][2] == "mean of dl19 first 1, scifact first 2"
+
+
+def test_the_commands_go_to_a_script_and_one_line_says_so(store, capsys):
+    store("qg", [0.5])
+    main(["tables"])
+    printed = capsys.readouterr().out
+    assert "run.py" not in printed
+    assert printed.count("report/missing-tables.sh") == 1
+    lines = Path("report/missing-tables.sh").read_text().splitlines()
+    commands = [line for line in lines if "run.py" in line]
+    assert len(commands) == len(set(commands)) > 10
+    assert run("sh", "-n", "report/missing-tables.sh").returncode == 0
+
+
+def test_a_comparison_by_hand_and_by_scipy(store):
+    baseline, better = [0.5, 0.4, 0.3, 0.2, 0.6], [0.7, 0.4, 0.6, 0.1, 0.9]
+    folder = store("bm25", baseline)
+    store("qg", better)
+    store("rg-yn", baseline)
+    store("rg-s", [0.5], limit=1)
+    main(["compare"])
+    by_name = Path("report/compare.csv").read_text()
+    first, second = csv.DictReader(by_name.splitlines())
+    test = stats.ttest_rel(better, baseline)
+    numbers = [float(first[key]) for key in ("difference", "95% from", "to", "p", "p, Holm")]
+    expected = [0.14, *test.confidence_interval(), test.pvalue, 2 * test.pvalue]
+    assert numbers == pytest.approx(expected, abs=5e-5)
+    assert [row[key] for row in (first, second) for key in ("wins", "ties", "losses")] == [
+        *"311050"
+    ]
+    assert "1 runs with other queries" in Path("report/compare.md").read_text()
+    main(["compare", "--baseline", str(folder)])
+    assert Path("report/compare.csv").read_text() == by_name
+    with pytest.raises(SystemExit, match="No other run has AP"):
+        main(["compare", "--measure", "AP"])
+
+
+def test_a_replay_stands_in_the_tables_as_its_sources_model(served, cli):
+    schedule = ["method=adaptive", "method.second=[gccp]", "method.rounds=[3,1]", "method.k=2"]
+    Path("own/method").mkdir(parents=True)
+    for name, folder in zip(
+        ("rg-yn", "gccp"), cli("-m", *served, "method=rg-yn,gccp"), strict=True
+    ):
+        config = f"defaults: [stored, _self_]\nrun: {folder}/components/{name}.trec\n"
+        Path(f"own/method/{name}.yaml").write_text(config)
+    cli(*served, *schedule)
+    cli("--config-dir", "own", *served, *schedule)
+    live, replay = (one for one in load_runs(Path("outputs")) if "adaptive" in one.variant)
+    assert (replay.is_replay, replay.model, replay.variant) == (True, "mock", live.variant)
+    assert replay.per_query == live.per_query
+    assert replay.tokens == pytest.approx(live.tokens, rel=0.05)
 
 
 def test_the_analysis_never_imports_torch():
