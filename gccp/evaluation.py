@@ -69,9 +69,11 @@ def _values(measure: str, run: Run, qrels: Qrels) -> Values:
     """By an evaluator of its own: ir_measures merges measures that trec_eval gives one name."""
     hits = {query: run[query] for query in qrels if run.get(query)}
     evaluator = ir_measures.evaluator([ir_measures.parse_measure(measure)], qrels)
+    # Unless a provider has its own, the public iter_calc fills every gap with 0.
+    fills_gaps = type(evaluator).iter_calc is ir_measures.providers.Evaluator.iter_calc
+    calculate = evaluator._iter_calc if fills_gaps else evaluator.iter_calc
     try:
-        # The public iter_calc would fill every gap with 0.
-        metrics = list(evaluator._iter_calc(hits)) if hits else []
+        metrics = list(calculate(hits)) if hits else []
     except CalledProcessError as error:
         raise GccpError(
             "ir_measures' gdeval script failed: it needs numeric query ids and grades up to 4. "

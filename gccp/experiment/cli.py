@@ -11,7 +11,7 @@ import yaml
 import gccp
 from gccp.errors import GccpError
 from gccp.experiment import console
-from gccp.experiment.config import GROUPS, Composer
+from gccp.experiment.config import GROUPS, Composer, with_quoted_paths
 from gccp.experiment.grid import expand, experiments
 from gccp.experiment.job import Job
 from gccp.experiment.launch import launch, wants_launcher
@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if options.help:
             print(_help(parser, composer))
             return
-        runs = expand(composer, options.overrides, options.multirun)
+        runs = expand(composer, list(map(with_quoted_paths, options.overrides)), options.multirun)
         if options.cfg:
             print(yaml.safe_dump_all(map(composer.compose, runs), sort_keys=False), end="")
             return

@@ -101,7 +101,7 @@ class Composer:
             words = [] if reference is None and group == "model" else shlex.split(str(reference))
         except ValueError as error:
             raise GccpError(f"Cannot read {reference!r}: {error}. Close its quotes.") from error
-        own = [f"{group}={words[0]}", *words[1:]] if words else []
+        own = [f"{group}={words[0]}", *map(with_quoted_paths, words[1:])] if words else []
         if group == "method" and not own:
             raise self._no_such_choice(group, reference)
         if "long_documents" in map(override_key, own):
@@ -167,6 +167,17 @@ def _refuse_unset(node: Any, key: str) -> None:
 
 def override_key(override: str) -> str:
     return override.lstrip("+~").partition("=")[0]
+
+
+def with_quoted_paths(override: str) -> str:
+    """Hydra's grammar has no bare = in a value, and the names of run folders hold some."""
+    key, equals, value = override.partition("=")
+    if re.search(r"""['"(){}\\]""", value):
+        return override
+    quoted = re.sub(
+        r"[^\s,\[\]]+", lambda word: f"'{word[0]}'" if "=" in word[0] else word[0], value
+    )
+    return key + equals + quoted
 
 
 def as_override(key: str, value: Any) -> str:

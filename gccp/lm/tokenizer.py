@@ -61,7 +61,8 @@ class TextTokenizer:
     def fit(self, field: Field) -> Fit:
         # Keyed by a hash, so that the memo keeps no document alive.
         key = hashlib.sha256(field.text.encode()).digest(), field.max_tokens
-        fit = self._fits[key] = self._fits.pop(key, None) or self._fit(field.text, field.max_tokens)
+        known = self._fits.pop(key, None)
+        fit = self._fits[key] = known or self._fit(field.text, field.max_tokens)
         if len(self._fits) > FITS_KEPT:
             self._fits.popitem(last=False)
         return fit

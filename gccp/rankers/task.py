@@ -72,7 +72,8 @@ class Task:
         if not requests:
             return []
         answers = yield [(lm, self._windowed(lm, request)) for request in requests]
-        evidence, fields = self.ledger.evidence, {}
+        evidence = self.ledger.evidence
+        fields: dict[Field, None] = {}
         for request, answer in zip(requests, answers, strict=True):
             self.ledger.charge(name, answer.cost)
             self.ledger.hardware.add(answer.hardware)

@@ -14,6 +14,7 @@ MANY_LABELS_MISSING = 0.1
 MANY_DOCUMENTS_CUT = 1 / 3
 MUCH_TEXT_CUT = 0.1
 PARTLY_UNKNOWN = 0.1  # of a text's letters
+STRAY_LETTERS = 2  # so few, as in "β-blockers", leave a short text readable
 MANY_DOCUMENTS_UNKNOWN = 0.05
 # With this many queries and answers and no label yet, the rest of a run is not worth paying for.
 HOPELESS_QUERIES, HOPELESS_ANSWERS = 5, 500
@@ -153,7 +154,8 @@ def _judge_cuts(asked: Sequence[Evidence], verdict: Verdict, expected: bool, win
 def _judge_script(sound: Sequence[Evidence], verdict: Verdict) -> None:
     queries, documents = _queries(sound), _documents(sound)
     in_queries, in_documents = (
-        sum(one.unknown >= PARTLY_UNKNOWN for one in texts) for texts in (queries, documents)
+        sum(one.unknown >= PARTLY_UNKNOWN and one.fit.unknown > STRAY_LETTERS for one in texts)
+        for texts in (queries, documents)
     )
     fits = [one.fit for one in (*queries, *documents)]
     share = sum(fit.unknown for fit in fits) / max(sum(fit.letters for fit in fits), 1)
@@ -182,9 +184,8 @@ def _judge_separation(sound: Sequence[Evidence], verdict: Verdict) -> None:
     if count := sum(any(one.are_alike for one in own.answers.values()) for own in varied):
         verdict.warnings.append(
             f"{', '.join(alike)} separated nothing in {count:,} of {len(varied):,} queries: "
-            "the candidates "
-            "all tied, or every comparison came out the same, so their order is not the model's "
-            "judgment. Choose a larger model or another method."
+            "the candidates all tied, or every comparison came out the same, so their order is "
+            "not the model's judgment. Choose a larger model or another method."
         )
 
 

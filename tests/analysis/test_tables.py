@@ -90,7 +90,8 @@ def test_a_missing_run_is_a_dash_with_its_command_and_spoils_the_average(store):
     store("qg", [0.7], "dl20")
     store("rg-yn", [0.6], "dl20")
     table = tables.pointwise(load_runs())
-    assert [str(cell(table, name, "TREC DL avg")) for name in ("QG", "RG-YN")] == ["0.6000", "-"]
+    average = "TREC DL avg (not all queries)"
+    assert [str(cell(table, name, average)) for name in ("QG", "RG-YN")] == ["0.6000", "-"]
     command = "python run.py -m method=rg-yn model=flan-t5-large model.precision=bfloat16"
     assert f"{command} limit=1 dataset=dl19" in table.notes
     assert "dl19: first 1 query, depth 100" in table.caption
@@ -127,7 +128,8 @@ def test_bm25_on_more_queries_takes_no_column_from_the_models(store):
     store("bm25", [0.1], limit=1)
     store("qg", [0.5], limit=1)
     table = tables.pointwise(load_runs())
-    assert [cell(table, "BM25", "dl19", "").value, cell(table, "QG", "dl19").value] == [0.1, 0.5]
+    column = "dl19 first 1"
+    assert [cell(table, "BM25", column, "").value, cell(table, "QG", column).value] == [0.1, 0.5]
 
 
 def test_ours_against_pagc_by_hand(store):

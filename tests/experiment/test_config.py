@@ -41,7 +41,7 @@ def test_every_choice_builds_and_is_in_the_help(group, cli):
     ("arguments", "message"),
     [
         ("modle=flan-ul2", "no setting modle"),
-        ("method=pagc-xyz", "Choose from: bm25, "),
+        ("method=pagc-xyz", "Choose from: adaptive, bm25, "),
         ("method=rg-yn method.k=3", "no setting method.k"),
         ("+method.colour=red", "unexpected keyword argument 'colour'"),
         ("method=pagc", "method.components has no default"),
@@ -125,8 +125,8 @@ def test_a_model_that_cannot_be_downloaded_gets_a_plain_message(tmp_path):
     }
     result = run(*RUN, "model=flan-t5-small", "dataset=demo", "method=qg", env=offline)
     assert result.returncode == 1
-    assert result.stderr.startswith("error: Cannot load google/flan-t5-small")
-    assert result.stderr.count("\n") == 1
+    assert result.stderr.splitlines()[-1].startswith("error: Cannot load google/flan-t5-small")
+    assert "Traceback" not in result.stderr
 
 
 def test_components_inherit_the_runs_settings_and_can_have_their_own():

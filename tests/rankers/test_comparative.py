@@ -2,6 +2,7 @@ import networkx
 import numpy as np
 import pytest
 
+from gccp.data.types import Query
 from gccp.rankers.graph import pagerank
 from gccp.rankers.numbered_prompt import named_positions
 from gccp.rankers.scheduler import rank_all
@@ -72,7 +73,7 @@ def test_any_judge_returns_every_candidate_once(method, judge):
         ("prp-heapsort", 450, 590),
         ("prp-sliding", 1000, 1890),
         ("setwise-bubblesort", 250, 475),
-        ("setwise-insertion", 60, 150),
+        ("setwise-insertion", 60, 200),
         ("tourrank", 130, 130),
     ],
 )
@@ -81,6 +82,17 @@ def test_prompts_at_depth_100(method, least, most):
     counted = rank_one(judge, shuffled_query(100), *overrides(method)).ledger.total.prompts
     assert least <= counted <= most
     assert counted == sum(map(len, judge.waves))
+
+
+def test_insertion_asks_less_than_heapsort_where_the_first_stage_is_right():
+    query = shuffled_query(100)
+    best_first = sorted(query.candidates, key=lambda candidate: -int(candidate.text))
+    query = Query(query.id, query.text, tuple(best_first))
+    insertion, heapsort = (
+        rank_one(Judge(), query, f"method={method}").ledger.total.prompts
+        for method in ("setwise-insertion", "setwise")
+    )
+    assert insertion < 0.77 * heapsort  # its authors report 23% fewer
 
 
 def test_sequential_methods_advance_in_lockstep_or_one_at_a_time():

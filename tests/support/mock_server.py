@@ -27,7 +27,7 @@ class MockServer(ThreadingHTTPServer):
         chat = "messages" in body
         prompt = body["messages"][0]["content"] if chat else body["prompt"]
         labels = ["yes", "no", *"01234ABCD"]
-        top = {label: -1 - zlib.crc32((label + prompt).encode()) / 2**30 for label in labels}
+        top = {label: -1 - zlib.crc32((label + prompt).encode()) / 2**32 for label in labels}
         steps = (self.steps or [("[2] > [1]", top)])[
             : body.get("max_tokens") or body["max_completion_tokens"]
         ]
