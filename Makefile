@@ -44,6 +44,7 @@ lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 data: $(VENV)/.extra-pyserini
 	$(RUN) -m action=prepare method=bm25 dataset=$(DATASETS) $(ARGS)

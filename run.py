@@ -1,6 +1,6 @@
 """python run.py --help"""
 
-from gccp.experiment.cli import main
+from gccp.__main__ import main
 
 if __name__ == "__main__":
     main()

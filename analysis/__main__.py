@@ -6,26 +6,27 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from analysis import render
-from analysis.beyond import against_pagc
-from analysis.compare import against_baseline, named
-from analysis.costs import Prices
-from analysis.export import export
-from analysis.figures import all_figures, save
-from analysis.report import report
-from analysis.reported import against_the_paper
-from analysis.runs import NO_MODEL, RESULTS, Run, load_runs
-from analysis.table import Table
-from analysis.tables import all_tables
 from gccp.errors import GccpError
 from gccp.evaluation import HEADLINE, measure_names
 from gccp.files import check_writable
 
+from . import render
+from .beyond import against_pagc
+from .compare import against_baseline, named
+from .costs import Prices
+from .export import export
+from .figures import all_figures, save
+from .report import report
+from .reported import against_the_paper
+from .runs import NO_MODEL, RESULTS, Run, load_runs
+from .table import Table
+from .tables import all_tables
+
 FORMATS = {"tex": render.latex, "md": render.markdown, "csv": render.comma_separated}
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m analysis")
+def main(arguments: Sequence[str] | None = None, program: str = "python -m analysis") -> None:
+    parser = argparse.ArgumentParser(prog=program)
     parser.add_argument("what", choices=["tables", "figures", "report", "compare", "export"])
     parser.add_argument(
         "--runs",

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from statistics import fmean
 
-from analysis.layouts import OURS, QYG
-from analysis.runs import Run
-from analysis.selection import Column, Selection
-from analysis.significance import paired_p
-from analysis.table import Block, Cell, Number, Table
+from .layouts import OURS, QYG
+from .runs import Run
+from .selection import Column, Selection
+from .significance import paired_p
+from .table import Block, Cell, Number, Table
 
 
 def against_pagc(runs: Sequence[Run]) -> Table:

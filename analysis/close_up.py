@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from analysis.runs import Run
-from analysis.style import BLUE
 from gccp.anchors.graph import affinity
 from gccp.anchors.spectral import Spectral
 from gccp.data.formats.runs import read_run
 from gccp.data.types import Query
+
+from .runs import Run
+from .style import BLUE
 
 
 def movements(

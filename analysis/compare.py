@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.runs import NO_MODEL, Run
-from analysis.selection import extent
-from analysis.significance import half_interval, holm, zero_mean_p
-from analysis.table import Block, Number, Table
 from gccp.errors import GccpError
+
+from .runs import NO_MODEL, Run
+from .selection import extent
+from .significance import half_interval, holm, zero_mean_p
+from .table import Block, Number, Table
 
 TIE = 1e-9
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import yaml
 
-from analysis.runs import Run
 from gccp.errors import GccpError, first_line, number
-from gccp.rankers.scheduler import OUTSIDE_MODEL
+from gccp.scheduling.scheduler import OUTSIDE_MODEL
+
+from .runs import Run
 
 
 class Prices(NamedTuple):

@@ -4,8 +4,8 @@ import gzip
 import json
 from pathlib import Path
 
-from gccp.experiment.stored import StoredRun, stored_runs
 from gccp.files import whole_folder
+from gccp.store.read import StoredRun, stored_runs
 
 
 def export(source: Path, target: Path) -> int:

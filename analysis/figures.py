@@ -9,15 +9,16 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from analysis import layouts, panels
-from analysis.costs import Prices, seconds, seconds_side_by_side
-from analysis.labels import place_labels
-from analysis.runs import Run
-from analysis.selection import Column, Selection
-from analysis.style import STYLE, WIDTH
-from analysis.tables import own_rows
-from analysis.timing import Timings
 from gccp.files import slug
+
+from . import layouts, panels
+from .costs import Prices, seconds, seconds_side_by_side
+from .labels import place_labels
+from .runs import COMMAND, Run
+from .selection import Column, Selection
+from .style import STYLE, WIDTH
+from .tables import own_rows
+from .timing import Timings
 
 MOST_STACKED = 3  # more panels than this outgrow the page, so they span both its columns
 PANEL_HEIGHT, PAGE_HEIGHT = 2.4, 8.4
@@ -91,7 +92,7 @@ def all_figures(runs: Sequence[Run], prices: Prices) -> tuple[list[Plot], dict[s
             plots.append(Plot(f"{name}-{slug(model)}", caption, figure))
         experiment = name if name in layouts.VARIANTS else "tradeoffs"
         is_drawn = any(plot.name.startswith(f"{name}-") for plot in plots)
-        notes[name] = chosen.notes() if is_drawn else [f"python run.py -m experiment={experiment}"]
+        notes[name] = chosen.notes() if is_drawn else [f"{COMMAND} -m experiment={experiment}"]
     return plots, notes
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from analysis.labels import Label
-from analysis.layouts import BM25, Row
-from analysis.runs import NO_MODEL, Run
-from analysis.selection import Column, Selection
-from analysis.significance import half_interval
-from analysis.style import GREY, look
+from .labels import Label
+from .layouts import BM25, Row
+from .runs import NO_MODEL, Run
+from .selection import Column, Selection
+from .significance import half_interval
+from .style import GREY, look
 
 # Draws on the axes, and gives the labels to place: none if there was nothing to draw.
 Panel = Callable[[Any, Selection, str, Column], list[Label]]

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
-from analysis.table import Cell, Table
+from .table import Cell, Table
 
 LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},

@@ -7,9 +7,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from analysis.runs import Run
 from gccp.data.formats.runs import read_run
 from gccp.digest import digest
+
+from .runs import Run
 
 STORED = "gccp.rankers.stored.Stored"
 SHARED_OUT = ("prompt_tokens", "generated_tokens")

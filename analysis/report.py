@@ -5,9 +5,9 @@ import html
 import io
 from collections.abc import Mapping, Sequence
 
-from analysis.figures import Plot, save
-from analysis.render import hypertext
-from analysis.table import Table
+from .figures import Plot, save
+from .render import hypertext
+from .table import Table
 
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 78rem; margin: 2rem auto; padding: 0 1rem }

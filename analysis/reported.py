@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from analysis.runs import NO_MODEL, Run
-from analysis.selection import GROUPS, Column, Selection
-from analysis.table import Block, Number, Table
-from analysis.tables import prompts
+from .runs import NO_MODEL, Run
+from .selection import GROUPS, Column, Selection
+from .table import Block, Number, Table
+from .tables import prompts
 
 
 def reported() -> pd.DataFrame:

@@ -9,10 +9,11 @@ import pandas as pd
 
 from gccp.errors import GccpError
 from gccp.evaluation import HEADLINE
-from gccp.experiment.stored import StoredRun, stored_runs
+from gccp.store.read import StoredRun, stored_runs
 
 RESULTS = Path(__file__).parents[1] / "results"
 NO_MODEL = "no-model"
+COMMAND = "python run.py" if __package__ == "analysis" else "gccp"  # a wheel has no run.py
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ def load_runs(*roots: Path) -> list[Run]:
 
     The bundled sample is no benchmark, so it counts only where there is nothing else.
     """
-    from analysis.replays import with_replays
+    from .replays import with_replays  # which subclasses Run
 
     for folders in [roots] if roots else [(Path("outputs"),), (RESULTS,)]:
         found = dict.fromkeys(Run(one.folder) for folder in folders for one in stored_runs(folder))
@@ -107,7 +108,7 @@ def load_runs(*roots: Path) -> list[Run]:
         if real or (roots and runs):
             return with_replays(real or runs)
     names = ", ".join(map(str, roots)) or "outputs"
-    raise GccpError(f"{names} holds no run with judgments: make some with run.py.")
+    raise GccpError(f"{names} holds no run with judgments: make some with {COMMAND}.")
 
 
 def frame(runs: list[Run]) -> pd.DataFrame:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from analysis.runs import NO_MODEL, Run
-from analysis.table import Number
+from .runs import COMMAND, NO_MODEL, Run
+from .table import Number
 
 GROUPS = {
     "TREC DL": ("dl19", "dl20"),
@@ -142,7 +142,7 @@ class Selection:
                     by_extent[self._extent(name)].append(dataset)
             for limits, names in by_extent.items() if _is_command(variant) else ():
                 words = [*f"method={variant}".split(), *self._model_overrides(model), *limits]
-                notes.append(f"python run.py -m {shlex.join(words)} dataset={','.join(names)}")
+                notes.append(f"{COMMAND} -m {shlex.join(words)} dataset={','.join(names)}")
         return notes
 
     def _example(self, dataset: str) -> Run:

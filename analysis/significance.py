@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from analysis.runs import Run
+from .runs import Run
 
 LEVEL = 0.05
 

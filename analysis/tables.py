@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 
-from analysis import layouts
-from analysis.layouts import Row
-from analysis.runs import NO_MODEL, Run
-from analysis.selection import Column, Selection
-from analysis.significance import LEVEL, holm, paired_p
-from analysis.table import Block, Cell, Number, Table, mark_places
+from . import layouts
+from .layouts import Row
+from .runs import NO_MODEL, Run
+from .selection import Column, Selection
+from .significance import LEVEL, holm, paired_p
+from .table import Block, Cell, Number, Table, mark_places
 
 MARKS = "nDCG@10; for each model the best is bold and the second underlined."
 DEFAULT_MODEL = "flan-t5-large"

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Iterable
 from statistics import fmean
 from typing import Any
 
-from analysis.runs import Run
-from analysis.selection import Column, extent, largest_share
+from .runs import Run
+from .selection import Column, extent, largest_share
 
 
 class Timings:

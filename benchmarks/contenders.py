@@ -12,14 +12,14 @@ import torch
 import transformers
 
 from gccp.aggregation.linear import linear
+from gccp.config.build import Backends, Builder
+from gccp.config.composer import Composer, as_override
 from gccp.data.types import Query
-from gccp.experiment.build import Backends, Builder
-from gccp.experiment.config import Composer, as_override
 from gccp.lm.padding import pad
 from gccp.lm.prompt import Field
 from gccp.lm.tokens import TokenRequest
-from gccp.rankers.scheduler import rank_all
-from gccp.rankers.task import Task
+from gccp.scheduling.scheduler import rank_all
+from gccp.scheduling.task import Task
 
 Contender = Callable[[Query], dict[str, float]]
 BATCH = 32

@@ -11,13 +11,13 @@ import numpy as np
 import yaml
 from scipy import stats
 
+from gccp.config.build import Builder
+from gccp.config.composer import Composer, as_override
 from gccp.data.types import Collection
 from gccp.evaluation import HEADLINE, evaluate
-from gccp.experiment.build import Builder
-from gccp.experiment.config import Composer, as_override
 from gccp.experiment.console import table
-from gccp.experiment.output import ranked
-from gccp.rankers.scheduler import OUTSIDE_MODEL, rank_all
+from gccp.scheduling.scheduler import OUTSIDE_MODEL, rank_all
+from gccp.store.write import ranked
 
 MODELS = [
     *("flan-t5-large", "flan-t5-xl", "llama3.1-8b"),

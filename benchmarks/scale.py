@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
+from gccp.config.build import Builder
+from gccp.config.composer import Composer
 from gccp.digest import digest
-from gccp.experiment.build import Builder
-from gccp.experiment.config import Composer
-from gccp.experiment.stored import stored_runs
 from gccp.lm.requests import Answer, Cost
 from gccp.lm.store import AnswerStore
-from gccp.rankers.scheduler import OUTSIDE_MODEL
+from gccp.scheduling.scheduler import OUTSIDE_MODEL
+from gccp.store.read import stored_runs
 
 RUN = [sys.executable, str(Path(__file__).parents[1] / "run.py")]
 LOOK_UP = """

@@ -10,9 +10,9 @@ import transformers
 
 from benchmarks.contenders import Contender, Ours, peer, stock_loop, stock_pagc
 from benchmarks.meters import Reading, encoder_operations, measure, product_peak
+from gccp.config.build import Builder
+from gccp.config.composer import Composer
 from gccp.data.types import Query
-from gccp.experiment.build import Builder
-from gccp.experiment.config import Composer
 from gccp.experiment.console import table
 from gccp.lm.device import has_int8
 

@@ -14,8 +14,8 @@ from gccp.data.formats.text import well_formed
 from gccp.data.types import MAX_DEPTH, Candidate, Query
 from gccp.errors import GccpError, GccpWarning, whole_number
 from gccp.lazy import LOADING, Turns
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.scheduler import Outcome, rank_all
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.scheduler import Outcome, rank_all
 from gccp.scheduling.verdict import judge
 
 RUN_SETTINGS = {
@@ -90,8 +90,8 @@ class Reranker:
             **settings,
         }
         with LOADING:
-            from gccp.experiment.build import Builder
-            from gccp.experiment.config import Composer, as_override
+            from gccp.config.build import Builder
+            from gccp.config.composer import Composer, as_override
 
             config = Composer().compose([as_override(*pair) for pair in settings.items()])
             builder = Builder(config, backends={})

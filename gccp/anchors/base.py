@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from gccp.rankers.task import Steps, Task, at_once
+from gccp.scheduling.task import Steps, Task, at_once
 
 
 class Anchor(ABC):

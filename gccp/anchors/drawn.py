@@ -3,7 +3,7 @@
 from gccp.anchors.base import Anchor
 from gccp.digest import digest
 from gccp.errors import whole_number
-from gccp.rankers.task import Steps, Task, at_once
+from gccp.scheduling.task import Steps, Task, at_once
 
 
 class Drawn(Anchor):

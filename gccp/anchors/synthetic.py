@@ -5,7 +5,7 @@ from gccp.errors import whole_number
 from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import Field, Prompt, Template
 from gccp.lm.requests import Generation
-from gccp.rankers.task import Steps, Task
+from gccp.scheduling.task import Steps, Task
 
 
 class Synthetic(Anchor):

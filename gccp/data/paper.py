@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import ir_measures
+
 from gccp.data import lucene
 from gccp.data.dataset import Material
 from gccp.data.first_stage import top_hits
@@ -16,7 +18,6 @@ from gccp.data.overlap import check_overlap
 from gccp.data.paths import existing, fingerprint
 from gccp.data.remote import RemoteDataset
 from gccp.data.types import Qrels
-from gccp.evaluation import evaluate
 
 log = logging.getLogger(__name__)
 
@@ -58,8 +59,12 @@ class PaperDataset(RemoteDataset):
 
     def inspect(self, material: Material) -> None:
         run = {query: strictly_falling(scores) for query, scores in material.run.items()}
-        qrels = {query: material.qrels[query] for query in material.queries}
-        measured = evaluate([run], qrels, ["nDCG@10"])["mean"]["nDCG@10"]
+        # trec_eval crashes on a query whose grades are all negative.
+        qrels = {
+            query: {doc: max(grade, 0) for doc, grade in material.qrels[query].items()}
+            for query in material.queries
+        }
+        measured = (ir_measures.nDCG @ 10).calc_aggregate(qrels, run)
         if abs(measured - self._reported) > 1e-4:
             log.warning(
                 "BM25 on %s has nDCG@10 %.4f, and the paper reports %.4f: these are not its "

@@ -9,16 +9,16 @@ from pathlib import Path
 import yaml
 
 import gccp
+from gccp.config.composer import GROUPS, Composer, with_quoted_paths
 from gccp.errors import GccpError
 from gccp.experiment import console
-from gccp.experiment.config import GROUPS, Composer, with_quoted_paths
 from gccp.experiment.grid import expand, experiments
 from gccp.experiment.job import Job
 from gccp.experiment.launch import launch, wants_launcher
 from gccp.experiment.plan import plan
 from gccp.experiment.runner import Runner
 from gccp.experiment.shards import process_count, process_rank
-from gccp.experiment.stored import StoredRun
+from gccp.store.read import StoredRun
 
 EXAMPLES = """\
 examples:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from tqdm import tqdm
 
 from gccp.experiment.shards import process_rank
-from gccp.experiment.stored import StoredRun
+from gccp.store.read import StoredRun
 
 log = logging.getLogger("gccp")
 

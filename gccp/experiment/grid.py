@@ -8,8 +8,8 @@ import yaml
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
+from gccp.config.composer import Composer, bundled, override_key
 from gccp.errors import GccpError, first_line
-from gccp.experiment.config import Composer, bundled, override_key
 
 
 def experiments(composer: Composer) -> dict[str, Path]:

@@ -6,14 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from gccp.config.build import Backends, Builder
+from gccp.config.composer import Composer, override_key
 from gccp.data.paper import PaperDataset
 from gccp.data.types import MAX_DEPTH
 from gccp.digest import digest
 from gccp.errors import flag, one_of, whole_number
 from gccp.evaluation import measure_names
-from gccp.experiment.build import Backends, Builder
-from gccp.experiment.config import Composer, override_key
-from gccp.experiment.description import Description, changes, labels
+from gccp.store.description import Description, changes, labels
 
 log = logging.getLogger(__name__)
 

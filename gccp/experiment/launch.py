@@ -11,8 +11,8 @@ from hydra.core.utils import JobRuntime
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 
+from gccp.config.composer import Composer, override_key
 from gccp.errors import GccpError
-from gccp.experiment.config import Composer, override_key
 from gccp.experiment.console import start_logging
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner

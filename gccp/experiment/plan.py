@@ -6,16 +6,16 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from gccp.config.build import Builder
 from gccp.data.types import Candidate, Query
-from gccp.experiment.build import Builder
 from gccp.experiment.console import table
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
-from gccp.experiment.stored import stored_runs
 from gccp.lm.base import Backend, LanguageModel, Progress
 from gccp.lm.prompt import CHARACTERS_A_TOKEN, cut_by_characters
 from gccp.lm.requests import Answer, Cost, Generation, Labels, Likelihood, Request
-from gccp.rankers.scheduler import rank_all
+from gccp.scheduling.scheduler import rank_all
+from gccp.store.read import stored_runs
 
 SAMPLE_QUERIES = 2
 

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gccp.config.build import Backends
 from gccp.data.formats.runs import read_run
 from gccp.data.types import Collection, Qrels, Query
 from gccp.digest import digest
 from gccp.evaluation import evaluate
-from gccp.experiment.build import Backends
 from gccp.experiment.job import Job
-from gccp.experiment.output import write_output
 from gccp.experiment.shards import from_all, process_count, process_rank
-from gccp.experiment.stored import FORMAT, StoredRun
 from gccp.files import check_writable
 from gccp.progress import progress_bar
-from gccp.rankers.scheduler import Outcome, rank_all
+from gccp.scheduling.scheduler import Outcome, rank_all
 from gccp.scheduling.verdict import judge, refuse_unreadable
+from gccp.store.read import FORMAT, StoredRun
+from gccp.store.write import Record, write_output
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +49,8 @@ class Runner:
         evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
         verdict = judge(evidence, job.cuts_as_in_paper, bool(job.ranker.window))
         if process_rank() == 0:
-            write_output(folder, job, outcomes, verdict, collection.qrels, identity)
+            record = _record(job, identity)
+            write_output(folder, record, job.ranker, outcomes, verdict, collection.qrels)
             _tell(job, StoredRun(folder))
         return folder
 
@@ -95,6 +96,19 @@ def _identity(job: Job, collection: Collection) -> dict[str, Any]:
     if job.timing == "latency":
         identity["latency_on"] = [backend.hardware() for backend in job.backends.values()]
     return identity
+
+
+def _record(job: Job, identity: dict[str, Any]) -> Record:
+    return Record(
+        description=job.description,
+        key=job.key,
+        identity=identity,
+        overrides=job.overrides,
+        config=job.config,
+        measures=job.measures,
+        models=[backend.provenance() for backend in job.backends.values()],
+        processes=process_count(),
+    )
 
 
 def _rank_in_shards(job: Job, queries: Sequence[Query]) -> list[Outcome]:

@@ -7,8 +7,8 @@ import numpy as np
 from gccp.aggregation.matrix import Scores
 from gccp.aggregation.posterior import Prior, posterior_mean
 from gccp.errors import GccpError, number, whole_number
-from gccp.rankers.base import Ranker, Ranking, joint_probabilities
-from gccp.rankers.task import Steps, Task, together
+from gccp.scheduling.ranker import Ranker, Ranking, joint_probabilities
+from gccp.scheduling.task import Steps, Task, together
 from gccp.words import tf_idf
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gccp.errors import GccpError, whole_number
-from gccp.rankers.base import Ranker, Ranking, joint_probabilities
-from gccp.rankers.task import Steps, Task
+from gccp.scheduling.ranker import Ranker, Ranking, joint_probabilities
+from gccp.scheduling.task import Steps, Task
 
 
 class Cascade(Ranker):

@@ -9,9 +9,9 @@ from gccp.aggregation.linear import linear
 from gccp.aggregation.matrix import Scores
 from gccp.anchors.base import Anchor
 from gccp.lm.base import LanguageModel
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.label_prompt import LabelPrompt, Relevance
-from gccp.rankers.task import Steps, Task, together
+from gccp.rankers.shared.label_prompt import LabelPrompt, Relevance
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task, together
 
 
 class Contrastive(Ranker):

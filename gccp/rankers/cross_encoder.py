@@ -8,9 +8,9 @@ from gccp.lm.base import LanguageModel
 from gccp.lm.classifier import CLASSES
 from gccp.lm.prompt import Prompt
 from gccp.lm.requests import Labels
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.label_prompt import TokenLimits
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.shared.label_prompt import TokenLimits
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task
 
 
 class CrossEncoder(Ranker):

@@ -1,7 +1,7 @@
 """The first stage's own scores."""
 
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.task import Steps, Task, at_once
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task, at_once
 
 
 class FirstStage(Ranker):

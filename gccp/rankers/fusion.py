@@ -15,8 +15,8 @@ from gccp.data.overlap import check_overlap
 from gccp.data.types import Candidate, Query, Run
 from gccp.digest import file_digest
 from gccp.errors import GccpError
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.task import Steps, Task, at_once
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task, at_once
 
 log = logging.getLogger(__name__)
 

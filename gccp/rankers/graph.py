@@ -7,10 +7,10 @@ import numpy as np
 from gccp.aggregation.linear import linear
 from gccp.aggregation.matrix import Scores, stationary
 from gccp.errors import number, whole_number
-from gccp.rankers.base import Ranking
-from gccp.rankers.label_prompt import Relevance
 from gccp.rankers.pairwise import Pairwise
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.shared.label_prompt import Relevance
+from gccp.scheduling.ranker import Ranking
+from gccp.scheduling.task import Steps, Task
 
 
 class PairwiseGraph(Pairwise):

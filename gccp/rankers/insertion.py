@@ -3,10 +3,10 @@
 from collections import deque
 from functools import partial
 
-from gccp.rankers.base import Ranking
-from gccp.rankers.heap import Choose, expected_choices, top_by_heap
 from gccp.rankers.setwise import Setwise
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.shared.heap import Choose, expected_choices, top_by_heap
+from gccp.scheduling.ranker import Ranking
+from gccp.scheduling.task import Steps, Task
 
 
 class SetwiseInsertion(Setwise):

@@ -6,11 +6,11 @@ from typing import Any
 from gccp.errors import one_of, whole_number
 from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import Field
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.label_prompt import TokenLimits
-from gccp.rankers.numbered_prompt import NumberedPrompt
-from gccp.rankers.set_prompt import SetPrompt
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.shared.label_prompt import TokenLimits
+from gccp.rankers.shared.numbered_prompt import NumberedPrompt
+from gccp.rankers.shared.set_prompt import SetPrompt
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task
 
 
 class SlidingWindow(Ranker):

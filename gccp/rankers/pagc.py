@@ -6,8 +6,8 @@ import numpy as np
 
 from gccp.aggregation.matrix import Aggregator, Scores, aggregate
 from gccp.errors import GccpError
-from gccp.rankers.base import Ranker, Ranking, joint_probabilities
-from gccp.rankers.task import Steps, Task, together
+from gccp.scheduling.ranker import Ranker, Ranking, joint_probabilities
+from gccp.scheduling.task import Steps, Task, together
 
 
 class PostAggregation(Ranker):

@@ -10,11 +10,11 @@ import numpy as np
 from gccp.errors import whole_number
 from gccp.lm.base import LanguageModel
 from gccp.lm.requests import Answer
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.bubble import most_windows, top_by_bubbles
-from gccp.rankers.heap import expected_choices, top_by_heap
-from gccp.rankers.label_prompt import LabelPrompt
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.shared.bubble import most_windows, top_by_bubbles
+from gccp.rankers.shared.heap import expected_choices, top_by_heap
+from gccp.rankers.shared.label_prompt import LabelPrompt
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task
 
 PAIRS_AT_A_TIME = 5000  # all pairs of 1,000 candidates would not fit in memory
 Match = tuple[Answer, Answer]  # with the first of the pair shown first, then with the second

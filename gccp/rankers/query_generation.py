@@ -7,9 +7,9 @@ import numpy as np
 from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import Prompt, Template
 from gccp.lm.requests import Likelihood
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.label_prompt import TokenLimits
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.shared.label_prompt import TokenLimits
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task
 
 
 class QueryGeneration(Ranker):

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from gccp.lm.base import LanguageModel
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.label_prompt import LabelPrompt, Relevance
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.shared.label_prompt import LabelPrompt, Relevance
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task
 
 
 class RelevanceGeneration(Ranker):

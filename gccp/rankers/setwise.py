@@ -6,12 +6,12 @@ from typing import Any
 
 from gccp.errors import whole_number
 from gccp.lm.base import LanguageModel
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.bubble import most_windows, top_by_bubbles
-from gccp.rankers.heap import expected_choices, top_by_heap
-from gccp.rankers.label_prompt import TokenLimits
-from gccp.rankers.set_prompt import SetPrompt
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.shared.bubble import most_windows, top_by_bubbles
+from gccp.rankers.shared.heap import expected_choices, top_by_heap
+from gccp.rankers.shared.label_prompt import TokenLimits
+from gccp.rankers.shared.set_prompt import SetPrompt
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task
 
 
 class Setwise(Ranker):

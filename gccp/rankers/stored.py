@@ -11,8 +11,8 @@ from gccp.digest import digest
 from gccp.errors import GccpError
 from gccp.lazy import Reloading, loaded_once
 from gccp.lm.requests import Cost
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.task import Steps, Task, at_once
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task, at_once
 
 
 class Stored(Reloading, Ranker):

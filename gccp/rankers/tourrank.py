@@ -9,10 +9,10 @@ import numpy as np
 from gccp.digest import digest
 from gccp.errors import GccpError, whole_number
 from gccp.lm.base import LanguageModel
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.label_prompt import TokenLimits
-from gccp.rankers.numbered_prompt import NumberedPrompt
-from gccp.rankers.task import Steps, Task, together
+from gccp.rankers.shared.label_prompt import TokenLimits
+from gccp.rankers.shared.numbered_prompt import NumberedPrompt
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Steps, Task, together
 
 
 class TourRank(Ranker):

@@ -6,7 +6,7 @@ from statistics import fmean
 
 import pytest
 
-from gccp.experiment.description import Description
+from gccp.store.description import Description
 
 pytest.importorskip("pandas")
 pytest.importorskip("matplotlib")

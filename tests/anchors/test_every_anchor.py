@@ -1,7 +1,7 @@
 import pytest
 
 from gccp.data.types import Candidate, Query
-from gccp.rankers.scheduler import rank_all
+from gccp.scheduling.scheduler import rank_all
 from tests.support.judges import (
     ConstantJudge,
     Judge,

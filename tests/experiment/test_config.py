@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from omegaconf import OmegaConf
 
-from gccp.experiment.config import GROUPS
+from gccp.config.composer import GROUPS
 from gccp.experiment.grid import expand
 from gccp.experiment.job import Job
 from tests.support.judges import composer

@@ -11,8 +11,8 @@ import pytest
 import yaml
 
 from gccp.data.formats.runs import read_run
-from gccp.experiment import output
 from gccp.lm.checkpoint import Checkpoint
+from gccp.store import write
 from tests.support.judges import composer
 from tests.support.processes import ROOT, RUN, run
 
@@ -120,7 +120,7 @@ def test_a_failed_write_leaves_no_folder(cli, refusal, monkeypatch):
     def full(path, _):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(output, "_write_json", full)
+    monkeypatch.setattr(write, "_write_json", full)
     assert "No space left" in refusal("dataset=demo", "method=bm25")
     assert list(Path("outputs/demo/no-model").iterdir()) == []
 

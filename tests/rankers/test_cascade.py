@@ -3,7 +3,7 @@ import pytest
 
 from gccp import Reranker
 from gccp.data.formats.runs import read_run
-from gccp.rankers.scheduler import OUTSIDE_MODEL
+from gccp.scheduling.scheduler import OUTSIDE_MODEL
 from tests.support.judges import (
     ConstantJudge,
     Judge,

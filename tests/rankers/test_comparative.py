@@ -4,8 +4,8 @@ import pytest
 
 from gccp.data.types import Query
 from gccp.rankers.graph import pagerank
-from gccp.rankers.numbered_prompt import named_positions
-from gccp.rankers.scheduler import rank_all
+from gccp.rankers.shared.numbered_prompt import named_positions
+from gccp.scheduling.scheduler import rank_all
 from tests.support.judges import (
     ConstantJudge,
     Judge,

@@ -5,8 +5,8 @@ import pytest
 
 from gccp.data.types import Candidate, Query
 from gccp.lm.requests import Answer
-from gccp.rankers.label_prompt import Relevance
-from gccp.rankers.scheduler import rank_all
+from gccp.rankers.shared.label_prompt import Relevance
+from gccp.scheduling.scheduler import rank_all
 from tests.support.judges import (
     ConstantJudge,
     Judge,

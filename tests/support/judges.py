@@ -4,13 +4,13 @@ import math
 import random
 from functools import cache
 
+from gccp.config.build import Builder
+from gccp.config.composer import Composer
 from gccp.data.types import Candidate, Query
-from gccp.experiment.build import Builder
-from gccp.experiment.config import Composer
 from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import Field
 from gccp.lm.requests import Answer, Generation, Likelihood
-from gccp.rankers.scheduler import rank_all
+from gccp.scheduling.scheduler import rank_all
 
 
 class Judge(LanguageModel):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gccp.errors import GccpError, first_line
-from gccp.experiment.description import Description
+from gccp.store.description import Description
 
 FORMAT = 1
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from gccp.rankers.task import Steps
+from gccp.scheduling.task import Steps
 
 # Given a parent and its children, says which of them (by position) belongs on top.
 Choose = Callable[[list[int]], Steps[int]]

@@ -7,9 +7,9 @@ from typing import Any
 from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import Field, Prompt, Template
 from gccp.lm.requests import Cost, Generation
-from gccp.rankers.label_prompt import TokenLimits
-from gccp.rankers.set_prompt import PassageList
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.shared.label_prompt import TokenLimits
+from gccp.rankers.shared.set_prompt import PassageList
+from gccp.scheduling.task import Steps, Task
 
 TOKENS_AN_IDENTIFIER = 6
 

@@ -11,8 +11,8 @@ from gccp.data.types import Query
 from gccp.errors import GccpError
 from gccp.lm.base import LanguageModel, Progress
 from gccp.lm.requests import Answer, Cost
-from gccp.rankers.base import Ranker, Ranking
-from gccp.rankers.task import Ledger, Question, Steps, Task
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.task import Ledger, Question, Steps, Task
 from gccp.scheduling.verdict import refuse_hopeless
 
 MAX_QUERIES = 128

@@ -16,8 +16,8 @@ from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
 from yaml import YAMLError
 
+from gccp.config.loader import Loader
 from gccp.errors import GccpError, first_line, missing_extra
-from gccp.experiment.loader import Loader
 
 Config = dict[str, Any]
 GROUPS = ("model", "dataset", "method", "anchor", "aggregation")

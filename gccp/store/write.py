@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -13,56 +13,69 @@ import yaml
 from gccp.data.formats.runs import strictly_falling, write_run
 from gccp.data.types import Qrels, Run
 from gccp.evaluation import evaluate
-from gccp.experiment.job import Job
-from gccp.experiment.provenance import commit, package_versions
-from gccp.experiment.shards import process_count
-from gccp.experiment.stored import FORMAT
 from gccp.files import slug, whole_folder
 from gccp.lm.requests import Cost
-from gccp.rankers.base import Ranker
-from gccp.rankers.scheduler import Outcome
+from gccp.scheduling.ranker import Ranker
+from gccp.scheduling.scheduler import Outcome
 from gccp.scheduling.verdict import Verdict
+from gccp.store.description import Description
+from gccp.store.provenance import commit, package_versions
+from gccp.store.read import FORMAT
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a run's folder says of how it was made."""
+
+    description: Description
+    key: str
+    identity: dict[str, Any]
+    overrides: list[str]
+    config: dict[str, Any]
+    measures: list[str]
+    models: list[dict[str, Any]]
+    processes: int
 
 
 def write_output(
     folder: Path,
-    job: Job,
+    record: Record,
+    ranker: Ranker,
     outcomes: Sequence[Outcome],
     verdict: Verdict,
     qrels: Qrels,
-    identity: dict[str, Any],
 ) -> None:
-    draws = [{o.query.id: ranked(o, draw) for o in outcomes} for draw in range(job.ranker.draws)]
-    components = _components(job.ranker, outcomes)
+    draws = [{o.query.id: ranked(o, draw) for o in outcomes} for draw in range(ranker.draws)]
+    components = _components(ranker, outcomes)
     files = _file_names(list(components))
     anchors = {o.query.id: [r.anchors for r in o.draws] for o in outcomes if o.draws[0].anchors}
     provenance = {
         "format": FORMAT,
-        "run": asdict(job.description),
-        "key": job.key,
-        "overrides": job.overrides,
-        "identity": identity,
+        "run": asdict(record.description),
+        "key": record.key,
+        "overrides": record.overrides,
+        "identity": record.identity,
         "queries": len(outcomes),
         "components": files,
-        "models": [backend.provenance() for backend in job.backends.values()],
+        "models": record.models,
         "timed_on": sorted({name for outcome in outcomes for name in outcome.ledger.hardware}),
-        "processes": process_count(),
+        "processes": record.processes,
         "packages": package_versions(),
         "commit": commit(),
         "finished": datetime.now(timezone.utc).isoformat(timespec="seconds"),
     }
     with whole_folder(folder) as draft:
-        write_run(draft / "run.trec", draws[0], slug(job.ranker.name))
+        write_run(draft / "run.trec", draws[0], slug(ranker.name))
         (draft / "components").mkdir()
         for name, run in components.items():
             write_run(draft / files[name], run, slug(name))
-        _write_json(draft / "metrics.json", evaluate(draws, qrels, job.measures))
+        _write_json(draft / "metrics.json", evaluate(draws, qrels, record.measures))
         _write_json(draft / "costs.json", _costs(outcomes))
         _write_json(draft / "evidence.json", asdict(verdict))
         if anchors:
             _write_json(draft / "anchors.json", anchors)
         _write_json(draft / "provenance.json", provenance)
-        config = yaml.safe_dump(job.config, sort_keys=False, allow_unicode=True)
+        config = yaml.safe_dump(record.config, sort_keys=False, allow_unicode=True)
         (draft / "config.yaml").write_text(config, encoding="utf-8")
 
 

@@ -10,14 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from gccp.config.composer import Config
 from gccp.data.dataset import Dataset
 from gccp.digest import digest
 from gccp.errors import GccpError, first_line, one_of, whole_number
-from gccp.experiment.config import Config
 from gccp.lm.base import Backend, LanguageModel
 from gccp.lm.cached import CachedModel
-from gccp.rankers.base import Ranker
-from gccp.rankers.label_prompt import Relevance, TokenLimits
+from gccp.rankers.shared.label_prompt import Relevance, TokenLimits
+from gccp.scheduling.ranker import Ranker
 
 Backends = dict[str, Backend[Any]]  # by the digest of their settings
 

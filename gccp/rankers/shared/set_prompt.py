@@ -8,9 +8,9 @@ import numpy as np
 from gccp.errors import GccpError
 from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import Field, Parts, Template
-from gccp.rankers.base import Ranking
-from gccp.rankers.label_prompt import LabelPrompt
-from gccp.rankers.task import Steps, Task
+from gccp.rankers.shared.label_prompt import LabelPrompt
+from gccp.scheduling.ranker import Ranking
+from gccp.scheduling.task import Steps, Task
 
 
 class PassageList:

@@ -1,7 +1,7 @@
 """The best k of a list by k passes of bubble sort, for judges that must be asked."""
 
-from gccp.rankers.heap import Choose
-from gccp.rankers.task import Steps
+from gccp.rankers.shared.heap import Choose
+from gccp.scheduling.task import Steps
 
 
 def top_by_bubbles(count: int, k: int, window: int, choose: Choose) -> Steps[list[int]]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from gccp.digest import digest
-from gccp.experiment.config import Config
 from gccp.files import slug
 
 LONGEST_VALUE = 40
+Config = dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The prompts and sorts that several methods share."""

@@ -1,0 +1,128 @@
+"""One query's work, and the way a ranker asks a model.
+
+A ranker never calls a model. It yields questions and is sent their answers, so the scheduler can
+fill one batch from many rankers and queries, sequential methods included.
+"""
+
+from collections.abc import Callable, Generator, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+
+from gccp.aggregation.matrix import Scores
+from gccp.data.types import Query
+from gccp.lm.base import LanguageModel
+from gccp.lm.prompt import Field, Fit
+from gccp.lm.requests import Answer, Cost, Likelihood, Request
+from gccp.scheduling.evidence import Evidence, Seen
+
+Result = TypeVar("Result")
+Question = tuple[LanguageModel, Request]
+Steps = Generator[list[Question], list[Answer], Result]
+Window = Callable[[Field, str, Callable[[Field], Fit]], Field]
+
+
+@dataclass
+class Ledger:
+    """What a query has cost, by the name of the ranker that asked, and what that has shown."""
+
+    costs: dict[str, Cost] = field(default_factory=dict)
+    hardware: set[str] = field(default_factory=set)
+    evidence: Evidence = field(default_factory=Evidence)
+
+    def charge(self, name: str, cost: Cost) -> None:
+        self.costs[name] = self.costs.get(name, Cost()).plus(cost)
+
+    @property
+    def total(self) -> Cost:
+        return Cost._make(map(sum, zip(Cost(), *self.costs.values(), strict=True)))
+
+
+@dataclass(frozen=True)
+class Task:
+    query: Query
+    draw: int = 0
+    ledger: Ledger = field(default_factory=Ledger)
+    known: dict[Question, Answer] = field(default_factory=dict)
+    replayed: set[Hashable] = field(default_factory=set)  # as `known`, for scores from a file
+    window: Window | None = None  # chooses what the model reads of a long document
+    _before_narrowing: Query | None = None
+    _shown: dict[tuple[LanguageModel, Field], Field] = field(default_factory=dict)
+
+    @property
+    def passages(self) -> list[str]:
+        return [candidate.text for candidate in self.query.candidates]
+
+    @property
+    def first_stage(self) -> Scores:
+        return np.array([candidate.score for candidate in self.query.candidates], dtype=float)
+
+    def narrowed(self, positions: Sequence[int]) -> "Task":
+        """The same work on these candidates alone, in this order."""
+        query = self.query._replace(candidates=tuple(self.query.candidates[at] for at in positions))
+        return replace(self, query=query, _before_narrowing=self.whole.query)
+
+    @property
+    def whole(self) -> "Task":
+        """With all the candidates again, in first-stage order."""
+        return replace(self, query=self._before_narrowing or self.query, _before_narrowing=None)
+
+    def ask(self, name: str, lm: LanguageModel, requests: Sequence[Request]) -> Steps[list[Answer]]:
+        if not requests:
+            return []
+        answers = yield [(lm, self._windowed(lm, request)) for request in requests]
+        evidence = self.ledger.evidence
+        fields: dict[Field, None] = {}
+        for request, answer in zip(requests, answers, strict=True):
+            self.ledger.charge(name, answer.cost)
+            self.ledger.hardware.add(answer.hardware)
+            evidence.of(name).hear(request, answer)
+            target = [request.target] if isinstance(request, Likelihood) else []
+            fields |= dict.fromkeys([*request.prompt.fields, *target])
+        for whole in fields:
+            evidence.saw(Seen(whole, lm.fit(self._shown.get((lm, whole), whole))), self.query.text)
+        return answers
+
+    def ask_once(
+        self, name: str, lm: LanguageModel, requests: Sequence[Request]
+    ) -> Steps[list[Answer]]:
+        """As `ask`, but what an earlier draw or stage has asked is neither asked nor charged."""
+        new = [request for request in requests if (lm, request) not in self.known]
+        answers = yield from self.ask(name, lm, new)
+        self.known.update(zip([(lm, request) for request in new], answers, strict=True))
+        return [self.known[lm, request] for request in requests]
+
+    def _windowed(self, lm: LanguageModel, request: Request) -> Request:
+        if self.window is None:
+            return request
+        query = self.query.text
+        for one in request.prompt.fields:
+            if (lm, one) not in self._shown:
+                is_document = one.text != query and one.text in self.whole.passages
+                self._shown[lm, one] = self.window(one, query, lm.fit) if is_document else one
+        parts = (self._shown[lm, p] if isinstance(p, Field) else p for p in request.prompt.parts)
+        return replace(request, prompt=request.prompt._replace(parts=tuple(parts)))
+
+
+def at_once(result: Result) -> Steps[Result]:
+    """For a ranker or anchor that needs no model."""
+    yield from ()
+    return result
+
+
+def together(parts: Sequence[Steps[Result]]) -> Steps[list[Result]]:
+    """Advances the parts side by side, and gives their results in order."""
+    results: dict[int, Result] = {}
+    replies: dict[int, list[Answer] | None] = dict.fromkeys(range(len(parts)))
+    while True:
+        asked = {}
+        for at, reply in replies.items():
+            try:
+                asked[at] = next(parts[at]) if reply is None else parts[at].send(reply)
+            except StopIteration as stop:
+                results[at] = stop.value
+        if not asked:
+            return [results[at] for at in range(len(parts))]
+        answers = iter((yield [question for own in asked.values() for question in own]))
+        replies = {at: [next(answers) for _ in own] for at, own in asked.items()}

@@ -1,0 +1,1 @@
+"""Run folders: their names, their provenance, writing them and reading them."""
