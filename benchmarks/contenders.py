@@ -13,7 +13,8 @@ import transformers
 
 from gccp.aggregation.linear import linear
 from gccp.config.build import Backends, Builder
-from gccp.config.composer import Composer, as_override
+from gccp.config.composer import Composer
+from gccp.config.overrides import as_override
 from gccp.data.types import Query
 from gccp.lm.padding import pad
 from gccp.lm.prompt import Field

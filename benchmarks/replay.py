@@ -12,7 +12,9 @@ import yaml
 from scipy import stats
 
 from gccp.config.build import Builder
-from gccp.config.composer import Composer, as_override
+from gccp.config.composer import Composer
+from gccp.config.overrides import as_override
+from gccp.config.sources import BUNDLED, Sources
 from gccp.data.types import Collection
 from gccp.evaluation import HEADLINE, evaluate
 from gccp.experiment.console import table
@@ -54,7 +56,9 @@ def replay(data: Path, scores: Path, dataset: str, model: str, method: str) -> R
             config = {"_target_": "gccp.rankers.stored.Stored", "run": str(run)}
             Path(folder, f"method/{scorer}.yaml").write_text(yaml.safe_dump(config))
         overrides = [f"method={name}", *WITHOUT_QG.get(name, "").split(), *overrides]
-        ranker = Builder(Composer(folder).compose(overrides), {}).ranker()
+        ranker = Builder(
+            Composer(Sources([f"file://{folder}", BUNDLED])).compose(overrides), {}
+        ).ranker()
     collection = _collection(data, dataset)
     outcomes = rank_all(ranker, collection.queries)
     metrics = evaluate([{o.query.id: ranked(o, 0) for o in outcomes}], collection.qrels, [HEADLINE])

@@ -104,7 +104,7 @@ def cache(root: Path) -> None:
 
 def aggregators(_: Path) -> None:
     composer, scores = Composer(), np.random.default_rng(0).random((7, 1000))
-    for name in composer.choices("aggregation"):
+    for name in composer.sources.choices("aggregation"):
         config = composer.compose([f"aggregation={name}"])
         aggregate = Builder(config, {}).build(config["aggregation"])
         start = time.perf_counter()

@@ -27,12 +27,8 @@ output_dir: outputs
 action: run
 show_anchor: false
 
+# More of Hydra's settings are in hydra/env/default.yaml.
 hydra:
   job:
     name: gccp
-    chdir: false
   output_subdir: null
-  job_logging:
-    root: {handlers: [], level: WARNING}
-  sweep:
-    dir: ${output_dir}/.launcher/${now:%Y-%m-%d_%H-%M-%S}

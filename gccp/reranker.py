@@ -91,7 +91,8 @@ class Reranker:
         }
         with LOADING:
             from gccp.config.build import Builder
-            from gccp.config.composer import Composer, as_override
+            from gccp.config.composer import Composer
+            from gccp.config.overrides import as_override
 
             config = Composer().compose([as_override(*pair) for pair in settings.items()])
             builder = Builder(config, backends={})

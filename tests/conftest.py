@@ -1,6 +1,7 @@
 import json
 import logging
 import os
+import sys
 import threading
 from pathlib import Path
 
@@ -29,11 +30,13 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("GCCP_DATA", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user-cache"))
+    monkeypatch.setattr(sys, "path", [*sys.path])  # --config-dir adds to it
+    root = logging.getLogger()
+    level = root.level
     yield
-    log = logging.getLogger("gccp")
-    log.handlers.clear()
-    log.propagate = True
-    log.setLevel(logging.NOTSET)
+    root.handlers[:] = [one for one in root.handlers if type(one).__module__.startswith("_pytest")]
+    root.setLevel(level)
+    logging.getLogger("gccp").setLevel(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")
@@ -62,7 +65,7 @@ def tiny(tiny_t5):
 @pytest.fixture
 def cli(capsys):
     """Runs the command line in this process, and gives the folders in its table."""
-    from gccp.experiment.cli import main
+    from gccp.__main__ import main
 
     def run(*arguments):
         main(list(map(str, arguments)))

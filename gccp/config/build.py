@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gccp.config.composer import Config
+from gccp.config.sources import Config
 from gccp.data.dataset import Dataset
 from gccp.digest import digest
 from gccp.errors import GccpError, first_line, one_of, whole_number

@@ -1,99 +1,119 @@
-"""From overrides to plain, resolved settings."""
+"""From overrides, or from a config that Hydra composed, to plain, resolved settings."""
 
-import copy
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from os import PathLike, fspath
-from pathlib import Path
-from typing import Any, cast
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
 
-from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from hydra.types import RunMode
-from omegaconf import MISSING, DictConfig, OmegaConf
-from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
-from yaml import YAMLError
+from omegaconf import MISSING, DictConfig
 
-from gccp.config.loader import Loader
-from gccp.errors import GccpError, first_line, missing_extra
+from gccp.config.edits import with_choice, with_value
+from gccp.config.mistakes import no_such_choice, plain_errors
+from gccp.config.overrides import as_override, override_key, parsed, with_quoted_paths
+from gccp.config.resolver import Resolver
+from gccp.config.sources import BUNDLED, GROUPS, ROOT, Config, Draft, Sources
+from gccp.errors import GccpError
 
-Config = dict[str, Any]
-GROUPS = ("model", "dataset", "method", "anchor", "aggregation")
-SHARED_BY_MODELS = ("model.precision", "model.device")
+SHARED_BY_MODELS = ("precision", "device")
 MAX_NESTING = 8
-
-
-def bundled(folder: str) -> Path:
-    """conf/ or experiments/: beside the package in a checkout, inside it in a wheel."""
-    package = Path(__file__).parents[1]
-    return package / folder if (package / folder).is_dir() else package.parent / folder
+# What it means if one of these was deleted, or a config from gccp 0.1 lacks it.
+IF_ABSENT: Config = {
+    "limit": None,
+    "measures": [],
+    "cache_dir": None,
+    "show_anchor": False,
+    "long_documents": "cut",
+}
 
 
 class Composer:
-    def __init__(self, config_dir: str | None = None) -> None:
-        if config_dir and not Path(config_dir).is_dir():
-            raise GccpError(f"{config_dir} is not a folder: check --config-dir.")
-        self.config_dir = Path(config_dir).resolve() if config_dir else None
-        self.loader = Loader(bundled("conf"), self.config_dir)
-        self._composed: dict[tuple[str, ...], Config] = {}
+    def __init__(
+        self, sources: Sources | None = None, root: str = ROOT, clock: DictConfig | None = None
+    ) -> None:
+        self.sources = sources or Sources.at([BUNDLED])
+        self._root = root
+        self._resolver = Resolver(clock)
 
-    def choices(self, group: str) -> list[str]:
-        return [name for name in self.loader.stock.get_group_options(group) if name[0] != "_"]
+    def plain_errors(self) -> AbstractContextManager[None]:
+        return plain_errors(self.sources)
 
-    def load(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
-        """As Hydra composes it: unresolved, and with Hydra's own node."""
+    def compose(self, overrides: Sequence[str]) -> Config:
+        return self.resolve(self.draft(overrides))
+
+    def preload(self, overrides: Iterable[str]) -> None:
+        """Makes later drafts with these overrides quicker."""
+        choices = (one for one in overrides if override_key(one) in GROUPS and _is_simple(one))
         with self.plain_errors():
-            return self.loader.with_hydra_node(overrides, mode)
+            self.sources.preload(f"{override_key(one)}={parsed(one).value()}" for one in choices)
 
-    def compose(self, overrides: Sequence[str], allow_unset: bool = False) -> Config:
-        config = self._resolved(overrides)
-        for group in ("method", "anchor"):
-            config[group] = self._with_references(config[group], overrides, 0)
-        for group in () if allow_unset else GROUPS:
+    def draft(self, overrides: Sequence[str]) -> Draft:
+        with self.plain_errors():
+            # A composition takes a quarter of a second. Our own files are known to be independent
+            # of each other, so with those alone each choice is composed once for a whole grid.
+            is_ours = self.sources.paths == (BUNDLED,) and self._root == ROOT
+            if is_ours and all(map(_is_simple, overrides)):
+                self.preload(overrides)
+                return self._changed(self.sources.defaults(), overrides)
+            config = self.sources.load(overrides, self._root)
+            return Draft.of(config, config.hydra)
+
+    def resolve(self, draft: Draft) -> Config:
+        for group in GROUPS:
+            if not isinstance(draft.settings.get(group), dict):
+                raise no_such_choice(self.sources, group, None)
+        with self.plain_errors():
+            self.sources.preload(f"{g}={draft.choices[g]}" for g in GROUPS if draft.choices.get(g))
+            draft = Draft(draft.settings | _absent(draft.settings), draft.choices)
+            for key in self.sources.defaults().settings.keys() - draft.settings.keys():
+                raise GccpError(f"The setting {key} is needed: do not delete it.")
+            config = self._resolver.resolve(_named(draft), draft.settings)
+            for group in ("method", "anchor"):
+                config[group] = self._with_references(config[group], draft, 0)
+        for group in GROUPS:
             _refuse_unset(config[group], group)
         return config
 
-    @contextmanager
-    def plain_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except (HydraException, OmegaConfBaseException, YAMLError) as error:
-            raise self._explain(error) from error
+    def default_method(self, draft: Draft) -> Any:
+        """The draft's method as its choices alone would make it."""
+        groups = ("dataset", "method", "anchor", "aggregation")
+        choices = [as_override(g, draft.choices[g]) for g in groups if draft.choices.get(g)]
+        with self.plain_errors():
+            return self._node(self._changed(self.sources.defaults(), choices), "method", 0)
 
-    def _resolved(self, overrides: Sequence[str]) -> Config:
-        key = tuple(overrides)
-        if key not in self._composed:
-            with self.plain_errors():
-                loaded, chosen = self.loader.load(overrides)
-            for group in GROUPS:
-                if not isinstance(loaded.get(group), DictConfig):
-                    raise self._no_such_choice(group, None)
-            loaded.method.setdefault("name", chosen["method"])
-            for group in ("anchor", "aggregation"):
-                loaded[group][f"_{group}_"] = chosen[group]
-            with self.plain_errors():
-                self._composed[key] = cast(Config, OmegaConf.to_container(loaded, resolve=True))
-        return copy.deepcopy(self._composed[key])
+    def _changed(self, draft: Draft, overrides: Sequence[str]) -> Draft:
+        """As in Hydra, the choices come before the values."""
+        is_choice = {one: _is_choice(one, draft) for one in overrides}
+        choices = {
+            override_key(one): str(parsed(one).value()) for one in overrides if is_choice[one]
+        }
+        for group, name in choices.items():
+            draft = with_choice(self.sources, draft, group, name)
+        for one in overrides:
+            draft = draft if is_choice[one] else with_value(draft, one)
+        return draft
 
-    def _with_references(self, node: Any, overrides: Sequence[str], nesting: int) -> Any:
+    def _node(self, draft: Draft, group: str, nesting: int) -> Any:
+        node = self._resolver.resolve(_named(draft), [group])[group]
+        return self._with_references(node, draft, nesting)
+
+    def _with_references(self, node: Any, draft: Draft, nesting: int) -> Any:
         """`_refs_: {key: group}` says that `key` names one of the group's choices, or several."""
         if not isinstance(node, dict):
             return node
         references = node.pop("_refs_", {})
         for key, value in node.items():
             if key not in references:
-                node[key] = self._with_references(value, overrides, nesting)
+                node[key] = self._with_references(value, draft, nesting)
             elif isinstance(value, list):
-                node[key] = [
-                    self._follow(references[key], one, overrides, nesting) for one in value
-                ]
+                names = (one for one in value if re.fullmatch(r"[\w-]+", str(one)))
+                self.sources.preload(f"{references[key]}={name}" for name in names)
+                node[key] = [self._follow(references[key], one, draft, nesting) for one in value]
             elif value != MISSING:
-                node[key] = self._follow(references[key], value, overrides, nesting)
+                node[key] = self._follow(references[key], value, draft, nesting)
         return node
 
-    def _follow(self, group: str, reference: Any, outer: Sequence[str], nesting: int) -> Any:
+    def _follow(self, group: str, reference: Any, outer: Draft, nesting: int) -> Any:
         """A reference is a name, then its own overrides: `gccp m=20`. Null is the run's model."""
         if nesting > MAX_NESTING:
             raise GccpError(f"The {group} {reference} contains itself: check its components.")
@@ -103,94 +123,55 @@ class Composer:
             raise GccpError(f"Cannot read {reference!r}: {error}. Close its quotes.") from error
         own = [f"{group}={words[0]}", *map(with_quoted_paths, words[1:])] if words else []
         if group == "method" and not own:
-            raise self._no_such_choice(group, reference)
-        if "long_documents" in map(override_key, own):
+            raise no_such_choice(self.sources, group, reference)
+        keys = set(map(override_key, own))
+        if "long_documents" in keys:
             raise GccpError(f"long_documents holds for a whole run: set it outside {reference!r}.")
-        # What was set for the outer method or model does not fit another one.
-        replaced = {override_key(override) for override in own}
-        kept = [
-            o
-            for o in outer
-            if replaced.isdisjoint({override_key(o), override_key(o).split(".")[0]})
-        ]
-        if group == "method" and "model" in replaced and "model=openai" not in own:
-            kept += [one for one in outer if override_key(one) in SHARED_BY_MODELS]
-        overrides = [*kept, *own]
-        node = self._with_references(self._resolved(overrides)[group], overrides, nesting + 1)
+        if group == "method" and "model" in keys and "model=openai" not in own:
+            own = [*self._shared_by_models(outer), *own]
+        node = self._node(self._changed(outer, own), group, nesting + 1)
         return {**node, "name": reference} if group == "method" else node
 
-    def _explain(self, error: Exception) -> GccpError:
-        message = first_line(error)
-        if isinstance(error, MissingConfigException) and error.missing_cfg_file:
-            group, _, choice = error.missing_cfg_file.rpartition("/")
-            if group == "hydra/launcher" and choice.startswith(("submitit_", "ray")):
-                return missing_extra(
-                    f"The launcher {choice}", "ray" if "ray" in choice else "slurm"
-                )
-            if error.missing_cfg_file.startswith("model/"):
-                return self._no_such_choice("model", error.missing_cfg_file.removeprefix("model/"))
-            if group and self.choices(group):
-                return self._no_such_choice(group, choice)
-        if isinstance(error, OverrideParseException):
-            return GccpError(
-                f"Cannot read {error.override}. Write key=value, and quote special text twice: "
-                "'key=\"a (b), c\"'."
-            )
-        if unknown := re.match(r"Could not override '([^']+)'", message):
-            return GccpError(f"There is no setting {unknown[1]} for these choices: see --help.")
-        if message.startswith("Ambiguous value"):
-            return GccpError(f"{message}. Add -m for a sweep, or put the value in quotes.")
-        if isinstance(error, InterpolationResolutionError | GrammarParseError):
-            return GccpError(f"{message}. For plain text, write ${{ as \\${{.")
-        return GccpError(f"{message}. Check the settings against --help.")
+    def _shared_by_models(self, draft: Draft) -> list[str]:
+        """Of all that was set for the run's model, only these fit a component's own model."""
+        usual = with_choice(self.sources, draft, "model", draft.choices["model"]).settings["model"]
+        model = draft.settings["model"]
+        changed = (key for key in SHARED_BY_MODELS if model.get(key) != usual.get(key))
+        return [as_override(f"model.{key}", model.get(key)) for key in changed]
 
-    def _no_such_choice(self, group: str, choice: Any) -> GccpError:
-        message = f"There is no {group} {choice!r}. Choose from: {', '.join(self.choices(group))}."
-        if group == "model":
-            message += " A hub name or folder goes in model.name, with model=t5 or model=causal."
-        return GccpError(message)
+
+def _absent(settings: Config) -> Config:
+    return {key: value for key, value in IF_ABSENT.items() if key not in settings}
+
+
+def _is_choice(override: str, draft: Draft) -> bool:
+    is_group = override_key(override) in (*GROUPS, *draft.choices)
+    return is_group and not isinstance(parsed(override).value(), dict)
+
+
+def _is_simple(override: str) -> bool:
+    """Chooses one option of a group by its name, or sets a value that is there."""
+    key = override_key(override)
+    if not re.fullmatch(r"(?!hydra)\w[\w.-]*", override.partition("=")[0]):
+        return False
+    if parsed(override).is_sweep_override():
+        return False
+    return key not in (*GROUPS, "sweep") or isinstance(parsed(override).value(), str)
+
+
+def _named(draft: Draft) -> Config:
+    """With each choice's name in its node, for the run's description."""
+    settings, chosen = dict(draft.settings), draft.choices
+    method = settings["method"]
+    settings["method"] = {**method, "name": method.get("name", chosen.get("method") or "method")}
+    for group in ("anchor", "aggregation"):
+        settings[group] = {**settings[group], f"_{group}_": chosen.get(group) or group}
+    return settings
 
 
 def _refuse_unset(node: Any, key: str) -> None:
     if node == MISSING:
         raise GccpError(f"{key} has no default: set {key}=...")
-    children = (
-        node.items()
-        if isinstance(node, dict)
-        else enumerate(node)
-        if isinstance(node, list)
-        else ()
-    )
-    for name, child in children:
-        _refuse_unset(child, "model" if name in ("lm", "generator") else f"{key}.{name}")
-
-
-def override_key(override: str) -> str:
-    return override.lstrip("+~").partition("=")[0]
-
-
-def with_quoted_paths(override: str) -> str:
-    """Hydra's grammar has no bare = in a value, and the names of run folders hold some."""
-    key, equals, value = override.partition("=")
-    if re.search(r"""['"(){}\\]""", value):
-        return override
-    quoted = re.sub(
-        r"[^\s,\[\]]+", lambda word: f"'{word[0]}'" if "=" in word[0] else word[0], value
-    )
-    return key + equals + quoted
-
-
-def as_override(key: str, value: Any) -> str:
-    """A Python value in Hydra's grammar, with text kept as text."""
-    return f"{key}={_literal(value)}"
-
-
-def _literal(value: Any) -> str:
-    if isinstance(value, str | PathLike):
-        text = re.sub(r"(\\*)\$\{", r"\1\1\\${", fspath(value))
-        return str(QuotedString(text, Quote.single).with_quotes())
-    if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}:{_literal(one)}" for key, one in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ",".join(map(_literal, value)) + "]"
-    return "null" if value is None else str(value)
+    if isinstance(node, dict | list):
+        for name, child in node.items() if isinstance(node, dict) else enumerate(node):
+            _refuse_unset(child, "model" if name in ("lm", "generator") else f"{key}.{name}")

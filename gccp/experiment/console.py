@@ -1,33 +1,29 @@
 """What the command line prints."""
 
-import io
 import logging
 import sys
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from tqdm import tqdm
 
+from gccp.experiment.job import Job
+from gccp.experiment.runner import Runner
 from gccp.experiment.shards import process_rank
 from gccp.store.read import StoredRun
 
-log = logging.getLogger("gccp")
 
+class Lines(logging.Handler):
+    """Writes above the progress bars. conf/hydra/job_logging/gccp.yaml installs it."""
 
-class _AboveBars(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
-
-
-def start_logging() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a batch job's locale may be ASCII
-    log.handlers[:] = [_AboveBars()]
-    log.propagate = False
-    log.disabled = False
-    # In all processes but the first, only trouble is worth a line.
-    log.setLevel(logging.INFO if process_rank() == 0 else logging.WARNING)
+        is_trouble = record.levelno >= logging.WARNING
+        is_verbose = logging.getLogger(record.name).isEnabledFor(logging.DEBUG)
+        # In all processes but the first, only trouble is worth a line.
+        is_ours = record.name.startswith(("gccp", "hydra_plugins")) and process_rank() == 0
+        if is_trouble or is_verbose or is_ours:
+            tqdm.write("warning: " * is_trouble + record.getMessage(), file=sys.stderr)
 
 
 def table(rows: Sequence[Sequence[str]], numeric: range) -> str:
@@ -65,6 +61,15 @@ def summary(runs: Sequence[StoredRun]) -> str:
     return "\n".join([table(rows, range(3, 5 + len(measures))), *dict.fromkeys(warnings)])
 
 
-def anchor_example(query: str, anchor: str) -> str:
-    text = textwrap.fill(anchor, 96, initial_indent="  ", subsequent_indent="  ")
-    return f'The anchor that GCCP compares each candidate with, for "{query}":\n\n{text}\n'
+def report(finished: Mapping[Path, Job], runner: Runner) -> None:
+    """Prints the summary table, under one anchor if that is asked for."""
+    runs = [StoredRun(folder) for folder in finished]
+    if process_rank() or not runs:
+        return
+    if shown := next((r for r in runs if finished[r.folder].show_anchor and r.anchors), None):
+        queries = runner.collection(finished[shown.folder]).queries
+        query = next(query for query in queries if query.id in shown.anchors)
+        anchor = next(iter(shown.anchors[query.id][0].values()))
+        print(f'The anchor that GCCP compares each candidate with, for "{query.text}":\n')
+        print(textwrap.fill(anchor, 96, initial_indent="  ", subsequent_indent="  "), end="\n\n")
+    print(summary(runs))

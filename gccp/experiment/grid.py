@@ -1,86 +1,84 @@
 """From a command line to the overrides of each of its runs."""
 
+import itertools
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
 
 import yaml
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from gccp.config.composer import Composer, bundled, override_key
+from gccp.config.overrides import override_key
+from gccp.config.sources import Sources, bundled
 from gccp.errors import GccpError, first_line
 
 
-def experiments(composer: Composer) -> dict[str, Path]:
-    folders = [bundled("experiments")]
-    if composer.config_dir:
-        folders.append(composer.config_dir / "experiment")
-    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.yaml"))}
+def grid_files(sources: Sources) -> dict[str, Path]:
+    """The experiments that are lists of grids. Any other is a config, and is left to Hydra."""
+    folders = [bundled("experiments"), *(one / "experiment" for one in sources.own_folders[::-1])]
+    files = {path.stem: path for folder in folders for path in sorted(folder.glob("*.yaml"))}
+    return {name: path for name, path in files.items() if b"@package" not in path.read_bytes()}
 
 
-def expand(composer: Composer, arguments: Sequence[str], multirun: bool) -> list[list[str]]:
-    """Later settings win: an experiment's, then a sweep's, then the command line's."""
-    if any(override_key(one).startswith(("hydra/sweeper", "hydra.sweeper")) for one in arguments):
-        raise GccpError(
-            "Hydra's sweeper is not configurable here: list the values, as in -m m=10,20."
-        )
+def register_grids() -> None:
+    """As choices that set nothing, so that Hydra can list, complete and sweep their names."""
+    for path in bundled("experiments").glob("*.yaml"):
+        ConfigStore.instance().store(path.stem, {}, group="experiment", package="_global_")
+
+
+def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[str]]:
+    """Later settings win: a sweep's, then an experiment's, then the command line's."""
+    files = grid_files(sources)
+    parser = OverridesParser.create(sources.loader)
+
+    @cache
+    def values(override: str) -> list[str]:
+        (one,) = parser.parse_overrides([override])
+        if not one.is_sweep_override():
+            return [override]  # as typed: Hydra would respell 0042 or 1e3
+        if not one.is_discrete_sweep():
+            raise GccpError(f"{override} is no list of values: add hydra/sweeper=optuna.")
+        if not (found := [f"{one.get_key_element()}={v}" for v in one.sweep_string_iterator()]):
+            raise GccpError(f"{override} gives no value, so there is nothing to run: check it.")
+        return found
+
+    def product(overrides: Sequence[str]) -> list[tuple[str, ...]]:
+        last = {override_key(one): one for one in overrides}
+        return list(itertools.product(*map(values, last.values())))
+
+    @cache
+    def parameters(*choices: str) -> list[str]:
+        params = sources.load(choices, root).hydra.sweeper.get("params") if choices else None
+        return [f"{key}={values}" for key, values in (params or {}).items()]
+
     runs: dict[tuple[str, ...], None] = {}
-    with composer.plain_errors():
-        combinations = _product(arguments)
-        if len(combinations) > 1 and not multirun:
-            raise GccpError("A list of values is a sweep: add -m, or put the value in quotes.")
-        for own in combinations:
-            for grid in _grids(composer, own):
-                merged = [*grid, *(one for one in own if override_key(one) != "experiment")]
-                for run in _product(merged):
-                    runs |= dict.fromkeys(map(tuple, _with_sweep(composer, run)))
+    for own in product(arguments):
+        file = files.get(experiment_name(own))
+        rest = [one for one in own if not (file and override_key(one) == "experiment")]
+        for grid in _grids(file) if file else [[]]:
+            for run in product([*grid, *rest]):
+                chosen = (one for one in run if override_key(one) in ("sweep", "experiment"))
+                runs |= dict.fromkeys(product([*parameters(*chosen), *run]))
     return [list(run) for run in runs]
 
 
-def _product(arguments: Sequence[str]) -> list[list[str]]:
-    parsed = OverridesParser.create().parse_overrides(list(arguments))
-    # Values that are not swept stay as typed: Hydra would respell 0042 or 1e3.
-    typed = {
-        override_key(one.input_line or ""): one.input_line
-        for one in parsed
-        if not one.is_sweep_override()
-    }
-    last = {override_key(one.input_line or ""): one for one in parsed}
-    swept = [one for one in last.values() if one.is_sweep_override()]
-    fixed = [str(typed[key]) for key, one in last.items() if not one.is_sweep_override()]
-    return [[*run, *fixed] for run in BasicSweeper.split_arguments(swept, None)[0]]
+def experiment_name(overrides: Sequence[str]) -> str:
+    names = [one.partition("=")[2] for one in overrides if override_key(one) == "experiment"]
+    return names[-1].strip("'\"") if names else ""
 
 
-def _grids(composer: Composer, overrides: Sequence[str]) -> list[list[str]]:
+def _grids(file: Path) -> list[list[str]]:
     """An experiment is several grids, since a table is seldom one Cartesian product."""
-    name = next(
-        (one.partition("=")[2] for one in overrides if override_key(one) == "experiment"), None
-    )
-    if name is None:
-        return [[]]
-    known = experiments(composer)
-    if name not in known:
-        raise GccpError(f"There is no experiment {name!r}. Choose from: {', '.join(known)}.")
     try:
         # All as text, for Hydra to read as it reads a command line.
-        spec = yaml.load(known[name].read_bytes(), yaml.BaseLoader)
+        spec = yaml.load(file.read_bytes(), yaml.BaseLoader)
         grids = [{**spec.get("shared", {}), **grid} for grid in spec["grids"]]
     except (yaml.YAMLError, KeyError, TypeError, AttributeError) as error:
         raise GccpError(
-            f"Cannot read {known[name]} ({first_line(error)}): it needs a list named grids."
+            f"Cannot read {file} ({first_line(error)}): it needs a list named grids, or "
+            "'# @package _global_' as its first line."
         ) from error
+    for key in (key for grid in grids for key in grid if override_key(key).startswith("hydra")):
+        raise GccpError(f"A grid cannot set {key}: move it from {file} to the command line.")
     return [[f"{key}={value}" for key, value in grid.items()] for grid in grids]
-
-
-def _with_sweep(composer: Composer, run: list[str]) -> list[list[str]]:
-    chosen = [one for one in run if override_key(one) == "sweep"]
-    if not chosen:
-        return [run]
-    parameters = _sweep_parameters(composer, chosen[-1])
-    return _product([*(f"{key}={values}" for key, values in parameters.items()), *run])
-
-
-@lru_cache(maxsize=8)
-def _sweep_parameters(composer: Composer, choice: str) -> dict[str, str]:
-    return dict(composer.load([choice]).hydra.sweeper.params or {})

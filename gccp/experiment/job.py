@@ -1,13 +1,15 @@
 """One run, checked and built but not begun. Making a job loads no model and reads no data."""
 
-import logging
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from gccp.config.build import Backends, Builder
-from gccp.config.composer import Composer, override_key
+from gccp.config.composer import Composer
+from gccp.config.overrides import override_key
+from gccp.config.paths import anchored
+from gccp.config.sources import Draft
 from gccp.data.paper import PaperDataset
 from gccp.data.types import MAX_DEPTH
 from gccp.digest import digest
@@ -15,15 +17,23 @@ from gccp.errors import flag, one_of, whole_number
 from gccp.evaluation import measure_names
 from gccp.store.description import Description, changes, labels
 
-log = logging.getLogger(__name__)
-
 PAPERS_LIMIT = 128
 
 
 class Job:
-    def __init__(self, composer: Composer, overrides: Sequence[str], backends: Backends) -> None:
+    def __init__(
+        self,
+        composer: Composer,
+        overrides: Sequence[str],
+        backends: Backends,
+        draft: Draft | None = None,
+        base: Path | None = None,
+    ) -> None:
+        """`draft` is what Hydra made of the overrides, and `base` is where relative paths start."""
         self.overrides = list(overrides)
-        self.config = config = composer.compose(overrides)
+        self._draft = draft or composer.draft(overrides)
+        self._as_given = composer.resolve(self._draft)
+        self.config = config = anchored(self._as_given, base) if base else self._as_given
         self.depth = whole_number("depth", config["depth"], 1, MAX_DEPTH)
         self.limit = None if config["limit"] is None else whole_number("limit", config["limit"])
         self.timing = one_of("timing", config["timing"], ("throughput", "latency"))
@@ -36,16 +46,18 @@ class Job:
         self.dataset = self._builder.dataset()
         self.ranker = self._builder.ranker()
         self.backends = self._builder.used
-        if "model.name" in map(override_key, overrides) and (
-            warning := self._builder.unread_model_name()
-        ):
-            log.warning(warning)  # no error, since a sweep's other methods may read it
+
+    @property
+    def unread_setting(self) -> str | None:
+        """A warning and no error, since a sweep's other methods may read it."""
+        is_set = "model.name" in map(override_key, self.overrides)
+        return self._builder.unread_model_name() if is_set else None
 
     @cached_property
     def key(self) -> str:
         """Equal for jobs that differ only in what their method does not read."""
         names = ("method", "dataset", "depth", "limit", "timing", "measures")
-        return digest([*(self.config[name] for name in names), *self.reading.values()])
+        return digest([*(self._as_given[name] for name in names), *self.reading.values()])
 
     @property
     def reading(self) -> dict[str, str]:
@@ -60,14 +72,14 @@ class Job:
 
     @cached_property
     def description(self) -> Description:
-        method = self.config["method"]
+        method, default = self._as_given["method"], self._composer.default_method(self._draft)
         return Description(
             dataset=self.dataset.name,
             models=list(dict.fromkeys(backend.label for backend in self.backends.values())),
             method=self.ranker.name,
             anchor=labels(method, "anchor"),
             aggregation=labels(method, "aggregation"),
-            changes=changes(method, self._default_method(), self.backends) | self.reading,
+            changes=changes(method, default, self.backends) | self.reading,
             depth=self.depth,
             limit=self.limit,
             timing=self.timing,
@@ -76,8 +88,3 @@ class Job:
     def method_identity(self) -> Any:
         """Resolves each model's revision and precision, so it needs the machine that runs."""
         return self._builder.identity(self.config["method"])
-
-    def _default_method(self) -> Any:
-        chosen = ("dataset", "method", "anchor", "aggregation")
-        overrides = [override for override in self.overrides if override_key(override) in chosen]
-        return self._composer.compose(overrides, allow_unset=True)["method"]

@@ -1,56 +1,105 @@
-"""Hands jobs to one of Hydra's launchers: submitit for Slurm, or Ray."""
+"""Hands jobs to one of Hydra's launchers, so that no job's end costs the others their results."""
 
+import io
+import logging
 import os
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
+from typing import Any
 
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.plugins import Plugins
-from hydra.core.utils import JobRuntime
-from hydra.types import HydraContext, RunMode
-from omegaconf import DictConfig
+from hydra.core.utils import JobReturn, JobStatus
+from hydra.plugins.launcher import Launcher
+from omegaconf import open_dict, read_write
 
-from gccp.config.composer import Composer, override_key
-from gccp.errors import GccpError
-from gccp.experiment.console import start_logging
-from gccp.experiment.job import Job
-from gccp.experiment.runner import Runner
+from gccp.errors import GccpError, first_line, import_extra
+from gccp.experiment.task import unexpected
 
+log = logging.getLogger(__name__)
 
-def wants_launcher(job: Job) -> bool:
-    return any(
-        override_key(one) == "hydra/launcher" and one != "hydra/launcher=basic"
-        for one in job.overrides
-    )
+Batch = Sequence[Sequence[str]]  # each job's overrides
 
 
-def launch(composer: Composer, jobs: Sequence[Job]) -> list[Path | GccpError]:
-    from hydra._internal.callbacks import Callbacks
-
-    for job in jobs:
-        job.dataset.prepare()  # here, where there is a network
-    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    config = composer.load(jobs[0].overrides, RunMode.MULTIRUN)
-    JobRuntime().set("name", "gccp")
-    HydraConfig.instance().set_config(config)
-    config_dir = str(composer.config_dir) if composer.config_dir else None
-    with composer.plain_errors():
-        launcher = Plugins.instance().instantiate_launcher(
-            hydra_context=HydraContext(composer.loader.stock, Callbacks(config)),
-            task_function=partial(_run_on_worker, config_dir),
-            config=config,
-        )
-    overrides = [[one for one in job.overrides if not one.startswith("hydra")] for job in jobs]
-    return [returned.return_value for returned in launcher.launch(overrides, initial_job_idx=0)]
+def is_in_process(hydra: Any) -> bool:
+    return str(hydra.launcher._target_).endswith(".BasicLauncher")
 
 
-def _run_on_worker(config_dir: str | None, _: DictConfig) -> Path | GccpError:
-    start_logging()
-    runner = Runner()
+def launch(
+    launcher: Launcher, batches: Sequence[Batch], folder: Path
+) -> list[Path | GccpError | None]:
+    """One batch after another. Gives each job's run folder or error."""
+    results: list[Path | GccpError | None] = []
     try:
-        return runner.run(
-            Job(Composer(config_dir), HydraConfig.get().overrides.task, runner.backends)
-        )
+        with _dead_jobs_as_failures(launcher, folder):
+            for number, batch in enumerate(batches, 1):
+                if len(batches) > 1:
+                    log.info("Launching group %d of %d: %d jobs", number, len(batches), len(batch))
+                results += map(_result, _launched(launcher, batch, len(results)))
+    except Exception as error:
+        cause = error if isinstance(error, GccpError) else unexpected(error, folder)
+        left = sum(map(len, batches)) - len(results)
+        results += [GccpError(f"The launcher failed. {cause}")] * left
+    return results
+
+
+def _launched(launcher: Launcher, batch: Batch, first: int) -> Sequence[JobReturn]:
+    try:
+        return launcher.launch(batch, first)
+    except BrokenExecutor as error:
+        # joblib stops all its workers when one dies, and does not say which.
+        if len(batch) == 1:
+            return [_failure(f"The job {' '.join(batch[0])} died: {first_line(error)}.")]
+    return [_launched(launcher, [job], at)[0] for at, job in enumerate(batch, first)]
+
+
+def _result(job: JobReturn) -> Path | GccpError | None:
+    try:
+        with redirect_stderr(io.StringIO()):  # for Hydra's own line about a failure
+            folder: Path | None = job.return_value.folder
     except GccpError as error:
         return error
+    return folder
+
+
+def _failure(cause: str) -> JobReturn:
+    job = JobReturn(status=JobStatus.FAILED)
+    job.return_value = GccpError(cause)
+    return job
+
+
+@contextmanager
+def _dead_jobs_as_failures(launcher: Any, folder: Path) -> Iterator[None]:
+    """These two launchers raise at the first job whose process died, and drop all the others."""
+    if "submitit" in type(launcher).__module__:
+        submitit = import_extra("submitit", "slurm")
+        owner, name, deaths = submitit.Job, "results", submitit.core.utils.UncompletedJobError
+    elif type(launcher).__name__ == "RayLauncher":
+        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+        _allow_running_cluster(launcher.ray_cfg.init)
+        ray = import_extra("ray", "ray")
+        owner, name, deaths = ray, "get", ray.exceptions.RayError
+    else:
+        yield
+        return
+    wait = getattr(owner, name)
+
+    def patient(job: Any, *arguments: Any, **options: Any) -> Any:
+        try:
+            return wait(job, *arguments, **options)
+        except deaths as error:
+            failure = _failure(f"A job died. {unexpected(error, folder)}")
+            return [failure] if name == "results" else failure
+
+    setattr(owner, name, patient)
+    try:
+        yield
+    finally:
+        setattr(owner, name, wait)
+
+
+def _allow_running_cluster(init: Any) -> None:
+    """The launcher sets a size for the object store, which Ray refuses for a cluster that runs."""
+    if init.get("address") or os.environ.get("RAY_ADDRESS"):
+        with read_write(init), open_dict(init):
+            init.setdefault("object_store_memory", None)

@@ -65,6 +65,11 @@ class StoredRun:
 
 
 def stored_runs(root: Path) -> Iterator[StoredRun]:
+    """Each run once: a folder that the user gave to Hydra holds copies."""
+    seen = set()
     for path in sorted(root.rglob("provenance.json*")):
         if not any(part.startswith(".") for part in path.relative_to(root).parts):
-            yield StoredRun(path.parent)
+            run = StoredRun(path.parent)
+            if (key := (run.description.dataset, run.folder.name)) not in seen:
+                seen.add(key)
+                yield run

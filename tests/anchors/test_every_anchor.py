@@ -43,7 +43,7 @@ def anchors(outcome):
     return [text for ranking in outcome.draws for text in ranking.anchors.values()]
 
 
-@pytest.mark.parametrize("anchor", composer().choices("anchor"))
+@pytest.mark.parametrize("anchor", composer().sources.choices("anchor"))
 def test_any_text_gets_an_anchor(anchor):
     queries = [
         Query(name, "query", tuple(Candidate(str(at), 0, text) for at, text in enumerate(texts)))

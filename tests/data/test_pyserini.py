@@ -17,7 +17,9 @@ pytestmark = [
     pytest.mark.extras,
     pytest.mark.skipif(not importlib.util.find_spec("pyserini"), reason="no Pyserini"),
 ]
-PAPER = [name for name in composer().choices("dataset") if name not in ("demo", "local", "irds")]
+PAPER = [
+    name for name in composer().sources.choices("dataset") if name not in ("demo", "local", "irds")
+]
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from omegaconf import OmegaConf
 
-from gccp.config.composer import GROUPS
+from gccp.config.sources import GROUPS
 from gccp.experiment.grid import expand
 from gccp.experiment.job import Job
 from tests.support.judges import composer
@@ -23,6 +23,10 @@ NEEDS = {
 }
 
 
+def runs_of(*arguments):
+    return expand(composer().sources, "config", arguments)
+
+
 def job(*overrides):
     return Job(composer(), overrides, {})
 
@@ -30,7 +34,7 @@ def job(*overrides):
 @pytest.mark.parametrize("group", GROUPS)
 def test_every_choice_builds_and_is_in_the_help(group, cli):
     cli("--help")
-    for name in composer().choices(group):
+    for name in composer().sources.choices(group):
         choice = f"{group}={name}"
         base = [] if group == "method" else ["method=pagc-yg"]
         assert job(*base, choice, *NEEDS.get(choice, [])).description.title
@@ -51,7 +55,15 @@ def test_every_choice_builds_and_is_in_the_help(group, cli):
         ("method.components=[]", "must list methods"),
         ("model=google/flan-t5-base", "goes in model.name"),
         ("output_dir=${nope}", "write ${ as"),
-        ("-m hydra/sweeper=optuna", "list the values"),
+        ("-m m=interval(1,9)", "add hydra/sweeper=optuna"),
+        ("-m method=glob(none*)", "gives no value"),
+        ("-m experiment=demo hydra/sweeper=basic hydra.sweep.dir=x", "own sweeper"),
+        ("~m", "m is needed"),
+        ("~method", "no method None"),
+        ("+hydra.callbacks.x._target_=no.Such", "no.Such"),
+        ("-m hydra.run.dir=a hydra.sweep.dir=b", "hydra.sweep.dir alone"),
+        ("--config-name nope", "nope"),
+        ("--resolve", "with --cfg"),
         ("model=causal", "model.name has no default"),
         ("model.name=./absent", "does not exist"),
         ("model.precision=float16", "overflows in float16"),
@@ -97,14 +109,21 @@ def test_a_wrong_key_or_value_is_one_line_and_nothing_runs(refusal, arguments, m
     "overrides",
     [
         [],
-        ["method=prp-graph", "dataset=news", "sweep=z", "max_tokens.doc=9"],
-        ["model=openai", "+x=[1]", "~seed"],
+        ["method=prp-graph", "dataset=news", "max_tokens.doc=9", "sweep=z"],
+        ["method.k=3", "method=cascade-bm25", "model=openai", "model.extra_body={a:{b:1}}"],
+        ["method=gccp", "anchor=random-5", "max_tokens={query:3}"],
+        ["method=gccp-x2", "method.components.1=qg", "aggregation=rrf", "dataset=local"],
     ],
 )
-def test_our_loader_composes_what_hydra_does(overrides):
-    stock = OmegaConf.to_container(composer().load(overrides))
+def test_a_draft_made_of_parts_is_what_hydra_composes(overrides):
+    stock = OmegaConf.to_container(composer().sources.load(overrides))
     del stock["hydra"]
-    assert OmegaConf.to_container(composer().loader.load(overrides)[0]) == stock
+    assert composer().draft(overrides).settings == stock
+
+
+def test_each_of_our_files_sets_only_its_own_node():
+    files = [file for group in GROUPS for file in (ROOT / "conf" / group).iterdir()]
+    assert [file for file in files if "@" in file.read_text()] == []
 
 
 def test_checking_a_config_imports_no_heavy_library():
@@ -167,10 +186,10 @@ def test_a_run_is_named_by_what_it_reads(overrides, title):
 
 
 def test_sweeps_and_overrides_of_an_experiment():
-    assert [
-        job(*one).config["m"] for one in expand(composer(), ["sweep=m", "method=gccp"], True)
-    ] == [*range(10, 101, 10)]
+    assert [job(*one).config["m"] for one in runs_of("sweep=m", "method=gccp")] == [
+        *range(10, 101, 10)
+    ]
     assert job("sweep=z").config["max_tokens"]["anchor"] == 640
-    runs = expand(composer(), ["experiment=table5", "model=flan-t5-base", "dataset=dl19"], True)
+    runs = runs_of("experiment=table5", "model=flan-t5-base", "dataset=dl19")
     assert len(runs) == 3 * 5 + 2 * 2
     assert all({"model=flan-t5-base", "dataset=dl19"} < set(one) for one in runs)

@@ -139,7 +139,9 @@ def test_every_method_runs_on_every_back_end(backend, tiny_t5, tiny_llama, serve
         "openai": [*served, "model.echo=true"],
     }[backend]
     skipped = ("pagc-", "pagc", "fusion", "stored", "cross-encoder", "tourrank")
-    methods = [name for name in composer().choices("method") if not name.startswith(skipped)]
+    methods = [
+        name for name in composer().sources.choices("method") if not name.startswith(skipped)
+    ]
     common = [*model, "dataset=demo", "depth=4", "limit=1", "max_tokens.anchor=16"]
     folders = cli("-m", *common, f"method={','.join(methods)},pagc-qsg")
     folders += cli(*common, "method=gccp", "anchor=synthetic")

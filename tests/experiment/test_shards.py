@@ -1,14 +1,8 @@
-import importlib.util
 import os
-import shutil
 import socket
 import sys
-import tempfile
 from pathlib import Path
 
-import pytest
-
-from tests.support.judges import composer
 from tests.support.processes import RUN, only_run, run
 
 FAILING = """
@@ -21,11 +15,6 @@ class Failing(FirstStage):
             os._exit(3)
         return super().rank(task)
 """
-
-
-def needs(module):
-    skip = pytest.mark.skipif(not importlib.util.find_spec(module), reason=f"no {module}")
-    return lambda test: pytest.mark.extras(skip(test))
 
 
 def accelerate(*overrides):
@@ -70,48 +59,3 @@ def test_when_one_process_fails_nothing_is_written_and_nothing_hangs():
     Path("fail").unlink()
     assert accelerate(*command).returncode == 0
     assert only_run("outputs").name.startswith("failing")
-
-
-def assert_sweep_equals_a_local_one(result, sweep, cli):
-    assert result.returncode == 0, result.stderr
-    for local in cli(*sweep, "output_dir=local", "cache_dir=null"):
-        launched = Path("outputs", *local.parts[1:])
-        assert str(launched) in result.stdout
-        assert (launched / "run.trec").read_text() == (local / "run.trec").read_text()
-
-
-@needs("submitit")
-def test_a_sweep_on_submitit(tiny, cli):
-    sweep = ["-m", *tiny, "method=pagc-qy,bm25"]
-    assert_sweep_equals_a_local_one(run(*RUN, *sweep, "hydra/launcher=submitit_local"), sweep, cli)
-
-
-@needs("ray")
-def test_a_sweep_on_ray(tiny, cli):
-    # Ray looks for an outside address as it starts, so it gets a network of loopback alone.
-    isolated = [
-        "unshare",
-        "--map-root-user",
-        "--net",
-        "sh",
-        "-c",
-        'ip link set lo up && exec "$@"',
-        "sh",
-    ]
-    if not shutil.which("unshare") or run(*isolated, "true").returncode:
-        pytest.skip("cannot make a network namespace")
-    sweep = ["-m", *tiny, "method=pagc-qy,bm25"]
-    ray = ["hydra/launcher=ray-gpu", "hydra.launcher.ray.remote={num_gpus:0,num_cpus:1}"]
-    with tempfile.TemporaryDirectory() as short_path:
-        environment = {**os.environ, "RAY_USAGE_STATS_ENABLED": "0", "RAY_TMPDIR": short_path}
-        result = run(*isolated, *RUN, *sweep, *ray, env=environment)
-    assert_sweep_equals_a_local_one(result, sweep, cli)
-
-
-@needs("submitit")
-def test_the_slurm_config_asks_for_a_gpu_and_requeues():
-    launcher = (
-        composer().load(["hydra/launcher=slurm", "hydra.launcher.partition=a"]).hydra.launcher
-    )
-    assert launcher._target_.endswith("SlurmLauncher")
-    assert (launcher.gpus_per_node, launcher.max_num_timeout, launcher.partition) == (1, 20, "a")

@@ -1,0 +1,3 @@
+_target_: hydra_plugins.gccp_sweeper.GccpSweeper
+max_batch_size: null
+params: null

@@ -1,0 +1,147 @@
+"""Where configs are found, and Hydra's composition of them."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, cast
+
+from hydra import initialize, version
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.plugins import Plugins
+from hydra.core.utils import JobRuntime
+from hydra.plugins.search_path_plugin import SearchPathPlugin
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from gccp.lazy import LOADING
+
+Config = dict[str, Any]
+GROUPS = ("model", "dataset", "method", "anchor", "aggregation")
+ROOT = "config"
+VERSION_BASE = "1.3"
+
+
+def bundled(folder: str) -> Path:
+    """conf/ or experiments/: beside the package in a checkout, inside it in a wheel."""
+    package = Path(__file__).parents[1]
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+BUNDLED = f"file://{bundled('conf')}"
+
+
+class Draft(NamedTuple):
+    """A composed config whose `${...}` are not resolved yet. Drafts share nodes: change none."""
+
+    settings: Config
+    choices: dict[str, Any]  # by group
+
+    @classmethod
+    def of(cls, config: DictConfig, hydra: Any) -> "Draft":
+        settings = cast(Config, OmegaConf.to_container(config))
+        settings.pop("hydra", None)
+        return cls(settings, dict(hydra.runtime.choices))
+
+
+class _InFront(SearchPathPlugin):
+    """Hydra takes the first file of a name, and would look in --config-dir last."""
+
+    paths: ClassVar[Sequence[str]] = ()
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        for path in reversed(self.paths):
+            search_path.prepend("gccp", path)
+
+
+@contextmanager
+def searching(paths: Sequence[str]) -> Iterator[None]:
+    """A Hydra that starts within this block looks in these places first, in this order."""
+    Plugins.instance().register(_InFront)
+    before, _InFront.paths = _InFront.paths, paths
+    try:
+        yield
+    finally:
+        _InFront.paths = before
+
+
+class Sources:
+    """Has a loader of its own, so a program with a Hydra of its own can call `Reranker.load`."""
+
+    def __init__(self, paths: Sequence[str]) -> None:
+        self.paths = tuple(paths)
+        self._drafts: dict[str, Draft] = {}
+        shared, their_base = GlobalHydra.instance(), version.getbase()
+        base = str(their_base) if isinstance(their_base, version.Version) else VERSION_BASE
+        with LOADING, searching(paths):
+            theirs, shared.hydra = shared.hydra, None
+            try:
+                initialize(None, JobRuntime().get("name"), version_base=base)
+                self.loader = shared.config_loader()
+            finally:
+                GlobalHydra.instance().hydra = theirs
+
+    @staticmethod
+    def at(paths: Sequence[str]) -> "Sources":
+        return _bundled_sources() if tuple(paths) == (BUNDLED,) else Sources(paths)
+
+    @staticmethod
+    def of(hydra: Any) -> "Sources":
+        """Those that a running Hydra's config came from. Plug-ins add theirs by themselves."""
+        paths = (
+            f"{one.schema}://{Path(one.path).absolute() if one.schema == 'file' else one.path}"
+            for one in hydra.runtime.config_sources
+            if one.provider.startswith(("gccp", "hydra.searchpath"))
+        )
+        return Sources.at(list(paths))
+
+    @property
+    def own_folders(self) -> list[Path]:
+        own = (path for path in self.paths if path.startswith("file://") and path != BUNDLED)
+        return [Path(path.removeprefix("file://")) for path in own]
+
+    def make_importable(self) -> None:
+        """A user's module may lie beside its YAML."""
+        sys.path += [str(folder) for folder in self.own_folders if str(folder) not in sys.path]
+
+    def choices(self, group: str) -> list[str]:
+        return [name for name in self.loader.get_group_options(group) if name[0] != "_"]
+
+    def load(
+        self, overrides: Sequence[str], root: str = ROOT, mode: RunMode = RunMode.RUN
+    ) -> DictConfig:
+        """Unresolved, and with Hydra's own node."""
+        with LOADING:
+            return self.loader.load_configuration(root, list(overrides), mode)
+
+    def defaults(self, choice: str = "") -> Draft:
+        """The config with one choice made, such as `method=qg`, and no other change."""
+        self.preload([choice])
+        if choice not in self._drafts:
+            config = self.load([choice] * bool(choice))
+            self._drafts[choice] = Draft.of(config, config.hydra)
+        return self._drafts[choice]
+
+    def preload(self, choices: Iterable[str]) -> None:
+        """Composes many choices at once, which our files allow: each sets only its own node."""
+        new = [
+            one for one in choices if one not in self._drafts and one.partition("=")[0] in GROUPS
+        ]
+        if not new or self.paths != (BUNDLED,):
+            return
+        pairs = [choice.split("=", 1) for choice in dict.fromkeys(new)]
+        config = self.load([f"+{g}@_new_.n{at}={name}" for at, (g, name) in enumerate(pairs)])
+        settings, chosen = Draft.of(config, config.hydra)
+        nodes = settings.pop("_new_")
+        chosen = {group: name for group, name in chosen.items() if "@_new_" not in group}
+        self._drafts[""] = Draft(settings, chosen)
+        for at, (group, name) in enumerate(pairs):
+            own = Draft({**settings, group: nodes[f"n{at}"]}, {**chosen, group: name})
+            self._drafts[f"{group}={name}"] = own
+
+
+@cache
+def _bundled_sources() -> Sources:
+    return Sources([BUNDLED])

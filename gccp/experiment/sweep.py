@@ -1,0 +1,178 @@
+"""What our sweeper does: it checks all runs first, orders them, launches them and sums them up."""
+
+import copy
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.plugins.launcher import Launcher
+from omegaconf import DictConfig, OmegaConf, read_write
+
+from gccp.config.composer import Composer
+from gccp.config.overrides import as_override, as_typed
+from gccp.config.resolver import OF_THE_JOB
+from gccp.config.sources import Config, Draft, Sources
+from gccp.errors import GccpError, whole_number
+from gccp.experiment import console
+from gccp.experiment.grid import expand
+from gccp.experiment.job import Job
+from gccp.experiment.launch import is_in_process, launch
+from gccp.experiment.plan import plan, waves
+from gccp.experiment.runner import Runner
+from gccp.experiment.shards import process_count
+from gccp.experiment.task import LOGS, unexpected
+from gccp.files import check_writable
+
+Result = Path | GccpError | None
+
+
+class Sweep:
+    """`config` is Hydra's for the sweep as a whole."""
+
+    def __init__(self, config: DictConfig) -> None:
+        self._config, self._hydra = config, config.hydra
+        sources = Sources.of(self._hydra)
+        sources.make_importable()
+        self._composer = Composer(sources, self._hydra.job.config_name, config)
+        self._runner = Runner()
+        own = self._hydra.sweeper.get("params") or {}
+        typed = as_typed(self._hydra.overrides.task)
+        arguments = [*(f"{key}={value}" for key, value in own.items()), *typed]
+        self._runs = expand(sources, self._hydra.job.config_name, arguments)
+        self._composer.preload(dict.fromkeys(one for run in self._runs for one in run))
+
+    def settings(self) -> Iterator[Config]:
+        for at in range(len(self._runs)):
+            with self._as_job(at) as draft:
+                yield self._composer.resolve(draft)
+
+    def carry_out(self, make_launcher: Callable[[], Launcher], batch_size: int | None) -> None:
+        if batch_size is not None:
+            whole_number("hydra.sweeper.max_batch_size", batch_size)
+        jobs = self._checked_jobs()
+        if planned := [job for job in jobs if job.action == "plan"]:
+            print(plan(planned, self._runner))
+        results = self._prepare([job for job in jobs if job.action == "prepare"], "{} is ready.")
+        if to_run := [job for job in jobs if job.action == "run"]:
+            results |= self._launch(to_run, make_launcher, batch_size)
+        finished = {folder: job for job in jobs if isinstance(folder := results.get(job), Path)}
+        console.report(finished, self._runner)
+        if failures := [f"error: {one}" for one in results.values() if isinstance(one, GccpError)]:
+            sys.exit("\n".join(dict.fromkeys(failures)))
+
+    @contextmanager
+    def _as_job(self, at: int) -> Iterator[Draft]:
+        """A run's draft. If it reads `${hydra:...}`, with a stand-in for what its job will have."""
+        draft, shared = self._composer.draft(self._runs[at]), HydraConfig.instance()
+        before = shared.cfg
+        try:
+            if OF_THE_JOB in repr(draft.settings):
+                config = self._composer.sources.loader.load_sweep_config(
+                    self._config, self._runs[at]
+                )
+                hydra = config.hydra
+                hydra.job.num = hydra.job.id = at
+                shared.set_config(config)
+                with read_write(hydra):
+                    hydra.runtime.output_dir = str(Path(hydra.sweep.dir, str(at)).absolute())
+                shared.set_config(copy.copy(config))
+            yield draft
+        finally:
+            shared.cfg = before
+
+    def _checked_jobs(self) -> list[Job]:
+        """Runs with a new value are built first, so that a mistake shows at once."""
+        seen: set[str] = set()
+        novel = []
+        for at, run in enumerate(self._runs):
+            if not seen.issuperset(run):
+                novel.append(at)
+                seen.update(run)
+        built = {}
+        for at in dict.fromkeys([*novel, *range(len(self._runs))]):
+            with self._as_job(at) as draft:
+                built[at] = Job(self._composer, self._runs[at], self._runner.backends, draft)
+        jobs = (built[at] for at in range(len(built)))
+        return list({(job.key, job.output_dir, job.action): job for job in jobs}.values())
+
+    def _prepare(self, jobs: Sequence[Job], message: str = "") -> dict[Job, Result]:
+        """Gives the failures."""
+        failures: dict[Job, Result] = {}
+        tried: dict[str, GccpError | None] = {}
+        for job in jobs:
+            if (key := repr(job.config["dataset"])) not in tried:
+                try:
+                    tried[key] = None
+                    job.dataset.prepare()
+                    print(message.format(job.dataset.name), end="\n" * bool(message))
+                except GccpError as error:
+                    tried[key] = error
+                except Exception as error:
+                    tried[key] = GccpError(unexpected(error, job.output_dir / LOGS))
+            if tried[key]:
+                failures[job] = tried[key]
+        return failures
+
+    def _launch(
+        self, jobs: list[Job], make_launcher: Callable[[], Launcher], batch_size: int | None
+    ) -> dict[Job, Result]:
+        folder = self._pin_folder(jobs[0])
+        launcher = make_launcher()
+        results: dict[Job, Result] = {}
+        if is_in_process(self._hydra):
+            groups, overrides = [_by_model(jobs)], {job: job.overrides for job in jobs}
+        else:
+            results = self._prepare(jobs)  # here, where there is a network
+            groups = waves([job for job in jobs if job not in results], self._runner)
+            overrides = {job: _with_our_folders(job) for job in jobs}
+        size = batch_size or len(jobs)
+        batches = [group[at : at + size] for group in groups for at in range(0, len(group), size)]
+        try:
+            returned = launch(
+                launcher, [[overrides[job] for job in own] for own in batches], folder
+            )
+            return results | dict(
+                zip((job for own in batches for job in own), returned, strict=True)
+            )
+        finally:
+            _prune(folder)
+
+    def _pin_folder(self, first: Job) -> Path:
+        """One absolute folder for all jobs, wherever their workers start."""
+        HydraConfig.instance().set_config(self._config)
+        folder = Path(str(self._hydra.sweep.dir)).expanduser().absolute()
+        if folder.parent.name == LOGS:
+            folder = first.output_dir.absolute() / LOGS / folder.name  # output_dir may be swept
+        check_writable(folder)
+        pinned = as_override("hydra.sweep.dir", folder)
+        with read_write(self._hydra):
+            self._hydra.sweep.dir = str(folder).replace("${", "\\${")
+            self._hydra.overrides.hydra.append(pinned)
+        if LOGS not in folder.parts:
+            OmegaConf.save(self._config, folder / "multirun.yaml")
+        return folder
+
+
+def _by_model(jobs: Sequence[Job]) -> list[Job]:
+    """A model's runs stay together, so that it loads once, and so do a dataset's."""
+    models = list(dict.fromkeys(tuple(job.backends) for job in jobs))
+    datasets = list(dict.fromkeys(job.dataset.name for job in jobs))
+    return sorted(
+        jobs, key=lambda job: (models.index(tuple(job.backends)), datasets.index(job.dataset.name))
+    )
+
+
+def _with_our_folders(job: Job) -> list[str]:
+    """A worker's environment may differ from the submitter's, and these depend on it."""
+    folders = (as_override(f"++{key}", job.config[key]) for key in ("data_dir", "cache_dir"))
+    return [*job.overrides, *folders]
+
+
+def _prune(folder: Path) -> None:
+    """Removes the jobs' folders that nothing was written to."""
+    if LOGS in folder.parts and process_count() == 1:
+        for path in (*folder.glob("[!.]*"), folder, folder.parent):
+            with suppress(OSError):
+                path.rmdir()

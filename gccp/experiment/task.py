@@ -1,0 +1,139 @@
+"""The function that Hydra calls for each job, here or on a launcher's worker."""
+
+import logging
+import math
+import os
+import shutil
+import sys
+import traceback
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from gccp.config.composer import Composer
+from gccp.config.overrides import as_typed
+from gccp.config.sources import Draft, Sources
+from gccp.errors import GccpError, first_line
+from gccp.evaluation import HEADLINE
+from gccp.experiment import console
+from gccp.experiment.grid import grid_files
+from gccp.experiment.job import Job
+from gccp.experiment.plan import plan
+from gccp.experiment.runner import Runner
+from gccp.experiment.shards import process_count, process_rank
+from gccp.files import whole_folder
+from gccp.store.read import StoredRun
+
+log = logging.getLogger(__name__)
+
+LOGS = ".launcher"  # under output_dir
+OUR_SWEEPER = "hydra_plugins.gccp_sweeper.GccpSweeper"
+
+
+class Score(float):
+    """A run's nDCG@10, which a sweeper can optimise. NaN without judgments."""
+
+    folder: Path | None = None
+
+
+class TaskFunction:
+    """Keeps the last model and dataset for the next job in this process."""
+
+    def __init__(self) -> None:
+        self._runner = Runner()
+        self._sources: Sources | None = None
+
+    def __reduce__(self) -> tuple[type["TaskFunction"], tuple[()]]:
+        return TaskFunction, ()
+
+    def __call__(self, config: DictConfig) -> Score:
+        hydra = HydraConfig.get()
+        job = None
+        try:
+            if not hydra.job.chdir:
+                os.chdir(hydra.runtime.cwd)  # a worker may have started elsewhere
+            job = self._job(config, hydra)
+            return self._carry_out(job, hydra)
+        except GccpError as error:
+            cause = str(error)
+        except (Exception, SystemExit) as error:
+            cause = unexpected(error, _log_folder(job, hydra))
+        # Processes that go on without each other would fall out of step.
+        if process_count() > 1 or (hydra.mode == RunMode.RUN and not hydra.callbacks):
+            sys.exit(f"error: {cause}")
+        if job:
+            log.warning("%s %s failed: %s", job.dataset.name, job.description.title, cause)
+        # Raised out here, since the first error's traceback would keep its tensors alive.
+        raise GccpError(cause)
+
+    def _job(self, config: DictConfig, hydra: Any) -> Job:
+        self._sources = self._sources or Sources.of(hydra)
+        self._sources.make_importable()
+        if (name := hydra.runtime.choices.get("experiment")) in grid_files(self._sources):
+            raise GccpError(
+                f"The experiment {name} is a list of grids, which only gccp's own sweeper expands: "
+                f"run -m experiment={name}, with no other hydra/sweeper."
+            )
+        composer = Composer(self._sources, hydra.job.config_name, config)
+        draft = Draft.of(config, hydra)
+        base = Path(hydra.runtime.cwd) if hydra.job.chdir else None
+        job = Job(composer, as_typed(hydra.overrides.task), self._runner.backends, draft, base)
+        if job.unread_setting:
+            log.warning(job.unread_setting)
+        log.debug("Settings: %s", job.config)
+        return job
+
+    def _carry_out(self, job: Job, hydra: Any) -> Score:
+        if job.action == "plan":
+            print(plan([job], self._runner))
+            return Score(math.nan)
+        if job.action == "prepare":
+            job.dataset.prepare()
+            print(f"{job.dataset.name} is ready.")
+            return Score(math.nan)
+        folder = self._runner.run(job)
+        if process_rank():
+            return Score(math.nan)
+        _copy_for_hydra(folder, Path(hydra.runtime.output_dir), Path(hydra.runtime.cwd))
+        if hydra.mode == RunMode.RUN or hydra.sweeper._target_ != OUR_SWEEPER:
+            console.report({folder: job}, self._runner)
+        score = Score(StoredRun(folder).metrics["mean"].get(HEADLINE, math.nan))
+        score.folder = folder
+        return score
+
+
+def unexpected(error: BaseException, folder: Path) -> str:
+    """Writes the traceback to a log, and gives one line about it."""
+    text, path = (
+        "".join(traceback.format_exception(error)),
+        folder / f"error-{uuid.uuid4().hex[:6]}.log",
+    )
+    cause = f"{type(error).__name__}: {first_line(error)}."
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8", errors="backslashreplace")
+        return f"{cause} The traceback is in {path}"
+    log.error(text)
+    return cause
+
+
+def _log_folder(job: Job | None, hydra: Any) -> Path:
+    folder = Path(hydra.runtime.output_dir)
+    if folder != Path(hydra.runtime.cwd):
+        return folder
+    return (job.output_dir if job else Path("outputs")) / LOGS
+
+
+def _copy_for_hydra(run: Path, job_folder: Path, cwd: Path) -> None:
+    """If the user chose Hydra's folder for this job, the run is found there too."""
+    is_chosen = job_folder != cwd and LOGS not in job_folder.parts
+    copy = job_folder / run.name
+    if is_chosen and not (run.resolve().is_relative_to(job_folder.resolve()) or copy.exists()):
+        with whole_folder(copy) as draft:
+            shutil.copytree(run, draft, dirs_exist_ok=True)
+        log.info("Copied the run to %s", copy)

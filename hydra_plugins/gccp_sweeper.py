@@ -1,0 +1,31 @@
+"""gccp's sweeper. Every Hydra program imports this file, so it imports gccp only when used."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hydra.core.plugins import Plugins
+from hydra.plugins.sweeper import Sweeper
+from hydra.types import HydraContext, TaskFunction
+from omegaconf import DictConfig
+
+
+class GccpSweeper(Sweeper):
+    """Its settings are those of Hydra's basic sweeper. The sweep reads `params` from the config."""
+
+    def __init__(self, max_batch_size: int | None, params: Mapping[str, Any] | None) -> None:
+        self._max_batch_size = max_batch_size
+
+    def setup(
+        self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig
+    ) -> None:
+        self.hydra_context, self.config, self._task = hydra_context, config, task_function
+
+    def sweep(self, arguments: list[str]) -> None:
+        from gccp.experiment.sweep import Sweep
+
+        context, config = self.hydra_context, self.config
+        assert context is not None and config is not None
+        Sweep(config).carry_out(
+            lambda: Plugins.instance().instantiate_launcher(context, self._task, config),
+            self._max_batch_size,
+        )

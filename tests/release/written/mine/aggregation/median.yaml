@@ -1,0 +1,2 @@
+_target_: median_rank.median_rank
+_partial_: true

@@ -1,0 +1,2 @@
+_target_: longest.Longest
+m: ${m}

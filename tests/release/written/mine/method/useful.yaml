@@ -1,0 +1,2 @@
+_target_: useful.Useful
+lm: ${model}
