@@ -32,6 +32,7 @@ CONTENDERS = [
     "adaptive",
     "cascade-bm25 aggregation=calibrated",
     "pagc-yg aggregation=calibrated",
+    "adaptive method.duplicate=1",
     "adaptive method.similarity=0",
     "adaptive method.first_stage_weight=0",
     "adaptive method.rounds=[60]",

@@ -7,3 +7,4 @@ k: 20
 first_stage_weight: 0.25
 similarity: 0.9
 noise: 1.2
+duplicate: 0.8

@@ -18,6 +18,7 @@ class Prior(NamedTuple):
     first_stage_weight: float = 0.25
     similarity: float = 0.9  # the share of a document's variance that similar ones explain
     noise: float = 1.2  # the variance of a score about the document's relevance
+    duplicate: float = 0.8  # texts more similar than this are copies, and share one vote
 
 
 def posterior_mean(
@@ -36,10 +37,14 @@ def posterior_mean(
     scorer, scored = np.nonzero(~np.isnan(scorers))
     observed = np.concatenate([standardised(log_odds(own[~np.isnan(own)])) for own in scorers])
     distinct, column = np.unique(scored, return_inverse=True)
-    covariance = prior.similarity * (vectors @ vectors[distinct].T).toarray()[:, column]
+    similarity = (vectors @ vectors[distinct].T).toarray()[:, column]
+    is_same_scorer = scorer[:, None] == scorer
+    copies = (is_same_scorer & (similarity[scored].round(9) > prior.duplicate)).sum(axis=1)
+    noise = np.diag(prior.noise * np.maximum(copies, 1))
+    covariance = prior.similarity * similarity
     covariance[scored, np.arange(len(scored))] = 1
-    among = covariance[scored] + OFFSET_VARIANCE * (scorer[:, None] == scorer)
-    weights = np.linalg.solve(among + prior.noise * np.eye(len(scored)), observed - mean[scored])
+    among = covariance[scored] + OFFSET_VARIANCE * is_same_scorer
+    weights = np.linalg.solve(among + noise, observed - mean[scored])
     # Rounded, so that the solver's last digits break no tie.
     return np.round(mean + covariance @ weights, 9).astype(float)
 

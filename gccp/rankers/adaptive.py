@@ -23,6 +23,7 @@ class Adaptive(Ranker):
         first_stage_weight: float,
         similarity: float,
         noise: float,
+        duplicate: float,
     ) -> None:
         if not isinstance(first, Ranker):
             raise GccpError("method.first names one method, such as rg-yn.")
@@ -39,6 +40,7 @@ class Adaptive(Ranker):
             number("method.first_stage_weight", first_stage_weight),
             number("method.similarity", similarity, 0, 1),
             number("method.noise", noise, 0.001),
+            number("method.duplicate", duplicate, 0, 1),
         )
         self.draws = max(one.draws for one in (first, *self._second))
 

@@ -52,9 +52,17 @@ def test_the_posterior_is_scikit_learns_gaussian_process():
     process = GaussianProcessRegressor(DotProduct(0, "fixed"), alpha=1.2, optimizer=None)
     process.fit(np.c_[documents[scored], 10**0.5 * np.eye(2)[scorer]], observed - mean[scored])
     expected = mean + process.predict(np.c_[documents, np.zeros((9, 2))])
-    prior = Prior(0.25, 0.9, 1.2)
+    prior = Prior(0.25, 0.9, 1.2, duplicate=1)
     ours = posterior_mean(prior, first_stage, sparse.csr_array(vectors), [chances, likelihoods])
     assert ours == pytest.approx(expected, abs=1e-8)
+
+
+def test_copies_of_a_text_count_as_one_score():
+    # Four copies, each with four times the noise, are one observation of their common text.
+    vectors, scores = sparse.csr_array(np.eye(2)[[0, 0, 0, 0, 1]]), np.array([2.0, 2, 2, 2, -3])
+    belief = posterior_mean(Prior(0, 1, 1.2), np.zeros(5), vectors, [scores])
+    pair = np.linalg.solve(np.eye(2) + 10 + 1.2 * np.eye(2), [0.5, -2])
+    assert belief == pytest.approx(pair[[0, 0, 0, 0, 1]])
 
 
 def test_the_schedule_runs_in_lockstep_and_asks_nothing_twice():
