@@ -187,7 +187,9 @@ def test_the_latex_compiles_whatever_the_names(store):
 
 @pytest.mark.parametrize("experiment", layouts.VARIANTS)
 def test_each_experiment_runs_exactly_the_variants_of_its_table_or_figure(experiment):
-    runs = expand(composer(), [f"experiment={experiment}", "dataset=dl19", "model=flan-ul2"], True)
+    runs = expand(
+        composer().sources, "config", [f"experiment={experiment}", "dataset=dl19", "model=flan-ul2"]
+    )
     assert {Job(composer(), one, {}).description.variant for one in runs} == layouts.VARIANTS[
         experiment
     ]
@@ -197,7 +199,7 @@ def test_each_experiment_runs_exactly_the_variants_of_its_table_or_figure(experi
 def test_the_experiments_cover_every_reported_cell(number):
     runs = [
         dict(word.split("=") for word in one)
-        for one in expand(composer(), [f"experiment=table{number}"], True)
+        for one in expand(composer().sources, "config", [f"experiment=table{number}"])
     ]
     made = {
         (one["model"], one["method"], one.get("anchor", "spectral"), one["dataset"]) for one in runs

@@ -34,7 +34,11 @@ def test_killed_again_and_again_a_run_ends_as_one_left_alone(command, cli):
     (expected,) = cli(*command, "cache_dir=whole", "output_dir=alone")
     for stop, progress in ((signal.SIGKILL, 20), (signal.SIGINT, 150), (signal.SIGKILL, 330)):
         process = subprocess.Popen(
-            [*RUN, *command, "cache_dir=cache"], stderr=subprocess.PIPE, text=True
+            [*RUN, *command, "cache_dir=cache"],
+            stderr=subprocess.PIPE,
+            text=True,
+            # A shell's background job inherits an ignored SIGINT.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         while len(entries()) < progress and process.poll() is None:
             time.sleep(0.005)
@@ -56,7 +60,8 @@ def test_a_disk_that_fills_up_stops_the_run_and_keeps_its_scores(served, server,
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
 
-    result = run(*RUN, *command, "cache_dir=cache", preexec_fn=small_disk)
+    # Without -B, Python would leave cut bytecode in the environment, for other tests to trip on.
+    result = run(RUN[0], "-B", *RUN[1:], *command, "cache_dir=cache", preexec_fn=small_disk)
     assert result.returncode == 1
     assert result.stderr.splitlines()[-1].startswith("error: Cannot write the score cache")
     assert 1 < len(server.requests) < 15
