@@ -6,6 +6,7 @@ defaults:
   - method: pagc-qyg
   - anchor: spectral
   - aggregation: linear
+  - prompt_set: null
   - sweep: null
 
 m: 10

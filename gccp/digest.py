@@ -8,7 +8,10 @@ from typing import Any
 
 def digest(value: Any) -> str:
     """128 bits of any JSON value; the order of a mapping's keys does not count."""
-    text = json.dumps(value, sort_keys=True, separators=(",", ":"))
+    try:
+        text = json.dumps(value, sort_keys=True, separators=(",", ":"))
+    except TypeError:  # numbers and words among the keys, which sort once they are all text
+        return digest(json.loads(json.dumps(value)))
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

@@ -156,7 +156,7 @@ def _is_simple(override: str) -> bool:
         return False
     if parsed(override).is_sweep_override():
         return False
-    return key not in (*GROUPS, "sweep") or isinstance(parsed(override).value(), str)
+    return key not in (*GROUPS, "prompt_set", "sweep") or isinstance(parsed(override).value(), str)
 
 
 def _named(draft: Draft) -> Config:

@@ -37,7 +37,7 @@ def help_text(sources: Sources) -> str:
             subsequent_indent=" " * 15,
             break_on_hyphens=False,
         )
-        for group in (*GROUPS, "sweep", "experiment")
+        for group in (*GROUPS, "prompt_set", "sweep", "experiment")
     )
     defaults = sources.defaults().settings
     others = Resolver().resolve(defaults, (k for k in defaults if k not in (*GROUPS, "prompts")))

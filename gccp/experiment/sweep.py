@@ -16,6 +16,7 @@ from gccp.config.resolver import OF_THE_JOB
 from gccp.config.sources import Config, Draft, Sources
 from gccp.errors import GccpError, whole_number
 from gccp.experiment import console
+from gccp.experiment.gpus import warn_of_small_gpus
 from gccp.experiment.grid import expand
 from gccp.experiment.job import Job
 from gccp.experiment.launch import is_in_process, launch
@@ -125,6 +126,7 @@ class Sweep:
             groups, overrides = [_by_model(jobs)], {job: job.overrides for job in jobs}
         else:
             results = self._prepare(jobs)  # here, where there is a network
+            warn_of_small_gpus(self._hydra.launcher, jobs)
             groups = waves([job for job in jobs if job not in results], self._runner)
             overrides = {job: _with_our_folders(job) for job in jobs}
         size = batch_size or len(jobs)

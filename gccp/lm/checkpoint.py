@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -143,7 +144,16 @@ class Checkpoint(Reloading):
         )
 
     def _whole_model(self, auto_class: Any, **options: Any) -> Any:
-        model, report = self._load(auto_class, output_loading_info=True, **options)
+        try:
+            model, report = self._load(auto_class, output_loading_info=True, **options)
+        except ImportError as error:  # of the library for its quantisation, as a rule
+            advised = re.search(r"pip install [^`\n]+", str(error))
+            line = advised[0].rstrip(". ") if advised else f"pip install {error.name}"
+            raise GccpError(
+                f"{self.name} needs a library that is not installed. Run: {line}"
+                if advised or error.name
+                else f"{self.name} needs a library that is not installed: {first_line(error)}."
+            ) from error
         # transformers fills the gaps with random weights, and the scores would be noise.
         if missing := sorted(report["missing_keys"]):
             raise GccpError(

@@ -3,35 +3,39 @@
 import os
 import platform
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from gccp.errors import GccpError, one_of
 from gccp.lazy import Reloading, loaded_once
+from gccp.lm.memory import GB, headroom, memory_limits
 
-PRECISIONS = ("auto", "float32", "bfloat16", "int8")
-WORKING_ROOM = 1.15  # activations need some memory beside the weights
+PRECISIONS = ("auto", "float32", "bfloat16", "float16", "int8")
+Float16 = Literal["overflows", "possible", "trained"]
 
 
 class Placement(Reloading):
+    float16: Callable[[], Float16] | None = None  # asked only off the CPU; None is "overflows"
+
     def __init__(
         self,
         device: str = "auto",
         precision: str = "auto",
         device_map: str | dict[str, Any] | None = None,
-        max_memory: dict[int | str, str] | None = None,
+        max_memory: dict[int | str, Any] | None = None,
         offload_dir: str | None = None,
     ) -> None:
         if not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", str(device)):
             raise GccpError(f"model.device must be auto, cpu, mps, cuda or cuda:N, not {device!r}.")
-        if precision == "float16":
-            raise GccpError("Flan-T5 overflows in float16: set model.precision=bfloat16.")
         if not (device_map is None or isinstance(device_map, dict)):
             one_of("model.device_map", device_map, ("auto", "balanced", "sequential"))
+        elif device_map and max_memory is not None:
+            raise GccpError("model.max_memory cannot limit a model.device_map that is a mapping.")
         self._precision = one_of("model.precision", precision, PRECISIONS)
-        self._device = device
-        self._device_map = device_map
-        self._spill = {"max_memory": max_memory, "offload_folder": offload_dir}
+        self._device, self._device_map, self._offload_dir = device, device_map, offload_dir
+        self._limits = None if max_memory is None else memory_limits(max_memory)
 
     @loaded_once
     def device(self) -> str:
@@ -57,11 +61,42 @@ class Placement(Reloading):
         import torch
 
         # Emulated bfloat16 is slower than float32, so only native support counts.
-        if self.device.startswith("cuda"):
-            native = torch.cuda.get_device_capability(self.device)[0] >= 8
+        if self.device == "cpu":
+            return "bfloat16" if torch.cpu._is_avx512_bf16_supported() else "float32"
+        if self.device == "mps":
+            native = torch.backends.mps.is_macos_or_newer(14, 0)
         else:
-            native = self.device == "cpu" and torch.cpu._is_avx512_bf16_supported()
+            native = torch.cuda.get_device_capability(self.device)[0] >= 8
+        float16 = self.float16() if self.float16 else "overflows"
+        if float16 == "trained" or (float16 == "possible" and not native):
+            return "float16"
         return "bfloat16" if native else "float32"
+
+    @property
+    def dtype(self) -> Any:
+        import torch
+
+        return getattr(torch, "bfloat16" if self.precision == "int8" else self.precision)
+
+    @property
+    def own_gpus(self) -> int:
+        """How many this process may use."""
+        import torch
+
+        if not self.device.startswith("cuda"):
+            return 0
+        return int(torch.cuda.device_count()) if self._sees_all_gpus else 1
+
+    @contextmanager
+    def computing(self) -> Iterator[None]:
+        import torch
+        from torch.nn.attention import SDPBackend, sdpa_kernel
+
+        # Not cuDNN, which PyTorch prefers on an H100, and which plans anew for every shape.
+        kernels = [SDPBackend.FLASH_ATTENTION, SDPBackend.EFFICIENT_ATTENTION, SDPBackend.MATH]
+        chosen = sdpa_kernel(kernels) if self.device.startswith("cuda") else nullcontext()
+        with torch.inference_mode(), chosen:
+            yield
 
     @loaded_once
     def hardware(self) -> str:
@@ -73,30 +108,61 @@ class Placement(Reloading):
             return f"{_processor()} (MPS)"
         return f"{_processor()}, {torch.get_num_threads()} threads"
 
-    def load_options(self, name: str, parameters: int) -> dict[str, Any]:
-        """Arguments of `from_pretrained` that put a model of this size where it fits."""
+    def load_options(self, name: str, weights: float) -> dict[str, Any]:
+        """Arguments of `from_pretrained` that put so many bytes of weights where they fit."""
+        options = {"dtype": self.dtype, "offload_folder": self._offload_dir}
+        if isinstance(self._device_map, dict):
+            return {**options, "device_map": self._device_map}
+        needed, free = weights + headroom(weights), self._free(self.device)
+        is_left_to_us = self._device_map is None and self._limits is None
+        if is_left_to_us and needed <= free:
+            return {**options, "device_map": {"": self.device}}
+        if is_left_to_us and not (self.own_gpus and self._sees_all_gpus):
+            raise GccpError(
+                f"{name} needs about {needed / GB:.1f} GB in {self.precision}, and {self.device} "
+                f"has {free / GB:.1f} GB free. Use a smaller model, model.precision=bfloat16, or "
+                "one process with model.device_map=auto model.offload_dir=<folder>."
+            )
+        room = self._room(headroom(weights))
+        return {**options, "device_map": self._device_map or "auto", "max_memory": room}
+
+    @property
+    def _sees_all_gpus(self) -> bool:
+        return ":" not in self._device and int(os.environ.get("WORLD_SIZE", 1)) == 1
+
+    def _room(self, spare: float) -> dict[int | str, int]:
+        """For weights, by accelerate's names. A device that the user's limits omit is not used."""
+        import torch
+        from accelerate.utils import convert_file_size_to_int
+
+        usable: list[int | str] = ["mps" if self.device == "mps" else "cpu"]
+        if self.own_gpus:
+            usable[:0] = range(self.own_gpus) if self._sees_all_gpus else [int(self.device[5:])]
+        room = {
+            key: max(int(self._free(key if isinstance(key, str) else f"cuda:{key}") - spare), 0)
+            for key in usable
+        }
+        if self._limits is None:
+            return room
+        gpus = range(torch.cuda.device_count())
+        if absent := [key for key in self._limits if isinstance(key, int) and key not in gpus]:
+            raise GccpError(f"PyTorch sees no GPU {absent[0]}: take it out of model.max_memory.")
+        limits = {key: convert_file_size_to_int(size) for key, size in self._limits.items()}
+        return {
+            key: min(size, room.get(key, size))
+            for key, size in limits.items()
+            if key in room or isinstance(key, str)
+        }
+
+    @staticmethod
+    def _free(device: str) -> float:
         import psutil
         import torch
 
-        dtype = torch.float32 if self.precision == "float32" else torch.bfloat16
-        options = {"dtype": dtype, **self._spill}
-        if self._device_map is not None:
-            return {**options, "device_map": self._device_map}
-        needed = parameters * dtype.itemsize * WORKING_ROOM
-        on_gpu = self.device.startswith("cuda")
-        free = (
-            torch.cuda.mem_get_info(self.device)[0] if on_gpu else psutil.virtual_memory().available
-        )
-        if needed <= free:
-            return {**options, "device_map": {"": self.device}}
-        owns_all_gpus = ":" not in self._device and int(os.environ.get("WORLD_SIZE", 1)) == 1
-        if on_gpu and owns_all_gpus:
-            return {**options, "device_map": "auto"}
-        raise GccpError(
-            f"{name} needs about {needed / 1e9:.1f} GB in {self.precision}, and {self.device} has "
-            f"{free / 1e9:.1f} GB free. Use a smaller model, model.precision=bfloat16, or one "
-            "process with model.device_map=auto model.offload_dir=<folder>."
-        )
+        if device.startswith("cuda"):
+            return float(torch.cuda.mem_get_info(device)[0])
+        free = float(psutil.virtual_memory().available)
+        return min(free, torch.mps.recommended_max_memory()) if device == "mps" else free
 
 
 def has_int8() -> bool:

@@ -1,6 +1,6 @@
 """From hidden states to log-probabilities, at the positions asked for and nowhere else."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -9,6 +9,7 @@ from accelerate.utils import align_module_device
 from torch import Tensor
 
 from gccp.lm.tokens import Pass
+from gccp.lm.transfers import sent
 
 
 class Picks:
@@ -45,22 +46,19 @@ class Picks:
         return [list(islice(values, count)) for count in self._counts]
 
     def _indices(self, device: torch.device) -> tuple[Tensor, Tensor]:
-        return torch.tensor(self._rows, device=device), torch.tensor(self._tokens, device=device)
+        return sent(self._rows, device), sent(self._tokens, device)
 
 
 def score_with_stock_model(
-    model: Any, passes: Sequence[Pass], first_column: Callable[[Pass], int], **inputs: Any
+    model: Any, picks: Picks, places: Sequence[tuple[int, int]], **inputs: Any
 ) -> list[list[float]]:
-    """Runs a transformers model, feeding its output head only the picked positions.
+    """Runs a transformers model, feeding its output head only the picks' (row, column) places.
 
     Hooks on the head leave the rest to the model: some scale or cap their logits.
     """
-    picks = Picks(passes)
-    rows = [at for at, _ in picks.places]
-    columns = [first_column(passes[at]) + step for at, step in picks.places]
 
     def select(_: Any, args: tuple[Tensor, ...]) -> Tensor:
-        return args[0][rows, columns][None]
+        return args[0][sent(places, args[0].device).unbind(1)][None]
 
     def sharpen(head: Any, args: tuple[Tensor, ...], logits: Tensor) -> Tensor:
         with align_module_device(head):  # the head may be offloaded

@@ -1,19 +1,20 @@
 """What the local back ends share: lazy loading, batching and timing."""
 
-import gc
+import copy
 import logging
 import time
 from abc import abstractmethod
-from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 from gccp.digest import digest
 from gccp.errors import GccpError, whole_number
-from gccp.lazy import loaded_once
+from gccp.lazy import LOADING, loaded_once
 from gccp.lm.base import Backend
+from gccp.lm.batches import Batches, PaddedBatches, size
 from gccp.lm.checkpoint import Checkpoint
 from gccp.lm.device import Placement
+from gccp.lm.memory import free_memory, is_out_of_memory, weight_bytes, whereabouts
 from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Cost
 from gccp.lm.tokenizer import TextTokenizer, Tokens
@@ -84,52 +85,87 @@ class LocalModel(Backend[TokenRequest]):
     def tokenizer(self) -> TextTokenizer:
         return TextTokenizer(self.checkpoint.load_tokenizer())
 
-    @loaded_once
-    def engine(self) -> Engine:
+    @property
+    def checks_itself(self) -> bool:
+        """Our tests cover the tuned paths on the CPU alone."""
+        return self.placement.device != "cpu"
+
+    def tuned_path_is_wrong(self, found: str) -> GccpError:
+        return GccpError(
+            f"With {self.name} on {self.hardware()} in {self.placement.precision}, {found}. "
+            "Set model.path=stock, and please report this."
+        )
+
+    def weight_bytes(self, itemsize: int) -> float:
+        """From the config alone."""
         import torch
         import transformers
 
-        auto_class = getattr(transformers, self.auto_class)
-        log.info("Loading %s (%s, %s)", self.name, self.placement.device, self.placement.precision)
-        with torch.device("meta"):
-            parameters = auto_class.from_config(self.config).num_parameters()
-        options = self.placement.load_options(self.name, parameters)
+        with LOADING, torch.device("meta"):
+            empty = getattr(transformers, self.auto_class).from_config(copy.deepcopy(self.config))
+        return weight_bytes(empty, itemsize)
+
+    @loaded_once
+    def engine(self) -> Engine:
+        import transformers
+
+        placement = self.placement
+        log.info("Loading %s (%s, %s)", self.name, placement.device, placement.precision)
+        options = placement.load_options(self.name, self.weight_bytes(placement.dtype.itemsize))
         try:
-            return self.make_engine(self.checkpoint.load_weights(auto_class, **options))
-        except (torch.OutOfMemoryError, MemoryError) as error:
-            raise self._does_not_fit("its weights") from error
+            model = self.checkpoint.load_weights(getattr(transformers, self.auto_class), **options)
+            self._tell_whereabouts(model)
+            with placement.computing():
+                return self.make_engine(model)
+        except (RuntimeError, MemoryError) as error:
+            if is_out_of_memory(error):
+                raise self._does_not_fit("its weights") from error
+            raise
 
     def unload(self) -> None:
         if vars(self).pop("engine", None) is not None:
-            _free_memory()
+            free_memory(self.placement.device)
+
+    def batches(self, engine: Any, encoded: Sequence[TokenRequest]) -> list[Batches]:
+        return [PaddedBatches(encoded)]
 
     def compute(self, encoded: Sequence[TokenRequest]) -> Iterator[dict[TokenRequest, Answer]]:
-        engine = self.engine  # first, so that torch is imported under the lock
-        import torch
+        engine, on_cpu = self.engine, self.placement.device == "cpu"
+        usual = self.cpu_batch_tokens if on_cpu else self.gpu_batch_tokens
+        for queue in self.batches(engine, encoded):
+            while queue.waiting:
+                batch, tokens = queue.take(self.batch_tokens or usual)
+                if answers := self._answers_if_they_fit(engine, batch):
+                    yield answers
+                    continue
+                # Outside the handler, whose traceback holds on to the batch's tensors.
+                free_memory(self.placement.device)
+                queue.waiting.extendleft(reversed(batch))
+                self.batch_tokens = max(tokens // 2, 1)
+                log.warning("Out of memory: going on with batches of %d tokens.", self.batch_tokens)
 
-        on_cpu = self.placement.device == "cpu"
-        budget = self.batch_tokens or (self.cpu_batch_tokens if on_cpu else self.gpu_batch_tokens)
-        # Longest first: memory runs out at the start or not at all.
-        waiting = deque(sorted(encoded, key=_batch_order, reverse=True))
-        while waiting:
-            batch = _take_batch(waiting, budget)
-            try:
-                with torch.inference_mode():
-                    answers = self._answer_batch(engine, batch)
-            except torch.OutOfMemoryError as error:
-                if len(batch) == 1:
-                    raise self._does_not_fit(f"a prompt of {_size(batch[0])} tokens") from error
-            else:
-                yield answers
-                continue
-            # Outside the handler, whose traceback holds on to the batch's tensors.
-            _free_memory()
-            waiting.extendleft(reversed(batch))
-            self.batch_tokens = budget = max(len(batch) * max(map(_size, batch)) // 2, 1)
-            log.warning("Out of memory: going on with batches of %d tokens.", budget)
+    def _answers_if_they_fit(
+        self, engine: Engine, batch: list[TokenRequest]
+    ) -> dict[TokenRequest, Answer] | None:
+        try:
+            with self.placement.computing():
+                return self._answer_batch(engine, batch)
+        except (RuntimeError, MemoryError) as error:
+            if not is_out_of_memory(error):
+                raise
+            if len(batch) == 1:
+                raise self._does_not_fit(f"a prompt of {size(batch[0])} tokens") from error
+        return None
+
+    def _tell_whereabouts(self, model: Any) -> None:
+        places, advice = whereabouts(model, self.placement.own_gpus)
+        if advice:
+            log.warning("%s has %s. %s", self.name, places, advice)
+        elif self.placement.device != "cpu":
+            log.info("%s has %s.", self.name, places)
 
     def read(self, engine: Engine, batch: Sequence[TokenRequest]) -> list[Answer]:
-        """The answers to requests of one kind, with no cost but their generated tokens."""
+        """The answers to a batch, with no cost but their generated tokens."""
         if batch[0].kind == "generation":
             outputs = engine.generate([request.prompt for request in batch], batch[0].max_tokens)
             texts = self.tokenizer.stock.batch_decode(outputs, skip_special_tokens=True)
@@ -139,10 +175,12 @@ class LocalModel(Backend[TokenRequest]):
             ]
         passes = [request.passes() for request in batch]
         picked = iter(engine.score([one for own in passes for one in own]))
-        # An API bills the one token whose distribution holds the labels.
-        cost = Cost(generated_tokens=int(batch[0].kind == "labels"))
         return [
-            Answer(request.logprobs([next(picked) for _ in own]), cost=cost)
+            Answer(
+                request.logprobs([next(picked) for _ in own]),
+                # An API bills the one token whose distribution holds the labels.
+                cost=Cost(generated_tokens=int(request.kind == "labels")),
+            )
             for request, own in zip(batch, passes, strict=True)
         ]
 
@@ -151,11 +189,11 @@ class LocalModel(Backend[TokenRequest]):
     ) -> dict[TokenRequest, Answer]:
         start = time.perf_counter()
         answers = self.read(engine, batch)
-        a_token = (time.perf_counter() - start) / sum(map(_size, batch))
+        a_token = (time.perf_counter() - start) / sum(map(size, batch))
         return {
             request: answer._replace(
                 cost=answer.cost._replace(
-                    prompts=1, prompt_tokens=request.prompt_tokens, seconds=a_token * _size(request)
+                    prompts=1, prompt_tokens=request.prompt_tokens, seconds=a_token * size(request)
                 )
             )
             for request, answer in zip(batch, answers, strict=True)
@@ -166,30 +204,3 @@ class LocalModel(Backend[TokenRequest]):
             f"{self.name} ran out of memory for {what}. Use a smaller model, "
             "model.precision=bfloat16, or more GPUs with model.device_map=auto."
         )
-
-
-def _size(request: TokenRequest) -> int:
-    return request.prompt_tokens + request.max_tokens
-
-
-def _batch_order(request: TokenRequest) -> tuple[int, str, int, int]:
-    return request.max_tokens, request.kind, len(request.prompt), request.prompt_tokens
-
-
-def _take_batch(waiting: deque[TokenRequest], budget: int) -> list[TokenRequest]:
-    """Requests of one kind that fit the budget even when padded to the longest."""
-    batch = [waiting.popleft()]
-    kind, longest = _batch_order(batch[0])[:2], _size(batch[0])
-    while waiting and _batch_order(waiting[0])[:2] == kind:
-        longest = max(longest, _size(waiting[0]))
-        if longest * (len(batch) + 1) > budget:
-            break
-        batch.append(waiting.popleft())
-    return batch
-
-
-def _free_memory() -> None:
-    import torch
-
-    gc.collect()
-    torch.cuda.empty_cache()

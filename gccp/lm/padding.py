@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from gccp.lm.tokenizer import Tokens
+from gccp.lm.transfers import sent
 
 
 def pad(rows: Sequence[Tokens], device: torch.device, left: bool = False) -> tuple[Tensor, Tensor]:
@@ -17,8 +18,8 @@ def pad(rows: Sequence[Tokens], device: torch.device, left: bool = False) -> tup
         gap = (0,) * (width - len(row))
         return gap + row if left else row + gap
 
-    ids = torch.tensor([padded(row) for row in rows], device=device)
-    mask = torch.tensor([padded((1,) * len(row)) for row in rows], device=device)
+    ids = sent([padded(row) for row in rows], device)
+    mask = sent([padded((1,) * len(row)) for row in rows], device)
     return ids, mask
 
 

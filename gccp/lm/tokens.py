@@ -19,7 +19,6 @@ class Pass(NamedTuple):
     prompt: Tokens
     forced: Tokens
     picks: tuple[tuple[int, int], ...]
-    shared: int = 0
 
     @property
     def size(self) -> int:
@@ -32,7 +31,7 @@ class TokenRequest(NamedTuple):
     prefix: Tokens = ()
     continuations: tuple[Tokens, ...] = ()
     max_tokens: int = 0
-    shared: int = 0  # leading tokens of `prompt` that the query's other prompts have too
+    shared: int = 0  # of `prompt`, before its first passage; stored cache keys include it
     spellings: tuple[int, ...] = ()  # how many of the continuations each label has, if not one
 
     @property
@@ -47,8 +46,7 @@ class TokenRequest(NamedTuple):
             picks = enumerate(tokens, len(self.prefix))
             stems.setdefault(self._stem(tokens), []).extend(picks)
         return [
-            Pass(self.prompt, self.prefix + stem, tuple(picks), self.shared)
-            for stem, picks in stems.items()
+            Pass(self.prompt, self.prefix + stem, tuple(picks)) for stem, picks in stems.items()
         ]
 
     def logprobs(self, picked: Sequence[Sequence[float]]) -> tuple[float, ...]:

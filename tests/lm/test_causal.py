@@ -1,5 +1,7 @@
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from transformers import AutoModelForCausalLM, AutoTokenizer
 
 from gccp.errors import GccpError
@@ -7,7 +9,9 @@ from gccp.lm.causal import Causal
 from gccp.lm.prompt import Field, Prompt
 from gccp.lm.requests import Labels, Likelihood
 from gccp.lm.t5 import T5
+from gccp.lm.tree import lay_out
 from tests.support import models
+from tests.support.judges import Judge, rank_one, ranked_worths, shuffled_query
 from tests.support.requests import PASSAGES, ask, flat, generations, mixed_requests, prompt, whole
 
 
@@ -21,7 +25,7 @@ def framed(tokenizer, request):
 @torch.inference_mode()
 def one_at_a_time(name, requests, joint):
     model, tokenizer = (
-        AutoModelForCausalLM.from_pretrained(name),
+        AutoModelForCausalLM.from_pretrained(name, dtype="float32"),
         AutoTokenizer.from_pretrained(name),
     )
 
@@ -65,33 +69,76 @@ ENDS_IN_CONTROL = "<|user|>{{ messages[0]['content'] }}<|assistant|>"
             {"kind": "gemma2", "sliding_window": 8, "head_dim": 8, "final_logit_softcapping": 2.0},
             "",
         ),
+        ({"kind": "mistral", "sliding_window": 60}, ""),
+        ({"kind": "qwen3_moe", "num_experts": 4, "num_experts_per_tok": 2}, ""),
         ({"kind": "bloom"}, ""),
         ({"kind": "lfm2", "layer_types": ["conv", "full_attention"]}, ""),
     ],
-    ids=["llama", "brackets", "control", "sentencepiece", "window", "capped", "alibi", "hybrid"],
+    ids=[
+        "llama",
+        "brackets",
+        "control",
+        "sentencepiece",
+        "window",
+        "capped",
+        "wider-window",
+        "experts",
+        "alibi",
+        "hybrid",
+    ],
 )
-def test_chat_models_match_transformers(tmp_path, shape, joint):
+def test_chat_models_match_transformers(tmp_path, shape, joint, caplog):
     name = str(models.tiny_llama(tmp_path / "model", **shape))
     scores = flat(ask(Causal(name, precision="float32", labels="exact"), mixed_requests()))
     assert scores == pytest.approx(one_at_a_time(name, mixed_requests(), joint), abs=1e-4)
+    assert "scores padded batches" not in caplog.text
 
 
-def test_the_opening_is_computed_once_and_logits_only_where_needed(tiny_llama):
+def test_smollm2_matches_transformers():
+    requests = mixed_requests()[3:9] + mixed_requests()[-2:]
+    lm = Causal(models.CHAT, precision="float32", labels="exact")
+    expected = one_at_a_time(models.CHAT, requests, "")
+    assert flat(ask(lm, requests)) == pytest.approx(expected, abs=1e-4)
+    assert lm.engine.longest_in_tree > 0
+
+
+def test_a_batch_is_one_pass_that_computes_each_shared_beginning_once(tiny_llama):
     lm = Causal(tiny_llama, precision="float32")
-    embedded, logit_rows = [], []
-    model = lm.engine.model
-    model.get_input_embeddings().register_forward_hook(
-        lambda _, x, y: embedded.append(x[0].numel())
-    )
-    model.lm_head.register_forward_hook(lambda _, x, y: logit_rows.append(y.shape[1]))
-    requests = [Labels(prompt("do goldfish grow", text), ("no", "yes")) for text in PASSAGES]
-    for request in requests:
-        ask(lm, [request])
-    encoded = lm.encode(requests)
-    shared = encoded[0].shared
-    assert "do goldfish grow" in lm.tokenizer.stock.decode(encoded[0].prompt[:shared])
-    assert sum(embedded) == shared + sum(len(one.prompt) - shared for one in encoded)
-    assert logit_rows == [1] * len(requests)
+    model, seen = lm.engine.model, []
+    for module in (model.get_input_embeddings(), model.model.layers[-1].mlp.up_proj, model.lm_head):
+        module.register_forward_hook(lambda _, x, y: seen.append(tuple(y.shape[:2])))
+    prompts = [prompt("do goldfish grow", text) for text in PASSAGES]
+    requests = [Labels(one, ("no", "yes")) for one in prompts]
+    requests.append(Likelihood(prompts[0], Field("so", 128)))
+    answers, encoded = ask(lm, requests), lm.encode(requests)
+    beginnings = {one.prompt[: n + 1] for one in encoded for n in range(len(one.prompt))}
+    assert seen == [(1, len(beginnings)), (1, len(requests)), (1, len(requests))]
+    assert [one.cost.prompt_tokens for one in answers] == [one.prompt_tokens for one in encoded]
+
+
+def test_a_tree_in_several_rows_matches_transformers(tiny_llama):
+    lm = Causal(tiny_llama, precision="float32", labels="exact")
+    lm.engine.row_width, lm.engine._on_cpu = 60, False  # padded as on a GPU
+    expected = one_at_a_time(tiny_llama, mixed_requests(), "")
+    assert flat(ask(lm, mixed_requests())) == pytest.approx(expected, abs=1e-4)
+
+
+@given(st.lists(st.lists(st.integers(0, 2), min_size=1).map(tuple), min_size=1), st.integers(1, 20))
+def test_in_a_tree_each_token_sees_exactly_its_own_sequence_so_far(sequences, width):
+    rows, paths = lay_out(sequences, width)
+    for tokens, (number, columns) in zip(sequences, paths, strict=True):
+        row = rows[number]
+        for position, column in enumerate(columns):
+            seen = [row.tokens[j] for j in range(column + 1) if column < row.ends[j]]
+            assert (tuple(seen), row.positions[column]) == (tokens[: position + 1], position)
+
+
+def test_with_the_anchor_first_the_document_is_passage_b():
+    judge = Judge()
+    judge.compare = lambda worths: [0.0, -9.0] if worths[0] > worths[1] else [-9.0, 0.0]
+    for method in ("gccp", "prp-allpair"):
+        settings = f"method={method}", "prompt_set=anchor-first", "anchor=top-1"
+        assert ranked_worths(rank_one(judge, shuffled_query(2), *settings)) == [1, 0]
 
 
 def test_a_passage_cannot_forge_a_turn(tiny_llama):

@@ -65,10 +65,10 @@ def test_float32_matches_transformers_on_real_models(name):
         assert type(lm.engine) is engine
 
 
-@pytest.mark.parametrize("length_step", [1, 16], ids=["as on a CPU", "as on a GPU"])
-def test_a_model_of_ul2s_shape_matches(tiny_t5, tiny_truth, length_step):
+@pytest.mark.parametrize("dense", [False, True], ids=["as on a CPU", "as on a GPU"])
+def test_a_model_of_ul2s_shape_matches(tiny_t5, tiny_truth, dense):
     lm = T5(tiny_t5, precision="float32")
-    lm.engine.length_step = length_step
+    lm.engine.dense = dense
     assert flat(ask(lm, mixed_requests())) == pytest.approx(tiny_truth, abs=1e-4)
 
 
@@ -121,6 +121,13 @@ def test_generation_matches_transformers(path):
         assert answer.cost[:3] == (1, inputs.input_ids.shape[1], len(output))
 
 
+def test_generation_as_on_a_gpu_gives_the_same_text():
+    lm = T5(SMALL, precision="float32")
+    expected = [answer.text for answer in ask(lm, generations())]
+    lm.engine.dense = True
+    assert [answer.text for answer in ask(lm, generations())] == expected
+
+
 @pytest.mark.parametrize(("precision", "within"), [("float32", 1e-4), ("bfloat16", 0.15)])
 def test_offloading_falls_back_aloud(tiny_t5, tiny_truth, caplog, precision, within):
     in_memory = ["shared", "lm_head", "encoder", "decoder.embed_tokens", "decoder.final_layer_norm"]
@@ -160,7 +167,7 @@ def test_an_unknown_activation_falls_back(tmp_path, caplog):
 @pytest.mark.parametrize("path", ["tuned", "stock"])
 def test_no_tensor_is_made_on_the_default_device(tiny_t5, tiny_truth, path):
     lm = T5(tiny_t5, precision="float32", path=path)
-    lm.engine.length_step = 16
+    lm.engine.dense = True
     with torch.device("meta"):
         assert flat(ask(lm, mixed_requests())) == pytest.approx(tiny_truth, abs=1e-4)
 
@@ -213,13 +220,17 @@ def test_a_nan_is_an_error(tiny_t5):
         ask(lm, mixed_requests())
 
 
-def test_running_out_of_memory_halves_the_batch(tiny_t5, tiny_truth, caplog):
+@pytest.mark.parametrize(
+    "error",
+    [torch.OutOfMemoryError("CUDA out of memory"), RuntimeError("MPS backend out of memory (MPS")],
+)
+def test_running_out_of_memory_halves_the_batch(tiny_t5, tiny_truth, caplog, error):
     lm = T5(tiny_t5, precision="float32")
     score, room = lm.engine.score, 3
 
     def cramped(passes):
         if len(passes) > room:
-            raise torch.OutOfMemoryError("CUDA out of memory")
+            raise error
         return score(passes)
 
     lm.engine.score = cramped

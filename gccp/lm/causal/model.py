@@ -1,18 +1,26 @@
 """The back end for decoder-only models."""
 
+import logging
 import os
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import lru_cache
+from itertools import filterfalse
 from typing import Any
 
-from gccp.errors import GccpError, flag
+from gccp.errors import GccpError, first_line, flag, one_of
 from gccp.lazy import loaded_once
+from gccp.lm.batches import Batches, PaddedBatches, TreeBatches, size
+from gccp.lm.device import Float16
 from gccp.lm.local import Engine, LocalModel
+from gccp.lm.memory import is_out_of_memory
 from gccp.lm.requests import Generation, Labels, Request
+from gccp.lm.selfcheck import disagreement, probes
 from gccp.lm.spellings import letter_cases, reads_any_case
 from gccp.lm.tokenizer import UNTYPABLE, Tokens
 from gccp.lm.tokens import TokenRequest, distinct_labels
+
+log = logging.getLogger(__name__)
 
 # Some chat templates print today's date, which would change every score each day.
 TEMPLATE_DATE = date(2025, 1, 1)
@@ -21,26 +29,65 @@ LABEL_CONTEXT_CHARACTERS = 16
 
 class Causal(LocalModel):
     auto_class = "AutoModelForCausalLM"
-    cpu_batch_tokens = 2048
-    gpu_batch_tokens = 8192
+    cpu_batch_tokens = 768  # one row of the tree, which then needs no padding
+    gpu_batch_tokens = 7680  # four rows, with room for what each repeats
 
     def __init__(
-        self, name: str, chat_template: bool = True, labels: str = "any-case", **settings: Any
+        self,
+        name: str,
+        chat_template: bool = True,
+        labels: str = "any-case",
+        path: str = "tuned",
+        **settings: Any,
     ) -> None:
         super().__init__(name, **settings)
         if settings.get("precision") == "int8":
             raise GccpError("int8 is for T5 models alone: set model.precision=auto.")
+        self.path = one_of("model.path", path, ("tuned", "stock"))
+        self.placement.float16 = self._float16
         self._chat_template = flag("model.chat_template", chat_template)
         self._any_case = reads_any_case(labels)
 
     def identity(self) -> dict[str, Any]:
         reading = {"labels": "any-case"} if self._any_case else {}
-        return {**super().identity(), "chat_template": self._chat_template, **reading}
+        path = {"path": "stock"} if self.path == "stock" else {}
+        return {**super().identity(), "chat_template": self._chat_template, **reading, **path}
 
     def make_engine(self, model: Any) -> Engine:
         from gccp.lm.causal.engine import CausalEngine
 
-        return CausalEngine(model)
+        engine = CausalEngine(model, tree=self.path == "tuned")
+        # On the CPU too: no list of architectures is complete.
+        start = self._stock_tokens(self._frame[0])[:1]
+        passes = probes(self.tokenizer, start, ())
+        if max(one.size for one in passes) > engine.longest_in_tree:
+            return engine
+        expected = engine.score_padded(passes)
+        try:
+            found = disagreement(expected, engine.score_as_tree(passes), self.placement.precision)
+        except (TypeError, ValueError, IndexError, RuntimeError) as error:
+            if is_out_of_memory(error):
+                raise
+            found = f"it cannot take a tree of prompts ({first_line(error)})"
+        else:
+            if found and self.checks_itself:
+                raise self.tuned_path_is_wrong(found)
+        if found:
+            log.warning("%s scores padded batches, which is slower: %s.", self.name, found)
+            engine.longest_in_tree = 0
+        return engine
+
+    def batches(self, engine: Any, encoded: Sequence[TokenRequest]) -> list[Batches]:
+        def fits(request: TokenRequest) -> bool:
+            return request.kind != "generation" and size(request) < engine.longest_in_tree
+
+        return [TreeBatches(filter(fits, encoded)), PaddedBatches(filterfalse(fits, encoded))]
+
+    def _float16(self) -> Float16:
+        config = self.config.get_text_config()
+        if "float16" in (str(one.dtype).removeprefix("torch.") for one in (self.config, config)):
+            return "trained"
+        return "overflows" if config.model_type.startswith("gemma") else "possible"
 
     def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
         frame = self._frame

@@ -12,6 +12,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from gccp.lm.t5.linear import Linear, matmul, needs_widening
+from gccp.lm.transfers import PerDevice
 
 FEW_ROWS = 512
 
@@ -21,15 +22,16 @@ class Run(NamedTuple):
 
     sequences: int
     length: int
-    bias: Tensor
+    bias: PerDevice
 
 
 class Memory(NamedTuple):
     """Encoder states (sequences, 1, length, width) that `steps` decoder rows each attend to."""
 
-    states: Tensor
+    states: PerDevice
+    sequences: int
     steps: int
-    mask: Tensor | None
+    mask: PerDevice | None
 
 
 class Norm:
@@ -65,6 +67,10 @@ def attend(q: Tensor, k: Tensor, v: Tensor, bias: Tensor | None) -> Tensor:
     )
 
 
+def joined(parts: Sequence[Tensor]) -> Tensor:
+    return parts[0].contiguous() if len(parts) == 1 else torch.cat(list(parts))
+
+
 def take(*modules: Any) -> Tensor:
     """The modules' weights, stacked. The modules lose them, so that one copy is held."""
     weight = torch.cat([module.weight for module in modules])
@@ -95,9 +101,9 @@ class SelfAttention:
                     k, v = torch.cat([past[0], k], 2), torch.cat([past[1], v], 2)
                 past[:] = k, v
             if k.shape[2] > 1:
-                v = attend(q, k, v, run.bias.to(x.device))
+                v = attend(q, k, v, run.bias(x.device))
             mixed.append(v.transpose(1, 2).reshape(len(rows), -1))
-        return x.add_(self._out(torch.cat(mixed)))
+        return x.add_(self._out(joined(mixed)))
 
 
 class CrossAttention:
@@ -120,14 +126,14 @@ class CrossAttention:
         x = x.to(self._norm.device)
         q = self._query(self._norm(x, self._query.dtype)).unflatten(1, (self._heads, -1))
         folded = matmul(q.transpose(0, 1), self._keys).transpose(0, 1)
-        sizes = [len(memory.states) * memory.steps for memory in memories]
+        sizes = [memory.sequences * memory.steps for memory in memories]
         mixed = []
         for memory, rows in zip(memories, folded.split(sizes), strict=True):
-            states = memory.states.to(x.device)
-            mask = None if memory.mask is None else memory.mask.to(x.device)
+            states = memory.states(x.device)
+            mask = None if memory.mask is None else memory.mask(x.device)
             queries = rows.reshape(len(states), 1, -1, x.shape[1])
             mixed.append(attend(queries, states, states, mask).reshape(rows.shape))
-        values = matmul(torch.cat(mixed).transpose(0, 1), self._values)
+        values = matmul(joined(mixed).transpose(0, 1), self._values)
         return x.add_(self._out(values.transpose(0, 1).flatten(1)))
 
 

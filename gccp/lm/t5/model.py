@@ -8,6 +8,7 @@ from gccp.errors import GccpError, one_of
 from gccp.lazy import loaded_once
 from gccp.lm.local import Engine, LocalModel
 from gccp.lm.requests import Labels, Likelihood, Request
+from gccp.lm.selfcheck import disagreement, probes
 from gccp.lm.tokenizer import Tokens
 from gccp.lm.tokens import TokenRequest, distinct_labels
 
@@ -19,6 +20,8 @@ class T5(LocalModel):
     cpu_batch_tokens = 8192
 
     def __init__(self, name: str, path: str = "tuned", **settings: Any) -> None:
+        if settings.get("precision") == "float16":
+            raise GccpError("Flan-T5 overflows in float16: set model.precision=bfloat16.")
         super().__init__(name, **settings)
         self.path = one_of("model.path", path, ("tuned", "stock"))
         self._labels: dict[tuple[str, tuple[str, ...]], tuple[Tokens, ...]] = {}
@@ -29,15 +32,24 @@ class T5(LocalModel):
     def make_engine(self, model: Any) -> Engine:
         from gccp.lm.t5.stock import StockT5
         from gccp.lm.t5.tuned import TunedT5, obstacle
+        from gccp.lm.transfers import cross_once
 
         int8 = self.placement.precision == "int8"
         reason = "model.path is stock" if self.path == "stock" else obstacle(model)
         if reason is None:
-            return TunedT5(model, int8)
+            if not self.checks_itself:
+                return TunedT5(model, int8)
+            passes = probes(self.tokenizer, (), self._end)
+            expected = StockT5(model).score(passes)  # first, since the tuned path takes the weights
+            engine = TunedT5(model, int8)
+            if found := disagreement(expected, engine.score(passes), self.placement.precision):
+                raise self.tuned_path_is_wrong(found)
+            return engine
         if int8:
             raise GccpError(f"int8 needs the tuned path, and {reason}: set model.precision=auto.")
         if self.path != "stock":
             log.warning("%s runs on stock transformers, which is slower: %s.", self.name, reason)
+        cross_once(model)
         return StockT5(model)
 
     def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:

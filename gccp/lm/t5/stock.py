@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gccp.lm.head import score_with_stock_model
+from gccp.lm.head import Picks, score_with_stock_model
 from gccp.lm.padding import generate_greedily, input_device, pad
 from gccp.lm.tokenizer import Tokens
 from gccp.lm.tokens import Pass
@@ -18,10 +18,11 @@ class StockT5:
         start = (self.model.generation_config.decoder_start_token_id,)
         ids, mask = pad([one.prompt for one in passes], device)
         forced, _ = pad([start + one.forced for one in passes], device)
+        picks = Picks(passes)
         return score_with_stock_model(
             self.model,
-            passes,
-            lambda _: 0,
+            picks,
+            picks.places,
             input_ids=ids,
             attention_mask=mask,
             decoder_input_ids=forced,

@@ -1,7 +1,8 @@
 """T5's forward pass, rebuilt for many prompts and few decoder steps."""
 
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, groupby
+from functools import cache
+from itertools import accumulate, chain, groupby
 from typing import Any
 
 import torch
@@ -9,18 +10,21 @@ from torch import Tensor
 
 from gccp.lm.head import Picks
 from gccp.lm.padding import up_to_end
-from gccp.lm.t5.layers import CrossAttention, FeedForward, Memory, Norm, Run, SelfAttention
+from gccp.lm.t5.layers import CrossAttention, FeedForward, Memory, Norm, Run, SelfAttention, joined
 from gccp.lm.t5.linear import ACTIVATIONS, Int8Linear, Linear
 from gccp.lm.tokenizer import Tokens
 from gccp.lm.tokens import Pass
+from gccp.lm.transfers import PerDevice, per_device, sent
 
 # On a CPU the encoder takes a batch in slices that stay in cache. The decoder, which is bound by
 # reading its weights, takes it whole.
 CPU_SLICE_TOKENS = 1024
-# On a GPU a little padding buys fewer, aligned kernels. It depends on the prompt alone.
-GPU_LENGTH_STEP = 16
-# Products with under four rows take other kernels, which round differently. With these rows in
-# every batch, a prompt alone scores as it does in company.
+# On a GPU a batch is one dense block, so that each layer takes a few large kernels. Its length,
+# and the strides of every mask, are multiples of this, as the fused attention kernel needs.
+ALIGNMENT = 16
+GPU_STEPS_UNSEEN = 8  # generated tokens between two looks at whether all answers have ended
+# On a CPU, products with under four rows take other kernels, which round differently. With these
+# rows in every batch, a prompt alone scores as it does in company.
 BALLAST = Pass(prompt=(0,) * 4, forced=(0,) * 3, picks=tuple((step, 0) for step in range(4)))
 
 
@@ -45,14 +49,17 @@ class PositionBias:
         weight = self._attention.relative_attention_bias.weight
         weight.data = weight.data.clone()
         self._causal = causal
-        self._table = weight.new_empty(0)
+        self._length = 0
 
-    def __call__(self, length: int) -> Tensor:
-        if length > self._table.shape[-1]:
-            self._table = self._attention.compute_bias(length, length).contiguous()
+    def __call__(self, length: int) -> PerDevice:
+        if length > self._length:
+            self._length = _aligned(length)
+            table = self._attention.compute_bias(self._length, self._length).contiguous()
             if self._causal:
-                self._table += torch.full_like(self._table, -torch.inf).triu(1)
-        return self._table[..., :length, :length]
+                table += torch.full_like(table, -torch.inf).triu(1)
+            self._table = per_device(table)
+        whole = self._table
+        return cache(lambda device: whole(device)[..., :length, :length])
 
 
 class TunedT5:
@@ -80,28 +87,29 @@ class TunedT5:
         ]
         self._encoder_norm = Norm(encoder.final_layer_norm)
         self._decoder_norm = Norm(decoder.final_layer_norm)
-        self._on_cpu = self._embedding.device.type == "cpu"
-        self.length_step = 1 if self._on_cpu else GPU_LENGTH_STEP
+        self.dense = self._embedding.device.type != "cpu"
 
     def score(self, passes: Sequence[Pass]) -> list[list[float]]:
-        passes = [*passes, BALLAST]
+        count = len(passes)
+        passes = passes if self.dense else [*passes, BALLAST]
         order = sorted(
-            range(len(passes)),
-            key=lambda at: (self._padded_length(passes[at].prompt), len(passes[at].forced)),
+            range(len(passes)), key=lambda at: (len(passes[at].prompt), len(passes[at].forced))
         )
         ordered = [passes[at] for at in order]
         picks = Picks(ordered)
         by_position = dict(zip(order, picks.by_pass(self.logprobs(ordered, picks)), strict=True))
-        return [by_position[at] for at in range(len(passes) - 1)]
+        return [by_position[at] for at in range(count)]
 
     def logprobs(self, passes: Sequence[Pass], picks: Picks) -> Tensor:
         steps = [len(one.forced) + 1 for one in passes]
+        steps = [max(steps)] * len(steps) if self.dense else steps
         memories = self._encode([one.prompt for one in passes], steps)
         runs = [Run(len(list(same)), n, self._decoder_bias(n)) for n, same in groupby(steps)]
-        tokens = [token for one in passes for token in (self._start, *one.forced)]
+        tokens = self._tokens([(self._start, *one.forced) for one in passes], steps)
         hidden = self._decode(tokens, runs, memories, [None] * len(self._decoder))
         starts = [0, *accumulate(steps)]
-        hidden = hidden[[starts[at] + step for at, step in picks.places]]
+        hidden = hidden[sent([starts[at] + step for at, step in picks.places], hidden.device)]
+        hidden = hidden.to(self._head.device)
         logits = self._head(hidden.to(self._head.dtype))
         return picks.logprobs(picks.sharpen(logits, hidden, self._head.weight, None))
 
@@ -109,70 +117,97 @@ class TunedT5:
         memories = self._encode(prompts, [1] * len(prompts))
         bias = self._decoder_bias(max_tokens)
         pasts: list[list[Tensor]] = [[] for _ in self._decoder]
-        tokens = [self._start] * len(prompts)
-        outputs: list[list[int]] = [[] for _ in prompts]
+        tokens = sent([self._start] * len(prompts), self._embedding.device)
+        written = []
         for step in range(max_tokens):
-            run = Run(len(prompts), 1, bias[..., step : step + 1, : step + 1].contiguous())
-            hidden = self._decode(tokens, [run], memories, pasts)
-            tokens = self._head(hidden.to(self._head.dtype)).argmax(-1).tolist()
-            for output, token in zip(outputs, tokens, strict=True):
-                output.append(token)
-            if all(self._end in output for output in outputs):
+            run = Run(len(prompts), 1, self._row_of(bias, step))
+            hidden = self._decode(tokens, [run], memories, pasts).to(self._head.device)
+            tokens = self._head(hidden.to(self._head.dtype)).argmax(-1).to(self._embedding.device)
+            written.append(tokens)
+            looks = not self.dense or (step + 1) % GPU_STEPS_UNSEEN == 0
+            if looks and (torch.stack(written) == self._end).any(0).all().item():
                 break
-        return [up_to_end(output, [self._end]) for output in outputs]
+        return [up_to_end(output, [self._end]) for output in torch.stack(written, 1).tolist()]
+
+    def _row_of(self, bias: PerDevice, step: int) -> PerDevice:
+        @cache
+        def row(device: torch.device) -> Tensor:
+            own = bias(device)[..., step : step + 1, : step + 1]
+            return own if self.dense else own.contiguous()
+
+        return row
 
     def _encode(self, prompts: Sequence[Tokens], steps: Sequence[int]) -> list[Memory]:
-        states = torch.cat([self._encode_slice(part) for part in self._slices(prompts)])
+        states = joined([self._encode_slice(part) for part in self._slices(prompts)])
         memories, start = [], 0
-        shapes = zip(map(self._padded_length, prompts), steps, prompts, strict=True)
+        shapes = zip(self._lengths(prompts), steps, prompts, strict=True)
         for (length, count), same in groupby(shapes, key=lambda shape: shape[:2]):
             members = [prompt for _, _, prompt in same]
             rows = states[start : (start := start + len(members) * length)]
-            mask = self._padding_mask(members, length)
-            memories.append(Memory(rows.view(len(members), 1, length, -1), count, mask))
+            own = per_device(rows.view(len(members), 1, length, -1))
+            memories.append(Memory(own, len(members), count, self._padding_mask(members, length)))
         return memories
 
     def _encode_slice(self, prompts: Sequence[Tokens]) -> Tensor:
-        runs, tokens = [], []
-        for length, same in groupby(prompts, key=self._padded_length):
-            members = list(same)
-            bias, mask = self._encoder_bias(length), self._padding_mask(members, length)
-            bias = bias.contiguous() if mask is None else bias + mask.to(bias.device)
-            runs.append(Run(len(members), length, bias))
-            for prompt in members:
-                tokens += [*prompt, *[0] * (length - len(prompt))]
-        x = self._embed(tokens)
+        lengths = self._lengths(prompts)
+        runs = [
+            self._encoder_run([prompt for _, prompt in same], length)
+            for length, same in groupby(zip(lengths, prompts, strict=True), key=lambda one: one[0])
+        ]
+        x = self._embedding[self._tokens(prompts, lengths)].float()
         for attend, feed_forward in self._encoder:
             x = feed_forward(attend(x, runs))
         return self._encoder_norm(x.to(self._encoder_norm.device), self._embedding.dtype)
 
+    def _encoder_run(self, prompts: Sequence[Tokens], length: int) -> Run:
+        bias, mask = self._encoder_bias(length), self._padding_mask(prompts, length)
+
+        @cache  # the sum is large, so each device makes its own
+        def added(device: torch.device) -> Tensor:
+            return bias(device).contiguous() if mask is None else bias(device) + mask(device)
+
+        return Run(len(prompts), length, added)
+
     def _decode(
         self,
-        tokens: Sequence[int],
+        tokens: Tensor,
         runs: Sequence[Run],
         memories: Sequence[Memory],
         pasts: Sequence[list[Tensor] | None],
     ) -> Tensor:
-        x = self._embed(tokens)
+        x = self._embedding[tokens].float()
         for (attend, cross, feed_forward), past in zip(self._decoder, pasts, strict=True):
             x = feed_forward(cross(attend(x, runs, past), memories))
         x = self._decoder_norm(x.to(self._decoder_norm.device), torch.float32)
-        return x.mul_(self._output_scale).to(self._head.device)
+        return x.mul_(self._output_scale)
 
-    def _embed(self, tokens: Sequence[int]) -> Tensor:
-        return self._embedding[torch.tensor(tokens, device=self._embedding.device)].float()
+    def _tokens(self, sequences: Sequence[Tokens], lengths: Sequence[int]) -> Tensor:
+        padded = (own + (0,) * (n - len(own)) for own, n in zip(sequences, lengths, strict=True))
+        return sent(list(chain(*padded)), self._embedding.device)
 
     def _slices(self, prompts: Sequence[Tokens]) -> Iterator[Sequence[Tokens]]:
         total = sum(map(len, prompts))
-        count = min(-(-total // CPU_SLICE_TOKENS), len(prompts)) if self._on_cpu else 1
+        count = 1 if self.dense else min(-(-total // CPU_SLICE_TOKENS), len(prompts))
         for at in range(count):
             yield prompts[at * len(prompts) // count : (at + 1) * len(prompts) // count]
 
-    def _padded_length(self, prompt: Tokens) -> int:
-        return -(-len(prompt) // self.length_step) * self.length_step
+    def _lengths(self, prompts: Sequence[Tokens]) -> list[int]:
+        own = list(map(len, prompts))
+        return [_aligned(max(own))] * len(own) if self.dense else own
 
-    def _padding_mask(self, prompts: Sequence[Tokens], length: int) -> Tensor | None:
-        if self.length_step == 1:
+    def _padding_mask(self, prompts: Sequence[Tokens], length: int) -> PerDevice | None:
+        if not self.dense:
             return None
-        rows = [[0.0] * len(prompt) + [-torch.inf] * (length - len(prompt)) for prompt in prompts]
-        return self._embedding.new_tensor(rows)[:, None, None]
+
+        @cache
+        def mask(device: torch.device) -> Tensor:
+            own = sent([[[[len(prompt)]]] for prompt in prompts], device)
+            is_padding = torch.arange(length, device=device) >= own
+            zeros = torch.zeros_like(is_padding, dtype=self._embedding.dtype)
+            return zeros.masked_fill_(is_padding, -torch.inf)
+
+        return mask
+
+
+def _aligned(length: int) -> int:
+    return -(-length // ALIGNMENT) * ALIGNMENT

@@ -1,0 +1,61 @@
+"""Divides requests into batches of about so many tokens."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from gccp.lm.tokens import TokenRequest
+from gccp.lm.tree import shared_length
+
+
+def size(request: TokenRequest) -> int:
+    return request.prompt_tokens + request.max_tokens
+
+
+class PaddedBatches:
+    """Requests of one kind that fit the budget even when padded to the longest."""
+
+    def __init__(self, requests: Iterable[TokenRequest]) -> None:
+        # Longest first: memory runs out at the start or not at all.
+        self.waiting = deque(sorted(requests, key=_by_length, reverse=True))
+
+    def take(self, budget: int) -> tuple[list[TokenRequest], int]:
+        """The next batch, and the tokens that it computes."""
+        waiting = self.waiting
+        batch = [waiting.popleft()]
+        kind, longest = _by_length(batch[0])[:2], size(batch[0])
+        while waiting and _by_length(waiting[0])[:2] == kind:
+            if max(longest, size(waiting[0])) * (len(batch) + 1) > budget:
+                break
+            batch.append(waiting.popleft())
+            longest = max(longest, size(batch[-1]))
+        return batch, longest * len(batch)
+
+
+class TreeBatches:
+    """Requests that begin alike, of whatever kind. What they share counts once."""
+
+    def __init__(self, requests: Iterable[TokenRequest]) -> None:
+        self.waiting = deque(sorted(requests, key=lambda request: request.prompt))
+
+    def take(self, budget: int) -> tuple[list[TokenRequest], int]:
+        waiting = self.waiting
+        batch = [waiting.popleft()]
+        tokens = _own_tokens(batch[0])
+        while waiting:
+            new = _own_tokens(waiting[0]) - shared_length(batch[-1].prompt, waiting[0].prompt)
+            if tokens + new > budget:
+                break
+            batch.append(waiting.popleft())
+            tokens += new
+        return batch, tokens
+
+
+Batches = PaddedBatches | TreeBatches
+
+
+def _by_length(request: TokenRequest) -> tuple[int, str, int, int]:
+    return request.max_tokens, request.kind, len(request.prompt), request.prompt_tokens
+
+
+def _own_tokens(request: TokenRequest) -> int:
+    return len(request.prompt) + sum(len(one.forced) for one in request.passes())
