@@ -61,7 +61,7 @@ $(VENV)/.llm-rankers: $(VENV)/.extra-openai
 	$(INSTALL) tiktoken
 	@touch $@
 
-benchmark: $(VENV)/.llm-rankers
+benchmark: $(VENV)/.llm-rankers $(VENV)/.extra-server-test
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 benchmark-scale: $(VENV)/.core

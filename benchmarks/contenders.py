@@ -1,10 +1,15 @@
-"""gccp, llm-rankers and a stock transformers loop, each ranking one query's candidates."""
+"""gccp, llm-rankers and a stock transformers loop, each ranking one query's candidates.
+
+None loads its weights before its first query, so that a GPU need hold only one at a time.
+"""
 
 import contextlib
 import io
+import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -15,8 +20,11 @@ from gccp.aggregation.linear import linear
 from gccp.config.build import Backends, Builder
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_override
+from gccp.config.sources import bundled
 from gccp.data.types import Query
-from gccp.lm.padding import pad
+from gccp.lm.checkpoint import Checkpoint
+from gccp.lm.memory import free_memory
+from gccp.lm.padding import input_device, pad
 from gccp.lm.prompt import Field
 from gccp.lm.tokens import TokenRequest
 from gccp.scheduling.scheduler import rank_all
@@ -34,15 +42,18 @@ PEER_YES_NO = {
 BACKENDS: Backends = {}
 
 
+@cache
+def model_settings(model: str) -> dict[str, Any]:
+    """For one of our choices of `model`, a hub name or a folder."""
+    if (bundled("conf") / "model" / f"{model}.yaml").is_file():
+        return {"model": model}
+    is_t5 = Checkpoint(model, None, "model").load_config().is_encoder_decoder
+    return {"model": "t5" if is_t5 else "causal", "model.name": model}
+
+
 class Ours:
-    def __init__(self, model: str, method: str, precision: str, peers_prompt: bool = True) -> None:
-        settings = {
-            "model": model,
-            "method": method,
-            "model.precision": precision,
-            "cache_dir": None,
-            **(PEER_YES_NO if method == "rg-yn" and peers_prompt else {}),
-        }
+    def __init__(self, method: str, settings: dict[str, Any]) -> None:
+        settings = {**settings, "method": method, "cache_dir": None}
         builder = Builder(
             Composer().compose([as_override(*pair) for pair in settings.items()]), BACKENDS
         )
@@ -60,13 +71,100 @@ class Ours:
         )
 
 
-def peer(ours: Ours, method: str, precision: str) -> Contender:
+def peer(ours: Ours, method: str) -> Contender:
     """llm-rankers, with the settings of its README."""
+
+    def rank(query: Query) -> dict[str, float]:
+        from llmrankers.rankers import SearchResult
+
+        cut = ours.backend.tokenizer.cut
+        results = [SearchResult(c.id, c.score, cut(Field(c.text, 128))) for c in query.candidates]
+        with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            ranked = _peers_ranker(ours.backend, method).rerank(query.text, results)
+        return {one.docid: one.score for one in ranked}
+
+    return rank
+
+
+def stock_loop(ours: Ours) -> Contender:
+    """Our own tokens through transformers, in padded batches of 32 in first-stage order."""
+    score = _t5_scores if ours.backend.config.is_encoder_decoder else _causal_scores
+
+    @torch.inference_mode()
+    def rank(query: Query) -> dict[str, float]:
+        model, requests, scores = _stock_model(ours.backend), ours.encoded(query), []
+        for start in range(0, len(requests), BATCH):
+            scores += score(model, requests[start : start + BATCH])
+        return dict(zip((c.id for c in query.candidates), scores, strict=True))
+
+    return rank
+
+
+def stock_pagc(scorers: Sequence[Ours]) -> Contender:
+    """PAGC as one would write it: a stock loop for each scorer, then their linear mean."""
+    loops = list(map(stock_loop, scorers))
+
+    def rank(query: Query) -> dict[str, float]:
+        scores = linear(np.array([list(loop(query).values()) for loop in loops]))
+        return dict(zip((c.id for c in query.candidates), scores, strict=True))
+
+    return rank
+
+
+def unload_all(device: str) -> None:
+    _peers_ranker.cache_clear()
+    _stock_model.cache_clear()
+    for backend in BACKENDS.values():
+        backend.unload()
+    free_memory(device)
+
+
+def _t5_scores(model: Any, batch: Sequence[TokenRequest]) -> list[float]:
+    ids, mask = pad([one.prompt for one in batch], input_device(model))
+    target, _ = pad([one.prefix + one.continuations[-1] for one in batch], ids.device)
+    logits = model(input_ids=ids, attention_mask=mask, labels=target).logits
+    picked = logits.float().log_softmax(-1).gather(2, target[..., None].to(logits.device))[..., 0]
+    return list((picked[:, -1].exp() if batch[0].kind == "labels" else picked.mean(1)).tolist())
+
+
+def _causal_scores(model: Any, batch: Sequence[TokenRequest]) -> list[float]:
+    """Padded on the left, so that the output head runs on the last positions alone."""
+    passes = [one for request in batch for one in request.passes()]
+    ids, mask = pad([one.prompt + one.forced for one in passes], input_device(model), left=True)
+    logits = model(
+        input_ids=ids,
+        attention_mask=mask,
+        position_ids=(mask.cumsum(1) - 1).clamp(min=0),
+        logits_to_keep=max(len(one.forced) for one in passes) + 1,
+        use_cache=False,
+    ).logits
+    places = [
+        (row, step - len(one.forced) - 1, token)
+        for row, one in enumerate(passes)
+        for step, token in one.picks
+    ]
+    picked = iter(logits.float().log_softmax(-1)[torch.tensor(places).unbind(1)].tolist())
+    logprobs = [
+        request.logprobs([[next(picked) for _ in one.picks] for one in request.passes()])
+        for request in batch
+    ]
+    return [math.exp(one[-1]) if batch[0].kind == "labels" else fmean(one) for one in logprobs]
+
+
+@cache
+def _stock_model(backend: Any) -> Any:
+    placement = backend.placement
+    options = placement.load_options(backend.name, backend.weight_bytes(placement.dtype.itemsize))
+    return backend.checkpoint.load_weights(getattr(transformers, backend.auto_class), **options)
+
+
+@cache
+def _peers_ranker(backend: Any, method: str) -> Any:
     from llmrankers import pairwise, pointwise, setwise
-    from llmrankers.rankers import SearchResult
 
     transformers.T5Tokenizer.batch_encode_plus = transformers.T5Tokenizer.__call__
-    name, device = ours.backend.name, ours.backend.placement.device
+    name, device = backend.name, backend.placement.device
     sort = "heapsort" if method in ("setwise", "prp-heapsort") else "bubblesort"
     if method.startswith("setwise"):
         ranker = setwise.SetwiseLlmRanker(
@@ -77,54 +175,8 @@ def peer(ours: Ours, method: str, precision: str) -> Contender:
     else:
         kind = {"rg-yn": "yes_no", "qg": "qlm"}[method]
         ranker = pointwise.PointwiseLlmRanker(name, None, device, kind, BATCH)
-    ranker.llm = stock_model(name, device, precision)
-
-    def rank(query: Query) -> dict[str, float]:
-        cut = ours.backend.tokenizer.cut
-        results = [SearchResult(c.id, c.score, cut(Field(c.text, 128))) for c in query.candidates]
-        with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return {one.docid: one.score for one in ranker.rerank(query.text, results)}
-
-    return rank
-
-
-def stock_loop(ours: Ours, precision: str) -> Contender:
-    """Our own tokens through transformers, in padded batches of 32 in first-stage order."""
-    device = ours.backend.placement.device
-    model = stock_model(ours.backend.name, device, precision)
-
-    @torch.inference_mode()
-    def rank(query: Query) -> dict[str, float]:
-        requests, scores = ours.encoded(query), []
-        for start in range(0, len(requests), BATCH):
-            batch = requests[start : start + BATCH]
-            ids, mask = pad([one.prompt for one in batch], device)
-            target, _ = pad([one.prefix + one.continuations[-1] for one in batch], device)
-            logits = model(input_ids=ids, attention_mask=mask, labels=target).logits
-            picked = logits.float().log_softmax(-1).gather(2, target[..., None])[..., 0]
-            scores += (
-                picked[:, -1].exp() if batch[0].kind == "labels" else picked.mean(1)
-            ).tolist()
-        return dict(zip((c.id for c in query.candidates), scores, strict=True))
-
-    return rank
-
-
-def stock_pagc(model: str) -> Contender:
-    """PAGC-QYG as one would write it: a stock loop for each scorer, then their linear mean."""
-    loops = [
-        stock_loop(Ours(model, name, "float32", peers_prompt=False), "float32")
-        for name in ("qg", "rg-yn", "gccp")
-    ]
-
-    def rank(query: Query) -> dict[str, float]:
-        scores = linear(np.array([list(loop(query).values()) for loop in loops]))
-        return dict(zip((c.id for c in query.candidates), scores, strict=True))
-
-    return rank
-
-
-@cache
-def stock_model(name: str, device: str, precision: str) -> Any:
-    return transformers.T5ForConditionalGeneration.from_pretrained(name, dtype=precision).to(device)
+    # It has no setting for the precision, so its weights give way to a copy in ours.
+    ranker.llm = None
+    free_memory(device)
+    ranker.llm = _stock_model(backend)
+    return ranker

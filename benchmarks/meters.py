@@ -49,7 +49,7 @@ def measure(work: Callable[[], Any]) -> Reading:
 def product_peak(precision: str, device: str) -> float:
     """Operations a second of the fastest kernel that we know, sustained for a second."""
     size = 1024 if device == "cpu" else 8192
-    dtype = torch.float32 if precision == "float32" else torch.bfloat16
+    dtype = getattr(torch, "bfloat16" if precision == "int8" else precision)
     x, weight = torch.randn(2, size, size, dtype=dtype, device=device)
     if precision == "int8":
         product = partial(Int8Linear(weight).product, x.to(torch.uint8), x[:, :1].contiguous())

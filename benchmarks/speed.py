@@ -1,61 +1,60 @@
-"""gccp beside llm-rankers and a stock transformers loop: one process, interleaved, no cache."""
+"""gccp beside llm-rankers, a stock transformers loop and llama.cpp, with the cache off."""
 
 import argparse
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from importlib.metadata import version
+from pathlib import Path
 from statistics import fmean
 
 import transformers
 
-from benchmarks.contenders import Contender, Ours, peer, stock_loop, stock_pagc
+from benchmarks.contenders import Contender, Ours, model_settings, unload_all
+from benchmarks.lineups import METHODS, MIXTURES, SORTS, lineup
+from benchmarks.llama_cpp import CONVERTIBLE, LlamaCpp
 from benchmarks.meters import Reading, encoder_operations, measure, product_peak
-from gccp.config.build import Builder
-from gccp.config.composer import Composer
+from benchmarks.sample import first_queries
 from gccp.data.types import Query
+from gccp.errors import GccpError
 from gccp.experiment.console import table
-from gccp.lm.device import has_int8
 
-SORTS = ("setwise", "prp-heapsort", "setwise-bubblesort", "prp-sliding")
-
-
-def contenders(model: str, method: str) -> dict[str, Contender]:
-    """The first is the yardstick. RG-YN, the headline, has the whole field."""
-    if method == "adaptive":
-        return {
-            "PAGC-QYG, stock loop float32": stock_pagc(model),
-            "adaptive auto": Ours(model, method, "auto"),
-        }
-    exact = Ours(model, method, "float32")
-    field: dict[str, Contender] = {}
-    if method != "gccp":  # which llm-rankers lacks
-        field["llm-rankers float32"] = peer(exact, method, "float32")
-    if method == "rg-yn":
-        field["llm-rankers bfloat16"] = peer(exact, method, "bfloat16")
-    if method not in SORTS:
-        field["stock loop float32"] = stock_loop(exact, "float32")
-    field |= {"gccp float32": exact, "gccp auto": Ours(model, method, "auto")}
-    if method == "rg-yn" and exact.backend.placement.device == "cpu" and has_int8():
-        field["gccp int8"] = Ours(model, method, "int8")
-    return field
+Readings = dict[str, list[Reading]]
+T5_METHODS = ("adaptive", "rg-yn", "qg", "gccp", "setwise")
+CAUSAL_METHODS = ("pagc-qyg", "pagc-yg")
 
 
-def compare(model: str, method: str, queries: Sequence[Query]) -> str:
-    field = contenders(model, method)
-    for contender in field.values():
-        contender(queries[0]._replace(candidates=queries[0].candidates[:2]))  # loads and warms
-    readings: dict[str, list[Reading]] = defaultdict(list)
+def turns(
+    field: dict[str, Contender], queries: Sequence[Query], unload: Callable[[], None] | None
+) -> Iterator[tuple[str, Query]]:
+    """Interleaved, unless each contender must `unload` before the next. All are warmed first."""
+    for names in [[name] for name in field] if unload else [list(field)]:
+        for name in names:
+            field[name](queries[0]._replace(candidates=queries[0].candidates[-2:]))
+        for turn, query in enumerate(queries):
+            # The order flips each turn, so that a drifting machine favours no one.
+            yield from ((name, query) for name in names[:: -1 if turn % 2 else 1])
+        if unload:
+            unload()
+
+
+def compare(
+    method: str,
+    field: dict[str, Contender],
+    queries: Sequence[Query],
+    unload: Callable[[], None] | None,
+) -> str:
+    readings: Readings = defaultdict(list)
     shares: dict[str, list[float]] = defaultdict(list)
-    for turn, query in enumerate(queries):
-        # The order flips each turn, so that a drifting machine favours no one.
-        for name in list(field)[:: -1 if turn % 2 else 1]:
-            contender = field[name]
-            if isinstance(contender, Ours) and method not in (*SORTS, "adaptive"):
-                reading, share = _with_share_of_peak(contender, query)
-                shares[name].append(share)
-            else:
-                reading = measure(partial(contender, query))
-            readings[name].append(reading)
+    for name, query in turns(field, queries, unload):
+        contender = field[name]
+        is_t5 = isinstance(contender, Ours) and contender.backend.config.is_encoder_decoder
+        if isinstance(contender, Ours) and is_t5 and method not in (*SORTS, *MIXTURES):
+            reading, share = _with_share_of_peak(contender, query)
+            shares[name].append(share)
+        else:
+            reading = measure(partial(contender, query))
+        readings[name].append(reading)
 
     yardstick = next(iter(readings.values()))
     rows = [[method, "s/query", "speed-up", "range", "of peak", "extra MB", "agreement"]]
@@ -64,14 +63,15 @@ def compare(model: str, method: str, queries: Sequence[Query]) -> str:
             theirs.seconds / mine.seconds for theirs, mine in zip(yardstick, own, strict=True)
         ]
         seconds = fmean(reading.seconds for reading in own)
+        memory = f"{max(reading.extra_bytes for reading in own) / 1e6:.0f}"
         rows.append(
             [
                 name,
-                f"{seconds:.1f}",
+                f"{seconds:.2f}",
                 f"{fmean(reading.seconds for reading in yardstick) / seconds:.2f}x",
                 f"{min(ratios):.2f}-{max(ratios):.2f}",
                 f"{fmean(shares[name]):.0%}" if shares[name] else "-",
-                f"{max(reading.extra_bytes for reading in own) / 1e6:.0f}",
+                "-" if name == "llama.cpp" else memory,  # another process
                 _agreement(method, name, readings),
             ]
         )
@@ -87,12 +87,12 @@ def _with_share_of_peak(ours: Ours, query: Query) -> tuple[Reading, float]:
     return reading, encoder_operations(ours.backend.config, lengths) / reading.seconds / peak
 
 
-def _agreement(method: str, name: str, readings: dict[str, list[Reading]]) -> str:
-    """With the float32 rival that computes the same score: llm-rankers' QG is another one."""
-    rival = "llm-rankers float32" if method in ("rg-yn", *SORTS) else "stock loop float32"
-    if not name.startswith("gccp"):
+def _agreement(method: str, name: str, readings: Readings) -> str:
+    """With the first rival that computes the same score: llm-rankers' QG is another one."""
+    rivals = [one for one in readings if not (method == "qg" and one.startswith("llm-rankers"))]
+    if method == "adaptive" or name == rivals[0] or not name.startswith(("gccp", "llama.cpp")):
         return "-"
-    pairs = [(a.result, b.result) for a, b in zip(readings[name], readings[rival], strict=True)]
+    pairs = [(a.result, b.result) for a, b in zip(readings[name], readings[rivals[0]], strict=True)]
     if method in SORTS:
         return f"same top 10 in {sum(_top(a) == _top(b) for a, b in pairs)} of {len(pairs)}"
     return f"within {max(abs(a[doc] - b[doc]) for a, b in pairs for doc in a):.1e}"
@@ -102,26 +102,52 @@ def _top(scores: dict[str, float]) -> list[str]:
     return sorted(scores, key=lambda doc: -scores[doc])[:10]
 
 
+def report(model: str, queries: Sequence[Query], options: argparse.Namespace) -> None:
+    backend = Ours("qg", model_settings(model)).backend
+    device, is_t5 = backend.placement.device, backend.config.is_encoder_decoder
+    print(f"\n{model} on {backend.hardware()}, where auto is {backend.placement.precision}")
+    methods = options.methods or (T5_METHODS if is_t5 else CAUSAL_METHODS)
+    server = LlamaCpp(model, options.gguf)
+    obstacle = "the model is no decoder-only one" if is_t5 else server.obstacle()
+    if obstacle and "pagc-yg" in methods:
+        print(f"llama.cpp is left out: {obstacle}.")
+
+    def unload() -> None:
+        server.stop()
+        unload_all(device)
+
+    try:
+        for method in methods:
+            field = lineup(model, method, None if obstacle else server)
+            one_at_a_time = options.one_at_a_time or device != "cpu"
+            print(
+                f"\n{compare(method, field, queries, unload if one_at_a_time else None)}",
+                flush=True,
+            )
+    finally:
+        unload()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", default="flan-t5-base")
-    parser.add_argument(
-        "--methods", nargs="+", default=["adaptive", "rg-yn", "qg", "gccp", "setwise"]
-    )
-    parser.add_argument("--queries", type=int, default=3)
-    parser.add_argument("--depth", type=int, default=100)
+    add = parser.add_argument
+    add("--model", nargs="+", default=["flan-t5-base", CONVERTIBLE], help="or a hub name or folder")
+    add("--methods", nargs="+", choices=METHODS)
+    add("--queries", type=int, default=3)
+    add("--depth", type=int, default=100)
+    add("--gguf", type=Path, help="the model's weights for llama.cpp")
+    add("--one-at-a-time", action="store_true", help="load one contender at a time, as on a GPU")
     options = parser.parse_args()
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
-    queries = (
-        Builder(Composer().compose([]), {}).dataset().load(options.depth, options.queries).queries
-    )
-    hardware = Ours(options.model, "qg", "auto").backend.hardware()
-    print(
-        f"{options.model}, DL19's first {len(queries)} queries, depth {options.depth}, {hardware}"
-    )
-    for method in options.methods:
-        print(f"\n{compare(options.model, method, queries)}", flush=True)
+    try:
+        description, queries = first_queries(options.queries, options.depth)
+        print(", ".join(f"{one} {version(one)}" for one in ("gccp", "torch", "transformers")))
+        print(description)
+        for model in options.model:
+            report(model, queries, options)
+    except GccpError as error:
+        raise SystemExit(f"error: {error}") from None
 
 
 if __name__ == "__main__":

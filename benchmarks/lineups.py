@@ -1,0 +1,52 @@
+"""Who is timed against whom, for each method."""
+
+from typing import Any
+
+from benchmarks.contenders import (
+    PEER_YES_NO,
+    Contender,
+    Ours,
+    model_settings,
+    peer,
+    stock_loop,
+    stock_pagc,
+)
+from benchmarks.llama_cpp import LlamaCpp
+from gccp.lm.device import has_int8
+
+SORTS = ("setwise", "prp-heapsort", "setwise-bubblesort", "prp-sliding")
+MIXTURES = {
+    "adaptive": ("qg", "rg-yn", "gccp"),
+    "pagc-qyg": ("qg", "rg-yn", "gccp"),
+    "pagc-yg": ("rg-yn", "gccp"),
+}
+METHODS = ("rg-yn", "qg", "gccp", *SORTS, *MIXTURES)
+
+
+def lineup(model: str, method: str, server: LlamaCpp | None) -> dict[str, Contender]:
+    """The first is the yardstick: in float32 on a CPU, and in `auto`'s precision on a GPU."""
+    auto = Ours("qg", model_settings(model)).backend
+    on_cpu, usual = auto.placement.device == "cpu", auto.placement.precision
+    exact = "float32" if on_cpu else usual
+    has_peer = auto.config.is_encoder_decoder and method in ("rg-yn", "qg", *SORTS)
+
+    def ours(name: str, precision: str) -> Ours:
+        prompt: dict[str, Any] = PEER_YES_NO if has_peer and method == "rg-yn" else {}
+        return Ours(name, {**model_settings(model), "model.precision": precision, **prompt})
+
+    field: dict[str, Contender] = {}
+    if has_peer:
+        for precision in (exact, usual) if method == "rg-yn" else (exact,):
+            field[f"llm-rankers {precision}"] = peer(ours(method, precision), method)
+    if method in MIXTURES:
+        name = "stock loop, PAGC-QYG" if method == "adaptive" else "stock loop"
+        field[f"{name} {exact}"] = stock_pagc([ours(one, exact) for one in MIXTURES[method]])
+    elif method not in SORTS:
+        field[f"stock loop {exact}"] = stock_loop(ours(method, exact))
+    if server and method == "pagc-yg":  # it cannot echo a prompt, as QG needs
+        field["llama.cpp"] = server.contender(method)
+    for precision in (usual,) if method == "adaptive" else (exact, usual):
+        field[f"gccp {precision}"] = ours(method, precision)
+    if has_peer and method == "rg-yn" and on_cpu and has_int8():
+        field["gccp int8"] = ours(method, "int8")
+    return field
