@@ -11,10 +11,10 @@ from transformers import AutoModelForSeq2SeqLM, AutoTokenizer
 from gccp.errors import GccpError
 from gccp.lm.device import has_int8
 from gccp.lm.head import Picks
+from gccp.lm.linear import Linear, has_onednn, matmul
 from gccp.lm.prompt import Field
 from gccp.lm.requests import Labels, Likelihood
 from gccp.lm.t5 import T5
-from gccp.lm.t5.linear import Linear, has_onednn, matmul
 from gccp.lm.t5.stock import StockT5
 from gccp.lm.t5.tuned import TunedT5
 from tests.support.models import SMALL, tiny_ul2

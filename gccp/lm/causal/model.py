@@ -55,6 +55,7 @@ class Causal(LocalModel):
 
     def make_engine(self, model: Any) -> Engine:
         from gccp.lm.causal.engine import CausalEngine
+        from gccp.lm.causal.packing import pack_projections
 
         engine = CausalEngine(model, tree=self.path == "tuned")
         # On the CPU too: no list of architectures is complete.
@@ -63,6 +64,7 @@ class Causal(LocalModel):
         if max(one.size for one in passes) > engine.longest_in_tree:
             return engine
         expected = engine.score_padded(passes)
+        pack_projections(model)
         try:
             found = disagreement(expected, engine.score_as_tree(passes), self.placement.precision)
         except (TypeError, ValueError, IndexError, RuntimeError) as error:

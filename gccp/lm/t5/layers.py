@@ -11,7 +11,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from gccp.lm.t5.linear import Linear, matmul, needs_widening
+from gccp.lm.linear import Linear, matmul, needs_widening
 from gccp.lm.transfers import PerDevice
 
 FEW_ROWS = 512

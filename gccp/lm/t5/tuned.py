@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from gccp.lm.head import Picks
+from gccp.lm.linear import ACTIVATIONS, Int8Linear, Linear
 from gccp.lm.padding import up_to_end
 from gccp.lm.t5.layers import CrossAttention, FeedForward, Memory, Norm, Run, SelfAttention, joined
-from gccp.lm.t5.linear import ACTIVATIONS, Int8Linear, Linear
 from gccp.lm.tokenizer import Tokens
 from gccp.lm.tokens import Pass
 from gccp.lm.transfers import PerDevice, per_device, sent
