@@ -10,11 +10,14 @@ from .selection import Column, extent, largest_share
 
 
 class Timings:
-    """One machine and timing mode, and for each model and dataset one precision and sample."""
+    """For each model one machine and timing mode, and for each dataset one precision and sample."""
 
     def __init__(self, runs: Iterable[Run], variants: Collection[str]) -> None:
         kept = [r for r in runs if r.variant in variants and len(r.provenance["timed_on"]) == 1]
-        kept = largest_share(kept, lambda _: None, lambda run: run.clock)
+        # A sample that was timed for the purpose wins over any number of batched runs.
+        sampled = {run.model for run in kept if run.description.timing == "latency"}
+        kept = [r for r in kept if r.description.timing == "latency" or r.model not in sampled]
+        kept = largest_share(kept, lambda run: run.model, lambda run: run.clock)
         kept = largest_share(kept, lambda r: (r.model, r.dataset), lambda r: (r.data, r.weights))
         self._runs: dict[tuple[str, str], dict[str, Run]] = defaultdict(dict)
         for run in sorted(kept, key=lambda run: run.provenance["finished"]):

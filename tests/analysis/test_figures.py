@@ -48,8 +48,9 @@ def test_a_latency_plot_never_mixes_hardware(store):
 
 def test_latency_takes_quality_from_whole_runs_and_seconds_from_a_sample(store):
     store("bm25", [0.3] * 4)
+    store("rg-s", [0.2] * 4, hardware=["a machine with more runs"])
     for variant, score, time in (("qg", 0.4, 1), ("rg-yn", 0.35, 2), ("setwise", 0.5, 9)):
-        store(variant, [score] * 4, hardware=[variant])
+        store(variant, [score] * 4, hardware=["a machine with more runs"])
         sample = {"limit": 2, "timing": "latency", "precision": "float32", "seconds": time}
         store(variant, [0.9] * 2, hardware=["one CPU"], **sample)
     latency = all_figures(load_runs(), Prices.load())[0][0]
