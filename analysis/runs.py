@@ -101,12 +101,15 @@ def load_runs(*roots: Path) -> list[Run]:
     """
     from .replays import with_replays  # which subclasses Run
 
+    sample: list[Run] = []
     for folders in [roots] if roots else [(Path("outputs"),), (RESULTS,)]:
         found = dict.fromkeys(Run(one.folder) for folder in folders for one in stored_runs(folder))
         runs = [run for run in found if run.metrics["mean"]]
-        real = [run for run in runs if run.dataset != "demo"]
-        if real or (roots and runs):
-            return with_replays(real or runs)
+        if real := [run for run in runs if run.dataset != "demo"]:
+            return with_replays(real)
+        sample = sample or runs
+    if sample:
+        return with_replays(sample)
     names = ", ".join(map(str, roots)) or "outputs"
     raise GccpError(f"{names} holds no run with judgments: make some with {COMMAND}.")
 
