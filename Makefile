@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 RUN := $(BIN)/python run.py
 # One thread a worker: the tests' models are too small to gain from more.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
-EXTRAS := pyserini,irds,peft,pyterrier,langchain,slurm,ray,joblib,optuna,oracles
+EXTRAS := pyserini,irds,dense,peft,pyterrier,langchain,slurm,ray,joblib,optuna,oracles
 # More arguments for a target: make data ARGS="data_dir=/scratch/data"
 ARGS ?=
 EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,budgets,tradeoffs

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gccp.anchors.graph import affinity
 from gccp.anchors.spectral import Spectral
-from gccp.data.formats.runs import read_run
+from gccp.data.roles.runs import read_run
 from gccp.data.types import Query
 
 from .runs import Run

@@ -27,6 +27,10 @@ def _files(run: StoredRun) -> dict[str, bytes]:
         one for one in run.provenance["overrides"] if "/" not in one and "_dir=" not in one
     ]
     provenance = {**run.provenance, "components": components, "overrides": overrides}
+    if "inputs" in provenance:
+        provenance["inputs"] = [
+            {**one, "path": one["path"] and Path(one["path"]).name} for one in provenance["inputs"]
+        ]
     names = ["run.trec", "metrics.json", "costs.json", *components.values()]
     files = {name: run.read(name) for name in names + ["evidence.json"] * bool(run.evidence)}
     return {**files, "provenance.json": json.dumps(provenance, indent=1).encode()}

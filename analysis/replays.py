@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from gccp.data.formats.runs import read_run
+from gccp.data.roles.runs import read_run
 from gccp.digest import digest
 
 from .runs import Run

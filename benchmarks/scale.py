@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -64,10 +65,10 @@ def generate(folder: Path, queries: int, hits: int, sentences: int, documents: i
                 + "\n"
             )
     (folder / "queries.tsv").write_text("".join(f"{q}\t{pool[q][:30]}\n" for q in range(queries)))
-    with (folder / "run.trec").open("w") as run:
+    with (folder / "run.trec").open("w") as file:
         for query in range(queries):
             for rank, doc in enumerate(draw.sample(range(documents), hits), 1):
-                run.write(f"{query} Q0 {doc} {rank} {-rank} generated\n")
+                file.write(f"{query} Q0 {doc} {rank} {-rank} generated\n")
 
 
 def rerank(folder: Path, *overrides: str) -> str:
@@ -87,6 +88,16 @@ def corpus(root: Path) -> None:
     for documents in (10_000, 1_000_000):
         generate(folder := root / str(documents), 50, 100, 5, documents)
         print(f"corpus of {documents:,}: {rerank(folder, 'method=bm25')}")
+
+
+def run(root: Path) -> None:
+    """As large as MS MARCO dev: 6,980 queries with 1,000 hits each. The corpus is smaller."""
+    generate(folder := root / "dev", 6980, 1000, 4, 2_000_000)
+    with (folder / "run.trec").open() as lines:
+        judged = (line.split() for line in islice(lines, 3, None, 1000))
+        (folder / "qrels.txt").write_text("".join(f"{one[0]} 0 {one[2]} 1\n" for one in judged))
+    for setting in ("depth=100", "limit=5"):
+        print(f"run of 6,980,000 lines, {setting}: {rerank(folder, 'method=bm25', setting)}")
 
 
 def cache(root: Path) -> None:
@@ -141,7 +152,7 @@ def queries(root: Path) -> None:
 
 
 CASES: dict[str, Callable[[Path], None]] = {
-    case.__name__: case for case in (corpus, cache, aggregators, depth, queries)
+    case.__name__: case for case in (corpus, run, cache, aggregators, depth, queries)
 }
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,16 @@ def digest(value: Any) -> str:
     except TypeError:  # numbers and words among the keys, which sort once they are all text
         return digest(json.loads(json.dumps(value)))
     return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def mapping_digest(mapping: Mapping[str, Any]) -> str:
+    """Equal to `digest`, with one value in memory at a time."""
+    state = hashlib.sha256(b"{")
+    for at, key in enumerate(sorted(mapping)):
+        member = json.dumps({key: mapping[key]}, sort_keys=True, separators=(",", ":"))[1:-1]
+        state.update(b"," * (at > 0) + member.encode())
+    state.update(b"}")
+    return state.hexdigest()[:32]
 
 
 def file_digest(path: Path) -> str:

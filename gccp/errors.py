@@ -56,6 +56,13 @@ def missing_extra(module: str, extra: str) -> GccpError:
     )
 
 
+def out_of_memory() -> GccpError:
+    return GccpError(
+        "This process ran out of memory. Lower depth or limit, give a run file so that the corpus "
+        "need not be indexed, or ask for more memory. The scores so far are cached."
+    )
+
+
 def first_line(error: BaseException) -> str:
     """The gist of a library's error, to quote inside one of ours."""
     lines = str(error).strip().splitlines()

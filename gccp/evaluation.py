@@ -2,7 +2,9 @@
 
 import logging
 import math
+import re
 from collections.abc import Sequence
+from itertools import islice
 from statistics import fmean
 from subprocess import CalledProcessError
 from typing import Any
@@ -16,6 +18,9 @@ from gccp.errors import GccpError
 log = logging.getLogger(__name__)
 
 HEADLINE = "nDCG@10"
+GROUP = 200  # queries whose hits are in memory at once
+TREC_DL = re.compile(r"trec.?dl|(?<![a-z])dl.?(20)?(19|2[0-3])|20(19|2\d).?qrels.pass", re.I)
+DOCUMENT_TASK = re.compile(r"(?<![a-z])doc(s|ument)?(?![a-z])", re.IGNORECASE)
 Values = dict[str, float]  # one measure's, by query
 
 
@@ -65,9 +70,30 @@ def evaluate(draws: Sequence[Run], qrels: Qrels, measures: Sequence[str]) -> dic
     return metrics
 
 
+def warn_of_grade_one(names: Sequence[str], qrels: Qrels, measures: Sequence[str]) -> None:
+    """`names` are the dataset's and its qrels file's, by which TREC DL is known."""
+    is_dl = any(map(TREC_DL.search, names)) and not any(map(DOCUMENT_TASK.search, names))
+    if is_dl and any(grade > 1 for own in qrels.values() for grade in own.values()):
+        for measure in map(ir_measures.parse_measure, measures):
+            if "rel" in measure.SUPPORTED_PARAMS and measure["rel"] == 1:
+                log.warning(
+                    "%s counts grade 1 as relevant, but TREC DL's passage task and Pyserini count "
+                    "from grade 2. To compare with published figures, use %s.",
+                    *(measure, measure(rel=2)),
+                )
+
+
 def _values(measure: str, run: Run, qrels: Qrels) -> Values:
+    values: Values = {}
+    judged = iter(qrels.items())
+    while group := dict(islice(judged, GROUP)):
+        values |= _group_values(measure, run, group)
+    return values
+
+
+def _group_values(measure: str, run: Run, qrels: Qrels) -> Values:
     """By an evaluator of its own: ir_measures merges measures that trec_eval gives one name."""
-    hits = {query: run[query] for query in qrels if run.get(query)}
+    hits = {query: own for query in qrels if (own := run.get(query))}
     evaluator = ir_measures.evaluator([ir_measures.parse_measure(measure)], qrels)
     # Unless a provider has its own, the public iter_calc fills every gap with 0.
     fills_gaps = type(evaluator).iter_calc is ir_measures.providers.Evaluator.iter_calc

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from gccp.errors import GccpError
-from gccp.evaluation import evaluate, measure_names
+from gccp.evaluation import evaluate, measure_names, warn_of_grade_one
 from tests.support.processes import RUN, only_run, run
 
 
@@ -65,3 +65,20 @@ def test_a_wrong_value_in_an_older_run_is_pointed_out(cli, stored):
     (folder / "metrics.json").write_text(json.dumps(metrics))
     cli(*command)
     assert cli.output.err.count("holds a wrong") == cli.output.err.count("right value is 10.0") == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "advice"),
+    [
+        ("dl19", "AP", "use AP(rel=2)."),
+        ("msmarco-passage/trec-dl-2020/judged", "R@100", "use R(rel=2)@100."),
+        ("2019qrels-pass.txt", "RR@10", "use RR(rel=2)@10."),
+        ("dl19", "AP(rel=2)", None),
+        ("dl19", "nDCG@20", None),
+        ("msmarco-document/trec-dl-2019", "AP", None),
+        ("nfcorpus", "AP", None),
+    ],
+)
+def test_a_binary_measure_on_trec_dl_says_from_which_grade_it_counts(name, measure, advice, caplog):
+    warn_of_grade_one([name], {"q": {"a": 1, "b": 3}}, [measure])
+    assert advice in caplog.text if advice else not caplog.text

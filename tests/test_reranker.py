@@ -11,8 +11,8 @@ from hydra.core.global_hydra import GlobalHydra
 from sklearn.isotonic import IsotonicRegression
 
 from gccp import GccpError, Reranker
-from gccp.data.formats.runs import read_run
 from gccp.data.local import DemoDataset
+from gccp.data.roles.runs import read_run
 from tests.support.judges import Judge, ranker_with
 
 PASSAGES = ["Trains run on rails.", "Goldfish grow to a foot long in a pond.", "Tea is a drink."]

@@ -1,3 +1,4 @@
+defaults: [_dense, _self_]
 _target_: gccp.data.irds.IrDataset
 id: ???
 name: null
@@ -7,3 +8,6 @@ retriever: bm25s
 run: null
 index: null
 query_field: null
+doc_fields: null
+columns:
+  run: {query: null, doc: null, rank: null, score: null}

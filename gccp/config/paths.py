@@ -11,8 +11,9 @@ INPUTS = {"path", "queries", "corpus", "qrels", "run", "runs", "index", "tokeniz
 def anchored(node: Any, base: Path, key: str = "") -> Any:
     if isinstance(node, dict):
         is_model = str(node.get("_target_")).startswith("gccp.lm.") and "base_url" not in node
+        model_key = "name" if is_model else "model" if key == "dense" else None
         return {
-            name: anchored(value, base, "path" if is_model and name == "name" else name)
+            name: anchored(value, base, "path" if name == model_key else name)
             for name, value in node.items()
         }
     if isinstance(node, list):

@@ -7,6 +7,7 @@ import numpy as np
 
 from gccp.data.types import Document, Run
 from gccp.progress import progress_bar
+from gccp.spool import SpooledDict
 
 # Pyserini's defaults, which the paper uses.
 K1 = 0.9
@@ -39,7 +40,7 @@ def search(documents: Iterable[Document], queries: Mapping[str, str], hits: int)
     index.index(tokens, show_progress=False)
 
     names = list(ids)
-    run: Run = {}
+    run: SpooledDict[dict[str, float]] = SpooledDict()
     query_words = bm25s.tokenize(list(queries.values()), return_ids=False, **analysis)
     for query, words in zip(queries, query_words, strict=True):
         if known := [word for word in words if word and word in index.vocab_dict]:

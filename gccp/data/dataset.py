@@ -2,15 +2,16 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 from gccp.data import types
-from gccp.data.formats.schema import ID, unwritable_id
 from gccp.data.overlap import check_overlap
-from gccp.data.types import Candidate, Document, Qrels, Query, Run
+from gccp.data.roles.cells import ID, are_ids, unwritable_id
+from gccp.data.types import Candidate, Document, Download, Input, Qrels, Query, Run
 from gccp.errors import GccpError
+from gccp.spool import SpooledDict, SpooledList
 
 log = logging.getLogger(__name__)
 
@@ -23,24 +24,26 @@ class Material:
     queries: dict[str, str]
     qrels: Qrels
     run: Run
-    lookup: Lookup
+    lookup: Lookup | None  # None if there is no corpus
+    inputs: Callable[[], list[Input]] = list  # of the files that have been read by then
+    repeats_documents: bool = False  # by design, as a file of candidates with their texts does
 
     def documents(self, wanted: Collection[str]) -> Iterator[Document]:
         """Each wanted document once."""
         seen: dict[str, int] = {}
-        repeated = []
-        for document in self.lookup(wanted):
+        repeats, repeated = 0, ""
+        for document in self.lookup(wanted) if self.lookup else ():
             if document.id not in wanted:
                 continue
             if document.id not in seen:
                 seen[document.id] = hash(document)
                 yield document
             elif seen[document.id] == hash(document):
-                repeated.append(document.id)
+                repeats, repeated = repeats + 1, repeated or document.id
             else:
                 raise GccpError(f"The corpus has two texts for document {document.id!r}: keep one.")
-        if repeated:
-            log.warning("The corpus repeats %d documents, such as %r.", len(repeated), repeated[0])
+        if repeats and not self.repeats_documents:
+            log.warning("The corpus repeats %d documents, such as %r.", repeats, repeated)
         if missing := [doc for doc in wanted if doc not in seen]:
             raise GccpError(
                 f"The corpus has no text for {len(missing)} of the candidates, such as "
@@ -48,9 +51,11 @@ class Material:
             )
 
     def check(self) -> None:
-        for one in (*self.queries, *(doc for hits in self.run.values() for doc in hits)):
-            if not ID.fullmatch(one):
-                raise GccpError(f"In this dataset, {unwritable_id(one)}")
+        groups: Iterable[Collection[str]] = chain([self.queries], self.run.values())
+        for ids in groups:
+            if not are_ids(ids):
+                unwritable = next(one for one in ids if not ID.fullmatch(one))
+                raise GccpError(f"In this dataset, {unwritable_id(unwritable)}")
         queries, qrels, run = self.queries, self.qrels, self.run
         if run:
             check_overlap("the run", run, "the queries", queries, "are left out")
@@ -81,6 +86,13 @@ class Dataset(ABC):
     def prepare(self) -> None:  # noqa: B027
         """Does now whatever needs Java or a network."""
 
+    def downloads(self) -> list[Download]:
+        """What `prepare` would fetch, where its size is known."""
+        return []
+
+    def require_text(self) -> None:  # noqa: B027
+        """Raises if there is only a run and qrels."""
+
     def is_ready(self) -> bool:
         return True
 
@@ -91,21 +103,36 @@ class Dataset(ABC):
         material.check()
         run, qrels = material.run, material.qrels
         useful = (q for q in material.queries if not run or q in run or q in qrels)
-        hits = {query: list(run.get(query, {}).items()) for query in islice(useful, limit)}
-        wanted = dict.fromkeys(doc for own in hits.values() for doc, _ in own[:depth])
-        texts = {d.id: d.passage for d in material.documents(wanted)} if with_text else {}
-        queries = [
-            Query(
-                query,
-                material.queries[query],
-                tuple(Candidate(doc, score, texts.get(doc, "")) for doc, score in own[:depth]),
-                tuple(doc for doc, _ in own[depth:]),
-            )
-            for query, own in hits.items()
-        ]
-        judged = {query: qrels[query] for query in hits if query in qrels}
+        chosen = list(islice(useful, limit))
+        texts = _texts(material, chosen, depth) if with_text and material.lookup else {}
+
+        def built(query: str) -> Query:
+            own = run.get(query, {})
+            first = islice(own.items(), depth)
+            candidates = tuple(Candidate(doc, score, texts.get(doc, "")) for doc, score in first)
+            return Query(query, material.queries[query], candidates, tuple(own)[depth:])
+
+        judged = {query: qrels[query] for query in chosen if query in qrels}
         if qrels and not judged:
             log.warning(
-                "None of the first %d queries is judged, so there are no metrics.", len(hits)
+                "None of the first %d queries is judged, so there are no metrics.", len(chosen)
             )
-        return types.Collection(queries, judged)
+        return types.Collection(SpooledList(map(built, chosen)), judged, material.inputs())
+
+
+def _texts(material: Material, queries: list[str], depth: int) -> Mapping[str, str]:
+    run = material.run
+    wanted = dict.fromkeys(doc for query in queries for doc in islice(run.get(query, ()), depth))
+    texts: SpooledDict[str] = SpooledDict()
+    empty = []
+    for document in material.documents(wanted):
+        texts[document.id] = passage = document.passage
+        if not passage:
+            empty.append(document.id)
+    if empty:
+        log.warning(
+            "%d of the %d candidates have an empty text, such as %r, so a model cannot judge them. "
+            "If their text is in another column, name it in dataset.columns.corpus.text.",
+            *(len(empty), len(wanted), empty[0]),
+        )
+    return texts

@@ -1,55 +1,108 @@
-"""Where candidates come from: a run file, a Lucene index, or BM25 over the corpus."""
+"""Where candidates come from: a run file, a Lucene index, or a search of the corpus."""
 
+import logging
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from gccp.data import bm25s_search, lucene
-from gccp.data.formats.runs import read_run
-from gccp.data.types import Document, Run
+from gccp.data.dense_search import DenseSearch
+from gccp.data.roles.runs import read_run
+from gccp.data.roles.table import Table
+from gccp.data.types import Document, Input, Run
 from gccp.errors import GccpError, one_of
+from gccp.spool import SpooledDict
+
+log = logging.getLogger(__name__)
 
 Corpus = Callable[[], Iterable[Document]]
+Excluded = Mapping[str, Collection[str]]  # documents, by query
+BM25 = ("bm25s", "lucene")
 
 
-@dataclass(frozen=True)
 class FirstStage:
-    retriever: str = "bm25s"
-    run: Path | None = None
-    index: Path | None = None
-
-    def __post_init__(self) -> None:
-        one_of("dataset.retriever", self.retriever, ("bm25s", "lucene"))
-        if self.run and self.index:
+    def __init__(
+        self,
+        retriever: str = "bm25s",
+        run: Path | None = None,
+        index: Path | None = None,
+        dense: Mapping[str, Any] | None = None,
+        more_retrievers: Collection[str] = (),
+    ) -> None:
+        self.retriever = one_of("dataset.retriever", retriever, (*BM25, "dense", *more_retrievers))
+        self.run, self.index = run, index
+        self.dense = DenseSearch(**(dense or {}))
+        if run and index:
             raise GccpError("A run file and dataset.index are two first stages: give one.")
+        if other := run or index:
+            self.check_beside(other)
+        if self.dense != DenseSearch(cache_dir=self.dense.cache_dir) and retriever != "dense":
+            raise GccpError("The settings in dataset.dense need dataset.retriever=dense: add it.")
 
-    def candidates(
-        self, queries: Mapping[str, str], corpus: Corpus, hits: int, remove_query: bool
+    @property
+    def suffix(self) -> str:
+        """For the dataset's name, so that tables keep these candidates apart from BM25's."""
+        return "" if self.retriever in BM25 else f"-{self.retriever}"
+
+    def check_beside(self, other: Path) -> None:
+        if self.retriever not in BM25:
+            raise GccpError(
+                f"{other} and dataset.retriever={self.retriever} are two first stages. Give one; "
+                "dataset.run=false passes over a run in the dataset's folder."
+            )
+
+    def brought(self, table: Table, remove_query: bool, excluded: Excluded | None = None) -> Run:
+        run = read_run(table)
+        return top_hits(run, None, remove_query, excluded) if remove_query or excluded else run
+
+    def retrieved(
+        self,
+        queries: Mapping[str, str],
+        corpus: Corpus,
+        hits: int,
+        remove_query: bool,
+        excluded: Excluded | None = None,
     ) -> Run:
-        if self.run:
-            return top_hits(read_run(self.run), None, remove_query)
+        asked = hits + 1 + max(map(len, (excluded or {}).values()), default=0)
         if self.index:
-            run = lucene.Index.open(self.index).search(queries, hits + 1)
+            run = lucene.Index.open(self.index).search(queries, asked)
         elif self.retriever == "lucene":
             with tempfile.TemporaryDirectory() as folder:
-                run = lucene.Index.build(corpus(), Path(folder)).search(queries, hits + 1)
+                run = lucene.Index.build(corpus(), Path(folder)).search(queries, asked)
+        elif self.retriever == "dense":
+            run = self.dense.search(corpus, queries, asked)
         else:
-            run = bm25s_search.search(corpus(), queries, hits + 1)
-        return top_hits(run, hits, remove_query)
+            run = bm25s_search.search(corpus(), queries, asked)
+        return top_hits(run, hits, remove_query, excluded)
+
+    def described(self, run: Run) -> Input:
+        way = {
+            "dense": f"retrieved with {self.dense.model}",
+            "scoreddocs": "taken from the dataset's scoreddocs",
+        }.get(self.retriever, f"retrieved with {'lucene' if self.index else self.retriever}")
+        described = Input("run", None, way, {}, sum(map(len, run.values())))
+        log.info("%s", described)
+        return described
 
 
-def top_hits(run: Run, hits: int | None, remove_query: bool) -> Run:
+def top_hits(
+    run: Run, hits: int | None, remove_query: bool, excluded: Excluded | None = None
+) -> Run:
     """Some BEIR corpora hold the queries themselves, under the queries' ids."""
-    kept = {
-        query: dict(
-            islice(((d, s) for d, s in own.items() if not (remove_query and d == query)), hits)
-        )
-        for query, own in run.items()
-    }
-    if not any(kept.values()):
+    kept: SpooledDict[dict[str, float]] = SpooledDict()
+    themselves = 0
+    for query, own in run.items():
+        themselves += remove_query and query in own
+        barred = {*(excluded or {}).get(query, ()), *[query] * remove_query}
+        if best := dict(islice(((d, s) for d, s in own.items() if d not in barred), hits)):
+            kept[query] = best
+    if themselves:
+        message = "Left out the hit whose id is the query's own for %d queries, as BEIR does."
+        log.info(message, themselves)
+    if not kept:
         raise GccpError(
             "No query has a hit: check that the queries and the corpus belong together."
         )
-    return {query: own for query, own in kept.items() if own}
+    return kept

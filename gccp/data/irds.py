@@ -1,19 +1,27 @@
 """Any collection of ir_datasets."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from gccp.data.dataset import Material
-from gccp.data.first_stage import FirstStage
-from gccp.data.formats.text import well_formed
+from gccp.data.first_stage import Excluded, FirstStage, top_hits
+from gccp.data.irds_fields import document, field_names, text, writable
 from gccp.data.overlap import judged_only
 from gccp.data.paths import existing, fingerprint
+from gccp.data.prepared import check_format
 from gccp.data.remote import RemoteDataset
-from gccp.data.types import Document, Qrels
+from gccp.data.roles.qrels import warn_of_several_grades
+from gccp.data.roles.schemas import with_columns
+from gccp.data.roles.table import Table
+from gccp.data.types import Document, Qrels, Run
 from gccp.errors import GccpError, first_line, import_extra
 from gccp.files import slug
+
+log = logging.getLogger(__name__)
+
+EXCLUDED = -100  # BRIGHT's grade for a document that must not be ranked
 
 
 class IrDataset(RemoteDataset):
@@ -23,40 +31,68 @@ class IrDataset(RemoteDataset):
         retriever: str = "bm25s",
         run: str | None = None,
         index: str | None = None,
-        query_field: str | None = None,
+        query_field: str | list[str] | None = None,
         name: str | None = None,
+        doc_fields: str | list[str] | None = None,
+        columns: Mapping[str, Any] | None = None,
+        dense: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> None:
         self._id, self._query_field = str(id), query_field
-        super().__init__(name or slug(self._id), **settings)
-        self._first_stage = FirstStage(retriever, existing("run", run), existing("index", index))
+        self._query_fields = field_names("query_field", query_field)
+        self._doc_fields = field_names("doc_fields", doc_fields)
+        files = existing("run", run), existing("index", index)
+        self._stage = FirstStage(retriever, *files, dense, ["scoreddocs"])
+        self._run_schema = with_columns(columns)["run"]
+        super().__init__(name or slug(self._id) + self._stage.suffix, **settings)
 
     def variant(self) -> dict[str, Any]:
-        stage = self._first_stage
+        stage = self._stage
         return {
             "id": self._id,
             "query_field": self._query_field,
+            "doc_fields": self._doc_fields or None,
             "retriever": None if stage.run or stage.index else stage.retriever,
+            "dense": stage.dense.identity() if stage.retriever == "dense" else None,
             "run": fingerprint(stage.run),
+            "columns": self._run_schema.chosen or None,
             "index": fingerprint(stage.index),
         }
 
+    def material(self, depth: int, with_text: bool) -> Material:
+        material = super().material(depth, with_text)
+        is_affected = self._stage.run or self._id.startswith("bright") or "diversity" in self._id
+        if is_affected and "inputs" not in check_format(self.folder):
+            log.warning(
+                "%s was prepared by gccp 0.1, which misread PyTerrier's run files, diversity qrels "
+                "and BRIGHT's excluded documents. If it holds one of these, delete the folder.",
+                self.folder,
+            )
+        return material
+
     def fetch(self) -> Material:
-        source = self._source()
-        with self._plain_errors():
-            qrels: Qrels = {}
-            for qrel in source.qrels_iter() if source.has_qrels() else ():
-                qrels.setdefault(qrel.query_id, {})[qrel.doc_id] = qrel.relevance
-            queries = {query.query_id: self._query_text(query) for query in source.queries_iter()}
-        if qrels:
-            queries = judged_only(queries, qrels)
+        source, stage = self._source(), self._stage
 
         def stream(_: Collection[str] = ()) -> Iterable[Document]:
             with self._plain_errors():
-                yield from map(_document, source.docs_iter())
+                yield from (document(doc, self._doc_fields) for doc in source.docs_iter())
 
-        run = self._first_stage.candidates(queries, stream, self.hits, self._id.startswith("beir/"))
-        return Material(queries, qrels, run, stream)
+        with self._plain_errors():
+            qrels, excluded = self._judgments(source)
+            queries = self._queries(source)
+        if qrels:
+            queries = judged_only(queries, qrels)
+        removes = self._id.startswith("beir/")
+        if stage.run:
+            table = Table(stage.run, self._run_schema, {})
+            run, described = stage.brought(table, removes, excluded), table.input
+        else:
+            if stage.retriever == "scoreddocs":
+                run = top_hits(self._scored(source, queries), self.hits, removes, excluded)
+            else:
+                run = stage.retrieved(queries, stream, self.hits, removes, excluded)
+            described = stage.described(run)
+        return Material(queries, qrels, run, stream, lambda: list(filter(None, [described])))
 
     def _source(self) -> Any:
         ir_datasets = import_extra("ir_datasets", "irds")
@@ -66,30 +102,86 @@ class IrDataset(RemoteDataset):
             raise GccpError(f"ir_datasets has no {self._id!r}: check dataset.id.") from error
         if not (source.has_queries() and source.has_docs()):
             raise GccpError(f"{self._id} lacks queries or documents: name one of its subsets.")
+        if self._stage.retriever == "scoreddocs" and not source.has_scoreddocs():
+            raise GccpError(f"{self._id} has no scoreddocs: choose another dataset.retriever.")
+        # A wrong field shows now, and not after the download.
+        fields = getattr(kind := source.docs_cls(), "_fields", ())
+        if fields and (self._doc_fields or not hasattr(kind, "default_text")):
+            document(kind(*[""] * len(fields)), self._doc_fields)
         return source
 
-    def _query_text(self, query: Any) -> str:
-        if self._query_field is None:
-            return well_formed(query.default_text())
-        if self._query_field not in query._fields:
-            raise GccpError(f"dataset.query_field must be one of {', '.join(query._fields[1:])}.")
-        return well_formed(str(getattr(query, self._query_field)))
+    def _judgments(self, source: Any) -> tuple[Qrels, Excluded]:
+        qrels: Qrels = {}
+        excluded: dict[str, set[str]] = {}
+        has_several = False
+        for qrel in source.qrels_iter() if source.has_qrels() else ():
+            query, doc, grade = writable(qrel.query_id), writable(qrel.doc_id), int(qrel.relevance)
+            if grade == EXCLUDED:
+                excluded.setdefault(query, set()).add(doc)
+            elif (other := qrels.setdefault(query, {}).setdefault(doc, grade)) != grade:
+                qrels[query][doc], has_several = max(other, grade), True
+        if has_several:
+            warn_of_several_grades(self._id)
+        if excluded:
+            log.info("%d queries exclude some documents, which are left out.", len(excluded))
+        return qrels, excluded
+
+    def _queries(self, source: Any) -> dict[str, str]:
+        records = {writable(query.query_id): query for query in source.queries_iter()}
+        fields, first = self._query_fields, next(iter(records.values()), None)
+        is_linked = hasattr(first, "doc_id") and not {"default_text", "text"} & {*dir(first)}
+        if is_linked and not (fields and set(fields) <= {*dir(first)}):
+            # In background linking, the query is one of the documents.
+            fields = fields or ["title"]
+            log.info("Each query is a document, whose %s is its text.", " and ".join(fields))
+            wanted = {query.doc_id for query in records.values()}
+            docs = {doc.doc_id: doc for doc in source.docs_iter() if doc.doc_id in wanted}
+            records = {key: docs[one.doc_id] for key, one in records.items() if one.doc_id in docs}
+        return {key: text(record, fields, "query_field") for key, record in records.items()}
+
+    def _scored(self, source: Any, queries: Collection[str]) -> Run:
+        run: dict[str, dict[str, float]] = {}
+
+        def best(hits: dict[str, float]) -> dict[str, float]:
+            return dict(sorted(hits.items(), key=lambda hit: -hit[1])[: self.hits + 1])
+
+        cut = False
+        with self._plain_errors():
+            for hit in source.scoreddocs_iter():
+                if (query := writable(hit.query_id)) in queries:
+                    run.setdefault(query, {}).setdefault(writable(hit.doc_id), float(hit.score))
+                    if len(run[query]) > 2 * self.hits:
+                        run[query], cut = best(run[query]), True
+        cut = cut or any(len(hits) > self.hits for hits in run.values())
+        if run and all(len(set(hits.values())) == 1 for hits in run.values()):
+            log.warning(
+                "The scoreddocs of %s all have one score, so they are in no order of merit.%s",
+                self._id,
+                f" Only each query's first {self.hits} are kept: raise dataset.hits and depth."
+                * cut,
+            )
+        return {query: best(hits) for query, hits in run.items()}
 
     @contextmanager
     def _plain_errors(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, RuntimeError, ValueError, AttributeError) as error:
-            logging.getLogger(__name__).debug("ir_datasets failed", exc_info=True)
+        except ImportError as error:
             raise GccpError(
-                f"ir_datasets cannot read {self._id}: {first_line(error)}. Check the network, and "
-                "its page at ir-datasets.com for files that you must supply."
+                f"{self._id} needs another package ({first_line(error)}): install it."
+            ) from error
+        except (OSError, RuntimeError, ValueError, AttributeError) as error:
+            log.debug("ir_datasets failed", exc_info=True)
+            raise GccpError(
+                f"ir_datasets cannot read {self._id}: {first_line(error)}. {_remedy(error)}"
             ) from error
 
 
-def _document(doc: Any) -> Document:
-    # Some default texts leave out the title, which the paper's passages begin with.
-    title, text = getattr(doc, "title", None), getattr(doc, "text", None)
-    if not (isinstance(title, str) and isinstance(text, str)):
-        title, text = "", doc.default_text()
-    return Document(doc.doc_id, well_formed(title).strip(), well_formed(text).strip())
+def _remedy(error: Exception) -> str:
+    kind = type(error)
+    is_network = kind.__module__.startswith(("requests", "urllib")) or "download" in str(error)
+    if is_network or isinstance(error, ConnectionError | TimeoutError):
+        return "Check the network."
+    if isinstance(error, OSError) and error.errno and not isinstance(error, FileNotFoundError):
+        return "Check the folder that IR_DATASETS_HOME names."
+    return "Its page at ir-datasets.com says which files you must supply, and where."

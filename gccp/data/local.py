@@ -1,28 +1,33 @@
 """The user's own files."""
 
 import logging
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from gccp.data import lucene
 from gccp.data.dataset import Dataset, Material
-from gccp.data.first_stage import FirstStage, top_hits
-from gccp.data.formats.corpus import read_corpus
-from gccp.data.formats.qrels import read_qrels
-from gccp.data.formats.queries import read_queries
-from gccp.data.formats.rank_llm import read_candidate_texts, read_candidates
+from gccp.data.first_stage import FirstStage
 from gccp.data.overlap import judged_only
-from gccp.data.paths import existing, find, only
+from gccp.data.paths import existing
 from gccp.data.prepared import check_format
-from gccp.data.types import USUAL_HITS, Document
+from gccp.data.roles.assignment import Assignment
+from gccp.data.roles.corpus import read_corpus
+from gccp.data.roles.qrels import read_qrels
+from gccp.data.roles.queries import read_queries
+from gccp.data.roles.schemas import tables_of, with_columns
+from gccp.data.roles.table import Table
+from gccp.data.topic_numbers import respellings
+from gccp.data.types import USUAL_HITS, Document, Qrels, Run
 from gccp.errors import GccpError, flag
 from gccp.progress import progress_bar
+from gccp.spool import SpooledDict
 
 log = logging.getLogger(__name__)
 
 
 class LocalDataset(Dataset):
-    """`path` is a folder, or a file of rank_llm's. Files named one by one win over it."""
+    """`path` is a folder, or one file that holds it all. Files named one by one win over it."""
 
     def __init__(
         self,
@@ -30,82 +35,99 @@ class LocalDataset(Dataset):
         name: str | None = None,
         queries: str | None = None,
         corpus: str | None = None,
-        qrels: str | None = None,
-        run: str | None = None,
+        qrels: str | bool | None = None,
+        run: str | bool | None = None,
         index: str | None = None,
         retriever: str = "bm25s",
         split: str = "test",
         remove_query: bool | None = None,
+        columns: Mapping[str, Any] | None = None,
+        dense: Mapping[str, Any] | None = None,
     ) -> None:
-        root = existing("path", path)
-        folder = root if root and root.is_dir() else None
+        self._root = root = existing("path", path)
+        if root and root.is_dir():
+            check_format(root)
+        keys = {"queries": queries, "corpus": corpus, "qrels": qrels, "run": run}
+        self._unsought = [role for role, value in keys.items() if value is False]
+        self._given = {
+            role: file
+            for role, value in keys.items()
+            if value is not False and (file := existing(role, value))
+        }
+        self._stage = FirstStage(retriever, self._given.get("run"), existing("index", index), dense)
+        self._unsought += ["run"] * bool(index)
+        self.name = str(name or (root.resolve().name if root else "local") + self._stage.suffix)
+        self._schemas, self._split = with_columns(columns), str(split)
+        is_set = remove_query is not None
+        self._remove_query = flag("dataset.remove_query", remove_query) if is_set else None
+        self._files: dict[bool, dict[str, Path]] = {}
+        if not (root or self._given):
+            raise _lacks("queries")
 
-        def locate(kind: str, given: str | None) -> Path | None:
-            return existing(kind, given) or (find(folder, kind) if folder else None)
+    def prepare(self) -> None:
+        self._assigned(False)
 
-        if folder:
-            check_format(folder)
-        self.name = str(name or (root.resolve().name if root else "local"))
-        self._queries, self._corpus = locate("queries", queries), locate("corpus", corpus)
-        self._candidates = (
-            root if not folder else None if self._queries else find(folder, "candidates")
-        )
-        self._qrels = locate("qrels", qrels)
-        self._is_beir = bool(
-            (folder and (folder / "qrels").is_dir()) or (self._qrels and self._qrels.is_dir())
-        )
-        if self._qrels and self._qrels.is_dir():
-            self._qrels = _split_file(self._qrels, str(split))
-        brought = existing("run", run) if index else locate("run", run)
-        self._first_stage = FirstStage(retriever, brought, existing("index", index))
-        self._remove_query = (
-            self._is_beir if remove_query is None else flag("dataset.remove_query", remove_query)
-        )
-        if not (self._queries or self._candidates or self._qrels):
-            raise self._lacks("queries")
+    def require_text(self) -> None:
+        files = self._assigned(True)
+        for role in ("queries", "corpus"):
+            if role not in files and not (role == "corpus" and self._stage.index):
+                raise _lacks(role)
 
     def material(self, depth: int, with_text: bool) -> Material:
-        qrels = read_qrels(self._qrels) if self._qrels else {}
-        run = None
-        if self._candidates:
-            queries, run = read_candidates(self._candidates)
-        elif self._queries:
-            queries = read_queries(self._queries)
-        elif with_text:
-            raise self._lacks("queries")
+        tables = tables_of(self._assigned(with_text), self._schemas, self._split)
+        if not ("queries" in tables or ("qrels" in tables and ("run" in tables or not with_text))):
+            raise _lacks("queries")
+        qrels = read_qrels(tables["qrels"]) if "qrels" in tables else {}
+        is_beir = self._is_beir(tables)
+        removes = is_beir if self._remove_query is None else self._remove_query
+        run = self._stage.brought(tables["run"], removes) if "run" in tables else {}
+        if "queries" in tables:
+            queries, run = _spelled_alike(tables["queries"], qrels, run)
         else:
-            queries = dict.fromkeys(qrels, "")
-        stage = self._first_stage
-        if qrels and (self._is_beir or queries.keys().isdisjoint(qrels)):
+            ids = [*qrels, *(run if with_text else ())]
+            queries = {one: "" for one in ids if not one.startswith("#")}  # commented out
+        if qrels and (is_beir or queries.keys().isdisjoint(qrels)):
             # Before the retrieval. BEIR's file holds the queries of every split.
             queries = judged_only(queries, qrels)
-        if run is not None and not stage.run:
-            run = top_hits(run, None, self._remove_query)
-        elif with_text or stage.run:
-            if not (stage.run or stage.index):
-                log.info("No run file: retrieving with %s.", stage.retriever)
-            run = stage.candidates(
-                queries, self._stream, max(depth, USUAL_HITS), self._remove_query
-            )
-        return Material(queries, qrels, run or {}, self._lookup)
 
-    def _stream(self) -> Iterable[Document]:
-        if self._corpus:
-            return read_corpus(self._corpus)
-        if self._candidates:
-            return read_candidate_texts(self._candidates)
-        raise self._lacks("corpus")
+        def stream() -> Iterable[Document]:
+            if "corpus" not in tables:
+                raise _lacks("corpus")
+            return read_corpus(tables["corpus"])
 
-    def _lookup(self, wanted: Collection[str]) -> Iterable[Document]:
-        if self._first_stage.index and not self._corpus:
-            return lucene.Index.open(self._first_stage.index).documents(wanted)
-        return progress_bar(self._stream(), description="Reading the corpus", unit="doc")
+        def lookup(wanted: Collection[str]) -> Iterable[Document]:
+            if self._stage.index and "corpus" not in tables:
+                return lucene.Index.open(self._stage.index).documents(wanted)
+            return progress_bar(stream(), description="Reading the corpus", unit="doc")
 
-    def _lacks(self, kind: str) -> GccpError:
-        return GccpError(
-            f"Found no {kind}. Give a folder with {kind}.tsv or {kind}.jsonl as dataset.path, "
-            f"or set dataset.{kind}=<file>."
+        retrieved = []
+        if with_text and not run:
+            if not self._stage.index:
+                log.info("No run file: retrieving with %s.", self._stage.retriever)
+            run = self._stage.retrieved(queries, stream, max(depth, USUAL_HITS), removes)
+            retrieved.append(self._stage.described(run))
+        paths = [table.path for table in tables.values()]
+        return Material(
+            queries,
+            qrels,
+            run,
+            lookup if "corpus" in tables or self._stage.index else None,
+            lambda: [*(table.input for table in tables.values() if table.input), *retrieved],
+            repeats_documents="corpus" in tables and paths.count(tables["corpus"].path) > 1,
         )
+
+    def _assigned(self, needs_run: bool) -> dict[str, Path]:
+        if needs_run not in self._files:
+            settings = self._root, self._given, self._schemas, self._split, self._unsought
+            files = Assignment(*settings).files(needs_run)
+            if needs_run and "run" in files:
+                self._stage.check_beside(files["run"])
+            self._files[needs_run] = files
+        return self._files[needs_run]
+
+    def _is_beir(self, tables: Mapping[str, Table]) -> bool:
+        has_folder = self._root is not None and (self._root / "qrels").is_dir()
+        return has_folder or ("qrels" in tables and tables["qrels"].path.is_dir())
 
 
 class DemoDataset(LocalDataset):
@@ -113,9 +135,17 @@ class DemoDataset(LocalDataset):
         super().__init__(Path(__file__).parent / "demo")
 
 
-def _split_file(folder: Path, split: str) -> Path:
-    files = sorted(folder.iterdir())
-    if path := only([file for file in files if file.name.split(".")[0] == split], "qrels"):
-        return path
-    names = ", ".join(file.name for file in files) or "nothing"
-    raise GccpError(f"{folder} has no split {split!r}, only {names}: set dataset.split.")
+def _spelled_alike(table: Table, qrels: Qrels, run: Run) -> tuple[dict[str, str], Run]:
+    queries = read_queries(table)
+    names = respellings(table, queries, qrels or run)
+    queries = {names.get(one, one): text for one, text in queries.items()}
+    if names := respellings(table, run, queries):
+        run = SpooledDict((names.get(one, one), hits) for one, hits in run.items())
+    return queries, run
+
+
+def _lacks(role: str) -> GccpError:
+    return GccpError(
+        f"Found no {role}. Give a folder with {role}.tsv or {role}.jsonl as dataset.path, "
+        f"or set dataset.{role}=<file>."
+    )

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from gccp.data.bm25s_search import K1, B
-from gccp.data.formats.corpus import SCHEMA
 from gccp.data.formats.text import well_formed
 from gccp.data.jvm import pyserini_module
+from gccp.data.roles.corpus import SCHEMA
 from gccp.data.types import Document, Run
 from gccp.errors import GccpError, first_line
 from gccp.progress import progress_bar
+from gccp.spool import SpooledDict
 
 
 class Index:
@@ -55,7 +56,7 @@ class Index:
         return cls.open(folder)
 
     def search(self, queries: Mapping[str, str], hits: int) -> Run:
-        run: Run = {}
+        run: SpooledDict[dict[str, float]] = SpooledDict()
         for query, text in progress_bar(queries.items(), description="Searching", unit="query"):
             with plain_errors(f"search for query {query!r}", "Shorten it, or check the index."):
                 run[query] = {
@@ -85,11 +86,15 @@ def _document(doc_id: str, raw: str | None, contents: str | None) -> Document:
         record = {**json.loads(raw or ""), "id": doc_id}
     except (ValueError, TypeError):
         record = {"id": doc_id}
-    row = dict(zip(SCHEMA.columns(record) or (), record.values(), strict=False))
-    text = row.get("text", contents)
+    cells = list(record.values())
+    row = {
+        column: next(filter(None, (cells[at] for at in tiers[0])), "")
+        for column, tiers in SCHEMA.tiers(list(record)).items()
+    }
+    title, text = (row.get("title"), row["text"]) if "text" in row else ("", contents)
     if "text" not in row and contents is None:
         raise GccpError(
             f"The index stores no text for {doc_id!r}: build it with --storeContents, or from "
             "JSON with --storeRaw."
         )
-    return Document(doc_id, *(well_formed(str(v or "")).strip() for v in (row.get("title"), text)))
+    return Document(doc_id, *(well_formed(str(v or "")).strip() for v in (title, text)))

@@ -10,14 +10,17 @@ import ir_measures
 from gccp.data import lucene
 from gccp.data.dataset import Material
 from gccp.data.first_stage import top_hits
-from gccp.data.formats.qrels import read_qrels
-from gccp.data.formats.queries import read_queries
-from gccp.data.formats.runs import strictly_falling
-from gccp.data.jvm import pyserini_module
+from gccp.data.jvm import downloading_to, pyserini_module
 from gccp.data.overlap import check_overlap
 from gccp.data.paths import existing, fingerprint
+from gccp.data.pyserini_cache import cache_folder, index_download
 from gccp.data.remote import RemoteDataset
-from gccp.data.types import Qrels
+from gccp.data.roles.qrels import read_qrels
+from gccp.data.roles.queries import read_queries
+from gccp.data.roles.schemas import tables_of, with_columns
+from gccp.data.topic_numbers import respellings
+from gccp.data.trec_run import strictly_falling
+from gccp.data.types import Download, Qrels
 
 log = logging.getLogger(__name__)
 
@@ -33,20 +36,36 @@ class PaperDataset(RemoteDataset):
         index: str | None = None,
         queries: str | None = None,
         qrels: str | None = None,
+        columns: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> None:
         super().__init__(**settings)
         self._names, self._reported, self._remove_query = pyserini, reported_bm25, remove_query
         self._index = existing("index", index)
         self._queries, self._qrels = existing("queries", queries), existing("qrels", qrels)
+        self._schemas = with_columns(columns)
 
     def variant(self) -> dict[str, Any]:
         files = {"index": self._index, "queries": self._queries, "qrels": self._qrels}
-        return {key: fingerprint(path) for key, path in files.items()}
+        columns = {role: one.chosen for role, one in self._schemas.items() if one.chosen}
+        return {key: fingerprint(path) for key, path in files.items()} | {
+            "columns": columns or None
+        }
+
+    def downloads(self) -> list[Download]:
+        is_local = self._index or self.is_ready()
+        return [] if is_local else index_download(self._names["index"], self.data_dir)
 
     def fetch(self) -> Material:
-        queries = read_queries(self._queries) if self._queries else self._published_topics()
-        qrels = read_qrels(self._qrels) if self._qrels else self._published_qrels()
+        with downloading_to(cache_folder(self._names["index"], self.data_dir)):
+            return self._fetch()
+
+    def _fetch(self) -> Material:
+        tables = tables_of({"queries": self._queries, "qrels": self._qrels}, self._schemas)
+        queries = read_queries(tables["queries"]) if self._queries else self._published_topics()
+        qrels = read_qrels(tables["qrels"]) if self._qrels else self._published_qrels()
+        if self._queries and (names := respellings(tables["queries"], queries, qrels)):
+            queries = {names.get(one, one): text for one, text in queries.items()}
         check_overlap("the qrels", qrels, "the topics", queries, "are left out")
         judged = {query: text for query, text in queries.items() if query in qrels}
         index = (
@@ -55,7 +74,8 @@ class PaperDataset(RemoteDataset):
             else lucene.Index.prebuilt(self._names["index"])
         )
         run = top_hits(index.search(judged, self.hits + 1), self.hits, self._remove_query)
-        return Material(judged, qrels, run, index.documents)
+        inputs = [table.input for table in tables.values() if table.input]
+        return Material(judged, qrels, run, index.documents, lambda: inputs)
 
     def inspect(self, material: Material) -> None:
         run = {query: strictly_falling(scores) for query, scores in material.run.items()}

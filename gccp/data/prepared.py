@@ -2,24 +2,33 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from gccp.data.dataset import Material
-from gccp.data.formats.corpus import read_corpus, write_corpus
-from gccp.data.formats.qrels import read_qrels, write_qrels
-from gccp.data.formats.queries import read_queries, write_queries
-from gccp.data.formats.runs import read_run, write_run
+from gccp.data.roles.corpus import read_corpus, write_corpus
+from gccp.data.roles.qrels import read_qrels, write_qrels
+from gccp.data.roles.queries import read_queries, write_queries
+from gccp.data.roles.runs import read_run
+from gccp.data.roles.schemas import USUAL, tables_of
+from gccp.data.trec_run import write_run
 from gccp.errors import GccpError
 from gccp.files import whole_folder
+from gccp.spool import SpooledDict
 
 FORMAT = 1
 MANIFEST = "dataset.json"
-FILES = ("queries.tsv", "qrels.txt", "bm25.trec", "corpus.jsonl.gz")
+FILES = {
+    "queries": "queries.tsv",
+    "qrels": "qrels.txt",
+    "run": "bm25.trec",
+    "corpus": "corpus.jsonl.gz",
+}
 
 
 def write_prepared(folder: Path, material: Material, hits: int, source: Mapping[str, Any]) -> None:
-    run = {query: material.run[query] for query in material.queries if query in material.run}
+    run = SpooledDict((one, material.run[one]) for one in material.queries if one in material.run)
     wanted = dict.fromkeys(doc for own in run.values() for doc in list(own)[:hits])
     with whole_folder(folder) as draft:
         write_queries(draft / "queries.tsv", material.queries)
@@ -32,20 +41,26 @@ def write_prepared(folder: Path, material: Material, hits: int, source: Mapping[
             "judged": bool(material.qrels),
             "hits": hits,
             "source": source,
+            "inputs": list(map(asdict, material.inputs())),
         }
         (draft / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
 
 
 def read_prepared(folder: Path) -> Material:
     judged = check_format(folder).get("judged", True)
-    for name in FILES:
-        if not (folder / name).is_file() and (judged or name != "qrels.txt"):
-            raise GccpError(f"{folder} lacks {name}: delete the folder, and it is prepared again.")
+    paths = {role: folder / name for role, name in FILES.items() if judged or role != "qrels"}
+    for path in paths.values():
+        if not path.is_file():
+            raise GccpError(
+                f"{folder} lacks {path.name}: delete the folder, and it is prepared again."
+            )
+    tables = tables_of(paths, USUAL)
     return Material(
-        read_queries(folder / "queries.tsv"),
-        read_qrels(folder / "qrels.txt") if judged else {},
-        read_run(folder / "bm25.trec"),
-        lambda _: read_corpus(folder / "corpus.jsonl.gz"),
+        read_queries(tables["queries"]),
+        read_qrels(tables["qrels"]) if judged else {},
+        read_run(tables["run"]),
+        lambda _: read_corpus(tables["corpus"]),
+        lambda: [table.input for table in tables.values() if table.input],
     )
 
 

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from gccp.data.dataset import Dataset, Material
-from gccp.data.formats.runs import MAX_HITS
+from gccp.data.downloads import announce_downloads
 from gccp.data.prepared import read_prepared, write_prepared
+from gccp.data.roles.runs import MAX_HITS
 from gccp.data.types import USUAL_HITS
 from gccp.digest import digest
 from gccp.errors import GccpError, whole_number
@@ -21,7 +22,7 @@ class RemoteDataset(Dataset):
     def __init__(self, name: str, data_dir: str, hits: int = USUAL_HITS) -> None:
         self.name = str(name)
         self.hits = whole_number("dataset.hits", hits, 1, MAX_HITS)
-        self._data_dir = Path(str(data_dir)).expanduser()
+        self.data_dir = Path(str(data_dir)).expanduser()
 
     @abstractmethod
     def fetch(self) -> Material: ...
@@ -36,7 +37,7 @@ class RemoteDataset(Dataset):
     @cached_property
     def folder(self) -> Path:
         suffix = f"-{digest(self._variant)[:8]}" if self._variant else ""
-        return self._data_dir / (slug(self.name) + suffix)
+        return self.data_dir / (slug(self.name) + suffix)
 
     def is_ready(self) -> bool:
         return self.folder.is_dir() and any(self.folder.iterdir())
@@ -45,7 +46,8 @@ class RemoteDataset(Dataset):
         if self.is_ready():
             return
         log.info("Preparing %s in %s", self.name, self.folder)
-        check_writable(self._data_dir)
+        check_writable(self.data_dir)
+        announce_downloads([self])
         material = self.fetch()
         material.check()
         self.inspect(material)

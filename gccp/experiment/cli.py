@@ -12,7 +12,7 @@ from hydra.types import RunMode
 
 from gccp.config.mistakes import plain_errors
 from gccp.config.sources import ROOT, VERSION_BASE, searching
-from gccp.errors import GccpError, first_line
+from gccp.errors import GccpError, first_line, out_of_memory
 from gccp.experiment.arguments import Arguments
 from gccp.experiment.grid import register_grids
 from gccp.experiment.help import help_text
@@ -33,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except Exception as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
+        if isinstance(error, MemoryError):
+            error = out_of_memory()
         if isinstance(error, GccpError):
             sys.exit(f"error: {error}")
         sys.exit(f"error: {first_line(error)}. For the traceback, set HYDRA_FULL_ERROR=1.")

@@ -57,7 +57,8 @@ class Job:
     def key(self) -> str:
         """Equal for jobs that differ only in what their method does not read."""
         names = ("method", "dataset", "depth", "limit", "timing", "measures")
-        return digest([*(self._as_given[name] for name in names), *self.reading.values()])
+        given = {**self._as_given, "dataset": _without_unset_keys(self._as_given["dataset"])}
+        return digest([*(given[name] for name in names), *self.reading.values()])
 
     @property
     def reading(self) -> dict[str, str]:
@@ -88,3 +89,14 @@ class Job:
     def method_identity(self) -> Any:
         """Resolves each model's revision and precision, so it needs the machine that runs."""
         return self._builder.identity(self.config["method"])
+
+
+def _without_unset_keys(dataset: dict[str, Any]) -> dict[str, Any]:
+    """Those that gccp 0.1 lacked, so that a plan still knows its runs."""
+
+    def is_set(value: Any) -> bool:
+        return any(map(is_set, value.values())) if isinstance(value, dict) else value is not None
+
+    unset = [key for key in ("columns", "doc_fields") if not is_set(dataset.get(key))]
+    unset += ["dense"] * (dataset.get("retriever") != "dense")
+    return {key: value for key, value in dataset.items() if key not in unset}

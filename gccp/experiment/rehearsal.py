@@ -66,10 +66,12 @@ class Rehearser:
     def _sample(self, job: Job) -> tuple[Query | None, float]:
         if job.dataset.is_ready():
             queries = self._runner.collection(job).queries
-            most = max((len(query.candidates) for query in queries), default=0)
-            full = sorted((q for q in queries if len(q.candidates) == most), key=_length)
-            total = sum(len(query.candidates) for query in queries)
-            return (full[len(full) // 2], total / most) if most else (None, 0)
+            sizes = [
+                (len(query.candidates), _length(query), at) for at, query in enumerate(queries)
+            ]
+            most, total = max(sizes, default=[0])[0], sum(size[0] for size in sizes)
+            full = sorted(size for size in sizes if size[0] == most)
+            return (queries[full[len(full) // 2][2]], total / most) if most else (None, 0)
         size = min(job.config["dataset"].get("_size_", math.inf), job.limit or math.inf)
         if size == math.inf:
             job.dataset.prepare()  # only then is its size known

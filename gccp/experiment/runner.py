@@ -2,20 +2,22 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gccp.config.build import Backends
-from gccp.data.formats.runs import read_run
-from gccp.data.types import Collection, Qrels, Query
+from gccp.data.roles.runs import read_run
+from gccp.data.types import Candidate, Collection, Qrels, Query
 from gccp.digest import digest
-from gccp.evaluation import evaluate
+from gccp.evaluation import evaluate, warn_of_grade_one
 from gccp.experiment.job import Job
 from gccp.experiment.shards import from_all, process_count, process_rank
 from gccp.files import check_writable
 from gccp.progress import progress_bar
-from gccp.scheduling.scheduler import Outcome, rank_all
+from gccp.scheduling.scheduler import Outcome, rank_each
 from gccp.scheduling.verdict import judge, refuse_unreadable
+from gccp.spool import SpooledList
 from gccp.store.read import FORMAT, StoredRun
 from gccp.store.write import Record, write_output
 
@@ -26,10 +28,18 @@ class Runner:
     def __init__(self) -> None:
         self.backends: Backends = {}
         self._last_loaded: tuple[str, Collection] | None = None
+        self._is_reused = False
 
     def run(self, job: Job) -> Path:
         """Gives the run's folder, which may be there already."""
         collection = self.collection(job)
+        # Files announce themselves as they are read, so only a later run has to repeat it.
+        for one in collection.inputs if self._is_reused else ():
+            log.info("%s", one)
+        self._is_reused = True
+        judgments = [Path(one.path or "").name for one in collection.inputs if one.role == "qrels"]
+        names = [job.dataset.name, str(job.config["dataset"].get("id")), *judgments]
+        warn_of_grade_one(names, collection.qrels, job.measures)
         queries = job.ranker.choose_candidates(collection.queries, job.depth)
         identity = _identity(job, collection)
         folder = job.output_dir / job.description.folder(digest(identity))
@@ -49,14 +59,17 @@ class Runner:
         evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
         verdict = judge(evidence, job.cuts_as_in_paper, bool(job.ranker.window))
         if process_rank() == 0:
-            record = _record(job, identity)
+            record = _record(job, identity, collection)
             write_output(folder, record, job.ranker, outcomes, verdict, collection.qrels)
             _tell(job, StoredRun(folder))
         return folder
 
     def collection(self, job: Job) -> Collection:
         key = digest([job.config["dataset"], job.depth, job.limit, job.ranker.reads_text])
+        if job.ranker.needs_text:
+            job.dataset.require_text()
         if self._last_loaded is None or self._last_loaded[0] != key:
+            self._is_reused = False
             self._last_loaded = None  # so that two are never in memory
             self._last_loaded = key, job.dataset.load(job.depth, job.limit, job.ranker.reads_text)
         return self._last_loaded[1]
@@ -98,7 +111,7 @@ def _identity(job: Job, collection: Collection) -> dict[str, Any]:
     return identity
 
 
-def _record(job: Job, identity: dict[str, Any]) -> Record:
+def _record(job: Job, identity: dict[str, Any], collection: Collection) -> Record:
     return Record(
         description=job.description,
         key=job.key,
@@ -108,10 +121,11 @@ def _record(job: Job, identity: dict[str, Any]) -> Record:
         measures=job.measures,
         models=[backend.provenance() for backend in job.backends.values()],
         processes=process_count(),
+        inputs=collection.inputs,
     )
 
 
-def _rank_in_shards(job: Job, queries: Sequence[Query]) -> list[Outcome]:
+def _rank_in_shards(job: Job, queries: Sequence[Query]) -> Sequence[Outcome]:
     rank, count = process_rank(), process_count()
     own = queries[rank::count]
     about = job.description
@@ -124,5 +138,13 @@ def _rank_in_shards(job: Job, queries: Sequence[Query]) -> list[Outcome]:
             bar.total = max(bar.total, bar.n + done)  # a sort's count is only an estimate
             bar.update(done)
 
-        shards = from_all(rank_all(job.ranker, own, job.timing == "latency", progress))
-    return [shards[at % count][at // count] for at in range(len(queries))]
+        outcomes = rank_each(job.ranker, own, job.timing == "latency", progress)
+        shards = from_all(SpooledList(map(_without_texts, outcomes)))
+    if count == 1:
+        return shards[0]
+    return SpooledList(shards[at % count][at // count] for at in range(len(queries)))
+
+
+def _without_texts(outcome: Outcome) -> Outcome:
+    candidates = tuple(Candidate(one.id, one.score) for one in outcome.query.candidates)
+    return replace(outcome, query=outcome.query._replace(candidates=candidates))

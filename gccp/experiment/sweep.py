@@ -14,7 +14,8 @@ from gccp.config.composer import Composer
 from gccp.config.overrides import as_override, as_typed
 from gccp.config.resolver import OF_THE_JOB
 from gccp.config.sources import Config, Draft, Sources
-from gccp.errors import GccpError, whole_number
+from gccp.data.downloads import announce_downloads
+from gccp.errors import GccpError, out_of_memory, whole_number
 from gccp.experiment import console
 from gccp.experiment.gpus import warn_of_small_gpus
 from gccp.experiment.grid import expand
@@ -55,6 +56,7 @@ class Sweep:
         jobs = self._checked_jobs()
         if planned := [job for job in jobs if job.action == "plan"]:
             print(plan(planned, self._runner))
+        announce_downloads(job.dataset for job in jobs if job.action != "plan")
         results = self._prepare([job for job in jobs if job.action == "prepare"], "{} is ready.")
         if to_run := [job for job in jobs if job.action == "run"]:
             results |= self._launch(to_run, make_launcher, batch_size)
@@ -110,6 +112,8 @@ class Sweep:
                     print(message.format(job.dataset.name), end="\n" * bool(message))
                 except GccpError as error:
                     tried[key] = error
+                except MemoryError:
+                    tried[key] = out_of_memory()
                 except Exception as error:
                     tried[key] = GccpError(unexpected(error, job.output_dir / LOGS))
             if tried[key]:

@@ -18,7 +18,7 @@ from omegaconf import DictConfig
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_typed
 from gccp.config.sources import Draft, Sources
-from gccp.errors import GccpError, first_line
+from gccp.errors import GccpError, first_line, out_of_memory
 from gccp.evaluation import HEADLINE
 from gccp.experiment import console
 from gccp.experiment.grid import grid_files
@@ -61,6 +61,8 @@ class TaskFunction:
             return self._carry_out(job, hydra)
         except GccpError as error:
             cause = str(error)
+        except MemoryError:
+            cause = str(out_of_memory())
         except (Exception, SystemExit) as error:
             cause = unexpected(error, _log_folder(job, hydra))
         # Processes that go on without each other would fall out of step.

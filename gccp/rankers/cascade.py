@@ -14,6 +14,7 @@ class Cascade(Ranker):
         self.name, self._first, self._second = name, first, second
         self._k = whole_number("method.k", k)
         self.draws = max(first.draws, second.draws)
+        self.needs_text = first.needs_text or second.needs_text
 
     def rank(self, task: Task) -> Steps[Ranking]:
         cheap = yield from self._first.rank(task)

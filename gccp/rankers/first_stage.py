@@ -5,6 +5,8 @@ from gccp.scheduling.task import Steps, Task, at_once
 
 
 class FirstStage(Ranker):
+    needs_text = False
+
     def __init__(self, name: str = "bm25") -> None:
         self.name = name
 

@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 
 from gccp.aggregation.matrix import Aggregator, aggregate
-from gccp.data.formats.runs import read_run
 from gccp.data.overlap import check_overlap
+from gccp.data.roles.runs import SCHEMA, read_run
+from gccp.data.roles.table import Table
 from gccp.data.types import Candidate, Query, Run
 from gccp.digest import file_digest
 from gccp.errors import GccpError
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.task import Steps, Task, at_once
+from gccp.spool import SpooledList
 
 log = logging.getLogger(__name__)
 
 
 class Fusion(Ranker):
-    reads_text = False
+    reads_text = needs_text = False
 
     def __init__(self, name: str, runs: Sequence[str], aggregation: Aggregator) -> None:
         if not isinstance(runs, list | tuple) or not runs:
@@ -39,14 +41,14 @@ class Fusion(Ranker):
         files = [[path.name, file_digest(path)] for path in self._paths]
         return {"runs": files, "depth": self._depth}
 
-    def choose_candidates(self, queries: list[Query], depth: int) -> list[Query]:
+    def choose_candidates(self, queries: Sequence[Query], depth: int) -> Sequence[Query]:
         """Each run's first `depth` documents vote, and its others follow."""
         self._depth = depth
         for path, run in zip(self._paths, self._runs, strict=True):
             check_overlap(
                 "the dataset", [q.id for q in queries], str(path), run, "get no vote from it"
             )
-        return [self._pooled(query, depth) for query in queries]
+        return SpooledList(self._pooled(query, depth) for query in queries)
 
     def rank(self, task: Task) -> Steps[Ranking]:
         query = task.query
@@ -64,7 +66,7 @@ class Fusion(Ranker):
 
     @cached_property
     def _runs(self) -> list[Run]:
-        return [read_run(path) for path in self._paths]
+        return [read_run(Table(path, SCHEMA, {})) for path in self._paths]
 
     def _pooled(self, query: Query, depth: int) -> Query:
         best_rank: dict[str, int] = {}

@@ -19,6 +19,7 @@ class PostAggregation(Ranker):
             raise GccpError(f"method.components repeats a method in {names}: use weights for that.")
         self.name, self._components, self._aggregation = name, components, aggregation
         self.draws = max(component.draws for component in components)
+        self.needs_text = any(component.needs_text for component in components)
         # Wrong settings of the aggregator show now, not after the model has run.
         aggregate(aggregation, np.zeros((sum(one.votes for one in components), 1)), np.zeros(1))
 

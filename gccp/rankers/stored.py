@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gccp.data.formats.runs import read_run
+from gccp.data.roles.runs import SCHEMA, read_run
+from gccp.data.roles.table import Table
 from gccp.data.types import Run
-from gccp.digest import digest
+from gccp.digest import mapping_digest
 from gccp.errors import GccpError
 from gccp.lazy import Reloading, loaded_once
 from gccp.lm.requests import Cost
@@ -18,13 +19,15 @@ from gccp.scheduling.task import Steps, Task, at_once
 class Stored(Reloading, Ranker):
     """Each score that is read counts as one prompt, so that a schedule's cost shows."""
 
+    needs_text = False
+
     def __init__(self, name: str, run: str) -> None:
         self.name, self._path = name, Path(str(run)).expanduser()
         if not self._path.is_file():
             raise GccpError(f"The file of scores {self._path} does not exist: check method.run.")
 
     def identity(self) -> dict[str, Any]:
-        return {"run": digest(self._scores)}
+        return {"run": mapping_digest(self._scores)}
 
     def rank(self, task: Task) -> Steps[Ranking]:
         query, scores = task.query, self._scores.get(task.query.id, {})
@@ -43,4 +46,4 @@ class Stored(Reloading, Ranker):
 
     @loaded_once
     def _scores(self) -> Run:
-        return read_run(self._path)
+        return read_run(Table(self._path, SCHEMA, {}))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from gccp.lm.requests import Answer, Generation, Labels, Request
 LEAST_LOCAL_SHARE = 1e-7
 LEAST_SERVED_SHARE = 1e-4
 UNREADABLE = 0.5  # of a text's letters
+PARTLY_UNKNOWN = 0.1  # likewise
+STRAY_LETTERS = 2  # so few, as in "β-blockers", leave a short text readable
 SAME_CHOICES = 8  # this many comparisons with one outcome are a habit, and no judgment
 
 
@@ -30,6 +32,37 @@ class Seen(NamedTuple):
     @property
     def unknown(self) -> float:
         return self.fit.unknown / max(self.fit.letters, 1)
+
+
+class Tally(NamedTuple):
+    """What the model saw of some texts, without the texts."""
+
+    texts: int = 0
+    characters: int = 0
+    cut: int = 0  # texts
+    lost: int = 0  # characters
+    letters: int = 0
+    unknown: int = 0  # letters
+    partly_unknown: int = 0  # texts
+    with_letters: int = 0  # texts
+    unreadable: int = 0  # of those
+    tightest: tuple[int, str] | None = None  # the lowest limit that cut a text, and its key
+
+    @classmethod
+    def of(cls, one: Seen) -> "Tally":
+        whole, fit = one
+        is_partly_unknown = one.unknown >= PARTLY_UNKNOWN and fit.unknown > STRAY_LETTERS
+        return cls(
+            *(1, len(whole.text), one.lost > 0, one.lost, fit.letters, fit.unknown),
+            *(is_partly_unknown, fit.letters > 0, one.unknown > UNREADABLE),
+            (whole.max_tokens, whole.setting) if one.lost else None,
+        )
+
+    @classmethod
+    def total(cls, parts: Iterable["Tally"]) -> "Tally":
+        *counts, limits = zip(cls(), *parts, strict=True)
+        tightest = min(filter(None, limits), key=lambda limit: limit[0], default=None)
+        return cls._make([*map(sum, counts), tightest])
 
 
 @dataclass
@@ -88,9 +121,10 @@ class Answers:
 
 @dataclass
 class Evidence:
-    query: Seen | None = None
-    documents: dict[str, Seen] = field(default_factory=dict)
     answers: dict[str, Answers] = field(default_factory=dict)
+    query: Tally = field(default_factory=Tally)  # these two are counted by `settle`
+    documents: Tally = field(default_factory=Tally)
+    _seen: dict[str | None, Seen] = field(default_factory=dict)  # by text; the query's is None
 
     def of(self, component: str) -> Answers:
         return self.answers.setdefault(component, Answers())
@@ -98,16 +132,22 @@ class Evidence:
     def saw(self, text: Seen, query: str) -> None:
         """Of several readings of one text, the poorest is kept. Anchors are cut by design."""
         kind = text.whole.setting.rpartition(".")[2]
-        if kind == "query" or (not kind and text.whole.text == query):
-            self.query = _poorer(text, self.query)
-        elif kind != "anchor":
-            self.documents[text.whole.text] = _poorer(text, self.documents.get(text.whole.text))
+        is_query = kind == "query" or (not kind and text.whole.text == query)
+        if is_query or kind != "anchor":
+            key = None if is_query else text.whole.text
+            self._seen[key] = _poorer(text, self._seen.get(key))
+
+    def settle(self) -> None:
+        """When the query is done: its texts need not stay in memory."""
+        if query := self._seen.pop(None, None):
+            self.query = Tally.total([Tally.of(query)])
+        self.documents = Tally.total(map(Tally.of, self._seen.values()))
+        self._seen = {}
 
     @property
     def is_unreadable(self) -> bool:
-        shares = [text.unknown for text in self.documents.values() if text.fit.letters]
-        query = self.query.unknown if self.query else 0
-        return max(query, min(shares, default=0)) > UNREADABLE
+        documents = self.documents
+        return self.query.unreadable > 0 or 0 < documents.unreadable == documents.with_letters
 
     @property
     def lacks_labels(self) -> bool:

@@ -56,7 +56,8 @@ class Ranker(ABC):
     name: str
     draws = 1  # rankings a query, whose metrics are averaged
     votes = 1  # above 1, PAGC aggregates this ranker's components in place of its scores
-    reads_text = True
+    reads_text = True  # False if it brings candidates of its own, and so needs no corpus
+    needs_text = True  # False if scores alone will do, as when there is only a run and qrels
     window: Window | None = None  # the outermost ranker's holds for all its parts
 
     @abstractmethod
@@ -67,7 +68,7 @@ class Ranker(ABC):
         """For the progress bar."""
         return candidates
 
-    def choose_candidates(self, queries: list[Query], depth: int) -> list[Query]:
+    def choose_candidates(self, queries: Sequence[Query], depth: int) -> Sequence[Query]:
         """Lets a method bring candidates of its own."""
         return queries
 

@@ -2,8 +2,8 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gccp.data.types import Query
 from gccp.errors import GccpError
 from gccp.lm.base import LanguageModel, Progress
 from gccp.lm.requests import Answer, Cost
+from gccp.scheduling.evidence import Evidence
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.task import Ledger, Question, Steps, Task
 from gccp.scheduling.verdict import refuse_hopeless
@@ -27,62 +28,71 @@ class Outcome:
     ledger: Ledger  # of the first draw
 
 
-@dataclass
-class _Flight:
-    position: int
-    task: Task
-    steps: Steps[list[Ranking]]
-    questions: list[Question] = field(default_factory=list)
-    draws: list[Ranking] | None = None
-    seconds: float = 0.0
+class Flight:
+    """A query on its way: it has `questions` to be answered, or else its `outcome`."""
+
+    def __init__(self, ranker: Ranker, query: Query) -> None:
+        self.task = Task(query, window=ranker.window)
+        self.questions: list[Question] = []
+        self.outcome: Outcome | None = None
+        self._steps, self._seconds = _all_draws(ranker, self.task), 0.0
+        self.advance(None)
 
     def advance(self, answers: list[Answer] | None) -> None:
         start = time.perf_counter()
         try:
-            self.questions = next(self.steps) if answers is None else self.steps.send(answers)
+            self.questions = next(self._steps) if answers is None else self._steps.send(answers)
+            self._seconds += time.perf_counter() - start
         except StopIteration as stop:
-            self.questions, self.draws = [], stop.value
-        self.seconds += time.perf_counter() - start
+            seconds, ledger = self._seconds + time.perf_counter() - start, self.task.ledger
+            ledger.charge(OUTSIDE_MODEL, Cost(seconds=seconds / len(stop.value)))
+            ledger.evidence.settle()
+            self.questions, self.outcome = [], Outcome(self.task.query, stop.value, ledger)
 
 
 def rank_all(
     ranker: Ranker,
-    queries: Sequence[Query],
+    queries: Iterable[Query],
     one_at_a_time: bool = False,
     progress: Progress = lambda _: None,
 ) -> list[Outcome]:
-    outcomes: dict[int, Outcome] = {}
+    return list(rank_each(ranker, queries, one_at_a_time, progress))
+
+
+def rank_each(
+    ranker: Ranker, queries: Iterable[Query], one_at_a_time: bool, progress: Progress
+) -> Iterator[Outcome]:
+    """In the queries' order. Only the queries of one wave are in memory."""
     waiting = enumerate(queries)
-    flights: list[_Flight] = []
-    on_trial = True  # until a query has ended with labels in its answers
-    while len(outcomes) < len(queries):
-        _board(flights, waiting, ranker, 1 if one_at_a_time else MAX_QUERIES)
-        answers = iter(_answer([q for flight in flights for q in flight.questions], progress))
-        for flight in flights:
-            if flight.draws is None:
+    flights: dict[int, Flight] = {}
+    landed: dict[int, Outcome] = {}
+    given = 0
+    on_trial: list[Evidence] | None = []  # until a query has ended with labels in its answers
+    while _board(flights, waiting, ranker, 1 if one_at_a_time else MAX_QUERIES):
+        answers = iter(answer([q for one in flights.values() for q in one.questions], progress))
+        for position, flight in list(flights.items()):
+            if flight.outcome is None:
                 flight.advance([next(answers) for _ in flight.questions])
-            if flight.draws is not None:
-                task = flight.task
-                task.ledger.charge(OUTSIDE_MODEL, Cost(seconds=flight.seconds / ranker.draws))
-                outcomes[flight.position] = Outcome(task.query, flight.draws, task.ledger)
-                evidence = task.ledger.evidence
-                on_trial &= evidence.lacks_labels or not evidence.answers
-        flights = [flight for flight in flights if flight.draws is None]
-        if on_trial:
-            ledgers = [*(o.ledger for o in outcomes.values()), *(f.task.ledger for f in flights)]
-            refuse_hopeless([ledger.evidence for ledger in ledgers])
-    return [outcomes[position] for position in range(len(queries))]
+            if flight.outcome is not None:
+                landed[position], evidence = flight.outcome, flight.outcome.ledger.evidence
+                del flights[position]
+                if on_trial is not None and evidence.answers:
+                    on_trial = [*on_trial, evidence] if evidence.lacks_labels else None
+        if on_trial is not None:
+            refuse_hopeless([*on_trial, *(one.task.ledger.evidence for one in flights.values())])
+        while given in landed:
+            yield landed.pop(given)
+            given += 1
 
 
 def _board(
-    flights: list[_Flight], waiting: Iterator[tuple[int, Query]], ranker: Ranker, room: int
-) -> None:
-    while len(flights) < room and sum(len(f.questions) for f in flights) < MAX_QUESTIONS:
+    flights: dict[int, Flight], waiting: Iterator[tuple[int, Query]], ranker: Ranker, room: int
+) -> int:
+    while len(flights) < room and sum(len(f.questions) for f in flights.values()) < MAX_QUESTIONS:
         if (boarding := next(waiting, None)) is None:
-            return
-        task = Task(boarding[1], window=ranker.window)
-        flights.append(_Flight(boarding[0], task, _all_draws(ranker, task)))
-        flights[-1].advance(None)
+            break
+        flights[boarding[0]] = Flight(ranker, boarding[1])
+    return len(flights)
 
 
 def _all_draws(ranker: Ranker, task: Task) -> Steps[list[Ranking]]:
@@ -105,7 +115,7 @@ def _all_draws(ranker: Ranker, task: Task) -> Steps[list[Ranking]]:
     return rankings
 
 
-def _answer(questions: Sequence[Question], progress: Progress) -> list[Answer]:
+def answer(questions: Sequence[Question], progress: Progress) -> list[Answer]:
     positions: dict[LanguageModel, list[int]] = defaultdict(list)
     for at, (lm, _) in enumerate(questions):
         positions[lm].append(at)

@@ -7,18 +7,17 @@ from typing import Any
 from gccp.errors import GccpError
 from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import Field
-from gccp.scheduling.evidence import UNREADABLE, Answers, Evidence, Seen
+from gccp.scheduling.evidence import UNREADABLE, Answers, Evidence, Seen, Tally
 
 WEAK_LABEL_SHARE = 0.2
 MANY_LABELS_MISSING = 0.1
 MANY_DOCUMENTS_CUT = 1 / 3
 MUCH_TEXT_CUT = 0.1
-PARTLY_UNKNOWN = 0.1  # of a text's letters
-STRAY_LETTERS = 2  # so few, as in "β-blockers", leave a short text readable
 MANY_DOCUMENTS_UNKNOWN = 0.05
 # With this many queries and answers and no label yet, the rest of a run is not worth paying for.
 HOPELESS_QUERIES, HOPELESS_ANSWERS = 5, 500
 
+OWN_LIMIT = "the method's limit"
 ANOTHER_MODEL = "Choose a model that was trained on this language, such as a multilingual one."
 OTHER_LABELS = (
     "If the model thinks before it answers, switch that off with model.extra_body (see "
@@ -120,61 +119,56 @@ def _judge_labels(sound: Sequence[Evidence], verdict: Verdict) -> None:
 
 
 def _judge_cuts(asked: Sequence[Evidence], verdict: Verdict, expected: bool, windows: bool) -> None:
-    queries, documents = _queries(asked), _documents(asked)
-    cut_queries, cut = ([one for one in texts if one.lost] for texts in (queries, documents))
-    lost = sum(one.lost for one in cut) / max(sum(len(one.whole.text) for one in documents), 1)
+    queries, documents = _tallies(asked)
+    lost = documents.lost / max(documents.characters, 1)
     verdict.counts.update(
-        cut_queries=len(cut_queries),
-        documents=len(documents),
-        cut_documents=len(cut),
+        cut_queries=queries.cut,
+        documents=documents.texts,
+        cut_documents=documents.cut,
         share_of_text_cut=lost,
     )
-    if cut_queries:
-        limit, key = _tightest(cut_queries)
+    if queries.tightest:
+        limit, key = queries.tightest
         (verdict.notes if expected else verdict.warnings).append(
-            f"{len(cut_queries):,} of {len(queries):,} queries were cut at {limit:,} tokens. "
-            f"Raise {key} to have them read whole."
+            f"{queries.cut:,} of {queries.texts:,} queries were cut at {limit:,} tokens. "
+            f"Raise {key or OWN_LIMIT} to have them read whole."
         )
-    if not cut:
+    if not documents.tightest:
         return
-    limit, key = _tightest(cut)
-    some = f"{len(cut):,} of {len(documents):,} documents"
+    limit, key = documents.tightest
+    some = f"{documents.cut:,} of {documents.texts:,} documents"
     if windows:
         verdict.notes.append(f"The model read the best {limit:,} tokens of {some}.")
     elif expected:
         verdict.notes.append(f"{some} were cut at {limit:,} tokens, as in the paper's setting.")
     else:
-        is_much = len(cut) > MANY_DOCUMENTS_CUT * len(documents) or lost > MUCH_TEXT_CUT
+        is_much = documents.cut > MANY_DOCUMENTS_CUT * documents.texts or lost > MUCH_TEXT_CUT
         (verdict.warnings if is_much else verdict.notes).append(
             f"{some} were cut at {limit:,} tokens, so the model did not see {lost:.0%} of the "
-            f"text. Raise {key}, or set long_documents=best-window."
+            f"text. Raise {key or OWN_LIMIT}, or set long_documents=best-window."
         )
 
 
 def _judge_script(sound: Sequence[Evidence], verdict: Verdict) -> None:
-    queries, documents = _queries(sound), _documents(sound)
-    in_queries, in_documents = (
-        sum(one.unknown >= PARTLY_UNKNOWN and one.fit.unknown > STRAY_LETTERS for one in texts)
-        for texts in (queries, documents)
-    )
-    fits = [one.fit for one in (*queries, *documents)]
-    share = sum(fit.unknown for fit in fits) / max(sum(fit.letters for fit in fits), 1)
+    queries, documents = _tallies(sound)
+    in_queries, in_documents = queries.partly_unknown, documents.partly_unknown
+    share = (queries.unknown + documents.unknown) / max(queries.letters + documents.letters, 1)
     verdict.counts.update(
         partly_unknown_queries=in_queries,
         partly_unknown_documents=in_documents,
         share_of_text_unknown=share,
     )
-    if in_queries or in_documents > MANY_DOCUMENTS_UNKNOWN * len(documents):
+    if in_queries or in_documents > MANY_DOCUMENTS_UNKNOWN * documents.texts:
         verdict.warnings.append(
-            f"The model cannot read parts of {in_queries:,} of {len(queries):,} queries and "
-            f"{in_documents:,} of {len(documents):,} documents: {share:.1%} of all letters are "
+            f"The model cannot read parts of {in_queries:,} of {queries.texts:,} queries and "
+            f"{in_documents:,} of {documents.texts:,} documents: {share:.1%} of all letters are "
             f"unknown to its tokenizer. {ANOTHER_MODEL}"
         )
 
 
 def _judge_separation(sound: Sequence[Evidence], verdict: Verdict) -> None:
     """Copies of one text are rightly tied."""
-    varied = [own for own in sound if len(own.documents) > 1]
+    varied = [own for own in sound if own.documents.texts > 1]
     alike = {
         name: count
         for name, own in _by_component(varied).items()
@@ -213,14 +207,8 @@ def _by_component(evidence: Iterable[Evidence]) -> Mapping[str, list[Answers]]:
     return found
 
 
-def _queries(evidence: Sequence[Evidence]) -> list[Seen]:
-    return [own.query for own in evidence if own.query]
-
-
-def _documents(evidence: Sequence[Evidence]) -> list[Seen]:
-    return [text for own in evidence for text in own.documents.values()]
-
-
-def _tightest(cut: Sequence[Seen]) -> tuple[int, str]:
-    tightest = min((text.whole for text in cut), key=lambda whole: whole.max_tokens)
-    return tightest.max_tokens, tightest.setting or "the method's limit"
+def _tallies(evidence: Sequence[Evidence]) -> tuple[Tally, Tally]:
+    """Of the queries, and of the documents."""
+    return Tally.total(one.query for one in evidence), Tally.total(
+        one.documents for one in evidence
+    )

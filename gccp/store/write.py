@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime, timezone
 from pathlib import Path
@@ -10,14 +11,15 @@ from typing import Any
 
 import yaml
 
-from gccp.data.formats.runs import strictly_falling, write_run
-from gccp.data.types import Qrels, Run
+from gccp.data.trec_run import strictly_falling, write_run
+from gccp.data.types import Input, Qrels, Run
 from gccp.evaluation import evaluate
 from gccp.files import slug, whole_folder
 from gccp.lm.requests import Cost
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import Outcome
 from gccp.scheduling.verdict import Verdict
+from gccp.spool import SpooledDict
 from gccp.store.description import Description
 from gccp.store.provenance import commit, package_versions
 from gccp.store.read import FORMAT
@@ -35,6 +37,7 @@ class Record:
     measures: list[str]
     models: list[dict[str, Any]]
     processes: int
+    inputs: Sequence[Input]
 
 
 def write_output(
@@ -45,7 +48,9 @@ def write_output(
     verdict: Verdict,
     qrels: Qrels,
 ) -> None:
-    draws = [{o.query.id: ranked(o, draw) for o in outcomes} for draw in range(ranker.draws)]
+    draws = [
+        SpooledDict((o.query.id, ranked(o, draw)) for o in outcomes) for draw in range(ranker.draws)
+    ]
     components = _components(ranker, outcomes)
     files = _file_names(list(components))
     anchors = {o.query.id: [r.anchors for r in o.draws] for o in outcomes if o.draws[0].anchors}
@@ -56,6 +61,7 @@ def write_output(
         "overrides": record.overrides,
         "identity": record.identity,
         "queries": len(outcomes),
+        "inputs": list(map(asdict, record.inputs)),
         "components": files,
         "models": record.models,
         "timed_on": sorted({name for outcome in outcomes for name in outcome.ledger.hardware}),
@@ -87,17 +93,17 @@ def ranked(outcome: Outcome, draw: int) -> dict[str, float]:
     return strictly_falling(scores | below)
 
 
-def _components(ranker: Ranker, outcomes: Sequence[Outcome]) -> dict[str, Run]:
-    runs: dict[str, Run] = {}
+def _components(ranker: Ranker, outcomes: Sequence[Outcome]) -> Mapping[str, Run]:
+    runs: dict[str, SpooledDict[dict[str, float]]] = defaultdict(SpooledDict)
     for outcome in outcomes:
         query = outcome.query
         for name, scores in ranker.raw_scores(outcome.draws[0]).items() if query.candidates else ():
             pairs = [
-                (c.id, s)
+                (c.id, float(s))
                 for c, s in zip(query.candidates, scores, strict=True)
                 if not math.isnan(s)
             ]
-            runs.setdefault(name, {})[query.id] = dict(sorted(pairs, key=lambda pair: -pair[1]))
+            runs[name][query.id] = dict(sorted(pairs, key=lambda pair: -pair[1]))
     return runs
 
 
@@ -124,4 +130,6 @@ def _costs(outcomes: Sequence[Outcome]) -> dict[str, Any]:
 
 
 def _write_json(path: Path, value: Any) -> None:
-    path.write_text(json.dumps(value, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+    with path.open("w", encoding="utf-8") as file:
+        json.dump(value, file, indent=1, ensure_ascii=False)
+        file.write("\n")

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from gccp.aggregation.calibrated import calibrated
 from gccp.aggregation.linear import linear
-from gccp.data.formats.runs import read_run
+from gccp.data.roles.runs import read_run
 from tests.support.judges import ConstantJudge, rank_one, shuffled_query
 
 

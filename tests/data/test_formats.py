@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.formats.corpus import read_corpus
-from gccp.data.formats.qrels import read_qrels
-from gccp.data.formats.queries import read_queries
-from gccp.data.formats.runs import read_run
+from gccp.data.roles.corpus import read_corpus
+from gccp.data.roles.qrels import read_qrels
+from gccp.data.roles.queries import read_queries
+from gccp.data.roles.runs import read_run
 from gccp.data.types import Document
 from gccp.errors import GccpError
 
@@ -201,7 +201,13 @@ def corpus(path):
         (read_queries, b"1\t\xf0\xfb\xe1\xe0\n", "line 1: the encoding is unknown"),
         (corpus, '// exported\n{"id": "1", "text": "a"}\n', "line 1: this is not JSON"),
         (read_queries, "\n\n", "holds no records"),
-        (read_queries, b"PK\x03\x04\x14\0\0\0", "not text"),
+        (read_queries, b"PK\x03\x04\x14\0\0\0", "a zip archive"),
+        (read_queries, b"\x01\0\0\0\x07", "not text"),
+        (read_queries, ".I 001\n.W\nwhat laws\n", "Cranfield's .I format"),
+        (read_queries, "do goldfish grow\nhow fast are trains\n", "line 1: .*plain text"),
+        (corpus, "Trains run fast, on rails.\nWell, milk is white.\n", "line 1: .*plain text"),
+        (corpus, "<DOC>\n<TEXT>a</TEXT>\n</DOC>\n", "line 3: .*needs one <DOCNO>"),
+        (read_run, "<DOC><DOCNO>1</DOCNO>a</DOC>", "holds TREC documents.*dataset.corpus"),
         (corpus, 'id,text\n1,"open\n2,b\n', "line 2: a quote is not closed"),
         (corpus, "id,title,text\n1,a,b,c\n", "line 2: .*4 columns, not 3"),
         (corpus, "1\tthe long text\tT\n", "line 1: cannot tell the columns"),

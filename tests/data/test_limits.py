@@ -1,15 +1,19 @@
 import gzip
 import sys
+import tracemalloc
 from pathlib import Path
 
 import pytest
 
+from gccp import spool
+from gccp.data.local import LocalDataset
+from gccp.data.roles import runs
 from tests.support.processes import run
 
 READ = """
 import resource, sys
 from pathlib import Path
-from gccp.data.formats import corpus, queries, runs
+from gccp.data.roles import corpus, queries, runs
 from gccp.errors import GccpError
 import psutil
 cap = psutil.Process().memory_info().vms + 500_000_000
@@ -30,7 +34,7 @@ MEGABYTE = b"x" * 1_000_000
         ("corpus", b"1\t", MEGABYTE, "over 16,000,000 characters"),
         ("corpus", b'id,text\n1,"', MEGABYTE + b"\n", "a quote is not closed"),
         ("corpus", b'[{"text": "', MEGABYTE, "over 64,000,000 characters"),
-        ("corpus", b"", b'{"a":' * 101 + b"1" + b"}" * 101 + b"\n", "nested over 100"),
+        ("corpus", b"", b'{"a":' * 102 + b"1" + b"}" * 102 + b"\n", "nested over 100"),
         ("corpus", b"", b"[" * 1000, "nested over 100"),
         ("queries", b"<top>", MEGABYTE + b"\n", "no </top> in"),
         ("run", b"", b"q Q0 d 1 1 t\n" * 50_000, "over 100,000 hits"),
@@ -42,3 +46,28 @@ def test_past_a_limit_the_refusal_needs_little_memory(kind, start, body, message
     result = run(sys.executable, "-c", READ, kind, timeout=60)
     assert message in result.stderr
     assert result.stderr.count("\n") == 1
+
+
+def test_memory_follows_the_limit_and_not_the_run(monkeypatch):
+    monkeypatch.setattr(runs, "BLOCK", 1000)
+    monkeypatch.setattr(spool, "IN_MEMORY", 1000)
+
+    def peak(queries):
+        lines = (f"{q} Q0 d{q}-{r} {r} {-r} t\n" for q in range(queries) for r in range(500))
+        Path("run").write_text("".join(lines))
+        Path("qrels").write_text("0 0 d0-0 1\n")
+        tracemalloc.start()
+        assert len(LocalDataset(run="run", qrels="qrels").load(limit=2).queries) == 2
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    assert peak(80) < 1.2 * peak(20)
+
+
+def test_running_out_of_memory_is_a_short_error(refusal, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(LocalDataset, "load", exhausted)
+    assert "ran out of memory. Lower depth or limit" in refusal("dataset=demo", "method=bm25")

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from gccp.data.formats.runs import read_run
 from gccp.data.local import LocalDataset
+from gccp.data.roles.runs import read_run
 from tests.support.collection import BEIR, DOCS, NDCG, PLAIN, QRELS, QUERIES, RUN, jsonl, tsv, write
 
 LOCAL = ["dataset=local", "dataset.path=data"]

@@ -1,17 +1,19 @@
 import importlib.util
 import json
 import os
+import sys
 from pathlib import Path
 from urllib.error import URLError
 
 import pytest
 
 from gccp.data import lucene
-from gccp.data.formats.corpus import read_corpus
 from gccp.data.jvm import pyserini_module
+from gccp.data.roles.corpus import read_corpus
 from gccp.data.types import Document
 from tests.support.collection import DOCS, NDCG, PLAIN, QRELS, QUERIES, tsv, write
 from tests.support.judges import composer
+from tests.support.processes import run
 
 pytestmark = [
     pytest.mark.extras,
@@ -20,6 +22,22 @@ pytestmark = [
 PAPER = [
     name for name in composer().sources.choices("dataset") if name not in ("demo", "local", "irds")
 ]
+OFFLINE = """
+import sys
+from gccp.__main__ import main
+from gccp.data import jvm, paper
+from gccp.errors import GccpError
+
+def folders(_):
+    reader = jvm.pyserini_module("search._base").JTopicReader
+    fields = sys.modules["jnius"].autoclass("org.apache.commons.lang3.reflect.FieldUtils")
+    topics = fields.readDeclaredStaticField(reader._class, "CACHE_DIR", True)
+    indexes = jvm.pyserini_module("util").get_cache_home()
+    raise GccpError(f"indexes in {indexes}, topics in {topics}")
+
+paper.PaperDataset._fetch = folders
+main([*sys.argv[1:], "method=bm25", "data_dir=mine"])
+"""
 
 
 @pytest.fixture
@@ -83,6 +101,18 @@ def test_a_failed_download_is_a_plain_message(refusal, monkeypatch):
     files = ["dataset.queries=data/queries.tsv", "dataset.qrels=data/qrels.txt"]
     assert "make data" in refusal("dataset=covid", "data_dir=prepared", *files, "method=bm25")
     assert list(Path("prepared").iterdir()) == []
+
+
+def test_downloads_are_announced_first_and_go_under_data_dir(tmp_path, monkeypatch):
+    """In a process of its own, since Anserini settles on its folder once."""
+    monkeypatch.delenv("PYSERINI_CACHE", raising=False)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    errors = run(
+        sys.executable, "-c", OFFLINE, "-m", "action=prepare", "dataset=dl19,dl20,covid"
+    ).stderr
+    folder = tmp_path / "mine" / "pyserini"
+    assert errors.startswith(f"About to download 2.40 GB (2 indexes) into {folder},")
+    assert f"indexes in {folder}, topics in {folder}" in errors
 
 
 def test_local_data_takes_an_index_or_builds_one(index, cli, stored, refusal):

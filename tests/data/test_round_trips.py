@@ -4,10 +4,11 @@ import ir_measures
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gccp.data.formats.corpus import read_corpus, write_corpus
-from gccp.data.formats.qrels import read_qrels, write_qrels
-from gccp.data.formats.queries import read_queries, write_queries
-from gccp.data.formats.runs import read_run, strictly_falling, write_run
+from gccp.data.roles.corpus import read_corpus, write_corpus
+from gccp.data.roles.qrels import read_qrels, write_qrels
+from gccp.data.roles.queries import read_queries, write_queries
+from gccp.data.roles.runs import read_run
+from gccp.data.trec_run import strictly_falling, write_run
 from gccp.data.types import Document
 
 ids = st.sampled_from(["0042", "42", "NA", "2e5", "a,b", "a;b", "é", "null"]) | st.text(

@@ -10,7 +10,7 @@ import ir_measures
 import pytest
 import yaml
 
-from gccp.data.formats.runs import read_run
+from gccp.data.roles.runs import read_run
 from gccp.lm.checkpoint import Checkpoint
 from gccp.store import write
 from tests.support.judges import composer

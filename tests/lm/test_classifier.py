@@ -3,7 +3,7 @@ import torch
 from transformers import AutoConfig, AutoModelForSequenceClassification, AutoTokenizer
 
 from gccp import GccpError, Reranker
-from gccp.data.formats.runs import read_run
+from gccp.data.roles.runs import read_run
 from tests.support.models import GPT2, MINILM, SMALL
 
 QUERY = "do goldfish grow"

@@ -11,8 +11,8 @@ from sklearn.gaussian_process.kernels import DotProduct
 from benchmarks.replay import MODELS, replay
 from gccp import Reranker
 from gccp.aggregation.posterior import Prior, posterior_mean
-from gccp.data.formats.runs import read_run
 from gccp.data.local import DemoDataset
+from gccp.data.roles.runs import read_run
 from gccp.scheduling.scheduler import rank_all
 from gccp.words import tf_idf
 from tests.support.judges import ConstantJudge, Judge, rank_one, ranker_with, shuffled_query

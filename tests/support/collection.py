@@ -44,3 +44,26 @@ BEIR = {
     "qrels/test.tsv": "query-id\tcorpus-id\tscore\n" + QRELS.replace(" 0 ", " ").replace(" ", "\t"),
     "qrels/train.tsv": "query-id\tcorpus-id\tscore\ntrain\t42\t1\n",
 }
+
+
+SMALL_QUERIES = {"1": "do goldfish grow", "2": "how fast are trains"}
+SMALL_DOCS = {"1": "Trains run fast on rails.", "2": "Goldfish grow all their lives.", "3": "Milk."}
+SMALL_QRELS = {"1": {"2": 1}, "2": {"1": 1}}
+SMALL_RUN = {"1": {"3": 9.5, "2": 1.5}, "2": {"1": 7.5}}
+SMALL = {
+    "queries.tsv": tsv(SMALL_QUERIES),
+    "corpus.tsv": tsv(SMALL_DOCS),
+    "qrels.txt": "1 0 2 1\n2 0 1 1\n",
+    "run.txt": "1 Q0 3 1 9.5 x\n1 Q0 2 2 1.5 x\n2 Q0 1 1 7.5 x\n",
+}
+
+
+def assert_is_small(dataset):
+    """That it holds the four tables above, whatever files they came from."""
+    collection = dataset.load()
+    assert {one.id: one.text for one in collection.queries} == SMALL_QUERIES
+    assert collection.qrels == SMALL_QRELS
+    assert {one.id: list(one.candidates) for one in collection.queries} == {
+        query: [(doc, score, SMALL_DOCS[doc]) for doc, score in hits.items()]
+        for query, hits in SMALL_RUN.items()
+    }

@@ -1,1 +1,1 @@
-"""Readers and writers of files, as people really save them."""
+"""File formats. Each is one module that recognises its files and yields their records."""

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from gccp.data.formats.numbers import NUMBER
-from gccp.data.formats.schema import Columns, Schema
+from gccp.data.formats.schema import NUMBER, Header, Schema
 from gccp.data.formats.text import MAX_LINE, mistake, shown
 
 Lines = Sequence[tuple[int, str]]
@@ -21,22 +20,42 @@ QUOTED = re.compile(r'"[^"]*(?:""[^"]*)*"')
 class Dialect(NamedTuple):
     delimiter: str
     quoted: bool
-    columns: Columns = ()
+    ends_in_text: bool = False  # an id and a text, which may hold the delimiter
+    header: Header = ()
     first_line: int = 0
+    has_header: bool = False
+    is_prose: bool = False
 
-    def rows(self, lines: Iterable[tuple[int, str]], path: Path) -> Iterator[tuple[int, list[str]]]:
-        source = iter(lines)
+    def rows(
+        self, lines: Iterable[tuple[int, str]], schema: Schema, path: Path
+    ) -> Iterator[tuple[int, list[str]]]:
+        source, delimiter = iter(lines), self.delimiter
+        splits = 1 if self.ends_in_text else -1
         for number, line in source:
-            if self.delimiter == SPACES:
-                cells = line.split(None, 1 if self.columns[-1:] == ("text",) else -1)
+            if line[:1] == "#" and self.is_comment(line, schema):
+                continue
+            if delimiter == SPACES:
+                cells = line.split(None, splits)
             elif self.quoted and '"' in line:
                 cells = self._quoted_row(line, source, path, number)
             else:
-                cells = line.rstrip("\n").split(self.delimiter)
+                cells = line.rstrip("\n").split(delimiter)
                 if '""' in line:  # doubled quotes are a spreadsheet's, even in a raw file
                     cells = [_unquoted(cell) if '""' in cell else cell for cell in cells]
-            if any(map(str.strip, cells)):
+            if cells and (cells[0].strip() or any(map(str.strip, cells))):
                 yield number, cells
+
+    def is_comment(self, line: str, schema: Schema) -> bool:
+        """An id may begin with # too, so a line that reads as a record is one."""
+        cells = line.rstrip("\n").split(None if self.delimiter == SPACES else self.delimiter)
+        if len(cells) < 2 or len(cells[0].split()) > 1:
+            return True
+        if schema.has_text:
+            return self.delimiter == SPACES and not cells[0].strip("#")
+        if self.has_header:
+            return len(cells) != len(self.header) or not any(map(NUMBER.fullmatch, cells[1:]))
+        is_trec = cells[1] in ("0", "Q0")
+        return not (_fits(cells, schema, self.delimiter) and (is_trec or cells[0].strip("#")))
 
     def _quoted_row(
         self, line: str, source: Iterator[tuple[int, str]], path: Path, number: int
@@ -61,27 +80,49 @@ def detect(sample: Lines, schema: Schema, path: Path) -> Dialect:
     return _from_header(sample, schema, path) or _from_values(sample, schema, path)
 
 
+def has_long_tag(cells: Sequence[str]) -> bool:
+    """A run's tag may hold spaces. An id with spaces would shift a number into the tag's place."""
+    return [bool(NUMBER.fullmatch(cell)) for cell in cells[3:6]] == [True, True, False]
+
+
 def _from_header(sample: Lines, schema: Schema, path: Path) -> Dialect | None:
-    for at, (number, line) in enumerate(sample[:TITLE_LINES]):
+    uncommented = [at for at, (_, line) in enumerate(sample) if not line.startswith("#")]
+    for at, (number, line) in enumerate(sample[: min(uncommented, default=0) + TITLE_LINES]):
         for delimiter in DELIMITERS if len(line) < 10_000 else ():
-            cells = line.split(None if delimiter == SPACES else delimiter)
-            columns = schema.columns(cells)
-            # A query can have "id" and "text" among its words.
+            parting = None if delimiter == SPACES else delimiter
+            cells = line.removeprefix("#").split(parting)
+            # A query can have "id" and "text" among its words, and so can a comment.
             is_prose = delimiter == SPACES and schema.has_text and len(cells) != 2
-            if columns and not is_prose:
-                quoted = _is_quoted(sample[at:], delimiter)
-                return Dialect(delimiter, quoted, columns, number + 1)
+            if is_prose or not schema.is_header(cells):
+                continue
+            below = [sample[row][1].split(parting) for row in uncommented if row > at][:1]
+            if line.startswith("#") and not _heads(cells, below, schema, delimiter):
+                continue
+            if line.startswith("#") and delimiter != SPACES and not cells[0].strip():
+                cells[0] = "#"
+            header = tuple(_unquoted(cell.strip()) for cell in cells)
+            ends_in_text = len(cells) == 2 and schema.tiers(header).get("text") == [[1]]
+            quoted = _is_quoted(sample[at:], delimiter)
+            return Dialect(delimiter, quoted, ends_in_text, header, number + 1, has_header=True)
     return None
 
 
+def _heads(cells: list[str], below: list[list[str]], schema: Schema, delimiter: str) -> bool:
+    """Whether a line that begins with # is a header, and no comment."""
+    if delimiter != SPACES:
+        return all(len(row) >= len(cells) for row in below)
+    is_as_wide = schema.has_text or all(len(row) == len(cells) for row in below)
+    return is_as_wide and sum(map(schema.knows, cells)) >= len(cells) - 2
+
+
 def _from_values(sample: Lines, schema: Schema, path: Path) -> Dialect:
-    data = [(number, line) for number, line in sample if not re.match(r"# |sep=.$", line)] or sample
+    data = [(n, line) for n, line in sample if not re.match(r"#+( |$)|sep=.$", line)] or sample
     first_number, first = data[0]
     trials = []
     for delimiter in DELIMITERS:
         spaced_text = delimiter == SPACES and schema.has_text
-        dialect = Dialect(delimiter, _is_quoted(data, delimiter), ("id", "text") * spaced_text)
-        rows = _readable_rows(dialect, data, path)
+        dialect = Dialect(delimiter, _is_quoted(data, delimiter), spaced_text)
+        rows = _readable_rows(dialect, data, schema, path)
         fitting = [row for row in rows if _fits(row, schema, delimiter)]
         share = len(fitting) / max(len(rows), 1)
         if share >= 0.5:
@@ -93,23 +134,32 @@ def _from_values(sample: Lines, schema: Schema, path: Path) -> Dialect:
     if trials:
         _, dialect, rows = min(trials, key=lambda trial: trial[0])
         width = _width(rows, dialect, schema)
-        layout = schema.layouts.get(width)
-        if columns := layout and layout([row for row in rows if len(row) == width]):
-            # A line that begins like a comment is data if it reads as data.
-            lead = [one for one in sample if one[0] < first_number and not schema.has_text]
-            starts = (
-                n for n, row in dialect.rows(lead, path) if _fits(row, schema, dialect.delimiter)
-            )
-            return dialect._replace(columns=columns, first_line=next(starts, first_number))
+        layout = schema.layouts.get(width, lambda _: None)
+        header = layout([row[:width] for row in rows if len(row) >= width])
+        header = ("",) * width if schema.is_numbered else header
+        # A first line with no number is a header whose names we do not know.
+        if header and (schema.has_text or schema.is_numbered or re.search(r"\d", first)):
+            start = sample[0][0] if sample[0][1].startswith("#") else first_number
+            is_prose = schema.has_text and not schema.chosen and _is_prose(rows, data, dialect)
+            ends_in_text = schema.has_text and width == 2
+            return Dialect(*dialect[:2], ends_in_text, header, start, is_prose=is_prose)
     raise mistake(
         path,
         first_number,
         f"cannot tell the columns of {shown(first.strip())}. Use a header such as "
-        f"'{schema.example}', and ids without spaces.",
+        f"'{schema.example}' and ids without spaces, or set dataset.columns.{schema.role}.",
     )
 
 
-def _readable_rows(dialect: Dialect, sample: Lines, path: Path) -> list[list[str]]:
+def _is_prose(rows: Sequence[Sequence[str]], lines: Lines, dialect: Dialect) -> bool:
+    """Lines of plain text split at a space or a comma too, but few of them begin with an id."""
+    rests = [line.partition(dialect.delimiter)[2] for _, line in lines]
+    is_punctuation = dialect.delimiter != "\t" and all(rest[:1] in " " for rest in rests)
+    ids = sum(re.search(r"\d|\w[_:/]\w", row[0]) is not None for row in rows)
+    return (dialect.delimiter == SPACES or is_punctuation) and ids <= 0.75 * len(rows)
+
+
+def _readable_rows(dialect: Dialect, sample: Lines, schema: Schema, path: Path) -> list[list[str]]:
     """Each line by itself, so that one broken quote does not hide the rest."""
     if dialect.delimiter != SPACES and dialect.quoted:
         readable = csv.reader(
@@ -121,20 +171,24 @@ def _readable_rows(dialect: Dialect, sample: Lines, path: Path) -> list[list[str
             return [row for row in readable if any(row)]
         except csv.Error:
             return []
-    return [cells for _, cells in dialect.rows(sample, path)]
+    return [cells for _, cells in dialect.rows(sample, schema, path)]
 
 
 def _fits(row: Sequence[str], schema: Schema, delimiter: str) -> bool:
     if schema.has_text:
         return len(row) > 1 and (delimiter == "\t" or len(row[0].split()) == 1)
     cells = _trimmed(row)
+    if schema.is_numbered:
+        return len(schema.tiers(cells)) >= len(schema.chosen)
     last_number = cells[min(len(cells), 5) - 1] if cells else ""
-    return len(cells) in schema.layouts and NUMBER.fullmatch(last_number.strip()) is not None
+    is_known = len(cells) in schema.layouts or (6 in schema.layouts and has_long_tag(cells))
+    return is_known and NUMBER.fullmatch(last_number.strip()) is not None
 
 
 def _width(rows: Sequence[Sequence[str]], dialect: Dialect, schema: Schema) -> int:
     if not schema.has_text:
-        return Counter(len(_trimmed(row)) for row in rows).most_common(1)[0][0]
+        width = Counter(len(_trimmed(row)) for row in rows).most_common(1)[0][0]
+        return width if schema.is_numbered else min(width, max(schema.layouts))
     # Where rows differ in width, the surplus is delimiters inside the text.
     if len({len(row) for row in rows}) > 1 and min(map(len, rows)) == 2:
         return 2

@@ -1,61 +1,55 @@
-"""rank_llm's candidate files, which hold queries, run and text in one."""
+"""rank_llm's candidate files, which hold the queries, the run and the documents in one."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from gccp.data.formats import corpus
-from gccp.data.formats.json_records import is_json, json_records
-from gccp.data.formats.queries import add_query
-from gccp.data.formats.runs import collect_run
-from gccp.data.formats.schema import Row, text_of
-from gccp.data.formats.text import mistake
-from gccp.data.types import Document, Run
-from gccp.errors import GccpError
+from gccp.data.formats.json_records import objects
+from gccp.data.formats.json_stream import first_members
+from gccp.data.formats.schema import DOC_IDS, Record, Records, Schema, check_role, plain
+from gccp.data.formats.text import Source, mistake
 
+NAME = "rank_llm candidates"
 SHAPE = '{"query": {"qid", "text"}, "candidates": [{"docid", "score", "doc"}]}'
 
 
-def read_candidates(path: Path) -> tuple[dict[str, str], Run]:
-    queries: dict[str, str] = {}
-
-    def rows() -> Iterator[tuple[int, Row]]:
-        for line, query, hits in _requests(path):
-            query_id = add_query(queries, query, path, line)
-            for rank, hit in enumerate(hits, 1):
-                row = {"query": query_id, "doc": hit["docid"], "rank": str(rank)}
-                yield line, row if hit.get("score") is None else {**row, "score": hit["score"]}
-
-    return queries, collect_run(rows(), path)
+def recognises(source: Source, schema: Schema) -> bool:
+    members = first_members(source)
+    hits = members.get("candidates", members.get("hits"))
+    if "query" not in members or not isinstance(hits, list):
+        return False
+    # Queries with an id of their own beside a list of candidates are ordinary records.
+    return not schema.is_header(list(members))
 
 
-def read_candidate_texts(path: Path) -> Iterator[Document]:
-    seen = set()
-    for line, _, hits in _requests(path):
-        for hit in hits:
-            doc = hit.get("doc", hit.get("content"))
-            fields = {**doc, "id": ""} if isinstance(doc, dict) else {"id": "", "text": doc}
-            if doc is not None and (columns := corpus.SCHEMA.columns(fields)):
-                row = dict(zip(columns, fields.values(), strict=True))
-                values = hit["docid"], row.get("title"), row["text"]
-                document = Document(*(text_of(value, path, line) for value in values))
-                if hash(document) not in seen:  # queries share documents
-                    seen.add(hash(document))
-                    yield document
+def read(source: Source, schema: Schema) -> Records:
+    check_role(source, schema, NAME, "path", "queries", "corpus", "run")
+    return Records(NAME, _rows(source, schema))
 
 
-def _requests(path: Path) -> Iterator[tuple[int, Row, list[dict[str, Any]]]]:
-    if not is_json(path):
-        raise GccpError(
-            f"{path} is not rank_llm's JSON. Give a folder as dataset.path, or name each file: "
-            "dataset.queries, dataset.corpus, dataset.run, dataset.qrels."
-        )
-    for line, record in json_records(path):
+def _rows(source: Source, schema: Schema) -> Iterator[Record]:
+    for line, query, hits in _requests(source):
+        if schema.role == "queries":
+            yield line, ("qid", "text"), (query.get("qid"), query.get("text"))
+            continue
+        for rank, hit in enumerate(hits, 1):
+            fields = {"docid": hit["docid"]}
+            if schema.role == "run":
+                fields |= {"qid": query.get("qid"), "rank": str(rank)}
+                fields |= {} if hit.get("score") is None else {"score": hit["score"]}
+            elif isinstance(doc := hit.get("doc", hit.get("content")), dict):
+                fields |= {k: v for k, v in doc.items() if plain(k) not in (*DOC_IDS, "id")}
+            elif doc is not None:
+                fields["text"] = doc
+            if len(fields) > 1:
+                yield line, tuple(fields), list(fields.values())
+
+
+def _requests(source: Source) -> Iterator[tuple[int, dict[str, Any], list[dict[str, Any]]]]:
+    for line, record in objects(source):
         query, hits = record.get("query"), record.get("candidates", record.get("hits"))
         if not (isinstance(hits, list) and all(isinstance(h, dict) and "docid" in h for h in hits)):
-            raise mistake(path, line, f"this is no rank_llm request. Shape it as {SHAPE}.")
-        if not isinstance(query, dict):  # the older form has the id in each hit
-            if not hits:
-                continue
-            query = {"text": query, "qid": hits[0].get("qid")}
-        yield line, {"id": query.get("qid"), "text": query.get("text")}, hits
+            raise mistake(source.path, line, f"this is no rank_llm request. Shape it as {SHAPE}.")
+        if isinstance(query, dict):
+            yield line, query, hits
+        elif hits:  # the older form has the query's id in each hit
+            yield line, {"text": query, "qid": hits[0].get("qid")}, hits

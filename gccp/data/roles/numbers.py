@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gccp.data.formats.text import mistake, shown
 
-NUMBER = re.compile(r"[-+\u2212]?([0-9][0-9.,]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -36,6 +39,19 @@ class NumberColumn:
             raise mistake(self._path, line, problem)
         self._first.setdefault(kind, (line, text))
         return number
+
+    def read_all(self, values: Sequence[Any], lines: Sequence[int]) -> Any:
+        """An array. Plain numbers take a quick way."""
+        with suppress(TypeError, ValueError):
+            text, numbers = "".join(values), np.array(list(map(float, values)))
+            if "_" not in text and np.isfinite(numbers).all():
+                points = text.count(".")
+                for kind, is_there in (("point", points), ("whole", points < len(values))):
+                    if is_there and kind not in self._first:
+                        at = [("." in one) == (kind == "point") for one in values].index(True)
+                        self._first[kind] = lines[at], values[at].strip()
+                return numbers
+        return np.array(list(map(self.read, values, lines)))
 
     def check(self) -> None:
         kinds = self._first
