@@ -5,13 +5,13 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 RUN := $(BIN)/python run.py
 # One thread a worker: the tests' models are too small to gain from more.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
-EXTRAS := pyserini,irds,dense,peft,pyterrier,langchain,slurm,ray,joblib,optuna,oracles
+EXTRAS := pyserini,irds,dense,peft,pyterrier,langchain,mteb,slurm,ray,joblib,optuna,oracles
 # More arguments for a target: make data ARGS="data_dir=/scratch/data"
 ARGS ?=
 EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,budgets,tradeoffs
 DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 
-.PHONY: install demo test test-extras test-server lint data reproduce tables figures report compare benchmark benchmark-scale
+.PHONY: install demo test test-extras test-server lint data reproduce tables figures report compare benchmark benchmark-scale benchmark-serve
 
 install: $(VENV)/.core
 
@@ -32,7 +32,7 @@ demo: $(VENV)/.core
 test: $(VENV)/.extra-dev
 	$(PYTEST) -m "not servers" $(ARGS)
 
-test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers
+test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers $(VENV)/.rank-llm
 	$(INSTALL) --editable ".[$(EXTRAS)]"
 	$(PYTEST) -m extras $(ARGS)
 
@@ -61,8 +61,16 @@ $(VENV)/.llm-rankers: $(VENV)/.extra-openai
 	$(INSTALL) tiktoken
 	@touch $@
 
+# Likewise. It asks for Python 3.12, but the part that the tests compare with runs on 3.11.
+$(VENV)/.rank-llm: $(VENV)/.core
+	$(INSTALL) --no-deps --ignore-requires-python rank_llm==0.26.0
+	@touch $@
+
 benchmark: $(VENV)/.llm-rankers $(VENV)/.extra-server-test
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 benchmark-scale: $(VENV)/.core
 	$(BIN)/python -m benchmarks.scale $(ARGS)
+
+benchmark-serve: $(VENV)/.extra-serve
+	$(BIN)/python -m benchmarks.serve $(ARGS)

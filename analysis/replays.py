@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from gccp.data.roles.runs import read_run
-from gccp.digest import digest
+from gccp.digest import mapping_digest
 
 from .runs import Run
 
@@ -48,7 +48,7 @@ def with_replays(runs: Sequence[Run]) -> list[Run]:
 
     @cache
     def scores(path: Path) -> str:
-        return digest(read_run(path))
+        return mapping_digest(read_run(path))
 
     def source(run: Run, name: str, wanted: str) -> Run | None:
         for other in runs:

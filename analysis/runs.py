@@ -26,7 +26,7 @@ class Run(StoredRun):
 
     @property
     def model(self) -> str:
-        """The language model. A cross-encoder by itself has none, and stands beside BM25."""
+        """The language model. A trained reranker by itself has none, and stands beside BM25."""
         models = self.provenance["models"]
         return NO_MODEL if all(map(_is_supervised, models)) else self.description.models[0]
 

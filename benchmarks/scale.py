@@ -23,6 +23,15 @@ from gccp.scheduling.scheduler import OUTSIDE_MODEL
 from gccp.store.read import stored_runs
 
 RUN = [sys.executable, str(Path(__file__).parents[1] / "run.py")]
+# In a process of its own, since a child's peak memory starts at its parent's.
+TOY_MODEL = """
+import sys
+from transformers import AutoTokenizer, T5Config, T5ForConditionalGeneration, set_seed
+set_seed(0)
+shape = {"d_model": 16, "d_kv": 8, "num_heads": 2, "d_ff": 16, "num_layers": 1}
+T5ForConditionalGeneration(T5Config(**shape, decoder_start_token_id=0)).save_pretrained(sys.argv[1])
+AutoTokenizer.from_pretrained("google/flan-t5-small").save_pretrained(sys.argv[1])
+"""
 LOOK_UP = """
 import sys, time
 from pathlib import Path
@@ -133,13 +142,7 @@ def depth(root: Path) -> None:
 
 def queries(root: Path) -> None:
     """A one-layer random model: it makes 500,000 prompts affordable, and hides no overhead."""
-    from transformers import AutoTokenizer, T5Config, T5ForConditionalGeneration
-
-    shape = {"d_model": 16, "d_kv": 8, "num_heads": 2, "d_ff": 16, "num_layers": 1}
-    T5ForConditionalGeneration(T5Config(**shape, decoder_start_token_id=0)).save_pretrained(
-        root / "toy"
-    )
-    AutoTokenizer.from_pretrained("google/flan-t5-small").save_pretrained(root / "toy")
+    subprocess.run([sys.executable, "-c", TOY_MODEL, root / "toy"], check=True)
     toy = [
         f"model.name={root / 'toy'}",
         "model.precision=float32",

@@ -1,4 +1,4 @@
-"""The `gccp` command: experiments, or the analysis of their runs."""
+"""The `gccp` command: experiments, the analysis of their runs, or a server."""
 
 import sys
 from collections.abc import Sequence
@@ -12,6 +12,10 @@ ANALYSES = ("tables", "figures", "report", "compare", "export")
 
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments and arguments[0] == "serve":
+        from gccp.server.cli import main as serve
+
+        return serve(arguments[1:])
     if not arguments or arguments[0] not in ANALYSES:
         return cli.main(arguments)
     # A wheel carries the checkout's analysis/ inside the package.

@@ -13,6 +13,10 @@ class GccpError(Exception):
     """Names a cause and its remedy. The command line prints it without a traceback."""
 
 
+class Unavailable(GccpError):
+    """The model failed, and the input is not to blame."""
+
+
 class GccpWarning(UserWarning):
     """A ranking rests on weak evidence. Gives the counts, and the setting to change."""
 
@@ -52,7 +56,8 @@ def import_extra(module: str, extra: str) -> ModuleType:
 
 def missing_extra(module: str, extra: str) -> GccpError:
     return GccpError(
-        f'{module} is not installed. In the gccp checkout, run: pip install ".[{extra}]"'
+        f'{module} is not installed. In the gccp checkout, run pip install ".[{extra}]"; or '
+        f"install gccp[{extra}] from the git URL that you installed gccp from."
     )
 
 

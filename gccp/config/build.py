@@ -60,7 +60,7 @@ class Builder:
         names = " and ".join(backend.name for backend in self.used.values())
         return (
             f"This method runs {names}, not {self._config['model']['name']}. "
-            "A cross-encoder's name goes in method.model.name."
+            "A trained reranker's name goes in method.model.name."
         )
 
     def dataset(self) -> Dataset:

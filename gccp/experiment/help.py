@@ -12,6 +12,7 @@ Zero-shot reranking with language models: GCCP, PAGC and the methods they are co
 
 usage: gccp [flags] [key=value ...]         in a checkout: python run.py
        gccp tables|figures|report|compare   analyses finished runs, and has its own --help
+       gccp serve [key=value ...]           serves a reranker over HTTP, likewise
 
 flags:
   -m, --multirun          sweep over values: a=1,2

@@ -68,6 +68,9 @@ class Backend(LanguageModel, Generic[Encoded]):
     def provenance(self) -> dict[str, Any]:
         return {**self.identity(), "hardware": self.hardware()}
 
+    def load(self) -> None:
+        """Loads the weights now, and not at the first `compute`."""
+
     def unload(self) -> None:
         """Frees the weights until the next `compute`."""
 

@@ -15,15 +15,11 @@ CLASSES = ("irrelevant", "relevant")
 class Classifier(LocalModel):
     auto_class = "AutoModelForSequenceClassification"
     cpu_batch_tokens = 2048
-    settings_key = "method.model"
 
     def __init__(self, name: str, **settings: Any) -> None:
         if settings.get("precision") == "int8":
             raise GccpError("int8 is for T5 alone: set method.model.precision=float32.")
-        super().__init__(name, **settings)
-
-    def identity(self) -> dict[str, Any]:
-        return {**super().identity(), "supervised": True}
+        super().__init__(name, supervised=True, **settings)
 
     def make_engine(self, model: Any) -> Any:
         return model
@@ -77,7 +73,7 @@ class Classifier(LocalModel):
         is_classifier = any(kind.endswith("ForSequenceClassification") for kind in kinds)
         if not is_classifier or self.config.num_labels > len(CLASSES):
             raise GccpError(
-                f"{self.name} is no sequence classifier with one or two outputs: "
+                f"{self.name} is not a sequence classifier with one or two outputs: "
                 "name a cross-encoder in method.model.name."
             )
         stated = self.tokenizer.stock.model_max_length

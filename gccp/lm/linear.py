@@ -1,11 +1,17 @@
 """Matrix products, fused with what follows them where oneDNN can do that."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
+
+# oneDNN and PyTorch each keep kernels for 1,024 shapes, so memory would creep up by 400 MB. Keeping
+# fewer costs about 4% of Flan-T5-small's speed. Both read these variables at their first product.
+for variable in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
+    os.environ.setdefault(variable, "32")
 
 # transformers' name: PyTorch's function, and oneDNN's name and algorithm.
 ACTIVATIONS: dict[str, tuple[Callable[[Tensor], Tensor], str, str]] = {

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 from gccp.digest import digest
-from gccp.errors import GccpError, whole_number
+from gccp.errors import GccpError, Unavailable, flag, whole_number
 from gccp.lazy import LOADING, loaded_once
 from gccp.lm.base import Backend
 from gccp.lm.batches import Batches, PaddedBatches, size
@@ -37,16 +37,18 @@ class LocalModel(Backend[TokenRequest]):
     auto_class: str
     cpu_batch_tokens: int
     gpu_batch_tokens = 16_384
-    settings_key = "model"  # for messages
 
     def __init__(
         self,
         name: str,
         revision: str | None = None,
         batch_tokens: int | None = None,
+        supervised: bool = False,
         **placement: Any,
     ) -> None:
-        self.name = name
+        """A `supervised` model was trained on relevance labels, and belongs to one method."""
+        self.name, self.supervised = name, flag("model.supervised", supervised)
+        self.settings_key = "method.model" if supervised else "model"  # for messages
         self.checkpoint = Checkpoint(name, revision, self.settings_key)
         self.placement = Placement(**placement)
         if batch_tokens is not None:
@@ -62,6 +64,7 @@ class LocalModel(Backend[TokenRequest]):
             "name": self.checkpoint.label,
             "revision": self.checkpoint.revision,
             "precision": self.placement.precision,
+            **({"supervised": True} if self.supervised else {}),
         }
 
     def cache_key(self, encoded: TokenRequest) -> str:
@@ -121,6 +124,10 @@ class LocalModel(Backend[TokenRequest]):
             if is_out_of_memory(error):
                 raise self._does_not_fit("its weights") from error
             raise
+
+    def load(self) -> None:
+        self.encode([])  # a model of the wrong kind is refused before its weights are fetched
+        self.engine  # noqa: B018
 
     def unload(self) -> None:
         if vars(self).pop("engine", None) is not None:
@@ -200,7 +207,7 @@ class LocalModel(Backend[TokenRequest]):
         }
 
     def _does_not_fit(self, what: str) -> GccpError:
-        return GccpError(
+        return Unavailable(
             f"{self.name} ran out of memory for {what}. Use a smaller model, "
             "model.precision=bfloat16, or more GPUs with model.device_map=auto."
         )

@@ -7,7 +7,12 @@ from gccp import GccpError
 
 
 @pytest.mark.parametrize(
-    ("extra", "library"), [("pyterrier", "pyterrier"), ("langchain", "langchain_core.callbacks")]
+    ("extra", "library"),
+    [
+        ("pyterrier", "pyterrier"),
+        ("langchain", "langchain_core.callbacks"),
+        ("mteb", "mteb.models"),
+    ],
 )
 def test_without_its_library_an_adapter_gives_the_install_command(monkeypatch, extra, library):
     monkeypatch.setitem(sys.modules, library, None)

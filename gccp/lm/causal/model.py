@@ -1,7 +1,6 @@
 """The back end for decoder-only models."""
 
 import logging
-import os
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import lru_cache
@@ -19,6 +18,7 @@ from gccp.lm.selfcheck import disagreement, probes
 from gccp.lm.spellings import letter_cases, reads_any_case
 from gccp.lm.tokenizer import UNTYPABLE, Tokens
 from gccp.lm.tokens import TokenRequest, distinct_labels
+from gccp.lm.tree import shared_length
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +38,10 @@ class Causal(LocalModel):
         chat_template: bool = True,
         labels: str = "any-case",
         path: str = "tuned",
+        frame: Sequence[str] | None = None,
         **settings: Any,
     ) -> None:
+        """`frame` is the text before and after the prompt, in place of the chat template's."""
         super().__init__(name, **settings)
         if settings.get("precision") == "int8":
             raise GccpError("int8 is for T5 models alone: set model.precision=auto.")
@@ -47,11 +49,16 @@ class Causal(LocalModel):
         self.placement.float16 = self._float16
         self._chat_template = flag("model.chat_template", chat_template)
         self._any_case = reads_any_case(labels)
+        is_pair = isinstance(frame, list | tuple) and list(map(type, frame)) == [str, str]
+        if not (frame is None or is_pair):
+            raise GccpError(f"{self.settings_key}.frame must list two texts: [before, after].")
+        self._own_frame = frame
 
     def identity(self) -> dict[str, Any]:
         reading = {"labels": "any-case"} if self._any_case else {}
         path = {"path": "stock"} if self.path == "stock" else {}
-        return {**super().identity(), "chat_template": self._chat_template, **reading, **path}
+        frame = {"frame": self._own_frame} if self._own_frame else {}
+        return {**super().identity(), "chat_template": self._chat_template} | reading | path | frame
 
     def make_engine(self, model: Any) -> Engine:
         from gccp.lm.causal.engine import CausalEngine
@@ -108,6 +115,8 @@ class Causal(LocalModel):
         """What stands before and after the user's turn."""
         if self.config.is_encoder_decoder:
             raise GccpError(f"{self.name} is an encoder-decoder: use model=t5 model.name=...")
+        if self._own_frame:
+            return self._own_frame[0], self._own_frame[1]
         stock = self.tokenizer.stock
         if not (self._chat_template and stock.chat_template):
             has_start = stock.encode("a")[0] == stock.bos_token_id
@@ -147,7 +156,7 @@ class Causal(LocalModel):
             raise GccpError(f"The query {request.prompt.query!r} has no tokens: give it text.")
 
         prompt = self._tokens(before, content, after)
-        if kind == "labels":
+        if kind == "labels" and not self._own_frame:
             # The prompt's last tokens can depend on what follows: GPT-2 splits a blank line.
             whole = self._tokens(before, content, after + space + answers[0])
             if whole[-len(continuations[0]) :] != continuations[0]:
@@ -156,7 +165,7 @@ class Causal(LocalModel):
                 )
             prompt = whole[: -len(continuations[0])]
         opening = self._tokens(before, request.prompt.opening(tokenizer.cut), "")
-        shared = len(os.path.commonprefix([opening[:-1], prompt[:-1]]))  # noqa: RUF071
+        shared = shared_length(opening[:-1], prompt[:-1])
         if kind != "labels" or not self._any_case:
             return TokenRequest(kind, prompt, (), continuations, shared=shared)
         groups = self._spelled(after, context, tuple(answers), continuations)

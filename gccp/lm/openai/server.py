@@ -5,7 +5,7 @@ import re
 from typing import Any
 from urllib.parse import urlsplit
 
-from gccp.errors import GccpError, first_line, import_extra, number, whole_number
+from gccp.errors import GccpError, Unavailable, first_line, import_extra, number, whole_number
 from gccp.lazy import Reloading, loaded_once
 
 OPENAI_URL = "https://api.openai.com/v1"
@@ -88,7 +88,8 @@ class Server(Reloading):
             if getattr(reply, "choices", None):
                 return reply
             cause, remedy = "its reply holds no completion", "Check model.base_url."
-        raise GccpError(f"{self.url} failed: {first_line(Exception(cause))}. {remedy}")
+        kind = GccpError if remedy == LARGER_CONTEXT else Unavailable
+        raise kind(f"{self.url} failed: {first_line(Exception(cause))}. {remedy}")
 
     @property
     def _key(self) -> str:

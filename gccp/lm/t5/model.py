@@ -60,7 +60,9 @@ class T5(LocalModel):
     @loaded_once
     def _end(self) -> Tokens:
         if not self.config.is_encoder_decoder:
-            raise GccpError(f"{self.name} is no encoder-decoder: use model=causal model.name=...")
+            raise GccpError(
+                f"{self.name} is not an encoder-decoder: use model=causal model.name=..."
+            )
         return (self.tokenizer.stock.eos_token_id,)
 
     def _encode(self, request: Request, prompt: Tokens) -> TokenRequest:

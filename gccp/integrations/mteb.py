@@ -1,0 +1,86 @@
+"""A model for MTEB's reranking tasks."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+from gccp.data.trec_run import strictly_falling
+from gccp.errors import GccpError, missing_extra
+from gccp.files import slug
+from gccp.reranker import Reranker
+
+try:
+    from mteb.models import ModelMeta
+except ImportError as error:
+    raise missing_extra("mteb", "mteb") from error
+
+log = logging.getLogger(__name__)
+
+GROUP = 256  # queries whose texts are in memory at once
+
+
+class GccpSearch:
+    """A `SearchProtocol`, which keeps a query's candidates together, as an anchor needs."""
+
+    def __init__(self, reranker: Reranker) -> None:
+        if not (isinstance(reranker, Reranker) and reranker.origin):
+            raise GccpError(f"Pass what Reranker.load gives, not {reranker!r}.")
+        self.reranker, self._origin = reranker, reranker.origin
+        self._corpus: Any = None
+        self._rows: dict[str, int] = {}
+
+    @cached_property
+    def mteb_model_meta(self) -> ModelMeta:
+        """MTEB reuses results by name and revision, so the revision covers every setting."""
+        name, revision = f"gccp/{slug(self._origin.name)}", self._origin.fingerprint()
+        about = {"name": name, "revision": revision, "model_type": ["cross-encoder"]}
+        return ModelMeta.create_empty(about)
+
+    def index(self, corpus: Any, **_: Any) -> None:
+        if "text" not in corpus.column_names:
+            raise GccpError("This task's documents have no text, and gccp ranks only text.")
+        self._corpus = corpus
+        self._rows = {doc: row for row, doc in enumerate(corpus["id"])}
+
+    def search(
+        self,
+        queries: Any,
+        *,
+        top_k: int,
+        top_ranked: Mapping[str, Sequence[str]] | None = None,
+        **_: Any,
+    ) -> dict[str, dict[str, float]]:
+        if top_ranked is None:
+            raise GccpError(
+                "gccp reranks, and this task has no candidates. Run a retriever first, and pass "
+                "its predictions to task.convert_to_reranking."
+            )
+        results: dict[str, dict[str, float]] = {query: {} for query in queries["id"]}
+        waiting: Iterator[Any] = (row for row in queries if top_ranked.get(row["id"]))
+        while group := list(islice(waiting, GROUP)):
+            candidates = [list(dict.fromkeys(top_ranked[row["id"]])) for row in group]
+            rankings = self.reranker.rerank_many(
+                map(_query_text, group), map(self._passages, candidates), top_k=top_k
+            )
+            for row, docs, hits in zip(group, candidates, rankings, strict=True):
+                # MTEB evaluates with trec_eval, which would break ties by id.
+                results[row["id"]] = strictly_falling({docs[hit.index]: hit.score for hit in hits})
+        if empty := sum(not hits for hits in results.values()):
+            log.warning("%d of the %d queries have no candidates.", empty, len(results))
+        return results
+
+    def _passages(self, docs: Sequence[str]) -> list[str]:
+        if missing := [doc for doc in docs if doc not in self._rows]:
+            raise GccpError(f"The candidate {missing[0]!r} is not in this task's corpus.")
+        rows = self._corpus[[self._rows[doc] for doc in docs]]
+        titles = rows.get("title", [""] * len(docs))
+        return [f"{a or ''} {b or ''}".strip() for a, b in zip(titles, rows["text"], strict=True)]
+
+
+def _query_text(row: Mapping[str, Any]) -> str:
+    """With the task's instruction after it, as MTEB gives it to its own models."""
+    if not isinstance(row.get("text"), str):
+        raise GccpError(f"The query {row['id']!r} is not one text, and gccp ranks only for text.")
+    return f"{row['text']} {row.get('instruction') or ''}".strip()

@@ -1,0 +1,1 @@
+"""`gccp serve`: a reranker behind Cohere's rerank API."""

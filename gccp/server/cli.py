@@ -1,0 +1,97 @@
+"""The `gccp serve` command."""
+
+import argparse
+import logging
+import signal
+import socket
+import sys
+import textwrap
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from gccp.config.composer import Composer
+from gccp.config.mistakes import plain_errors
+from gccp.config.overrides import override_key, with_quoted_paths
+from gccp.config.sources import BUNDLED, Sources
+from gccp.config.standalone import Standalone
+from gccp.errors import GccpError, import_extra
+from gccp.lm.local import LocalModel
+from gccp.server.listener import bound_socket, url_of
+from gccp.server.settings import USUAL_KEY_VARIABLE, Settings
+
+log = logging.getLogger(__name__)
+
+
+def main(arguments: Sequence[str]) -> None:
+    options = _parser().parse_intermixed_args(arguments)
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    logging.getLogger().addHandler(handler)
+    logging.getLogger("gccp").setLevel(logging.INFO)
+    try:
+        _serve(list(map(with_quoted_paths, options.overrides)), options.config_dir)
+    except GccpError as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _serve(overrides: list[str], config_dir: Path | None) -> None:
+    if config_dir and not config_dir.is_dir():
+        raise GccpError(f"{config_dir} is not a folder: check --config-dir.")
+    sources = Sources.at([f"file://{config_dir.resolve()}", BUNDLED] if config_dir else [BUNDLED])
+    sources.make_importable()
+    own = [one for one in overrides if override_key(one).split(".")[0] == "server"]
+    with plain_errors(sources):
+        settings = Settings.of(own)
+        origin = _ranker([one for one in overrides if one not in own], Composer(sources))
+    with bound_socket(settings) as listener:
+        import_extra("fastapi", "serve")
+        _run(origin, settings, listener)
+
+
+def _ranker(overrides: list[str], composer: Composer) -> Standalone:
+    overrides = ["cache_dir=null", *overrides]
+    origin = Standalone(overrides, composer)
+    places = [one.placement for one in origin.backends if isinstance(one, LocalModel)]
+    is_rounded = any(one.device == "cpu" and one.precision == "bfloat16" for one in places)
+    if is_rounded and not any(override_key(one).endswith("precision") for one in overrides):
+        # In bfloat16 a score's rounding depends on the batch, and so on other clients' requests.
+        return Standalone([*overrides, "++model.precision=float32"], composer)
+    return origin
+
+
+def _run(origin: Standalone, settings: Settings, listener: socket.socket) -> None:
+    from gccp.server.app import make_app
+    from gccp.server.service import Service
+
+    uvicorn: Any = import_extra("uvicorn", "serve")
+    service = Service(origin, settings)
+    service.load()
+    server = uvicorn.Server(uvicorn.Config(make_app(service), log_config=None, access_log=False))
+    # uvicorn finishes the open requests, and then passes the signal on to this handler.
+    signal.signal(signal.SIGTERM, lambda *_: setattr(server, "should_exit", True))
+    listener.listen()
+    key = f"the key in {settings.key_variable}" if settings.key else "no key"
+    log.info("Serving %s at %s, with %s.", service.name, url_of(listener), key)
+    server.run([listener])
+    service.close()
+
+
+def _parser() -> argparse.ArgumentParser:
+    defaults = (f"server.{key}={value}" for key, value in _defaults().items())
+    parser = argparse.ArgumentParser(
+        "gccp serve",
+        description="Serves a reranker over HTTP, in Cohere's rerank format.",
+        epilog=textwrap.fill(f"The server's settings, with their defaults: {' '.join(defaults)}"),
+    )
+    example = "model=flan-t5-base method=adaptive server.port=8000"
+    parser.add_argument("overrides", nargs="*", metavar="key=value", help=f"such as {example}")
+    parser.add_argument("--config-dir", "-cd", type=Path, help="a folder of your own configs")
+    return parser
+
+
+def _defaults() -> dict[str, Any]:
+    return {one.name: one.default for one in fields(Settings)} | {"api_key_env": USUAL_KEY_VARIABLE}
