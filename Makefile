@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 RUN := $(BIN)/python run.py
 # One thread a worker: the tests' models are too small to gain from more.
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 EXTRAS := pyserini,irds,dense,peft,pyterrier,langchain,mteb,slurm,ray,joblib,optuna,oracles
 # More arguments for a target: make data ARGS="data_dir=/scratch/data"
 ARGS ?=
@@ -32,8 +32,11 @@ demo: $(VENV)/.core
 test: $(VENV)/.extra-dev
 	$(PYTEST) -m "not servers" $(ARGS)
 
-test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers $(VENV)/.rank-llm
+$(VENV)/.test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers $(VENV)/.rank-llm
 	$(INSTALL) --editable ".[$(EXTRAS)]"
+	@touch $@
+
+test-extras: $(VENV)/.test-extras
 	$(PYTEST) -m extras $(ARGS)
 
 # Takes llama-server and ollama from PATH. With the extra echo-test, llama-cpp-python's server too.

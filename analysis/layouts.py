@@ -119,13 +119,7 @@ VARIANTS = {
     "table3": {row.variant for row in EFFICIENCY},
     "table4": {r.variant for kinds in COMPONENTS.values() for rows in kinds.values() for r in rows},
     "table5": {row.variant for rows in ANCHORS.values() for row in rows},
-    "beyond": {
-        QYG.variant,
-        *(row.variant for row in OURS),
-        "cross-encoder",
-        "monot5",
-        "qwen3-reranker",
-    },
+    "beyond": {QYG.variant, *(row.variant for row in OURS), "cross-encoder"},
     "budgets": {variant for variants in BUDGETS.values() for variant in variants},
     "tradeoffs": {row.variant for row in TRADEOFFS},
     **{

@@ -100,7 +100,7 @@ def test_different_settings_never_share_a_folder(tiny, cli):
         "prompts.qg.template='{doc}?'",
         "seed=0",
     ]
-    assert len({cli(*tiny, change)[0] for change in changes}) == len(changes)
+    assert len({cli(*tiny, "limit=1", change)[0] for change in changes}) == len(changes)
 
 
 def test_aggregators_and_relevance_cost_no_inference_yet_are_not_free(
@@ -138,7 +138,8 @@ def test_every_method_runs_on_every_back_end(backend, tiny_t5, tiny_llama, serve
         "causal": ["model=causal", f"model.name={tiny_llama}"],
         "openai": [*served, "model.echo=true"],
     }[backend]
-    skipped = ("pagc-", "pagc", "fusion", "stored", "cross-encoder", "tourrank")
+    with_own_model = ("cross-encoder", "monot5", "qwen3-reranker")
+    skipped = ("pagc-", "pagc", "fusion", "stored", "tourrank", *with_own_model)
     methods = [
         name for name in composer().sources.choices("method") if not name.startswith(skipped)
     ]

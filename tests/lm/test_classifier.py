@@ -65,7 +65,7 @@ def test_what_it_cannot_read_is_refused():
     with pytest.raises(GccpError, match="reads 512: lower max_tokens"):
         scores(load(**{"max_tokens.doc": 600}), ["word " * 600])
     for name in (SMALL, tiny_classifier("bert", MINILM, num_labels=3)):
-        with pytest.raises(GccpError, match="no sequence classifier with one or two outputs"):
+        with pytest.raises(GccpError, match="not a sequence classifier with one or two outputs"):
             scores(load(name))
 
 

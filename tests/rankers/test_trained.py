@@ -1,5 +1,7 @@
 """monoT5 and Qwen3-Reranker on stand-ins of their architectures, against rank_llm."""
 
+from pathlib import Path
+
 import pytest
 
 from analysis.runs import load_runs
@@ -107,7 +109,7 @@ def test_they_vote_in_pagc_and_adaptive_and_tables_mark_them(cli, tiny, tiny_t5,
     mono, qwen3 = f"monot5 method.model.name={tiny_t5}", f"qwen3-reranker method.model.name={qwen}"
     cli(*tiny, "limit=1", "method=pagc", f'method.components=[qg,"{mono}"]')
     cli(*tiny, "limit=1", "method=adaptive", f'method.first="{qwen3}"', f'method.second=["{mono}"]')
-    runs = load_runs()
+    runs = load_runs(Path("outputs"))
     assert sorted(run.model for run in runs) == ["no-model", "tiny-ul2"]
     assert all(run.label.endswith("supervised)") for run in runs)
     with pytest.raises(GccpError, match=r"goes in method\.model\.name"):
