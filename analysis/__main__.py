@@ -64,7 +64,7 @@ def _make(options: argparse.Namespace) -> str:
         return f"Exported {count} runs."
     runs = [run for run in load_runs(*options.runs or ()) if _is_wanted(run, options)]
     if not runs:
-        raise GccpError("No run passes the filters: loosen them.")
+        raise GccpError("No run matches --model, --precision, --depth and --limit: leave one out.")
     check_writable(folder := options.to or Path("report"))
     if options.what == "compare":
         name = options.baseline or "bm25"

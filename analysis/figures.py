@@ -47,12 +47,14 @@ def all_figures(runs: Sequence[Run], prices: Prices) -> tuple[list[Plot], dict[s
         "latency": (
             "Latency against nDCG@10. A filled mark takes PAGC's slowest component, as the paper "
             f"does; the hollow one is the sum of its components. {FRONT}",
-            panels.tradeoff(rows, "Seconds a query", timed(seconds), timed(seconds_side_by_side)),
+            panels.tradeoff(rows, "Seconds per query", timed(seconds), timed(seconds_side_by_side)),
         ),
         "cost": (
             f"Cost against nDCG@10, at ${prices.prompt:g} for 1,000 prompt tokens and "
             f"${prices.generated:g} for 1,000 generated ones. {FRONT}",
-            panels.tradeoff(rows, "Dollars a query", lambda full: fmean(map(prices.dollars, full))),
+            panels.tradeoff(
+                rows, "Dollars per query", lambda full: fmean(map(prices.dollars, full))
+            ),
         ),
         "budgets": (
             "nDCG@10 against tokens, for our methods (marked *) at several budgets.",

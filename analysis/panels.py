@@ -69,7 +69,7 @@ def budgets(curves: Mapping[str, Sequence[str]]) -> Panel:
                 style, longest = look(variants[0]), max(longest, len(points))
                 axes.plot(*zip(*points, strict=True), label=label, **style)
                 labels.append(Label(*points[len(points) // 2], _short(label), style["color"]))
-        axes.set_xlabel("Thousand tokens a query")
+        axes.set_xlabel("Thousand tokens per query")
         axes.margins(0.06, 0.15)
         axes.set_xlim(left=0)
         return labels + _first_stage(axes, chosen, column) if longest > 1 else []

@@ -115,7 +115,7 @@ def load_runs(*roots: Path) -> list[Run]:
 
 
 def frame(runs: list[Run]) -> pd.DataFrame:
-    """One row a run, with its costs a query."""
+    """One row a run, with its costs per query."""
     return pd.DataFrame(
         {
             "dataset": run.dataset,

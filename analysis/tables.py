@@ -58,7 +58,7 @@ def efficiency(runs: Sequence[Run]) -> Table:
         ]
         blocks.append(block)
     header = ["Model", "Method", "Time complexity", "LLM calls", *map(chosen.heading, columns)]
-    title = "Prompts a query. N: candidates, r: passes or rounds, s: step, k: documents to find."
+    title = "Prompts per query. N: candidates, r: passes or rounds, s: step, k: documents to find."
     return Table("table3", f"{title} {chosen.caption(columns)}", header, blocks, chosen.notes())
 
 

@@ -85,7 +85,7 @@ def compare(data: Path, scores: Path, dataset: str, models: list[str]) -> str:
 
     linear = replays("pagc-yg")
     baseline = np.array([one.per_query for one in linear])
-    rows = [[dataset, *models, "mean", "p", "tokens", "ms a query"]]
+    rows = [[dataset, *models, "mean", "p", "tokens", "ms per query"]]
     means = (f"{mean:.4f}" for mean in (*baseline.mean(1), baseline.mean()))
     rows.append(["pagc-yg", *means, "", "100%", ""])
     for method in CONTENDERS:

@@ -89,7 +89,7 @@ def rerank(folder: Path, *overrides: str) -> str:
     if not prompts:
         return measured
     outside = sum(row["components"][OUTSIDE_MODEL]["seconds"] for row in rows)
-    each = f"{1000 * seconds / prompts:.2f} ms a prompt, {outside / seconds:.1%} outside the model"
+    each = f"{1000 * seconds / prompts:.2f} ms each, {outside / seconds:.1%} outside the model"
     return f"{measured}, {prompts:,} prompts, {each}"
 
 

@@ -32,7 +32,7 @@ def main() -> None:
     parser.add_argument("--queries", type=int, default=43)
     options = parser.parse_args()
     description, queries = first_queries(options.queries, 100)
-    rows = [["tokens a query", "whole prompts", "computed on a CPU", "on a GPU"]]
+    rows = [["tokens per query", "whole prompts", "computed on a CPU", "on a GPU"]]
     for method in ("gccp", "pagc-qyg"):
         for prompts in ({}, {"prompt_set": "anchor-first"}):
             ours = Ours(method, {**model_settings(options.model), **prompts})

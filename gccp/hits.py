@@ -85,7 +85,7 @@ def checked_query(text: Any, passages: list[Any], scores: Any) -> Query:
     if len(scores) != len(passages) or not all(
         isinstance(s, Real) and math.isfinite(s) for s in scores
     ):
-        raise GccpError(f"scores must be {len(passages)} finite numbers, one a passage.")
+        raise GccpError(f"scores must be {len(passages)} finite numbers, one per passage.")
     for at, passage in enumerate(passages):
         if not isinstance(passage, str):
             raise GccpError(f"Passage {at} is {type(passage).__name__}: pass its text.")

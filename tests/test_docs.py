@@ -1,5 +1,6 @@
 """The docs' examples run: `sh` and `python` blocks, after the files that titled blocks give."""
 
+import importlib.metadata
 import re
 import shlex
 from pathlib import Path
@@ -21,7 +22,7 @@ EXTRAS = {"pipelines.md": ["pyterrier", "langchain_core"]}
     [
         pytest.param(page, id=page.name, marks=[pytest.mark.extras] * (page.name in EXTRAS))
         for page in PAGES
-        if re.search("```python|```sh\npython", page.read_text())
+        if re.search("```python|```sh\n(python|gccp)", page.read_text())
     ],
 )
 def test_the_examples_run(page, cli, tiny_t5):
@@ -36,9 +37,32 @@ def test_the_examples_run(page, cli, tiny_t5):
         elif language == "sh":
             for command in re.findall(r"^python run\.py (.*)", code.replace("\\\n", ""), re.M):
                 assert cli(*shlex.split(command), f"model.name={tiny_t5}", "limit=2")
+            for command in re.findall(r"^gccp (.*)", code, re.MULTILINE):
+                cli(*shlex.split(command))
+    if page.name == "walkthrough.md":
+        assert "adaptive" in Path("report/compare.tex").read_text()
 
 
 @each_page
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, section in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if section:
+            titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert section in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in titles]
+
+
+def test_troubleshooting_quotes_messages_that_exist():
+    files = [*(ROOT / "gccp").rglob("*.py"), *(ROOT / "analysis").glob("*.py")]
+    source = re.sub(r"[\"']\s+f?[\"']", "", "".join(file.read_text() for file in files))
+    rows = re.findall(r"^\| (`.*?`) \|", (ROOT / "docs/troubleshooting.md").read_text(), re.M)
+    quoted = [words for row in rows for words in re.findall(r"`(.*?)`", row)]
+    assert len(quoted) > 20
+    assert [words for words in quoted if words not in source] == []
+
+
+def test_every_extra_is_in_the_table():
+    extras = importlib.metadata.metadata("gccp").get_all("Provides-Extra")
+    table = (ROOT / "docs/installing.md").read_text()
+    assert [extra for extra in extras if f"`{extra}`" not in table] == []

@@ -12,7 +12,8 @@ def linear(scores: Scores, weights: Sequence[float] | None = None) -> Scores:
     weights = [1.0] * len(scores) if weights is None else weights
     if not isinstance(weights, list | tuple) or len(weights) != len(scores):
         raise GccpError(
-            f"aggregation.weights must list {len(scores)} numbers, one a component, not {weights}."
+            f"aggregation.weights must list {len(scores)} numbers, one per component, "
+            f"not {weights}."
         )
     column = np.array([[number("Each of aggregation.weights", weight)] for weight in weights])
     if not column.any():

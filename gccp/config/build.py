@@ -113,7 +113,7 @@ def _call(name: str, arguments: dict[str, Any], is_partial: bool | None) -> Any:
     try:
         target: Any = pydoc.locate(name)
     except pydoc.ErrorDuringImport as error:
-        raise GccpError(f"Cannot import {name}: {first_line(error)}. Mend its module.") from error
+        raise GccpError(f"Cannot import {name}: {first_line(error)}. Fix its module.") from error
     if not callable(target):
         raise GccpError(
             f"Cannot find {name}: check _target_, and that Python can import its module."

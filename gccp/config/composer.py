@@ -126,7 +126,7 @@ class Composer:
             raise no_such_choice(self.sources, group, reference)
         keys = set(map(override_key, own))
         if "long_documents" in keys:
-            raise GccpError(f"long_documents holds for a whole run: set it outside {reference!r}.")
+            raise GccpError(f"long_documents applies to a whole run: set it outside {reference!r}.")
         if group == "method" and "model" in keys and "model=openai" not in own:
             own = [*self._shared_by_models(outer), *own]
         node = self._node(self._changed(outer, own), group, nesting + 1)

@@ -50,7 +50,7 @@ class FirstStage:
         if self.retriever not in BM25:
             raise GccpError(
                 f"{other} and dataset.retriever={self.retriever} are two first stages. Give one; "
-                "dataset.run=false passes over a run in the dataset's folder."
+                "dataset.run=false ignores a run in the dataset's folder."
             )
 
     def brought(self, table: Table, remove_query: bool, excluded: Excluded | None = None) -> Run:

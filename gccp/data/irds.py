@@ -155,7 +155,7 @@ class IrDataset(RemoteDataset):
         cut = cut or any(len(hits) > self.hits for hits in run.values())
         if run and all(len(set(hits.values())) == 1 for hits in run.values()):
             log.warning(
-                "The scoreddocs of %s all have one score, so they are in no order of merit.%s",
+                "The scoreddocs of %s all have one score, so they are not ranked.%s",
                 self._id,
                 f" Only each query's first {self.hits} are kept: raise dataset.hits and depth."
                 * cut,

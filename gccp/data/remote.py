@@ -56,7 +56,7 @@ class RemoteDataset(Dataset):
     def material(self, depth: int, with_text: bool) -> Material:
         if with_text and depth > self.hits:
             raise GccpError(
-                f"depth={depth}, but {self.name} is prepared with {self.hits} hits a query: "
+                f"depth={depth}, but {self.name} is prepared with {self.hits} hits per query: "
                 f"add dataset.hits={depth}."
             )
         self.prepare()

@@ -38,7 +38,7 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
         if not one.is_sweep_override():
             return [override]  # as typed: Hydra would respell 0042 or 1e3
         if not one.is_discrete_sweep():
-            raise GccpError(f"{override} is no list of values: add hydra/sweeper=optuna.")
+            raise GccpError(f"{override} is not a list of values: add hydra/sweeper=optuna.")
         if not (found := [f"{one.get_key_element()}={v}" for v in one.sweep_string_iterator()]):
             raise GccpError(f"{override} gives no value, so there is nothing to run: check it.")
         return found

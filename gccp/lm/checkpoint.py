@@ -121,7 +121,7 @@ class Checkpoint(Reloading):
             return None
         name, revision = self._adapter.base()
         if Path(name).resolve() == self._files.resolve():
-            raise GccpError(f"{self.name} names itself as its base model: mend {ADAPTER_CONFIG}.")
+            raise GccpError(f"{self.name} names itself as its base model: fix {ADAPTER_CONFIG}.")
         return Checkpoint(name, revision, self._key)
 
     def _load(self, auto_class: Any, **options: Any) -> Any:

@@ -26,9 +26,9 @@ class Adaptive(Ranker):
         duplicate: float,
     ) -> None:
         if not isinstance(first, Ranker):
-            raise GccpError("method.first names one method, such as rg-yn.")
+            raise GccpError("method.first must name one method, such as rg-yn.")
         if not isinstance(rounds, list | tuple) or not rounds:
-            raise GccpError("method.rounds must list how many to score in each: [30,15,15], say.")
+            raise GccpError("method.rounds must list how many to score in each round: [30,15,15].")
         self.name, self._first = name, first
         self._second = [second] if isinstance(second, Ranker) else list(second)
         names = [one.name for one in (first, *self._second)]

@@ -10,7 +10,7 @@ from gccp.scheduling.task import Steps, Task
 class Cascade(Ranker):
     def __init__(self, name: str, first: Ranker, second: Ranker, k: int) -> None:
         if not (isinstance(first, Ranker) and isinstance(second, Ranker)):
-            raise GccpError("method.first and method.second each name one method, such as rg-yn.")
+            raise GccpError("method.first and method.second must each name one method.")
         self.name, self._first, self._second = name, first, second
         self._k = whole_number("method.k", k)
         self.draws = max(first.draws, second.draws)

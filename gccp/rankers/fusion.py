@@ -46,7 +46,7 @@ class Fusion(Ranker):
         self._depth = depth
         for path, run in zip(self._paths, self._runs, strict=True):
             check_overlap(
-                "the dataset", [q.id for q in queries], str(path), run, "get no vote from it"
+                "the dataset", [q.id for q in queries], str(path), run, "are fused without it"
             )
         return SpooledList(self._pooled(query, depth) for query in queries)
 

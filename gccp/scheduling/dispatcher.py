@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from queue import SimpleQueue
 
 from gccp.data.types import Query
-from gccp.errors import Unavailable
 from gccp.lm.requests import Answer
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import Flight, Outcome, answer
@@ -97,9 +96,8 @@ class Dispatcher:
         except _Abandoned:
             raise
         except Exception as error:
-            if len(wave) == 1 or isinstance(error, Unavailable):
-                for ticket, _ in wave:
-                    _settle(ticket.result, error)
+            if len(wave) == 1:
+                _settle(wave[0][0].result, error)
                 return
         else:
             for ticket, own in wave:

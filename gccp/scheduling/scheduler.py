@@ -107,7 +107,7 @@ def _all_draws(ranker: Ranker, task: Task) -> Steps[list[Ranking]]:
             or not np.isfinite(ranking.scores).all()
         ):
             raise GccpError(
-                f"{ranker.name} must give one finite score a candidate, and did not for query "
+                f"{ranker.name} must give one finite score per candidate, and did not for query "
                 f"{task.query.id}: check the method and its aggregator."
             )
     if task.ledger.evidence.answers and np.ptp(rankings[0].scores) == 0:

@@ -18,7 +18,7 @@ from gccp.config.sources import BUNDLED, Sources
 from gccp.config.standalone import Standalone
 from gccp.errors import GccpError, import_extra
 from gccp.lm.local import LocalModel
-from gccp.server.listener import bound_socket, url_of
+from gccp.server.listener import bound_socket, listen, url_of
 from gccp.server.settings import USUAL_KEY_VARIABLE, Settings
 
 log = logging.getLogger(__name__)
@@ -73,7 +73,7 @@ def _run(origin: Standalone, settings: Settings, listener: socket.socket) -> Non
     server = uvicorn.Server(uvicorn.Config(make_app(service), log_config=None, access_log=False))
     # uvicorn finishes the open requests, and then passes the signal on to this handler.
     signal.signal(signal.SIGTERM, lambda *_: setattr(server, "should_exit", True))
-    listener.listen()
+    listen(listener)
     key = f"the key in {settings.key_variable}" if settings.key else "no key"
     log.info("Serving %s at %s, with %s.", service.name, url_of(listener), key)
     server.run([listener])

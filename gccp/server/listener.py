@@ -29,6 +29,15 @@ def bound_socket(settings: Settings) -> socket.socket:
     return listener
 
 
+def listen(listener: socket.socket) -> None:
+    try:
+        listener.listen()
+    except OSError as error:  # another server took the port while the model loaded
+        raise GccpError(
+            f"Cannot listen on {url_of(listener)}: {error.strerror}. Change server.port."
+        ) from error
+
+
 def url_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

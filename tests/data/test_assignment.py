@@ -105,3 +105,14 @@ def test_a_run_and_qrels_alone_are_evaluated_but_not_reranked(cli, stored, refus
     assert stored(folder, "metrics")["mean"]["nDCG@10"] == pytest.approx(NDCG)
     assert "Found no queries" in refusal(*files, "model=flan-t5-small")
     assert len(list(Path("outputs").rglob("run.trec"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "gap"), [("queries.txt", " "), ("queries.tsv", "\t"), ("a", "\t")]
+)
+def test_queries_that_end_in_a_number_are_not_taken_for_a_run(name, gap):
+    folder = write(but("queries") | {name: f"1{gap}covid 19\n2{gap}windows 10\n"})
+    assert [query.text for query in LocalDataset(folder).load().queries] == [
+        "covid 19",
+        "windows 10",
+    ]

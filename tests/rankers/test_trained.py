@@ -1,5 +1,6 @@
 """monoT5 and Qwen3-Reranker on stand-ins of their architectures, against rank_llm."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -114,3 +115,11 @@ def test_they_vote_in_pagc_and_adaptive_and_tables_mark_them(cli, tiny, tiny_t5,
     assert all(run.label.endswith("supervised)") for run in runs)
     with pytest.raises(GccpError, match=r"goes in method\.model\.name"):
         Reranker.load(method="monot5", model_name=tiny_t5)
+
+
+def test_an_old_checkpoint_with_only_a_sentencepiece_model_loads(ours, tiny_t5):
+    from huggingface_hub import hf_hub_download
+
+    shutil.copytree(tiny_t5, "old", ignore=shutil.ignore_patterns("token*", "special*"))
+    shutil.copy(hf_hub_download(T5, "spiece.model"), "old")
+    assert ours("monot5", "old")[1] == ours("monot5", tiny_t5)[1]

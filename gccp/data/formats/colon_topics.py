@@ -28,6 +28,6 @@ def _rows(source: Source, header: tuple[str, ...]) -> Iterator[Record]:
     for number, line in source.lines():
         if line.strip() and not line.startswith("#"):
             if len(cells := line.split(":", len(header) - 1)) < len(header):
-                problem = f"{shown(line.strip())} is not {':'.join(header)}. Mend the line."
+                problem = f"{shown(line.strip())} is not {':'.join(header)}. Fix the line."
                 raise mistake(source.path, number, problem)
             yield number, header, cells

@@ -72,7 +72,7 @@ def _fitted(cells: list[str], needed: int, dialect: Dialect, path: Path, number:
     remedy = (
         "An id with a space cannot go into a TREC run."
         if dialect.delimiter == SPACES and len(cells) > width
-        else "Mend the line, and quote text that holds the delimiter or a line break."
+        else "Fix the line, and quote text that holds the delimiter or a line break."
     )
     found = shown(dialect.delimiter.join(cells))
     raise mistake(path, number, f"{found} has {len(cells)} columns, not {width}. {remedy}")

@@ -46,7 +46,7 @@ class JsonStream:
                     return value
             except json.JSONDecodeError as error:
                 if len(self._buffer) - self._at > MAX_RECORD:
-                    problem = f"this record is invalid, or over {MAX_RECORD:,} characters. Mend it."
+                    problem = f"this record is invalid, or over {MAX_RECORD:,} characters. Fix it."
                     raise mistake(self._path, self.line, problem) from error
                 if not self._fill():
                     line = self.line + self._buffer.count("\n", self._at, error.pos)
@@ -106,7 +106,7 @@ def decode(text: str, start: int, path: Path, number: int) -> tuple[Any, int]:
 
 
 def invalid(path: Path, number: int, cause: str) -> GccpError:
-    return mistake(path, number, f"invalid JSON ({cause}). Mend the record.")
+    return mistake(path, number, f"invalid JSON ({cause}). Fix the record.")
 
 
 def _depth(value: Any) -> int:

@@ -48,7 +48,9 @@ def _requests(source: Source) -> Iterator[tuple[int, dict[str, Any], list[dict[s
     for line, record in objects(source):
         query, hits = record.get("query"), record.get("candidates", record.get("hits"))
         if not (isinstance(hits, list) and all(isinstance(h, dict) and "docid" in h for h in hits)):
-            raise mistake(source.path, line, f"this is no rank_llm request. Shape it as {SHAPE}.")
+            raise mistake(
+                source.path, line, f"this is not a rank_llm request. Shape it as {SHAPE}."
+            )
         if isinstance(query, dict):
             yield line, query, hits
         elif hits:  # the older form has the query's id in each hit

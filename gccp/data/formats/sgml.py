@@ -36,7 +36,7 @@ def read(source: Source, schema: Schema) -> Records:
 def _rows(source: Source) -> Iterator[Record]:
     for number, markup in elements(source, "DOC"):
         if len(ids := DOCNO.findall(markup)) != 1:
-            problem = "this document needs one <DOCNO>, and its own </DOC>. Mend it."
+            problem = "this document needs one <DOCNO>, and its own </DOC>. Fix it."
             raise mistake(source.path, number, problem)
         start = OPENS.search(markup)
         rest = NOT_TEXT.sub(" ", markup[start.start() if start else 0 :])

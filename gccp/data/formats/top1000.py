@@ -1,4 +1,4 @@
-"""MS MARCO's top1000 files: query id, passage id, query and passage, in no order of merit."""
+"""MS MARCO's top1000 files: query id, passage id, query and passage, unranked."""
 
 import re
 from collections.abc import Iterator
@@ -33,5 +33,5 @@ def _rows(source: Source, header: tuple[str, ...]) -> Iterator[Record]:
         if line.strip() and not line.startswith("#"):
             if len(cells := line.split("\t", 3)) < 4:
                 problem = "a top1000 line has a query id, a passage id, a query and a passage."
-                raise mistake(source.path, number, f"{problem} Mend it.")
+                raise mistake(source.path, number, f"{problem} Fix it.")
             yield number, header, cells

@@ -27,7 +27,7 @@ def read(source: Source, schema: Schema) -> Records:
 def _rows(source: Source) -> Iterator[Record]:
     for number, topic in elements(source, "top", "topic"):
         if len(ids := ID.findall(topic)) != 1:
-            raise mistake(source.path, number, "this topic needs one <num> and a <title>. Mend it.")
+            raise mistake(source.path, number, "this topic needs one <num> and a <title>. Fix it.")
         fields = {"num": "".join(ids[0])}
         for tag, text in FIELD.findall(topic):
             name = FULL_NAMES.get(tag.lower(), tag.lower())

@@ -72,7 +72,9 @@ class Assignment:
             self._settle({path: role for path, role in found.items() if self._belongs(path, role)})
             self._pair([p for p in rest if p not in found and self._content(p) == TEXT_ROLES])
             for path in (path for path, role in found.items() if role == "run"):
-                if "run" in self._sought and path != self._files["run"]:
+                if "run" in self._sought and path == self._files["run"]:
+                    log.info("%s looks like a run. To ignore it, set dataset.run=false.", path)
+                elif "run" in self._sought:
                     message = (
                         "%s looks like a run too, and is not used. To use it, set dataset.run."
                     )
@@ -91,8 +93,10 @@ class Assignment:
         if content[0] in TEXT_ROLES:
             # TREC's topics and documents end in .trec as often as its runs do.
             return None if role == "run" and ".trec" in path.name.lower() else role
+        if role in TEXT_ROLES:  # short queries that end in a number read as a run too
+            return content[0] if _has_trec_lines(Source(path, warn=False), "Q0", "0") else role
         # Three columns can be a run or qrels, and then the name knows best.
-        return role if role not in TEXT_ROLES and self._reads_as(path, role) else content[0]
+        return role if self._reads_as(path, role) else content[0]
 
     def _found(self, path: Path) -> str | None:
         content, hint = self._content(path), hinted_role(path)
@@ -175,7 +179,7 @@ class Assignment:
         for path in (one for one in paths if one.is_file() and one not in self._files.values()):
             source, schema = Source(path, warn=False), self._schemas["run"]
             is_foreign = hinted_role(path) == "run" and _is_binary(source, schema)
-            if not self._found(path) and (is_foreign or _has_trec_lines(source)):
+            if not self._found(path) and (is_foreign or _has_trec_lines(source, "Q0")):
                 try:
                     list(Table(path, schema).records())
                 except GccpError as error:
@@ -227,9 +231,10 @@ def _is_binary(source: Source, schema: Schema) -> bool:
     return False
 
 
-def _has_trec_lines(source: Source) -> bool:
+def _has_trec_lines(source: Source, *second_cells: str) -> bool:
     with suppress(GccpError):
-        return any(line.split()[1:2] == ["Q0"] for line in source.first_lines[:3])
+        seconds = ["".join(line.split()[1:2]) for line in source.first_lines[:3]]
+        return bool(seconds) and all(cell in second_cells for cell in seconds)
     return False
 
 

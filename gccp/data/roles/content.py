@@ -28,6 +28,9 @@ def roles_of(path: Path, schemas: Schemas, split: str) -> list[str]:
     numeric: list[str] = [
         role for role in ("run", "qrels") if role in tables and _has_numbers(tables[role])
     ]
+    if "queries" in tables and _is_id_tab_text(tables["queries"]):
+        # An id, a tab and a text such as "covid 19" would split into a run's columns too.
+        numeric = []
     if len(numeric) == 2:
         numeric = ["run" if _is_ranking(tables["run"], tables["qrels"]) else "qrels"]
     texts = [role for role in ("queries", "corpus") if role in tables]
@@ -90,6 +93,11 @@ def _names_its_role(table: Table, beside_ids: bool) -> bool:
     return is_topics or not header.isdisjoint(
         QUERY_TEXTS if beside_ids else QUERY_TEXTS + QUERY_IDS
     )
+
+
+def _is_id_tab_text(table: Table) -> bool:
+    is_trec = all(text.startswith(("0 ", "Q0 ")) for text in _cells(table, "text"))
+    return table.first.format == "TSV" and len(table.sample[0][1]) == 2 and not is_trec
 
 
 def _has_words(table: Table) -> bool:

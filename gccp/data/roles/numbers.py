@@ -35,7 +35,7 @@ class NumberColumn:
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
-            problem = f"the {self._name} {shown(value)} is not a finite number. Mend or remove it."
+            problem = f"the {self._name} {shown(value)} is not a finite number. Fix or remove it."
             raise mistake(self._path, line, problem)
         self._first.setdefault(kind, (line, text))
         return number

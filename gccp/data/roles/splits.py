@@ -8,7 +8,7 @@ from gccp.errors import GccpError
 SHARD = re.compile(r"-\d{5}-of-\d{5}.*")  # as the Hugging Face hub names them
 SPLITS = ("train", "dev", "test", "valid", "validation")
 NOT_DATA = re.compile(
-    r"[.~].*|(readme|licen[cs]e|_success|dataset(_infos?|_dict)?\.json).*"
+    r"[.~].*|readme.*|licen[cs]e(\.txt)?|_success|dataset(_infos?|_dict)?\.json"
     r"|.*\.(py|sh|md|log|bak|dtd|ya?ml|ipynb|crc|lock)",
     re.IGNORECASE,
 )

@@ -87,8 +87,8 @@ class Server(Reloading):
         else:
             if getattr(reply, "choices", None):
                 return reply
-            cause, remedy = "its reply holds no completion", "Check model.base_url."
-        kind = GccpError if remedy == LARGER_CONTEXT else Unavailable
+            status, cause, remedy = None, "its reply holds no completion", "Check model.base_url."
+        kind = GccpError if remedy == LARGER_CONTEXT or status in (400, 413, 422) else Unavailable
         raise kind(f"{self.url} failed: {first_line(Exception(cause))}. {remedy}")
 
     @property

@@ -37,7 +37,9 @@ class TokenLimits:
 
     def __init__(self, max_tokens: Mapping[str, int], doc_setting: str = "max_tokens.doc") -> None:
         if not isinstance(max_tokens, Mapping):
-            raise GccpError("max_tokens has a limit for each field: set max_tokens.doc, say.")
+            raise GccpError(
+                "max_tokens has a limit for each field: set one, such as max_tokens.doc."
+            )
         settings = {kind: f"max_tokens.{kind}" for kind in max_tokens} | {"doc": doc_setting}
         self._limits = {
             kind: (whole_number(settings[kind], most), settings[kind])

@@ -34,7 +34,7 @@ class SetPrompt:
         self._list = PassageList(spec["passage"])
         if size > len(self._prompt.labels):
             raise GccpError(
-                f"{size} passages a prompt need {size} labels: lengthen prompts.setwise.labels."
+                f"{size} passages per prompt need {size} labels: lengthen prompts.setwise.labels."
             )
 
     def ask(
