@@ -76,9 +76,10 @@ class Dispatcher:
 
     def _next_wave(self) -> Wave:
         self._tickets.sort(key=self._large.__contains__)  # they let the others pass
-        wave, room = [], self._wave_size
+        wave: list[tuple[_Ticket, list[Question]]] = []
+        room = self._wave_size
         for ticket in self._tickets:
-            if room and not ticket.result.done():
+            if room and not (ticket.result.done() or (wave and ticket in self._large)):
                 start = len(ticket.answers)
                 wave.append((ticket, ticket.flight.questions[start : start + room]))
                 room -= len(wave[-1][1])

@@ -26,9 +26,7 @@ log = logging.getLogger(__name__)
 
 def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_intermixed_args(arguments)
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
-    logging.getLogger().addHandler(handler)
+    logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("gccp").setLevel(logging.INFO)
     try:
         _serve(list(map(with_quoted_paths, options.overrides)), options.config_dir)
@@ -46,13 +44,13 @@ def _serve(overrides: list[str], config_dir: Path | None) -> None:
     own = [one for one in overrides if override_key(one).split(".")[0] == "server"]
     with plain_errors(sources):
         settings = Settings.of(own)
-        origin = _ranker([one for one in overrides if one not in own], Composer(sources))
+        origin = served_ranker([one for one in overrides if one not in own], Composer(sources))
     with bound_socket(settings) as listener:
         import_extra("fastapi", "serve")
         _run(origin, settings, listener)
 
 
-def _ranker(overrides: list[str], composer: Composer) -> Standalone:
+def served_ranker(overrides: list[str], composer: Composer) -> Standalone:
     overrides = ["cache_dir=null", *overrides]
     origin = Standalone(overrides, composer)
     places = [one.placement for one in origin.backends if isinstance(one, LocalModel)]

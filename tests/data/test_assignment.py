@@ -36,6 +36,8 @@ def but(*names):
 FOLDERS = {
     **{name: but("run") | {name: RUN} for name in ("bm25_run.txt", "x.res", "a", "runs/a.txt")},
     **{name: but("qrels") | {name: QRELS} for name in ("qrel.txt", "2019qrels-pass.txt", "b.trec")},
+    "colbert and subtopics": but("run", "qrels")
+    | {"a": "1\t3\t1\t9.5\n1\t2\t2\t1.5\n2\t1\t1\t7.5\n", "b": "1 3 2 1\n2 4 1 1\n"},
     "no names": {"a": QUERIES, "b": CORPUS, "c": QRELS, "d": RUN, "notes.txt": "To do: all of it."},
     "nested, no names": {
         name: json.dumps(table)

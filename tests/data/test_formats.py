@@ -188,6 +188,7 @@ def corpus(path):
         (read_run, "q Q0 a 1 1,234 t\nq Q0 b 2 987 t\n", "line 1: the comma .* ambiguous"),
         (read_run, "q a 3\nq b 2\nq c 1\n", "line 1: .*rank or a score"),
         (read_run, "q Q0 a 1 1 t\nq Q0 b 2 1 t\nq Q0 c", "line 3: .*3 columns, not 6"),
+        (read_run, "q 7 4012 9.5\n", "line 1: cannot tell the columns"),
         (read_run, "q 0 a 1\n", "line 1: cannot tell the columns"),
         (read_qrels, "q 0 a 1\nq 0 a 2\n", "line 2: 'a' has another grade"),
         (read_qrels, "q 0 a 1.5\n", "line 1: the grade '1.5'"),

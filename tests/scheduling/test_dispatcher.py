@@ -55,3 +55,4 @@ def test_a_small_query_passes_a_large_one_and_a_cancelled_one_costs_nothing():
     dispatcher.close()
     asked = [request.prompt.query for wave in judge.waves for request in wave]
     assert asked == ["query 0"] * 10 + ["query 2"] * 5 + ["query 0"] * 90
+    assert len(judge.waves[1]) == 5

@@ -6,6 +6,8 @@ import time
 
 import pytest
 
+from gccp.server.cli import served_ranker
+from tests.support.judges import composer
 from tests.support.serving import ask, reply, send, serving, wait_for
 
 
@@ -72,3 +74,15 @@ def test_a_mistake_stops_it_before_the_model_loads(
     with socket.create_server(("127.0.0.1", 0)) as taken:
         setting = setting.format(taken=taken.getsockname()[1])
         assert message in refusal("serve", "model=flan-t5-small", setting)
+
+
+def test_on_a_cpu_it_takes_bfloat16_only_when_told(monkeypatch):
+    monkeypatch.setattr("torch.cpu._is_avx512_bf16_supported", lambda: True)
+
+    def precisions(*settings):
+        voters = 'method.components=[qg,"gccp model=flan-t5-base",monot5]'
+        origin = served_ranker(["model.device=cpu", "method=pagc", voters, *settings], composer())
+        return [backend.placement.precision for backend in origin.backends]
+
+    assert precisions() == ["float32"] * 3
+    assert precisions("model.precision=auto") == ["bfloat16"] * 3

@@ -16,7 +16,7 @@ HEADERS = {
 
 
 def recognises(source: Source, schema: Schema) -> bool:
-    rows = [line.split("\t") for line in source.first_lines]
+    rows = [line.rstrip().split("\t") for line in source.first_lines]
     if not rows or schema.chosen or not all(len(row) == 4 for row in rows):
         return False
     has_ids = all(ID.fullmatch(row[0]) and ID.fullmatch(row[1]) for row in rows)

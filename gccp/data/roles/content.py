@@ -66,16 +66,15 @@ def _has_numbers(table: Table) -> bool:
 
 
 def _is_ranking(as_run: Table, as_qrels: Table) -> bool:
-    header = list(map(plain, as_qrels.sample[0][1]))
-    if as_qrels.first.numbered and len(header) == 4:
-        return True  # it is ColBERT's, since qrels of four columns never read as a run
-    if _cells(as_run, "rank"):
-        return as_run.first.numbered or "rank" in header or "position" in header
     grades = _cells(as_qrels, "grade")
-    if not as_qrels.first.numbered and grades != _cells(as_run, "score"):
-        return True  # scores, with labels beside them
     if not {one.removesuffix(".0") for one in grades} <= set(map(str, USUAL_GRADES)):
         return True
+    if as_qrels.first.numbered and len(as_qrels.sample[0][1]) == 4:
+        return False  # with subtopics in the second column
+    if _cells(as_run, "rank"):
+        return True
+    if not as_qrels.first.numbered and grades != _cells(as_run, "score"):
+        return True  # scores, with labels beside them
     by_query: dict[str, list[float]] = {}
     for query, grade in zip(_cells(as_qrels, "query"), grades, strict=True):
         by_query.setdefault(query, []).append(float(grade))

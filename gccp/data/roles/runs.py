@@ -27,7 +27,8 @@ RANK_OR_SCORE = ("qid", "docid", "score")
 def _colbert(rows: Sequence[Sequence[str]]) -> Header | None:
     """Qrels have four columns too, with a 0 in the second."""
     is_qrels = all(row[1] in ("0", "Q0") for row in rows)
-    has_ranks = all(row[2].strip().isdigit() for row in rows)
+    ranks = [row[2].strip() for row in rows]
+    has_ranks = all(map(str.isdigit, ranks)) and not {"0", "1"}.isdisjoint(ranks)
     return ("qid", "docid", "rank", "score") if has_ranks and not is_qrels else None
 
 
