@@ -32,11 +32,8 @@ demo: $(VENV)/.core
 test: $(VENV)/.extra-dev
 	$(PYTEST) -m "not servers" $(ARGS)
 
-$(VENV)/.test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers $(VENV)/.rank-llm
+test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers $(VENV)/.rank-llm
 	$(INSTALL) --editable ".[$(EXTRAS)]"
-	@touch $@
-
-test-extras: $(VENV)/.test-extras
 	$(PYTEST) -m extras $(ARGS)
 
 # Takes llama-server and ollama from PATH. With the extra echo-test, llama-cpp-python's server too.

@@ -19,6 +19,7 @@ REAL_DATA = REAL_DATA and Path(REAL_DATA).resolve()
 for name in ("OPENAI_API_KEY", "OPENAI_BASE_URL"):
     os.environ.pop(name, None)
 os.environ["HF_HUB_DISABLE_TELEMETRY"] = "1"
+os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # ranx would compile for a minute
 # Models stay where they are when a test moves XDG_CACHE_HOME.
 user_cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"))
 os.environ.setdefault("HF_HOME", str(user_cache / "huggingface"))

@@ -1,4 +1,3 @@
-import os
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,6 @@ from gccp.aggregation.linear import linear
 from gccp.aggregation.outrank import outrank
 from gccp.aggregation.rrf import rrf
 
-os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # ranx would compile for a minute
 pytestmark = pytest.mark.extras
 voter_counts = pytest.mark.parametrize("voters", [2, 3, 4, 7])
 

@@ -107,12 +107,15 @@ def test_a_format_that_is_not_read_is_named(save, kind):
 
 
 @pytest.mark.extras
-@pytest.mark.parametrize("name", ["x.json", "x.trec", "x.parquet"])
-def test_ranx(name):
+@pytest.mark.parametrize("suffix", ["json", "trec", "parquet"])
+def test_ranx(suffix):
     ranx = pytest.importorskip("ranx")
     folder = write({name: SMALL[name] for name in ("queries.tsv", "corpus.tsv")})
-    ranx.Run(SMALL_RUN, name="mine").save(f"data/a{name}")
-    ranx.Qrels(SMALL_QRELS).save(f"data/b{name}")
+    for name, kind, table in (("a", ranx.Run, SMALL_RUN), ("b", ranx.Qrels, SMALL_QRELS)):
+        if suffix == "json":  # what `save` calls; without Numba's compiler, `save` fails before it
+            ranx.io.save_json(table, f"data/{name}.json")
+        else:
+            kind(table, name="mine").save(f"data/{name}.{suffix}")
     assert_is_small(LocalDataset(folder))
 
 
