@@ -62,6 +62,7 @@ def test_memory_follows_the_limit_and_not_the_run(monkeypatch):
         tracemalloc.stop()
         return size
 
+    peak(20)  # the first load in a process also pays for imports and caches
     assert peak(80) < 1.2 * peak(20)
 
 
