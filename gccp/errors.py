@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import re
 from collections.abc import Collection
 from types import ModuleType
 from typing import Any
@@ -44,6 +45,13 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise GccpError(f"{name} must be true or false, not {value!r}.")
     return value
+
+
+def variable_name(name: str, value: Any) -> str:
+    """The value is not quoted back: it may be a key by mistake."""
+    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", str(value)):
+        raise GccpError(f"{name} must name an environment variable, not hold a key.")
+    return str(value)
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -16,6 +16,7 @@ from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from gccp.errors import GccpError
 from gccp.lazy import LOADING
 
 Config = dict[str, Any]
@@ -31,6 +32,14 @@ def bundled(folder: str) -> Path:
 
 
 BUNDLED = f"file://{bundled('conf')}"
+
+
+def source_at(flag: str, folder: str) -> str:
+    if "://" in folder:
+        return folder
+    if not Path(folder).is_dir():
+        raise GccpError(f"{folder} is not a folder: check {flag}.")
+    return f"file://{Path(folder).resolve()}"
 
 
 class Draft(NamedTuple):

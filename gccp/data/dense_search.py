@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gccp.data.paths import fingerprint
+from gccp.data.roles.cells import are_ids
 from gccp.data.roles.runs import read_run
 from gccp.data.trec_run import write_run
 from gccp.data.types import Document, Run
@@ -62,7 +63,7 @@ class DenseSearch:
             return read_run(folder / "run.trec")
         check_writable(folder.parent)
         run = self._search(corpus(), queries, hits)
-        if all(len(doc.split()) == 1 for own in run.values() for doc in own):
+        if all(map(are_ids, run.values())):
             with whole_folder(folder) as draft:
                 write_run(draft / "run.trec", run, "dense")
         return run

@@ -17,9 +17,9 @@ def field_names(key: str, value: Any) -> list[str]:
 
 def text(record: Any, names: Sequence[str], key: str) -> str:
     """The named fields joined, or else the record's default text."""
-    choices = ", ".join(record._fields[1:])
     if not names and hasattr(record, "default_text"):
         return well_formed(record.default_text())
+    choices = ", ".join(record._fields[1:])
     if not names and "text" not in record._fields:
         raise GccpError(
             f"ir_datasets has no default text for a {type(record).__name__}. Set dataset.{key} to "

@@ -14,10 +14,9 @@ from gccp.data.prepared import check_format
 from gccp.data.roles.assignment import Assignment
 from gccp.data.roles.corpus import read_corpus
 from gccp.data.roles.qrels import read_qrels
-from gccp.data.roles.queries import read_queries
-from gccp.data.roles.schemas import tables_of, with_columns
+from gccp.data.roles.schemas import inputs_of, tables_of, with_columns
 from gccp.data.roles.table import Table
-from gccp.data.topic_numbers import respellings
+from gccp.data.topic_numbers import read_topics, respellings
 from gccp.data.types import USUAL_HITS, Document, Qrels, Run
 from gccp.errors import GccpError, flag
 from gccp.progress import progress_bar
@@ -112,7 +111,7 @@ class LocalDataset(Dataset):
             qrels,
             run,
             lookup if "corpus" in tables or self._stage.index else None,
-            lambda: [*(table.input for table in tables.values() if table.input), *retrieved],
+            lambda: [*inputs_of(tables), *retrieved],
             repeats_documents="corpus" in tables and paths.count(tables["corpus"].path) > 1,
         )
 
@@ -136,9 +135,7 @@ class DemoDataset(LocalDataset):
 
 
 def _spelled_alike(table: Table, qrels: Qrels, run: Run) -> tuple[dict[str, str], Run]:
-    queries = read_queries(table)
-    names = respellings(table, queries, qrels or run)
-    queries = {names.get(one, one): text for one, text in queries.items()}
+    queries = read_topics(table, qrels or run)
     if names := respellings(table, run, queries):
         run = SpooledDict((names.get(one, one), hits) for one, hits in run.items())
     return queries, run

@@ -16,9 +16,8 @@ from gccp.data.paths import existing, fingerprint
 from gccp.data.pyserini_cache import cache_folder, index_download
 from gccp.data.remote import RemoteDataset
 from gccp.data.roles.qrels import read_qrels
-from gccp.data.roles.queries import read_queries
-from gccp.data.roles.schemas import tables_of, with_columns
-from gccp.data.topic_numbers import respellings
+from gccp.data.roles.schemas import inputs_of, tables_of, with_columns
+from gccp.data.topic_numbers import read_topics
 from gccp.data.trec_run import strictly_falling
 from gccp.data.types import Download, Qrels
 
@@ -62,10 +61,10 @@ class PaperDataset(RemoteDataset):
 
     def _fetch(self) -> Material:
         tables = tables_of({"queries": self._queries, "qrels": self._qrels}, self._schemas)
-        queries = read_queries(tables["queries"]) if self._queries else self._published_topics()
         qrels = read_qrels(tables["qrels"]) if self._qrels else self._published_qrels()
-        if self._queries and (names := respellings(tables["queries"], queries, qrels)):
-            queries = {names.get(one, one): text for one, text in queries.items()}
+        queries = (
+            read_topics(tables["queries"], qrels) if self._queries else self._published_topics()
+        )
         check_overlap("the qrels", qrels, "the topics", queries, "are left out")
         judged = {query: text for query, text in queries.items() if query in qrels}
         index = (
@@ -74,8 +73,7 @@ class PaperDataset(RemoteDataset):
             else lucene.Index.prebuilt(self._names["index"])
         )
         run = top_hits(index.search(judged, self.hits + 1), self.hits, self._remove_query)
-        inputs = [table.input for table in tables.values() if table.input]
-        return Material(judged, qrels, run, index.documents, lambda: inputs)
+        return Material(judged, qrels, run, index.documents, lambda: inputs_of(tables))
 
     def inspect(self, material: Material) -> None:
         run = {query: strictly_falling(scores) for query, scores in material.run.items()}

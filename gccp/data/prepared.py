@@ -11,7 +11,7 @@ from gccp.data.roles.corpus import read_corpus, write_corpus
 from gccp.data.roles.qrels import read_qrels, write_qrels
 from gccp.data.roles.queries import read_queries, write_queries
 from gccp.data.roles.runs import read_run
-from gccp.data.roles.schemas import USUAL, tables_of
+from gccp.data.roles.schemas import USUAL, inputs_of, tables_of
 from gccp.data.trec_run import write_run
 from gccp.errors import GccpError
 from gccp.files import whole_folder
@@ -60,7 +60,7 @@ def read_prepared(folder: Path) -> Material:
         read_qrels(tables["qrels"]) if judged else {},
         read_run(tables["run"]),
         lambda _: read_corpus(tables["corpus"]),
-        lambda: [table.input for table in tables.values() if table.input],
+        lambda: inputs_of(tables),
     )
 
 

@@ -4,9 +4,17 @@ import logging
 from collections.abc import Collection
 
 from gccp.data.formats import topics
+from gccp.data.roles.queries import read_queries
 from gccp.data.roles.table import Table
 
 log = logging.getLogger(__name__)
+
+
+def read_topics(table: Table, spelled: Collection[str]) -> dict[str, str]:
+    """The queries, with TREC's topic numbers padded as in `spelled`."""
+    queries = read_queries(table)
+    names = respellings(table, queries, spelled)
+    return {names.get(one, one): text for one, text in queries.items()}
 
 
 def respellings(table: Table, ids: Collection[str], spelled: Collection[str]) -> dict[str, str]:

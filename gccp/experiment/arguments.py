@@ -2,11 +2,10 @@
 
 import argparse
 from collections.abc import Sequence
-from pathlib import Path
 
 import gccp
 from gccp.config.overrides import override_key, parsed, with_quoted_paths
-from gccp.config.sources import BUNDLED, ROOT, Sources
+from gccp.config.sources import BUNDLED, ROOT, Sources, source_at
 from gccp.errors import GccpError
 from gccp.experiment.grid import experiment_name, grid_files
 
@@ -35,7 +34,7 @@ class Arguments:
             del self._flags[-1 - self._flags[::-1].index(override)]
         self.overrides = list(map(with_quoted_paths, options.overrides))
         folders = {"--config-dir": options.config_dir, "--config-path": options.config_path}
-        paths = [_source(flag, folder) for flag, folder in folders.items() if folder]
+        paths = [source_at(flag, folder) for flag, folder in folders.items() if folder]
         self.sources = Sources.at(list(dict.fromkeys([*paths, BUNDLED])))
         if options.config_path:  # Hydra would take it as relative to this package
             self._flags += ["--config-path", paths[-1].removeprefix("file://")]
@@ -109,14 +108,6 @@ def _deferred(override: str, swept: set[str], every_group: bool) -> str:
     waits = is_within and group != "hydra" and (every_group or group in swept)
     is_value = value and not key.startswith("~") and not _is_list(override)
     return f"{key}=choice({value})" if waits and is_value else override
-
-
-def _source(flag: str, folder: str) -> str:
-    if "://" in folder:
-        return folder
-    if not Path(folder).is_dir():
-        raise GccpError(f"{folder} is not a folder: check {flag}.")
-    return f"file://{Path(folder).resolve()}"
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -15,7 +15,7 @@ from gccp.config.overrides import as_override, as_typed
 from gccp.config.resolver import OF_THE_JOB
 from gccp.config.sources import Config, Draft, Sources
 from gccp.data.downloads import announce_downloads
-from gccp.errors import GccpError, out_of_memory, whole_number
+from gccp.errors import GccpError, whole_number
 from gccp.experiment import console
 from gccp.experiment.gpus import warn_of_small_gpus
 from gccp.experiment.grid import expand
@@ -112,8 +112,6 @@ class Sweep:
                     print(message.format(job.dataset.name), end="\n" * bool(message))
                 except GccpError as error:
                     tried[key] = error
-                except MemoryError:
-                    tried[key] = out_of_memory()
                 except Exception as error:
                     tried[key] = GccpError(unexpected(error, job.output_dir / LOGS))
             if tried[key]:

@@ -61,8 +61,6 @@ class TaskFunction:
             return self._carry_out(job, hydra)
         except GccpError as error:
             cause = str(error)
-        except MemoryError:
-            cause = str(out_of_memory())
         except (Exception, SystemExit) as error:
             cause = unexpected(error, _log_folder(job, hydra))
         # Processes that go on without each other would fall out of step.
@@ -111,6 +109,8 @@ class TaskFunction:
 
 def unexpected(error: BaseException, folder: Path) -> str:
     """Writes the traceback to a log, and gives one line about it."""
+    if isinstance(error, MemoryError):
+        return str(out_of_memory())
     text, path = (
         "".join(traceback.format_exception(error)),
         folder / f"error-{uuid.uuid4().hex[:6]}.log",

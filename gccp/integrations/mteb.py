@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from gccp.data.trec_run import strictly_falling
+from gccp.data.types import Document
 from gccp.errors import GccpError, missing_extra
 from gccp.files import slug
 from gccp.reranker import Reranker
@@ -76,7 +77,8 @@ class GccpSearch:
             raise GccpError(f"The candidate {missing[0]!r} is not in this task's corpus.")
         rows = self._corpus[[self._rows[doc] for doc in docs]]
         titles = rows.get("title", [""] * len(docs))
-        return [f"{a or ''} {b or ''}".strip() for a, b in zip(titles, rows["text"], strict=True)]
+        fields = zip(docs, titles, rows["text"], strict=True)
+        return [Document(doc, title or "", text or "").passage for doc, title, text in fields]
 
 
 def _query_text(row: Mapping[str, Any]) -> str:

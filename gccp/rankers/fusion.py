@@ -44,10 +44,9 @@ class Fusion(Ranker):
     def choose_candidates(self, queries: Sequence[Query], depth: int) -> Sequence[Query]:
         """Each run's first `depth` documents vote, and its others follow."""
         self._depth = depth
+        ids = [query.id for query in queries]
         for path, run in zip(self._paths, self._runs, strict=True):
-            check_overlap(
-                "the dataset", [q.id for q in queries], str(path), run, "are fused without it"
-            )
+            check_overlap("the dataset", ids, str(path), run, "are fused without it")
         return SpooledList(self._pooled(query, depth) for query in queries)
 
     def rank(self, task: Task) -> Steps[Ranking]:

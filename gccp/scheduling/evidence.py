@@ -140,7 +140,7 @@ class Evidence:
     def settle(self) -> None:
         """When the query is done: its texts need not stay in memory."""
         if query := self._seen.pop(None, None):
-            self.query = Tally.total([Tally.of(query)])
+            self.query = Tally.of(query)
         self.documents = Tally.total(map(Tally.of, self._seen.values()))
         self._seen = {}
 

@@ -14,7 +14,7 @@ from typing import Any
 from gccp.config.composer import Composer
 from gccp.config.mistakes import plain_errors
 from gccp.config.overrides import override_key, with_quoted_paths
-from gccp.config.sources import BUNDLED, Sources
+from gccp.config.sources import BUNDLED, Sources, source_at
 from gccp.config.standalone import Standalone
 from gccp.errors import GccpError, import_extra
 from gccp.lm.local import LocalModel
@@ -37,9 +37,8 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _serve(overrides: list[str], config_dir: Path | None) -> None:
-    if config_dir and not config_dir.is_dir():
-        raise GccpError(f"{config_dir} is not a folder: check --config-dir.")
-    sources = Sources.at([f"file://{config_dir.resolve()}", BUNDLED] if config_dir else [BUNDLED])
+    own_sources = [source_at("--config-dir", str(config_dir))] if config_dir else []
+    sources = Sources.at([*own_sources, BUNDLED])
     sources.make_importable()
     own = [one for one in overrides if override_key(one).split(".")[0] == "server"]
     with plain_errors(sources):

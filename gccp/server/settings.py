@@ -1,14 +1,13 @@
 """The `server.*` settings."""
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 from gccp.config.overrides import override_key, parsed
 from gccp.data.types import MAX_DEPTH
-from gccp.errors import GccpError, flag, number, one_of, whole_number
+from gccp.errors import GccpError, flag, number, one_of, variable_name, whole_number
 
 USUAL_KEY_VARIABLE = "GCCP_API_KEY"
 
@@ -35,9 +34,7 @@ class Settings:
         flag("server.allow_no_key", self.allow_no_key)
         if not (isinstance(self.host, str) and self.host):
             raise GccpError("server.host must be an address or a host name, such as 127.0.0.1.")
-        # The value is not quoted back: it may be a key by mistake.
-        if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", self.key_variable):
-            raise GccpError("server.api_key_env must name an environment variable, not hold a key.")
+        variable_name("server.api_key_env", self.key_variable)
         if not self.key and (self.api_key_env or self.key_variable in os.environ):
             raise GccpError(
                 "The variable that should hold the server's key is empty or not set: export the "

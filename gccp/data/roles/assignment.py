@@ -1,6 +1,7 @@
 """The one place where a dataset's files get their roles: by key, by name, and by content."""
 
 import logging
+from collections import deque
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from itertools import islice, permutations
@@ -46,10 +47,13 @@ class Assignment:
             self._from_folder(self._root, needs_run)
         elif self._root:
             self._from_file(self._root)
-        for holder in filter(None, map(self._files.get, ("run", "qrels"))):
-            if self._is_open("queries") or self._is_open("corpus"):
-                self._take(holder, self._content(holder)[1:])
+        self._take_texts_from("run")
+        self._take_texts_from("qrels")
         return self._files
+
+    def _take_texts_from(self, role: str) -> None:
+        if (holder := self._files.get(role)) and any(map(self._is_open, TEXT_ROLES)):
+            self._take(holder, self._content(holder)[1:])
 
     def _from_file(self, path: Path) -> None:
         if (roles := self._content(path))[:1] not in (["run"], ["qrels"]):
@@ -133,8 +137,7 @@ class Assignment:
 
     def _pair(self, texts: list[Path]) -> None:
         """Files of ids and texts are the queries or the corpus by the ids that they hold."""
-        if run := self._files.get("run"):
-            self._take(run, self._content(run)[1:])
+        self._take_texts_from("run")
         roles = list(filter(self._is_open, TEXT_ROLES))
         fit = {(path, role): self._fits(path, role) for path in texts for role in roles}
         roles = [role for role in roles if any(fit[path, role] is not False for path in texts)]
@@ -181,7 +184,7 @@ class Assignment:
             is_foreign = hinted_role(path) == "run" and _is_binary(source, schema)
             if not self._found(path) and (is_foreign or _has_trec_lines(source, "Q0")):
                 try:
-                    list(Table(path, schema).records())
+                    deque(Table(path, schema).records(), maxlen=0)
                 except GccpError as error:
                     raise GccpError(
                         f"{error} If it is not the run, set dataset.run=false."

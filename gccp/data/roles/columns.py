@@ -72,14 +72,15 @@ class Choice:
         rivals = self._preferring(rivals, lambda at: all(map(ID.fullmatch, self._values(at))))
         others = self._with(kind)
         # The queries and the corpus hold every id, so what they say outweighs any convention.
-        for other in (one for one in others if one.schema.has_text or self.table.schema.has_text):
+        decisive = [one for one in others if one.schema.has_text or self.table.schema.has_text]
+        if self.table.role == "corpus":
+            decisive = decisive[:1]
+        for other in decisive:
             rivals = self._matching(rivals, other, kind)
-            if self.table.role == "corpus":
-                break
         if "docno" in (plain(self.header[at]) for at in rivals):
             # Beside PyTerrier's docno, a docid is the document's number inside one index.
             rivals = self._preferring(rivals, lambda at: not self._is_inner_docid(at))
-        for other in others:
+        for other in (one for one in others if one not in decisive):
             rivals = self._matching(rivals, other, kind)
         rivals = next(own for tier in tiers if (own := [at for at in rivals if at in tier]))
         if self.table.role == "corpus":

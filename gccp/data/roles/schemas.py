@@ -8,6 +8,7 @@ from typing import Any
 from gccp.data.formats.schema import Schema
 from gccp.data.roles import corpus, qrels, queries, runs
 from gccp.data.roles.table import Table
+from gccp.data.types import Input
 from gccp.errors import GccpError, one_of
 
 Schemas = Mapping[str, Schema]
@@ -33,6 +34,11 @@ def tables_of(
         if path:
             tables[role] = Table(path, schemas[role], tables, split)
     return tables
+
+
+def inputs_of(tables: Mapping[str, Table]) -> list[Input]:
+    """Of those that have been read."""
+    return [table.input for table in tables.values() if table.input]
 
 
 def _given(key: str, settings: Any, names: Mapping[str, Any]) -> dict[str, Any]:

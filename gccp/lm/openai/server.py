@@ -5,7 +5,15 @@ import re
 from typing import Any
 from urllib.parse import urlsplit
 
-from gccp.errors import GccpError, Unavailable, first_line, import_extra, number, whole_number
+from gccp.errors import (
+    GccpError,
+    Unavailable,
+    first_line,
+    import_extra,
+    number,
+    variable_name,
+    whole_number,
+)
 from gccp.lazy import Reloading, loaded_once
 
 OPENAI_URL = "https://api.openai.com/v1"
@@ -34,15 +42,13 @@ class Server(Reloading):
         retries: int = 6,
     ) -> None:
         self.url = str(base_url or os.environ.get("OPENAI_BASE_URL") or OPENAI_URL).rstrip("/")
-        # Neither value is quoted back: it may hold a key by mistake.
+        # The address is not quoted back: it may hold a key by mistake.
         if not re.fullmatch(r"https?://[^\s@?#]+", self.url):
             raise GccpError(
                 "model.base_url must look like http://localhost:8000/v1, with no credentials: "
                 "put the key in OPENAI_API_KEY."
             )
-        if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", str(api_key_env)):
-            raise GccpError("model.api_key_env must name an environment variable, not hold a key.")
-        self._key_variable = api_key_env
+        self._key_variable = variable_name("model.api_key_env", api_key_env)
         self._timeout = number("model.timeout", timeout, 0.001)
         self._retries = whole_number("model.retries", retries, 0)
         self._length_field = "max_tokens"
