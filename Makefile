@@ -11,7 +11,7 @@ ARGS ?=
 EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,budgets,tradeoffs
 DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 
-.PHONY: install demo test test-extras test-server lint data reproduce tables figures report compare benchmark benchmark-scale benchmark-serve
+.PHONY: install demo test test-extras test-server lint data reproduce notebooks tables figures report compare benchmark benchmark-scale benchmark-serve
 
 install: $(VENV)/.core
 
@@ -51,6 +51,9 @@ data: $(VENV)/.extra-pyserini
 
 reproduce: $(VENV)/.core
 	$(RUN) -m experiment=$(EXPERIMENTS) $(ARGS)
+
+notebooks: $(VENV)/.extra-notebooks
+	$(BIN)/jupyter lab analysis/notebooks $(ARGS)
 
 tables figures report compare: $(VENV)/.extra-analysis
 	$(BIN)/python -m analysis $@ $(ARGS)

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from statistics import fmean
 
-from .layouts import OURS, QYG
-from .runs import Run
+from .layouts import BM25, OURS, QYG
+from .runs import NO_MODEL, Run
 from .selection import Column, Selection
 from .significance import paired_p
-from .table import Block, Cell, Number, Table
+from .table import Block, Cell, Number, PValue, Table
 
 
 def against_pagc(runs: Sequence[Run]) -> Table:
@@ -20,8 +20,9 @@ def against_pagc(runs: Sequence[Run]) -> Table:
         [
             [
                 model,
-                row.label,
+                chosen.row_label(model, row),
                 heading,
+                chosen.number(NO_MODEL, BM25.variant, column),
                 *_compare(*(chosen.runs(model, one.variant, column) for one in (row, QYG))),
             ]
             for heading, column in columns.items()
@@ -29,10 +30,11 @@ def against_pagc(runs: Sequence[Run]) -> Table:
         for model in chosen.models
         for row in OURS
     ]
-    header = ["Model", "Method", "Dataset", QYG.label, "nDCG@10", "difference", "p", "tokens, %"]
+    header = ["Model", "Method", "Dataset", BM25.label, QYG.label, chosen.measure]
+    header += ["difference", "p", "tokens, %"]
     title = (
-        "Our methods, which are not in the paper, against PAGC-QYG: nDCG@10, the p of a two-sided "
-        "paired t-test, and the share of its tokens. A mean's test pools the queries."
+        f"Our methods, which are not in the paper, against PAGC-QYG: {chosen.measure}, the p of a "
+        "two-sided paired t-test, and the share of its tokens. A mean's test pools the queries."
     )
     return Table("beyond", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
 
@@ -45,4 +47,4 @@ def _compare(ours: list[Run] | None, theirs: list[Run] | None) -> list[Cell]:
         difference = fmean(run.score - other.score for run, other in pairs)
         p = paired_p(ours, theirs)
         share = 100 * sum(run.tokens for run in ours) / sum(run.tokens for run in theirs)
-    return [Number(baseline), Number(score), Number(difference), Number(p, 3), Number(share, 1)]
+    return [Number(baseline), Number(score), Number(difference), PValue(p, 3), Number(share, 1)]

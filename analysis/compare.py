@@ -1,93 +1,155 @@
-"""Any runs against a baseline, query by query."""
+"""Any runs against a baseline: in the mean, and query by query."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from gccp.errors import GccpError
 
+from .datasets import grouped
+from .names import Namesakes, data_traits, model_key, model_names, told_apart
+from .omissions import Omissions, comparable
 from .runs import NO_MODEL, Run
-from .selection import extent
 from .significance import half_interval, holm, zero_mean_p
-from .table import Block, Number, Table
+from .table import Block, Number, PValue, Table
 
 TIE = 1e-9
 
 
-def against_baseline(runs: Sequence[Run], baselines: Sequence[Run], measure: str) -> Table:
+class Pair(NamedTuple):
+    """A run and its baseline, each with its name in the table."""
+
+    dataset: str
+    name: str
+    baseline_name: str
+    run: Run
+    baseline: Run
+
+    def scores(self) -> dict[str, tuple[float, float]]:
+        theirs = self.baseline.per_query
+        return {q: (score, theirs[q]) for q, score in self.run.per_query.items() if q in theirs}
+
+    def changes(self) -> list[tuple[str, float]]:
+        """For each query, from the largest loss to the largest gain."""
+        changes = ((query, ours - theirs) for query, (ours, theirs) in self.scores().items())
+        return sorted(changes, key=lambda change: change[1])
+
+
+def paired(runs: Sequence[Run], baselines: Sequence[Run], omissions: Omissions) -> list[Pair]:
     """Each run meets the baseline that has its queries and judgments."""
-    folders = {one.folder.resolve() for one in baselines}
-    others = [run for run in runs if run.folder.resolve() not in folders]
-    pairs = [(run, rival) for run in others if (rival := _rival(run, baselines, measure))]
+    rankings = {baseline.ranking for baseline in baselines}
+    others = [run for run in runs if run.is_stored and run.ranking not in rankings]
+    rivals = {run: _rival(run, baselines) for run in comparable(others, omissions)}
+    unmatched = (run for run, rival in rivals.items() if rival is None)
+    omissions.add(unmatched, "on other queries or judgments", "--baseline")
+    pairs = [(run, rival) for run, rival in rivals.items() if rival]
     if not pairs:
         raise GccpError(
-            f"No other run has {measure} on the baseline's queries and judgments. "
-            "Give both the same dataset, limit and measures."
+            "No other run is on the baseline's queries and judgments, and on more than one query. "
+            "Give both the same dataset and limit."
         )
+    models = model_names(run for pair in pairs for run in pair)
+    namesakes: Namesakes[tuple[str, ...]] = defaultdict(dict)
+    groups = grouped([run for run, _ in pairs])
+    for data in groups:
+        example = data.example
+        namesakes[f"{example.dataset}, {example.extent}"][example.data] = data_traits(data.runs)
+    names = told_apart(namesakes)
+    datasets = {run: names[data.example.data] for data in groups for run in data.runs}
+    return [
+        Pair(datasets[run], _name(run, models), _name(rival, models), run, rival)
+        for run, rival in pairs
+    ]
+
+
+def against_baseline(pairs: Sequence[Pair], omissions: Omissions) -> Table:
     block: Block = []
     p_values = []
-    for run, rival in pairs:
-        ours, theirs = run.values(measure), rival.values(measure)
-        scores = np.array([(ours[query], theirs[query]) for query in ours if query in theirs])
+    for pair in pairs:
+        scores = np.array(list(pair.scores().values()))
         changes = scores[:, 0] - scores[:, 1]
         change, reach = changes.mean(), half_interval(changes)
         interval = [None, None] if reach is None else [change - reach, change + reach]
         counts = (changes > TIE).sum(), (abs(changes) <= TIE).sum(), (changes < -TIE).sum()
         p_values.append(zero_mean_p(changes))
-        block.append(
-            [
-                f"{run.dataset}, {extent(run)}",
-                _name(run),
-                _name(rival),
-                *map(Number, [*scores.mean(0), change, *interval]),
-                *(Number(count, 0) for count in counts),
-            ]
-        )
-    for row, *own in zip(block, p_values, holm(p_values), strict=True):
-        row += [Number(p) for p in own]
+        numbers = map(Number, [*scores.mean(0), change, *interval])
+        block.append([*pair[:3], *numbers, *(Number(count, 0) for count in counts)])
+    for row, p, corrected in zip(block, p_values, holm(p_values), strict=True):
+        row += [PValue(p), PValue(corrected)]
+    measure = pairs[0].run.measure
     header = ["Dataset", "Run", "Baseline", measure, "baseline's", "difference", "95% from", "to"]
     caption = (
         f"Measured: {measure} against a baseline, with the 95% confidence interval of the "
         "difference, the queries won, tied and lost, and the p of a two-sided paired t-test, "
-        f"before and after Holm's correction for these {len(pairs)} tests."
+        f"before and after Holm's correction for these {len(pairs)} tests.{omissions.sentence()}"
     )
-    if left_out := len(others) - len(pairs):
-        caption += f" {left_out} runs with other queries, judgments or measures are left out."
-    return Table("compare", caption, [*header, "wins", "ties", "losses", "p", "p, Holm"], [block])
+    header += ["wins", "ties", "losses", "p", "p, Holm"]
+    return Table("compare", caption, header, [block], omissions.lines())
+
+
+def by_query(pairs: Sequence[Pair]) -> Table:
+    blocks: list[Block] = []
+    for pair in pairs:
+        scores = pair.scores()
+        blocks.append(
+            [
+                [
+                    pair.dataset,
+                    pair.name,
+                    pair.run.hash,
+                    query,
+                    *map(Number, (*scores[query], change)),
+                ]
+                for query, change in pair.changes()
+            ]
+        )
+    measure = pairs[0].run.measure
+    caption = (
+        f"Measured: each query's {measure} against the baseline, from the largest loss to the "
+        "largest gain. For a closer look, run gccp inspect HASH QUERY."
+    )
+    header = ["Dataset", "Run", "Hash", "Query", measure, "baseline's", "difference"]
+    return Table("compare-queries", caption, header, blocks)
 
 
 def named(runs: Sequence[Run], name: str) -> list[Run]:
-    """The runs of this variant, or of this method with its default settings."""
-    found = [run for run in runs if run.variant in (name, f"{name} anchor=spectral")]
-    if not found:
-        raise GccpError(
-            f"--baseline {name} is neither a folder nor the method of a run, such as "
-            f"{runs[0].variant!r}."
-        )
-    return found
+    """The runs with this label or variant, or of this method with its default settings."""
+    variants = (name, f"{name} anchor=spectral")
+    return [
+        run
+        for run in runs
+        if run.label == name or run.variant in variants or run.description.variant in variants
+    ]
 
 
-def _rival(run: Run, baselines: Sequence[Run], measure: str) -> Run | None:
-    def judged(one: Run) -> tuple[str, set[str]]:
-        return one.provenance["identity"]["qrels"], set(one.per_query)
+def _rival(run: Run, baselines: Sequence[Run]) -> Run | None:
+    def likeness(other: Run) -> tuple[bool, bool, bool]:
+        return other.data == run.data, other.model == run.model, other.weights == run.weights
 
-    def likeness(one: Run) -> tuple[bool, bool, bool]:
-        return one.model == run.model, one.data == run.data, one.weights == run.weights
-
-    fitting = [one for one in baselines if judged(one) == judged(run) and one.values(measure)]
-    if not (fitting and run.values(measure)):
+    fitting = [other for other in baselines if other.identity["qrels"] == run.identity["qrels"]]
+    if not fitting:
         return None
-    best = [one for one in fitting if likeness(one) == max(map(likeness, fitting))]
-    if any(one.values(measure) != best[0].values(measure) for one in best):
-        raise GccpError(
-            f"{best[0].folder} and {best[1].folder} could both be the baseline of {run.folder}: "
-            "give one as --baseline."
-        )
-    return best[0]
+    best, *equals = (other for other in fitting if likeness(other) == max(map(likeness, fitting)))
+    for other in equals:
+        if other.per_query != best.per_query:
+            raise GccpError(
+                f"{best.folder} and {other.folder} could both be the baseline of {run.folder}: "
+                "give one as --baseline."
+            )
+    return best
 
 
-def _name(run: Run) -> str:
-    model = "" if run.model == NO_MODEL else run.model
-    precision = f"({run.weights[0]})" if run.weights[0] else ""
-    depth = f"depth={run.data[0]}" if run.data[0] != 100 else ""
-    return " ".join(filter(None, [model, precision, run.label, depth]))
+def _name(run: Run, models: dict[str, str]) -> str:
+    model = "" if run.model == NO_MODEL else models[model_key(run)]
+    shows_precision = model and run.precision and run.precision not in model
+    depth = run.description.depth
+    method = f"{run.label} ({run.variant})" if run.label else run.marked_variant
+    words = [
+        model,
+        shows_precision and f"({run.precision})",
+        method,
+        depth != 100 and f"depth={depth}",
+    ]
+    return " ".join(str(word) for word in words if word)

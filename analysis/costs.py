@@ -27,7 +27,7 @@ class Prices(NamedTuple):
             raise GccpError(f"{problem}: it needs the prices prompt and generated.") from error
 
     def dollars(self, run: Run) -> float:
-        mean = run.costs["mean"]
+        mean = run.mean_costs
         return (
             float(mean["prompt_tokens"] * self.prompt + mean["generated_tokens"] * self.generated)
             / 1000
@@ -35,12 +35,12 @@ class Prices(NamedTuple):
 
 
 def seconds(run: Run) -> float:
-    return float(run.costs["mean"]["seconds"])
+    return float(run.mean_costs["seconds"])
 
 
 def seconds_side_by_side(run: Run) -> float:
     """As the paper takes PAGC's latency: its slowest component, and the work outside the model."""
-    if run.description.aggregation is None or run.has_cascade:  # whose stages wait for each other
+    if run.description.aggregation is None or run.has_budget:
         return seconds(run)
     latencies = []
     for query in run.costs["per_query"].values():

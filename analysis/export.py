@@ -5,19 +5,19 @@ import json
 from pathlib import Path
 
 from gccp.files import whole_folder
-from gccp.store.read import StoredRun, stored_runs
+from gccp.store.read import LABEL, StoredRun, find_folder
 
 
-def export(source: Path, target: Path) -> int:
-    """Gives the number of runs that were new."""
-    folders = {run: target / run.folder.relative_to(source) for run in stored_runs(source)}
-    new = {run: folder for run, folder in folders.items() if not folder.exists()}
-    for run, folder in new.items():
-        with whole_folder(folder) as draft:
-            for name, data in _files(run).items():
-                (draft / name).parent.mkdir(exist_ok=True)
-                (draft / f"{name}.gz").write_bytes(gzip.compress(data, mtime=0))
-    return len(new)
+def export(analysed: StoredRun, target: Path) -> bool:
+    """Gives whether the run was new there."""
+    run = StoredRun(analysed.folder)  # as it is stored, also if it is a replay
+    if not run.is_finished or find_folder(target, run.description.dataset, run.hash):
+        return False
+    with whole_folder(target / run.description.folder(run.hash)) as draft:
+        for name, data in _files(run).items():
+            (draft / name).parent.mkdir(exist_ok=True)
+            (draft / f"{name}.gz").write_bytes(gzip.compress(data, mtime=0))
+    return True
 
 
 def _files(run: StoredRun) -> dict[str, bytes]:
@@ -32,5 +32,6 @@ def _files(run: StoredRun) -> dict[str, bytes]:
             {**one, "path": one["path"] and Path(one["path"]).name} for one in provenance["inputs"]
         ]
     names = ["run.trec", "metrics.json", "costs.json", *components.values()]
-    files = {name: run.read(name) for name in names + ["evidence.json"] * bool(run.evidence)}
+    names += [name for name in ("evidence.json", LABEL) if run.path(name).exists()]
+    files = {name: run.read(name) for name in names}
     return {**files, "provenance.json": json.dumps(provenance, indent=1).encode()}

@@ -1,4 +1,4 @@
-"""The rows of the paper's tables and the points of its figures, as variants of runs."""
+"""The rows of the paper's tables, as variants of runs."""
 
 from typing import NamedTuple
 
@@ -79,38 +79,6 @@ ANCHORS = {
 }
 
 TRADEOFFS = [QG, RG_YN, RG_S, GCCP, *COMPARATIVE, ADAPTIVE, RIVAL]
-_SCHEDULES = [("10,5,5", 6), ("20,10,10", 12), ("40,20,20", 35), ("100", 60), ("100", 100)]
-BUDGETS = {
-    ADAPTIVE.label: [
-        ADAPTIVE.variant,
-        *(f"{ADAPTIVE.variant} rounds={rounds} k={k}" for rounds, k in _SCHEDULES),
-    ],
-    RIVAL.label: [RIVAL.variant, *(f"{RIVAL.variant} k={k}" for k in (5, 10, 35, 60, 100))],
-    QYG.label: [QYG.variant],
-}
-_AGGREGATORS = ["Linear", "Borda", "Condorcet", "Copeland", "Outrank", "MCT", "DIBRA"]
-# Each figure: its series, and in each the variant at every position.
-AGGREGATORS = {
-    row.label: {
-        name: row.variant + f" aggregation={name.lower()}" * (name != "Linear")
-        for name in _AGGREGATORS
-    }
-    for row in (QYG, QSG)
-}
-M_SWEEP = {
-    **{
-        row.label: {m: row.variant + f" m={m}" * (m != 10) for m in range(10, 101, 10)}
-        for row in (GCCP, QYG, QSG)
-    },
-    **{row.label: dict.fromkeys((10, 100), row.variant) for row in (QG, RG_YN, RG_S)},
-}
-Z_SWEEP = {
-    row.label: {
-        z: row.variant + f" z={z}" * (z != 10) + " max_tokens.anchor=640"
-        for z in (1, 2, 3, 5, 10, 15, 20)
-    }
-    for row in (GCCP, QYG, QSG)
-}
 
 # By the experiment that makes them.
 VARIANTS = {
@@ -120,14 +88,16 @@ VARIANTS = {
     "table4": {r.variant for kinds in COMPONENTS.values() for rows in kinds.values() for r in rows},
     "table5": {row.variant for rows in ANCHORS.values() for row in rows},
     "beyond": {QYG.variant, *(row.variant for row in OURS), "cross-encoder"},
-    "budgets": {variant for variants in BUDGETS.values() for variant in variants},
     "tradeoffs": {row.variant for row in TRADEOFFS},
-    **{
-        name: {variant for points in figure.values() for variant in points.values()}
-        for name, figure in (
-            ("aggregators", AGGREGATORS),
-            ("m-sweep", M_SWEEP),
-            ("z-sweep", Z_SWEEP),
-        )
-    },
 }
+
+
+def label_of(variant: str) -> str:
+    """The paper's name of the method, and then the settings that the variant adds to it."""
+    rows = [row for row in (*POINTWISE, *COMPARATIVE, *OURS) if _starts(variant, row.variant)]
+    row = max(rows, key=lambda row: len(row.variant), default=None)
+    return row.label + variant.removeprefix(row.variant) if row else variant
+
+
+def _starts(variant: str, words: str) -> bool:
+    return f"{variant} ".startswith(f"{words} ")

@@ -1,22 +1,26 @@
 """What a figure's panel shows: a trade-off, or series along a setting."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from .labels import Label
-from .layouts import BM25, Row
+from .layouts import BM25, QG, QYG, RG_S, RG_YN, Row
 from .runs import NO_MODEL, Run
 from .selection import Column, Selection
+from .series import Series
 from .significance import half_interval
-from .style import GREY, look
+from .style import GREY, OTHER_LOOKS, look
 
 # Draws on the axes, and gives the labels to place: none if there was nothing to draw.
 Panel = Callable[[Any, Selection, str, Column], list[Label]]
 Price = Callable[[list[Run]], float | None]  # of one method's runs on a column's datasets
-Series = Mapping[str, Mapping[Any, str]]
+MOST_TICKS = 12
+DASHES = ("-", "--", "-.", ":")
 
 
 def tradeoff(rows: Sequence[Row], unit: str, price: Price, least: Price | None = None) -> Panel:
@@ -34,8 +38,9 @@ def tradeoff(rows: Sequence[Row], unit: str, price: Price, least: Price | None =
             low, style = (least or price)(runs) or high, look(row.variant)
             if low != high:
                 axes.plot([low, high], [score] * 2, ":", **style, markevery=[1], mfc="white")
-            axes.plot(low, score, linestyle="", label=row.label, zorder=3, **style)
-            labels.append(Label(low, score, _short(row.label), style["color"]))
+            label = chosen.row_label(model, row)
+            axes.plot(low, score, linestyle="", label=label, zorder=3, **style)
+            labels.append(Label(low, score, _short(label), style["color"]))
         if not labels:
             return []
         front = pareto_front([(label.x, label.y) for label in labels])
@@ -56,68 +61,106 @@ def pareto_front(points: Sequence[tuple[float, float]]) -> list[tuple[float, flo
     return front
 
 
-def budgets(curves: Mapping[str, Sequence[str]]) -> Panel:
+def budgets(curves: Sequence[Series]) -> Panel:
     def draw(axes: Any, chosen: Selection, model: str, column: Column) -> list[Label]:
-        labels, longest = [], 0
-        for label, variants in curves.items():
+        drawn = _present(curves, chosen, model, column)
+        if not drawn:
+            return []
+        if whole := chosen.runs(model, QYG.variant, column):
+            drawn.append((QYG.label, look(QYG.variant), {None: whole}))
+        labels = []
+        for label, style, found in drawn:
             points = sorted(
-                (tokens / 1000, chosen.mean(model, variant, column) or 0)
-                for variant in variants
-                if (tokens := chosen.mean(model, variant, column, lambda run: run.tokens))
+                (fmean(run.tokens for run in runs) / 1000, fmean(run.score for run in runs))
+                for runs in found.values()
             )
-            if points:
-                style, longest = look(variants[0]), max(longest, len(points))
-                axes.plot(*zip(*points, strict=True), label=label, **style)
-                labels.append(Label(*points[len(points) // 2], _short(label), style["color"]))
+            axes.plot(*zip(*points, strict=True), label=label, **style)
+            labels.append(Label(*points[len(points) // 2], _short(label), style["color"]))
         axes.set_xlabel("Thousand tokens per query")
         axes.margins(0.06, 0.15)
         axes.set_xlim(left=0)
-        return labels + _first_stage(axes, chosen, column) if longest > 1 else []
+        return labels + _first_stage(axes, chosen, column)
 
     return draw
 
 
-def along(series: Series, axis: str | None) -> Panel:
-    """Lines with bands along a numeric axis. With no axis, marks with bars over categories."""
+def along_numbers(all_series: Sequence[Series], axis: str) -> Panel:
+    """Lines with bands. The pointwise scorers, which have no anchor, are level lines."""
 
     def draw(axes: Any, chosen: Selection, model: str, column: Column) -> list[Label]:
-        positions, labels, longest = list(next(iter(series.values()))), [], 0
-        for at, (label, points) in enumerate(series.items()):
-            runs = {x: chosen.runs(model, variant, column) for x, variant in points.items()}
-            found = {x: own for x, own in runs.items() if own}
-            if not found:
-                continue
-            scores = np.array([np.mean([run.score for run in own]) for own in found.values()])
-            style, places = look(next(iter(points.values()))), list(found)
-            if len(set(points.values())) == 1:  # a method that the setting does not affect
-                axes.plot(places, scores, "--", label=label, **style)
-            elif axis:
-                reach, longest = (
-                    within_query_intervals(list(found.values())),
-                    max(longest, len(found)),
-                )
-                axes.plot(places, scores, label=label, **style)
-                band = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
-                axes.fill_between(places, scores - reach, scores + reach, **band)
-            else:
-                reach, longest = (
-                    within_query_intervals(list(found.values())),
-                    max(longest, len(found)),
-                )
-                places = [positions.index(x) + 0.2 * at - 0.1 for x in found]
-                axes.plot(places, scores, linestyle="", label=label, **style)
-                axes.vlines(places, scores - reach, scores + reach, style["color"], linewidth=0.7)
-            labels.append(Label(places[-1], scores[-1], label, style["color"]))
-        if axis:
-            axes.set(xlabel=axis, xticks=positions)
-        else:
-            axes.set_xticks(range(len(positions)), positions, rotation=30, ha="right")
-        left, right = axes.get_xlim()
-        axes.set_xlim(left, right + 0.25 * (right - left))  # room for the labels
-        # The default setting alone, which every dataset has from the tables, is no figure.
-        return labels + _first_stage(axes, chosen, column) if longest > 1 else []
+        labels, ticks = [], set()
+        for label, style, found in _present(all_series, chosen, model, column):
+            places = list(map(int, found))
+            scores, reach = _means(found), within_query_intervals(list(found.values()))
+            axes.plot(places, scores, label=label, **style)
+            band = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
+            axes.fill_between(places, scores - reach, scores + reach, **band)
+            labels.append(Label(places[-1], scores[-1], _short(label), style["color"]))
+            ticks.update(places)
+        if not labels:
+            return []
+        for row in (QG, RG_YN, RG_S):
+            if (score := chosen.mean(model, row.variant, column)) is not None:
+                style = look(row.variant)
+                axes.plot([min(ticks), max(ticks)], [score] * 2, ":", label=row.label, **style)
+                labels.append(Label(max(ticks), score, row.label, style["color"]))
+        axes.set_xlabel(axis)
+        if len(ticks) <= MOST_TICKS:
+            axes.set_xticks(sorted(ticks))
+        return labels + _room_and_first_stage(axes, chosen, column)
 
     return draw
+
+
+def along_names(all_series: Sequence[Series]) -> Panel:
+    """Marks with bars over categories."""
+
+    def draw(axes: Any, chosen: Selection, model: str, column: Column) -> list[Label]:
+        drawn, labels = _present(all_series, chosen, model, column), []
+        if not drawn:
+            return []
+        names = list(dict.fromkeys(name for _, _, found in drawn for name in found))
+        for number, (label, style, found) in enumerate(drawn):
+            shift = 0.4 * ((number + 0.5) / len(drawn) - 0.5)
+            places = [names.index(name) + shift for name in found]
+            scores, reach = _means(found), within_query_intervals(list(found.values()))
+            axes.plot(places, scores, label=label, **{**style, "linestyle": ""})
+            axes.vlines(places, scores - reach, scores + reach, style["color"], linewidth=0.7)
+            labels.append(Label(places[-1], scores[-1], _short(label), style["color"]))
+        axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
+        return labels + _room_and_first_stage(axes, chosen, column)
+
+    return draw
+
+
+def _present(
+    all_series: Sequence[Series], chosen: Selection, model: str, column: Column
+) -> list[tuple[str, dict[str, Any], dict[Any, list[Run]]]]:
+    """The series that have two points or more in this panel, each with its label and style."""
+    drawn: list[tuple[str, dict[str, Any], dict[Any, list[Run]]]] = []
+    methods: Counter[str] = Counter()
+    for label, points in all_series:
+        runs = {value: chosen.runs(model, variant, column) for value, variant in points.items()}
+        if len(found := {value: present for value, present in runs.items() if present}) > 1:
+            example = next(iter(found.values()))[0]
+            style = look(example.variant)
+            # A method's further series need other looks than its first.
+            if repeat := methods[example.description.method]:
+                colour, marker = OTHER_LOOKS[(len(drawn) * 7) % len(OTHER_LOOKS)]
+                style = {"color": colour, "marker": marker, "linestyle": DASHES[repeat % 4]}
+            methods[example.description.method] += 1
+            drawn.append((label, style, found))
+    return drawn
+
+
+def _means(found: dict[Any, list[Run]]) -> Any:
+    return np.array([fmean(run.score for run in runs) for runs in found.values()])
+
+
+def _room_and_first_stage(axes: Any, chosen: Selection, column: Column) -> list[Label]:
+    left, right = axes.get_xlim()
+    axes.set_xlim(left, right + 0.25 * (right - left))  # for the labels at the lines' ends
+    return _first_stage(axes, chosen, column)
 
 
 def within_query_intervals(settings: Sequence[Sequence[Run]]) -> Any:
@@ -125,9 +168,13 @@ def within_query_intervals(settings: Sequence[Sequence[Run]]) -> Any:
 
     Queries differ far more than settings do, so each query's mean over the settings is taken out.
     """
-    scores = np.array(
-        [[run.per_query[q] for run in own for q in sorted(run.per_query)] for own in settings]
-    )
+    values = [
+        {(run.dataset, query): value for run in runs for query, value in run.per_query.items()}
+        for runs in settings
+    ]
+    # A measure may be undefined for a query under one setting and not under another.
+    queries = [query for query in values[0] if all(query in setting for setting in values)]
+    scores = np.array([[setting[query] for query in queries] for setting in values])
     correction = np.sqrt(len(scores) / max(len(scores) - 1, 1))
     return correction * np.array([half_interval(row) or 0 for row in scores - scores.mean(axis=0)])
 

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
-from .table import Cell, Table
+from .table import Cell, PValue, Table
 
 LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -86,14 +86,20 @@ def comma_separated(table: Table) -> str:
 
     def plain(cell: Cell) -> str:
         if isinstance(cell, str):
-            # A spreadsheet would run these as formulas.
-            return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+            return as_spreadsheet_text(cell)
+        if isinstance(cell, PValue) and cell.is_too_small:
+            return f"{cell.value:.1e}"
         return "" if cell.value is None else str(cell)
 
     rows: list[Sequence[Cell]] = [table.header, *table.rows]
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(plain, row) for row in rows)
     return text.getvalue()
+
+
+def as_spreadsheet_text(text: str) -> str:
+    """With an apostrophe before what a spreadsheet would run as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def hypertext(table: Table) -> str:
@@ -113,4 +119,5 @@ def hypertext(table: Table) -> str:
 def _styled(cell: Cell, text: Callable[[str], str], best: str, second: str, dagger: str) -> str:
     if isinstance(cell, str):
         return text(cell)
-    return {1: best, 2: second}.get(cell.place or 0, "%s") % cell + dagger * cell.dagger
+    marked = {1: best, 2: second}.get(cell.place or 0, "%s") % text(str(cell))
+    return marked + dagger if cell.dagger else marked

@@ -1,14 +1,12 @@
 """A run that replays the scores of a model's runs stands in the tables as that model's."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
-from gccp.data.roles.runs import read_run
-from gccp.digest import mapping_digest
+from gccp.digest import digest, mapping_digest
 
 from .runs import Run
 
@@ -16,61 +14,125 @@ STORED = "gccp.rankers.stored.Stored"
 SHARED_OUT = ("prompt_tokens", "generated_tokens")
 
 
-@dataclass(frozen=True)
+class Source(NamedTuple):
+    run: Run
+    scorer: dict[str, Any]  # the part of that run's identity which gave the scores
+
+
 class Replay(Run):
-    sources: tuple[Run, ...]
     is_replay = True
+
+    def __init__(self, stored: Run, sources: dict[str, Source]) -> None:
+        """`sources` are by the digest of the node that replays each."""
+        super().__init__(stored.folder)
+        self._stored, self._sources = stored, sources
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
-        own, source = Run(self.folder).provenance, self.sources[0]
-        anchor = next(filter(None, (one.description.anchor for one in self.sources)), None)
-        about = {**own["run"], "models": source.description.models, "anchor": anchor}
-        return {**own, "run": about, "models": source.provenance["models"], "timed_on": []}
+        """With each scorer in the place of its replay, so that it is named like a live run."""
+        provenance, source = self._stored.provenance, next(iter(self._sources.values())).run
+        return {
+            **provenance,
+            "run": {**provenance["run"], "models": source.description.models},
+            "identity": {
+                **self._stored.identity,
+                **{k: v for k, v in source.identity.items() if k == "long_documents"},
+                "method": self._live(self._stored.identity["method"]),
+            },
+            "models": source.provenance["models"],
+            "timed_on": [],
+        }
 
     @cached_property
     def costs(self) -> Any:
         """A score that was read costs the mean tokens of that scorer's prompts for the query."""
-        costs = Run(self.folder).costs
-        for query, own in costs["per_query"].items():
-            for source in self.sources:
-                read = own["components"].get(source.description.method, {}).get("prompts", 0)
-                whole = source.costs["per_query"][query]
-                for key in SHARED_OUT if read else ():
-                    own[key] += whole[key] * read / whole["prompts"]
-        for key in SHARED_OUT:
-            costs["mean"][key] = fmean(own[key] for own in costs["per_query"].values())
+        costs = self._stored.costs
+        replayed = {digest(node): node["name"] for node in _replayed(self._stored)}
+        for query, cost in costs["per_query"].items():
+            for key, (run, scorer) in self._sources.items():
+                if read := cost["components"].get(replayed[key], {}).get("prompts", 0):
+                    whole = run.costs["per_query"][query]["components"][scorer["name"]]
+                    for kind in SHARED_OUT:
+                        cost[kind] += whole[kind] * read / whole["prompts"]
+        for kind in SHARED_OUT:
+            costs["mean"][kind] = fmean(cost[kind] for cost in costs["per_query"].values())
         return costs
+
+    @cached_property
+    def mean_costs(self) -> dict[str, float]:
+        return dict(self.costs["mean"])
+
+    def _live(self, node: Any) -> Any:
+        if isinstance(node, list):
+            return [self._live(child) for child in node]
+        if not isinstance(node, dict):
+            return node
+        if node.get("_target_") == STORED:
+            return self._sources[digest(node)].scorer
+        return {key: self._live(child) for key, child in node.items()}
 
 
 def with_replays(runs: Sequence[Run]) -> list[Run]:
-    """A source must have the scorer's name, the same candidates, and exactly those scores."""
+    """A source is a run on the same dataset that stored exactly the scores which were replayed."""
 
     @cache
-    def scores(path: Path) -> str:
+    def scores_digest(path: Path) -> str:
+        from gccp.data.roles.runs import read_run
+
         return mapping_digest(read_run(path))
 
-    def source(run: Run, name: str, wanted: str) -> Run | None:
-        for other in runs:
-            about = other.description
-            if about.method == name and about.models and not about.changes:
-                file = other.provenance["components"].get(name)
-                if file and other.data == run.data and scores(other.path(file)) == wanted:
-                    return other
+    def source(replay: Run, node: dict[str, Any]) -> Source | None:
+        for run, name in _possible_sources(replay, node["name"], runs):
+            scorers = (
+                part for part in method_nodes(run.identity["method"]) if part["name"] == name
+            )
+            scorer = next(scorers, None)
+            is_scorer = scorer is not None and len(list(method_nodes(scorer))) == 1
+            if scorer and is_scorer and scorer["_target_"] != STORED:
+                file = run.path(run.provenance["components"][name])
+                if file.is_file() and scores_digest(file) == node["run"]:
+                    return Source(run, scorer)
         return None
 
     def resolved(run: Run) -> Run:
-        files = dict(_replayed(run.provenance["identity"]["method"]))
-        found = [own for name, wanted in files.items() if (own := source(run, name, wanted))]
-        is_whole = len(found) == len(files) and len({(s.model, s.weights) for s in found}) == 1
-        return Replay(run.folder, tuple(found)) if is_whole else run
+        found = {digest(node): source(run, node) for node in _replayed(run)}
+        sources = {key: source for key, source in found.items() if source}
+        setups = {
+            digest([source.run.models, source.run.identity.get("long_documents")])
+            for source in sources.values()
+        }
+        return Replay(run, sources) if len(sources) == len(found) and len(setups) == 1 else run
 
     return [run if run.description.models else resolved(run) for run in runs]
 
 
-def _replayed(node: Any) -> Iterator[tuple[str, str]]:
-    if isinstance(node, dict) and node.get("_target_") == STORED:
-        yield node["name"], node["run"]
-    elif isinstance(node, dict | list):
+def method_nodes(node: Any) -> Iterator[dict[str, Any]]:
+    """A method, and all the methods within it."""
+    if isinstance(node, dict) and "_target_" in node and "name" in node:
+        yield node
+    if isinstance(node, dict | list):
         for child in node.values() if isinstance(node, dict) else node:
-            yield from _replayed(child)
+            yield from method_nodes(child)
+
+
+def _replayed(run: Run) -> list[dict[str, Any]]:
+    return [node for node in method_nodes(run.identity["method"]) if node["_target_"] == STORED]
+
+
+def _possible_sources(replay: Run, name: str, runs: Sequence[Run]) -> Iterator[tuple[Run, str]]:
+    """Runs with the name of one of their components, the likeliest first."""
+
+    def could_be(run: Run) -> bool:
+        return run.dataset == replay.dataset and bool(run.description.models)
+
+    # The file that was replayed may lie in a run outside the folders that are analysed.
+    for node in method_nodes(replay.config.get("method")):
+        file = Path(str(node.get("run"))).expanduser()
+        if node["name"] == name and any((folder := file.parent.parent).glob("provenance.json*")):
+            run = Run(folder)
+            for component, stored in run.provenance["components"].items():
+                if could_be(run) and run.path(stored) == file:
+                    yield run, component
+    others = [run for run in runs if could_be(run) and name in run.provenance["components"]]
+    others.sort(key=lambda run: (run.data != replay.data, len(run.description.variant)))
+    yield from ((run, name) for run in others)

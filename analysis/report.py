@@ -9,12 +9,13 @@ from .figures import Plot, save
 from .render import hypertext
 from .table import Table
 
+PIXELS_AN_INCH = 150  # at which a figure's text is as large as the page's
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 78rem; margin: 2rem auto; padding: 0 1rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 13px }
 thead, tbody { border-block: 1px solid } th, td { padding: .15rem .5rem; text-align: left }
 .number { text-align: right }
-section, pre { overflow-x: auto } img { width: 30rem; max-width: 100% }
+section, pre { overflow-x: auto } img { max-width: 100% }
 """
 
 
@@ -34,6 +35,7 @@ def _title(name: str) -> str:
     titles = {
         "beyond": "Beyond the paper",
         "reported": "Reported and measured",
+        "sweeps": "Sweeps of a setting",
         "budgets": "Quality against tokens",
         "m-sweep": "Sweep of m",
         "z-sweep": "Sweep of z",
@@ -45,9 +47,10 @@ def _image(plot: Plot) -> str:
     save(plot, image := io.BytesIO(), "png")
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     caption = html.escape(plot.caption)
-    return f'<p>{caption}</p>\n<img src="{source}" alt="{caption}">\n'
+    width = round(plot.figure.get_figwidth() * PIXELS_AN_INCH)
+    return f'<p>{caption}</p>\n<img src="{source}" alt="{caption}" width="{width}">\n'
 
 
 def _notes(notes: Sequence[str]) -> str:
     text = html.escape("\n".join(notes))
-    return f"<details><summary>What is missing</summary><pre>{text}</pre></details>" * bool(notes)
+    return f"<details><summary>What is missing</summary><pre>{text}</pre></details>" if text else ""

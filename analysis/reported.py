@@ -2,12 +2,18 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import fmean
 
 import pandas as pd
 
+from gccp.evaluation import HEADLINE
+
+from .datasets import grouped
+from .paper import GROUPS, is_as_in_paper
 from .runs import NO_MODEL, Run
-from .selection import GROUPS, Column, Selection
-from .table import Block, Number, Table
+from .selection import Column, Selection
+from .significance import half_interval_of_mean
+from .table import Block, Cell, Number, Table
 from .tables import prompts
 
 
@@ -16,38 +22,46 @@ def reported() -> pd.DataFrame:
 
 
 def against_the_paper(runs: Sequence[Run]) -> Table:
-    """Only runs of the paper's extent count: every query, at depth 100."""
+    """Only runs on the paper's data count: every query, its BM25 candidates, and depth 100."""
     figures = reported()
-    whole = [run for run in runs if (run.description.depth, run.description.limit) == (100, None)]
-    chosen = Selection(
-        [run for run in whole if run.model in set(figures.model)], set(figures.variant)
-    )
+    models, variants, names = set(figures.model), set(figures.variant), set(figures["column"])
+    offered = [run for run in runs if run.model in models and run.variant in variants]
+    whole, partial = [], []
+    for data in grouped([run for run in offered if run.dataset in names]):
+        if not is_as_in_paper(data.example, data.first_stage):
+            partial += data.runs
+        elif data.example.measure == HEADLINE:
+            whole += data.runs
+    chosen = Selection(whole, variants)
+    chosen.omissions.add(partial, "not on all of the paper's queries and candidates", "gccp runs")
     blocks = []
     for number, cells in figures.groupby("table"):
         block: Block = []
-        for model, variant, name, theirs in cells.drop(columns="table").itertuples(index=False):
+        for label, variant, name, theirs in cells.drop(columns="table").itertuples(index=False):
             column = Column(name, GROUPS.get(name, (name,)))
-            ours = chosen.mean(
-                model, variant, column, prompts if number == 3 else lambda r: r.score
-            )
-            if ours is not None:
-                numbers = (
-                    Number(v, 1 if number == 3 else 4)
-                    for v in (theirs, ours, round(ours, 4) - theirs)
-                )
-                block.append(
-                    [
-                        str(number),
-                        model * (model != NO_MODEL),
-                        variant,
-                        chosen.heading(column),
-                        *numbers,
-                    ]
-                )
-        blocks += [block] * bool(block)
+            namesakes = [model for model in chosen.models if chosen.example(model).model == label]
+            for model in [NO_MODEL] if label == NO_MODEL else namesakes:
+                if ours := chosen.runs(model, variant, column):
+                    row = [str(number), "" if model == NO_MODEL else model, variant]
+                    block.append([*row, chosen.heading(column), *_cells(ours, theirs, number == 3)])
+        if block:
+            blocks.append(block)
     title = (
-        "Every cell that both the paper and these runs have. Table 3 counts prompts, but the "
-        "paper's count for PRP-Heapsort is of comparisons, which take two prompts each."
+        f"Every cell that both the paper and these runs have: {HEADLINE}, with the 95% confidence "
+        "interval of the measured mean over the queries. Table 3 counts prompts, but the paper's "
+        "count for PRP-Heapsort is of comparisons, which take two prompts each."
     )
-    header = ["Table", "Model", "Method", "Dataset", "reported", "measured", "difference"]
-    return Table("reported", f"{title} {chosen.caption()}", header, blocks)
+    header = ["Table", "Model", "Method", "Dataset", "95% from", "to"]
+    header += ["reported", "measured", "difference"]
+    return Table(
+        "reported", f"{title} {chosen.caption()}", header, blocks, chosen.omissions.lines()
+    )
+
+
+def _cells(runs: list[Run], theirs: float, counts_prompts: bool) -> list[Cell]:
+    ours = fmean(prompts(run) if counts_prompts else run.score for run in runs)
+    scores = [list(run.per_query.values()) for run in runs]
+    reach = None if counts_prompts else half_interval_of_mean(scores)
+    interval = [None, None] if reach is None else [ours - reach, ours + reach]
+    digits = 1 if counts_prompts else 4
+    return [Number(value, digits) for value in (*interval, theirs, ours, round(ours, 4) - theirs)]

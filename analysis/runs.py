@@ -1,131 +1,168 @@
-"""Stored runs, as the analysis sees them."""
+"""A stored run, as the analysis sees it."""
 
-from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from gccp.errors import GccpError
+from gccp.digest import digest
 from gccp.evaluation import HEADLINE
-from gccp.store.read import StoredRun, stored_runs
+from gccp.store.description import Description
+from gccp.store.identity import DATA_FIELDS, ranking_hash
+from gccp.store.read import StoredRun
 
 RESULTS = Path(__file__).parents[1] / "results"
 NO_MODEL = "no-model"
+FIRST_STAGE = "bm25"
 COMMAND = "python run.py" if __package__ == "analysis" else "gccp"  # a wheel has no run.py
+OF_THE_MACHINE = ("hardware", "device", "loaded")  # in a model's provenance, beside its identity
 
 
-@dataclass(frozen=True)
 class Run(StoredRun):
     is_replay = False
+    is_stored = True  # false for a first stage that is known from another run
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self.measure = HEADLINE  # the one that `score` and `per_query` give
+        self.repeats: list[str] = []  # the hashes of the same run with other measures
+        self.helper_names: dict[str, str] = {}  # by model key, where labels are not enough
 
     @property
     def dataset(self) -> str:
         return self.description.dataset
 
+    @cached_property
+    def models(self) -> list[dict[str, Any]]:
+        """Each model's identity."""
+        return [
+            {key: value for key, value in model.items() if key not in OF_THE_MACHINE}
+            for model in self.provenance["models"]
+        ]
+
     @property
     def model(self) -> str:
         """The language model. A trained reranker by itself has none, and stands beside BM25."""
-        models = self.provenance["models"]
-        return NO_MODEL if all(map(_is_supervised, models)) else self.description.models[0]
-
-    @cached_property
-    def variant(self) -> str:
-        """The method and its settings, with any further model that it uses."""
-        helpers = [f"with {model}" for model in self.description.models if model != self.model]
-        return " ".join([self.description.variant, *helpers])
+        return NO_MODEL if all(map(_is_supervised, self.models)) else self.description.models[0]
 
     @property
-    def label(self) -> str:
+    def weights(self) -> dict[str, Any]:
+        """The language model's identity. Runs share a row only if it is equal."""
+        return {} if self.model == NO_MODEL else self.models[0]
+
+    @property
+    def precision(self) -> str | None:
+        return self.models[0].get("precision") if self.models else None
+
+    @property
+    def helpers(self) -> list[dict[str, Any]]:
+        """The models beside the language model, such as a trained reranker."""
+        return self.models if self.model == NO_MODEL else self.models[1:]
+
+    @property
+    def variant(self) -> str:
+        """The method and its settings, with any further model that it uses."""
+        return self.variant_of(self.description)
+
+    def variant_of(self, description: Description) -> str:
+        names = (self.helper_names.get(digest(model), model_label(model)) for model in self.helpers)
+        return " ".join([description.variant, *(f"with {name}" for name in names)])
+
+    @property
+    def marked_variant(self) -> str:
         """The variant, marked if it is no zero-shot method of the paper."""
         about = self.description
         choices = f"{about.anchor}+{about.aggregation}".split("+")
-        is_adaptive = "gccp.rankers.adaptive." in str(self.provenance["identity"]["method"])
         marks = {
-            "ours": self.has_cascade
-            or is_adaptive
-            or not {"interleaved", "calibrated"}.isdisjoint(choices),
-            "supervised": any(map(_is_supervised, self.provenance["models"])),
+            "ours": self.has_budget or not {"interleaved", "calibrated"}.isdisjoint(choices),
+            "supervised": any(map(_is_supervised, self.models)),
         }
         held = ", ".join(mark for mark, holds in marks.items() if holds)
         return f"{self.variant} ({held})" if held else self.variant
 
     @property
-    def has_cascade(self) -> bool:
-        return "gccp.rankers.cascade." in str(self.provenance["identity"]["method"])
+    def is_first_stage(self) -> bool:
+        return self.description.variant == FIRST_STAGE
+
+    @cached_property
+    def has_budget(self) -> bool:
+        """Whether it is or holds a cascade or adaptive PAGC, whose stages wait for each other."""
+        method = str(self.identity["method"])
+        return "gccp.rankers.cascade." in method or "gccp.rankers.adaptive." in method
+
+    @property
+    def is_fusion(self) -> bool:
+        return bool(self.identity["method"].get("_target_") == "gccp.rankers.fusion.Fusion")
 
     @property
     def score(self) -> float:
-        return float(self.metrics["mean"][HEADLINE])
+        return float(self.metrics["mean"][self.measure])
 
     @property
     def per_query(self) -> dict[str, float]:
-        return self.values(HEADLINE)
-
-    def values(self, measure: str) -> dict[str, float]:
         rows = self.metrics["per_query"].items()
-        return {query: row[measure] for query, row in rows if measure in row}
+        return {query: row[self.measure] for query, row in rows if self.measure in row}
+
+    @property
+    def size(self) -> int:
+        """The number of queries."""
+        return int(self.provenance["queries"])
+
+    @property
+    def is_cut(self) -> bool:
+        return self.description.limit == self.size
+
+    @property
+    def extent(self) -> str:
+        count = f"{self.size} {'query' if self.size == 1 else 'queries'}"
+        return f"first {count}" if self.is_cut else count
+
+    @cached_property
+    def mean_costs(self) -> dict[str, float]:
+        return self.means("costs.json")
 
     @property
     def tokens(self) -> float:
-        return float(self.costs["mean"]["prompt_tokens"] + self.costs["mean"]["generated_tokens"])
+        """For a query, on average."""
+        return self.mean_costs["prompt_tokens"] + self.mean_costs["generated_tokens"]
 
-    @property
+    @cached_property
     def data(self) -> tuple[Any, ...]:
-        """Runs on one dataset compare only if this is equal."""
-        identity = self.provenance["identity"]
-        return self.description.depth, identity["candidates"], identity["qrels"]
+        """Runs share a column only if this is equal. Its last item is the judgments' hash."""
+        return self.dataset, *(self.identity.get(field) for field in DATA_FIELDS)
 
-    @property
-    def weights(self) -> tuple[Any, ...]:
-        """Runs of one model compare only if this is equal."""
-        model: dict[str, Any] = {} if self.model == NO_MODEL else self.provenance["models"][0]
-        reading = model.get("labels"), str(model.get("extra_body"))
-        return model.get("precision"), model.get("revision"), *reading
+    @cached_property
+    def ranking(self) -> tuple[str, str, str]:
+        """Equal for one run that was stored twice, with other measures or another timing."""
+        return self.dataset, f"{self.model} {self.variant}", ranking_hash(self.identity)
 
     @property
     def clock(self) -> tuple[Any, ...]:
         """Seconds compare only if this is equal."""
         return self.description.timing, *self.provenance["timed_on"]
 
+    @property
+    def age(self) -> tuple[str, float]:
+        """Sorts the latest run last. Releases up to 0.2 recorded whole seconds."""
+        return self.provenance["finished"], self.path("provenance.json").stat().st_mtime
+
+    @property
+    def name(self) -> str:
+        """In full, for a message."""
+        model = [] if self.model == NO_MODEL else [self.model]
+        return " ".join([self.dataset, *model, self.description.title, f"[{self.hash}]"])
+
+
+def model_label(model: dict[str, Any]) -> str:
+    return str(model.get("name")).rpartition("/")[2]
+
 
 def _is_supervised(model: dict[str, Any]) -> bool:
     return bool(model.get("supervised"))
 
 
-def load_runs(*roots: Path) -> list[Run]:
-    """The judged runs under `roots`: by default outputs/, or the project's own if that has none.
-
-    The bundled sample is no benchmark, so it counts only where there is nothing else.
-    """
-    from .replays import with_replays  # which subclasses Run
-
-    sample: list[Run] = []
-    for folders in [roots] if roots else [(Path("outputs"),), (RESULTS,)]:
-        found = dict.fromkeys(Run(one.folder) for folder in folders for one in stored_runs(folder))
-        runs = [run for run in found if run.metrics["mean"]]
-        if real := [run for run in runs if run.dataset != "demo"]:
-            return with_replays(real)
-        sample = sample or runs
-    if sample:
-        return with_replays(sample)
-    names = ", ".join(map(str, roots)) or "outputs"
-    raise GccpError(f"{names} holds no run with judgments: make some with {COMMAND}.")
-
-
-def frame(runs: list[Run]) -> pd.DataFrame:
-    """One row a run, with its costs per query."""
-    return pd.DataFrame(
-        {
-            "dataset": run.dataset,
-            "model": run.model,
-            "variant": run.variant,
-            "precision": run.weights[0],
-            "depth": run.description.depth,
-            "queries": run.provenance["queries"],
-            HEADLINE: run.score,
-            **run.costs["mean"],
-        }
-        for run in runs
-    )
+def __getattr__(name: str) -> Any:
+    """Copies of the released notebooks import these two from here."""
+    if name not in ("frame", "load_runs"):
+        raise AttributeError(name)
+    return getattr(import_module(".loading", __package__), name)

@@ -1,20 +1,20 @@
-"""Chooses the runs that may stand in one table or figure."""
+"""Puts each run in its cell of a table or figure, or says why it has none."""
 
 import shlex
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from .runs import COMMAND, NO_MODEL, Run
-from .table import Number
+from gccp.evaluation import HEADLINE
 
-GROUPS = {
-    "TREC DL": ("dl19", "dl20"),
-    "BEIR": ("covid", "robust04", "touche", "scifact", "signal", "news", "dbpedia", "nfcorpus"),
-}
-PAPER_DATASETS = [dataset for datasets in GROUPS.values() for dataset in datasets]
-MODEL_ORDER = ["flan-t5-small", "flan-t5-base", "flan-t5-large", "flan-t5-xl", "flan-ul2"]
+from . import paper
+from .datasets import by_column_name, grouped
+from .layouts import Row
+from .names import model_key, model_names
+from .omissions import Omissions, comparable
+from .runs import COMMAND, FIRST_STAGE, NO_MODEL, Run
+from .table import Number
 
 
 class Column(NamedTuple):
@@ -25,34 +25,59 @@ class Column(NamedTuple):
 
 
 class Selection:
-    """One set of candidates a dataset, and one precision a model.
+    """The runs of these variants, with their first stages.
 
-    Where the runs offer a choice, the one that fills most cells wins, and `notes` names the rest.
-    Runs on fewer of a dataset's queries count as a dataset of their own, such as `dl19 first 10`.
+    Models that share a name get rows of their own, and data that share a name get columns of
+    their own, such as `dl19 first 10`. The caption names every run that has no cell.
     """
 
-    def __init__(self, runs: Iterable[Run], variants: Collection[str]) -> None:
+    def __init__(self, runs: Sequence[Run], variants: Collection[str]) -> None:
+        self.measure = runs[0].measure if runs else HEADLINE
+        self.omissions = Omissions()
         offered = [run for run in runs if run.variant in variants]
-        kept = largest_share(offered, lambda run: (run.dataset, _size(run)), lambda run: run.data)
-        kept = largest_share(kept, lambda run: run.model, lambda run: run.weights)
-        kept.sort(key=lambda run: run.provenance["finished"])
-        names = _extent_names(kept)
-        kept = [run for run in kept if (run.dataset, _size(run)) in names]
-        self._runs = {(r.model, r.variant, names[r.dataset, _size(r)]): r for r in kept}
-        self._left_out = len(offered) - len(kept)
+        data = {run.data for run in offered}
+        judged = {run.data[-1] for run in offered if run.is_fusion}
+        if FIRST_STAGE not in variants:
+            offered += [
+                r for r in runs if r.is_first_stage and (r.data in data or r.data[-1] in judged)
+            ]
+        self._data = by_column_name(grouped(comparable(offered, self.omissions)), self.omissions)
+        names = model_names(run for data in self._data.values() for run in data.runs)
+        self._runs: dict[tuple[str, str, str], Run] = {}
+        for column, group in self._data.items():
+            for run in sorted(group.runs, key=lambda run: run.age, reverse=True):
+                if self._runs.setdefault((names[model_key(run)], run.variant, column), run) != run:
+                    self.omissions.add([run], "whose cell a later run has", f"--hash {run.hash}")
         self._missing: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
-        found = {run.model for run in kept} - {NO_MODEL}
-        self.models = [m for m in MODEL_ORDER if m in found] + sorted(found - set(MODEL_ORDER))
-        present = set(names.values())
-        self.own_datasets = sorted(present - set(PAPER_DATASETS))
-        self.datasets = [name for name in PAPER_DATASETS if name in present] + self.own_datasets
+        self._models = {key[0]: run for key, run in self._runs.items() if key[0] != NO_MODEL}
+        self.models = sorted(self._models, key=lambda name: (_place(self._models[name]), name))
+        self.own_datasets = sorted(self._data.keys() - set(paper.DATASETS))
+        self.datasets = [name for name in paper.DATASETS if name in self._data] + self.own_datasets
 
     def has(self, model: str, variant: str) -> bool:
         return any((model, variant, dataset) in self._runs for dataset in self.datasets)
 
+    def example(self, model: str) -> Run:
+        return self._models[model]
+
+    def dataset_of(self, name: str) -> str:
+        """The dataset that a column such as `dl19 first 10` is of."""
+        return self._data[name].example.dataset if name in self._data else name
+
+    def row_label(self, model: str, row: Row) -> str:
+        """The user's label if there is one, with the row's name if another row has that label."""
+        labels: dict[str, dict[str, None]] = defaultdict(dict)
+        for (name, variant, _), run in self._runs.items():
+            if name == model and run.label:
+                labels[variant][run.label] = None
+        if not (chosen := labels.pop(row.variant, None)):
+            return row.label
+        label = " / ".join(chosen)
+        return f"{label} ({row.variant})" if chosen in labels.values() else label
+
     def without_repeats(self) -> list[str]:
-        """The datasets, but for those that are the first queries of another."""
-        return [name for name in self.datasets if self._example(name).dataset == name]
+        """The datasets, but for those that are the first queries of another, or a variant of it."""
+        return [name for name in self.datasets if self.dataset_of(name) == name]
 
     def runs(self, model: str, variant: str, column: Column) -> list[Run] | None:
         """None unless every dataset of the column is there."""
@@ -65,150 +90,108 @@ class Selection:
         model: str,
         variant: str,
         column: Column,
-        of: Callable[[Run], float] = lambda r: r.score,
+        of: Callable[[Run], float] = lambda run: run.score,
     ) -> float | None:
         runs = self.runs(model, variant, column)
         return fmean(map(of, runs)) if runs else None
 
     def number(self, model: str, variant: str, column: Column) -> Number:
-        return Number(self.mean(model, variant, column), can_win=self.queries(column) > 1)
-
-    def queries(self, column: Column) -> int:
-        return sum(_size(self._example(name)) for name in column.datasets if name in self.datasets)
+        return Number(self.mean(model, variant, column))
 
     def heading(self, column: Column) -> str:
         """The column's name, which says so if it lacks some of a dataset's queries."""
         name = column.name if len(column.datasets) == 1 else f"{column.name} avg"
         if not set(column.datasets) <= set(self.without_repeats()):
             return name
-        runs = map(self._example, column.datasets)
-        limits = {_size(run) if _is_cut(run) else None for run in runs}
-        if len(limits) > 1:
-            return f"{name} (not all queries)"
-        return f"{name} first {limit}" if (limit := limits.pop()) else name
+        groups = [self._data[dataset] for dataset in column.datasets]
+        if all(paper.has_all_queries(data.example) for data in groups):
+            return name
+        sizes = {data.example.size if data.is_sample else None for data in groups}
+        if len(sizes) == 1 and None not in sizes:
+            return f"{name} first {sizes.pop()}"
+        return f"{name} ({groups[0].example.extent if len(groups) == 1 else 'not all queries'})"
 
     def all_columns(self) -> list[Column]:
         columns = []
-        for group, datasets in GROUPS.items():
+        for group, datasets in paper.GROUPS.items():
             columns += [*(Column(name, (name,)) for name in datasets), Column(group, datasets)]
         return columns + [Column(name, (name,)) for name in self.own_datasets]
 
-    def summary_columns(self, groups: Iterable[str] = GROUPS) -> list[Column]:
+    def summary_columns(self, groups: Iterable[str] = paper.GROUPS) -> list[Column]:
         """The averages, and beside one that some row cannot fill, its datasets by themselves."""
         columns = []
         for group in groups:
+            datasets = paper.GROUPS[group]
             rows: dict[tuple[str, str], set[str]] = defaultdict(set)
             for model, variant, dataset in self._runs:
-                if dataset in GROUPS[group]:
+                if dataset in datasets:
                     rows[model, variant].add(dataset)
-            if any(len(own) < len(GROUPS[group]) for own in rows.values()):
-                columns += [
-                    Column(name, (name,)) for name in GROUPS[group] if name in self.datasets
-                ]
-            columns.append(Column(group, GROUPS[group]))
+            if any(len(present) < len(datasets) for present in rows.values()):
+                columns += [Column(name, (name,)) for name in datasets if name in self.datasets]
+            columns.append(Column(group, datasets))
         return columns + [Column(name, (name,)) for name in self.own_datasets]
 
     def caption(self, columns: Sequence[Column] | None = None, model: str | None = None) -> str:
-        """Names every model and dataset, or only those given."""
+        """Names every model and dataset, or only those given, and then what is left out."""
         shown = {name for column in columns or self.all_columns() for name in column.datasets}
-        runs = [
-            run
-            for (own, _, name), run in self._runs.items()
-            if name in shown and model in (None, own)
-        ]
+        runs = {
+            key: run
+            for key, run in self._runs.items()
+            if key[2] in shown and model in (None, key[0])
+        }
         if not runs:
-            return "No runs yet."
-        models = {run.model: run.weights[0] for run in runs}
-        named = [m for m in self.models if m in models]
-        parts = [", ".join(f"{m} ({models[m]})" if models[m] else m for m in named)]
+            return f"No runs yet.{self.omissions.sentence()}"
+        models = [name for name in self.models if any(key[0] == name for key in runs)]
+        parts = [", ".join(map(self._with_precision, models))]
         for dataset in filter(shown.__contains__, self.datasets):
-            run = self._example(dataset)
-            parts.append(f"{run.dataset}: {extent(run)}, depth {run.data[0]}")
-        if any(run.is_replay for run in runs):
+            run = self._data[dataset].example
+            name = run.dataset if dataset == f"{run.dataset} first {run.size}" else dataset
+            parts.append(f"{name}: {run.extent}, depth {run.description.depth}")
+        if any(run.is_replay for run in runs.values()):
             parts.append("some runs replay the scorers' stored scores, with estimated tokens")
-        return f"Measured: {'; '.join(filter(None, parts))}."
+        return f"Measured: {'; '.join(filter(None, parts))}.{self.omissions.sentence()}"
 
     def notes(self) -> list[str]:
         """What was left out, and the commands that fill the cells that were asked for in vain."""
-        notes = []
-        if self._left_out:
-            differing = "depth, queries, candidates, precision or reading of labels"
-            notes.append(f"# {self._left_out} runs are left out: they differ in {differing}.")
+        notes = self.omissions.lines()
         for (model, variant), datasets in self._missing.items():
             by_extent: dict[tuple[str, ...], list[str]] = defaultdict(list)
             for name in datasets:
-                dataset = self._example(name).dataset if name in self.datasets else name
-                if dataset in PAPER_DATASETS:
+                dataset = self.dataset_of(name)
+                # A command would not make other data of the same name.
+                if dataset in paper.DATASETS and "(" not in name:
                     by_extent[self._extent(name)].append(dataset)
             for limits, names in by_extent.items() if _is_command(variant) else ():
                 words = [*f"method={variant}".split(), *self._model_overrides(model), *limits]
                 notes.append(f"{COMMAND} -m {shlex.join(words)} dataset={','.join(names)}")
         return notes
 
-    def _example(self, dataset: str) -> Run:
-        return next(run for (_, _, name), run in self._runs.items() if name == dataset)
+    def _with_precision(self, model: str) -> str:
+        precision = self._models[model].precision
+        return f"{model} ({precision})" if precision and precision not in model else model
 
     def _extent(self, dataset: str) -> tuple[str, ...]:
-        if dataset not in self.datasets:
+        if dataset not in self._data:
             return ()
-        about = self._example(dataset).description
-        words = [f"depth={about.depth}"] * (about.depth != 100)
-        words += [f"limit={about.limit}"] * (about.limit is not None)
-        return tuple(words)
+        about = self._data[dataset].example.description
+        words = [f"depth={about.depth}"] if about.depth != paper.DEPTH else []
+        return (*words, f"limit={about.limit}") if about.limit else tuple(words)
 
     def _model_overrides(self, model: str) -> list[str]:
-        run = next((run for run in self._runs.values() if run.model == model), None)
-        if model == NO_MODEL or run is None:
-            return [f"model={model}"] * (model != NO_MODEL)
-        if model not in MODEL_ORDER:
-            return [one for one in run.provenance["overrides"] if one.startswith("model")]
-        return [f"model={model}", f"model.precision={run.weights[0]}"]
+        if model == NO_MODEL:
+            return []
+        if (run := self._models.get(model)) is None:
+            return [f"model={model}"]
+        if model not in paper.MODELS:
+            return [word for word in run.provenance["overrides"] if word.startswith("model")]
+        return [f"model={model}", f"model.precision={run.precision}"]
+
+
+def _place(run: Run) -> int:
+    return paper.MODELS.index(run.model) if run.model in paper.MODELS else len(paper.MODELS)
 
 
 def _is_command(variant: str) -> bool:
     """Whether the variant's words are overrides as they stand, as those of the paper's rows are."""
     keys = {word.partition("=")[0] for word in variant.split()[1:]}
     return keys <= {"anchor", "aggregation", "m", "z", "max_tokens.anchor"}
-
-
-def extent(run: Run) -> str:
-    return f"{'first ' * _is_cut(run)}{_size(run)} {'query' if _size(run) == 1 else 'queries'}"
-
-
-def _size(run: Run) -> int:
-    return int(run.provenance["queries"])
-
-
-def _is_cut(run: Run) -> bool:
-    return run.description.limit == _size(run)
-
-
-def _extent_names(runs: Sequence[Run]) -> dict[tuple[str, int], str]:
-    """By dataset and number of queries. A smaller one is named only if it has something new."""
-    cells: dict[tuple[str, int], set[tuple[str, str]]] = defaultdict(set)
-    for run in runs:
-        # BM25 costs nothing, and having it on more queries is no reason for a column.
-        cells[run.dataset, _size(run)] |= {(run.model, run.variant)} - {(NO_MODEL, "bm25")}
-    names = {}
-    shown: dict[str, set[tuple[str, str]]] = {}
-    for dataset, size in sorted(cells, key=lambda one: (bool(cells[one]), one[1]), reverse=True):
-        if dataset not in shown:
-            names[dataset, size] = dataset
-        elif not cells[dataset, size] <= shown[dataset]:
-            names[dataset, size] = f"{dataset} first {size}"
-        shown.setdefault(dataset, set()).update(cells[dataset, size])
-    return names
-
-
-def largest_share(
-    runs: Sequence[Run], group: Callable[[Run], Hashable], kind: Callable[[Run], Hashable]
-) -> list[Run]:
-    kinds: dict[Hashable, dict[Hashable, list[Run]]] = defaultdict(lambda: defaultdict(list))
-    for run in runs:
-        kinds[group(run)][kind(run)].append(run)
-
-    def worth(own: list[Run]) -> tuple[int, int, bool]:
-        cells = {(run.model, run.variant, run.dataset) for run in own}
-        return len(cells), _size(own[0]), own[0].description.timing == "latency"
-
-    return [run for choices in kinds.values() for run in max(choices.values(), key=worth)]

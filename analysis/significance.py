@@ -27,6 +27,12 @@ def half_interval(values: ArrayLike) -> float | None:
     return float(stats.t.ppf(1 - LEVEL / 2, count - 1) * stats.sem(values))
 
 
+def half_interval_of_mean(datasets: Sequence[Sequence[float]]) -> float:
+    """As `half_interval`, for the mean of several datasets' means, which are independent."""
+    reaches = [half_interval(values) or 0 for values in datasets]
+    return float(np.linalg.norm(reaches)) / len(datasets)
+
+
 def zero_mean_p(differences: ArrayLike) -> float:
     # With no spread, t is undefined, and nothing has been shown.
     if np.ptp(differences) < 1e-12:

@@ -10,10 +10,20 @@ class Number:
     digits: int = 4
     place: int | None = None  # 1 is bold, 2 underlined
     dagger: bool = False
-    can_win: bool = True  # not on one query
 
     def __str__(self) -> str:
         return "-" if self.value is None else f"{self.value:.{self.digits}f}"
+
+
+class PValue(Number):
+    def __str__(self) -> str:
+        least = 10**-self.digits
+        return f"<{least:.{self.digits}f}" if self.is_too_small else super().__str__()
+
+    @property
+    def is_too_small(self) -> bool:
+        """For its digits, with which it would read as 0."""
+        return self.value is not None and round(self.value, self.digits) == 0
 
 
 Cell = str | Number
@@ -42,7 +52,7 @@ class Table:
 def mark_places(rows: Sequence[Sequence[Cell]]) -> None:
     """The best and second best of each column, as printed: equal figures share a place."""
     for column in zip(*rows, strict=True):
-        numbers = [c for c in column if isinstance(c, Number) and c.value is not None and c.can_win]
+        numbers = [c for c in column if isinstance(c, Number) and c.value is not None]
         best = sorted({float(str(cell)) for cell in numbers}, reverse=True)[:2]
         for cell in numbers if len(numbers) > 1 else ():
             if float(str(cell)) in best:

@@ -1,15 +1,15 @@
 """The paper's five tables, from measured runs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 from . import layouts
 from .layouts import Row
 from .runs import NO_MODEL, Run
 from .selection import Column, Selection
+from .series import all_series, variants_in
 from .significance import LEVEL, holm, paired_p
 from .table import Block, Cell, Number, Table, mark_places
 
-MARKS = "nDCG@10; for each model the best is bold and the second underlined."
 DEFAULT_MODEL = "flan-t5-large"
 
 
@@ -20,20 +20,23 @@ def all_tables(runs: Sequence[Run], corrected: bool = False) -> list[Table]:
         efficiency(runs),
         components(runs),
         anchors(runs),
+        sweeps(runs),
     ]
 
 
 def pointwise(runs: Sequence[Run], corrected: bool = False) -> Table:
-    test = "two-sided paired t-test, p at most 0.05" + ", after Holm's correction" * corrected
-    title = f"Pointwise scorers, alone and with GCCP. {MARKS} "
+    test = "two-sided paired t-test, p at most 0.05"
+    if corrected:
+        test += ", after Holm's correction"
+    title = f"Pointwise scorers, alone and with GCCP. {_marks(runs)} "
     title += f"\N{DAGGER}: better than without GCCP ({test})."
     return _by_dataset("table1", title, runs, layouts.POINTWISE, [], corrected)
 
 
 def comparative(runs: Sequence[Run]) -> Table:
     """Also holds every variant that the paper has no place for."""
-    own = layouts.OURS + own_rows(run for run in runs if not _is_anchor_variant(run))
-    title = f"PAGC against the comparative methods. {MARKS}"
+    own = layouts.OURS + own_rows(runs, lambda run: not _is_anchor_variant(run))
+    title = f"PAGC against the comparative methods. {_marks(runs)}"
     if not {row.variant for row in own}.isdisjoint(run.variant for run in runs):
         title += " Rows marked as ours, or named by their settings, are not in the paper."
     return _by_dataset("table2", title, runs, layouts.COMPARATIVE, own, corrected=False)
@@ -50,7 +53,7 @@ def efficiency(runs: Sequence[Run]) -> Table:
         block: Block = [
             [
                 model,
-                row.label,
+                chosen.row_label(model, row),
                 *orders,
                 *(Number(chosen.mean(model, row.variant, c, prompts), 1) for c in columns),
             ]
@@ -65,10 +68,16 @@ def efficiency(runs: Sequence[Run]) -> Table:
 def components(runs: Sequence[Run]) -> Table:
     chosen = Selection(runs, layouts.VARIANTS["table4"])
     places = [(model, column) for model in _models(chosen) for column in chosen.summary_columns()]
-    blocks = []
+
+    def labelled(row: Row) -> str:
+        """A row spans all models here."""
+        return " / ".join(dict.fromkeys(chosen.row_label(model, row) for model, _ in places))
+
+    first_stages = (chosen.number(NO_MODEL, layouts.BM25.variant, c) for _, c in places)
+    blocks: list[Block] = [[["", "", layouts.BM25.label, *first_stages]]]
     for size, kinds in layouts.COMPONENTS.items():
         block: Block = [
-            [size, kind, row.label, *(chosen.number(m, row.variant, c) for m, c in places)]
+            [size, kind, labelled(row), *(chosen.number(m, row.variant, c) for m, c in places)]
             for kind, rows in kinds.items()
             for row in rows
         ]
@@ -80,7 +89,7 @@ def components(runs: Sequence[Run]) -> Table:
         "Method",
         *(f"{model} {chosen.heading(column)}" for model, column in places),
     ]
-    title = f"Homogeneous and heterogeneous components. {MARKS}"
+    title = f"Homogeneous and heterogeneous components. {_marks(runs)}"
     return Table("table4", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
 
 
@@ -88,7 +97,8 @@ def anchors(runs: Sequence[Run]) -> Table:
     own = {run.variant for run in runs if _is_anchor_variant(run)} - layouts.VARIANTS["table5"]
     chosen = Selection(runs, layouts.VARIANTS["table5"] | own)
     columns = chosen.summary_columns()
-    blocks = []
+    ((_, label, *scores),) = _scores(chosen, NO_MODEL, [layouts.BM25], columns)
+    blocks: list[Block] = [[["", label, "", *scores, Number(0, 0)]]]
     for model in _models(chosen):
         for method, usual in layouts.ANCHORS.items():
             prefix = layouts.anchored(method, "")
@@ -101,19 +111,34 @@ def anchors(runs: Sequence[Run]) -> Table:
                 cells.append(Number(next(filter(None, counts), None), 0))
             blocks.append(block)
     header = ["Model", "Method", "Anchor", *map(chosen.heading, columns), "Prompts"]
-    title = f"Anchors. {MARKS} Prompts are a query's, in the row's first filled column."
+    title = f"Anchors. {_marks(runs)} Prompts are a query's, in the row's first filled column."
     return Table("table5", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
 
 
-def own_rows(runs: Iterable[Run]) -> list[Row]:
-    """For the variants that no layout has a place for."""
-    placed = set().union(*layouts.VARIANTS.values())
-    labels = {run.variant: run.label for run in runs if run.variant not in placed}
+def sweeps(runs: Sequence[Run]) -> Table:
+    """The points of the figures that vary one setting."""
+    variants = variants_in(all_series(runs))
+    chosen = Selection(runs, set(variants))
+    columns = chosen.summary_columns()
+    blocks = [_scores(chosen, NO_MODEL, [layouts.BM25], columns)]
+    for model in [NO_MODEL, *chosen.models]:
+        if rows := [Row(variant, variant) for variant in variants if chosen.has(model, variant)]:
+            blocks.append(_scores(chosen, model, rows, columns))
+    header = ["Model", "Method", *map(chosen.heading, columns)]
+    title = f"Sweeps of the budget, the aggregator, m and z. {_marks(runs)} {chosen.caption()}"
+    return Table("sweeps", title, header, blocks, chosen.omissions.lines())
+
+
+def own_rows(runs: Sequence[Run], is_wanted: Callable[[Run], bool]) -> list[Row]:
+    """For the variants that no other table has a place for."""
+    tables = (layouts.VARIANTS[f"table{number}"] for number in (1, 2, 4, 5))
+    placed = {row.variant for row in layouts.OURS}.union(*tables, variants_in(all_series(runs)))
+    labels = {r.variant: r.marked_variant for r in runs if r.variant not in placed and is_wanted(r)}
     return [Row(labels[variant], variant) for variant in sorted(labels)]
 
 
 def prompts(run: Run) -> float:
-    return float(run.costs["mean"]["prompts"])
+    return float(run.mean_costs["prompts"])
 
 
 def _by_dataset(
@@ -134,7 +159,12 @@ def _by_dataset(
 def _scores(chosen: Selection, model: str, rows: Sequence[Row], columns: Sequence[Column]) -> Block:
     label: Cell = "" if model == NO_MODEL else model
     block = [
-        [label, row.label, *(chosen.number(model, row.variant, c) for c in columns)] for row in rows
+        [
+            label,
+            chosen.row_label(model, row),
+            *(chosen.number(model, row.variant, c) for c in columns),
+        ]
+        for row in rows
     ]
     if model != NO_MODEL:
         mark_places(block)
@@ -163,6 +193,10 @@ def _mark_daggers(
         cell.dagger = better and p <= LEVEL
 
 
+def _marks(runs: Sequence[Run]) -> str:
+    return f"{runs[0].measure}; for each model the best is bold and the second underlined."
+
+
 def _models(chosen: Selection) -> list[str]:
     return chosen.models or [DEFAULT_MODEL]
 
@@ -170,4 +204,4 @@ def _models(chosen: Selection) -> list[str]:
 def _is_anchor_variant(run: Run) -> bool:
     about = run.description
     is_plain = about.aggregation in (None, "linear") and not about.changes
-    return about.method in layouts.ANCHORS and is_plain
+    return about.method in layouts.ANCHORS and bool(about.anchor) and is_plain

@@ -1,47 +1,88 @@
 """Chooses the runs whose seconds may stand in one figure. They may cover only a few queries."""
 
+import shlex
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from statistics import fmean
-from typing import Any
 
+from .omissions import Omissions
 from .runs import Run
-from .selection import Column, extent, largest_share
 
 
 class Timings:
-    """For each model one machine and timing mode, and for each dataset one precision and sample."""
+    """For each model one machine and timing mode, and for each dataset one precision and sample.
 
-    def __init__(self, runs: Iterable[Run], variants: Collection[str]) -> None:
-        kept = [r for r in runs if r.variant in variants and len(r.provenance["timed_on"]) == 1]
+    `timed_on` is any part of a `setup`, and leaves only the runs that have it.
+    """
+
+    def __init__(
+        self, runs: Iterable[Run], variants: Collection[str], timed_on: str | None = None
+    ) -> None:
+        self._omissions: dict[Hashable, Omissions] = defaultdict(Omissions)
+        offered = [run for run in runs if run.variant in variants and run.provenance["timed_on"]]
+        single = [r for r in offered if len(r.clock) == 2 and (timed_on or "") in setup(r)]
         # A sample that was timed for the purpose wins over any number of batched runs.
-        sampled = {run.model for run in kept if run.description.timing == "latency"}
-        kept = [r for r in kept if r.description.timing == "latency" or r.model not in sampled]
-        kept = largest_share(kept, lambda run: run.model, lambda run: run.clock)
-        kept = largest_share(kept, lambda r: (r.model, r.dataset), lambda r: (r.data, r.weights))
-        self._runs: dict[tuple[str, str], dict[str, Run]] = defaultdict(dict)
-        for run in sorted(kept, key=lambda run: run.provenance["finished"]):
-            self._runs[run.model, run.dataset][run.variant] = run
+        sampled = {_model(run) for run in single if run.description.timing == "latency"}
+        kept = [r for r in single if r.description.timing == "latency" or _model(r) not in sampled]
+        kept = _fullest(kept, _model, lambda run: run.clock)
+        kept = _fullest(kept, lambda r: (_model(r), r.dataset), lambda r: (r.data, str(r.weights)))
+        self._runs: dict[Hashable, dict[str, Run]] = defaultdict(dict)
+        for run in sorted(kept, key=lambda run: run.age):
+            self._runs[_model(run), run.dataset][run.variant] = run
+        for run in offered:
+            omissions = self._omissions[_model(run)]
+            if len(run.clock) > 2:
+                omissions.add([run], "timed on several machines", "gccp runs")
+            elif self._runs[_model(run), run.dataset].get(run.variant) is not run:
+                option = f"--timed-on {shlex.quote(setup(run))}"
+                omissions.add([run], "whose seconds do not compare", option)
 
     def mean(self, full: list[Run], of: Callable[[Run], float]) -> float | None:
         """For the same method as the runs that give its quality, and at their depth."""
-        timed: list[Any] = [self._runs[run.model, run.dataset].get(run.variant) for run in full]
-        if all(one and one.data[0] == run.data[0] for one, run in zip(timed, full, strict=True)):
-            return fmean(map(of, timed))
-        return None
+        timed = [
+            sample
+            for run in full
+            if (sample := self._runs[_model(run), run.dataset].get(run.variant))
+            and sample.description.depth == run.description.depth
+        ]
+        return fmean(map(of, timed)) if len(timed) == len(full) else None
 
-    def caption(self, model: str, columns: Iterable[Column]) -> str:
-        names = dict.fromkeys(name for column in columns for name in column.datasets)
-        runs = [next(iter(own.values())) for name in names if (own := self._runs[model, name])]
+    def caption(self, example: Run, datasets: Iterable[str]) -> str:
+        samples = (self._runs[_model(example), name] for name in dict.fromkeys(datasets))
+        runs = [next(iter(sample.values())) for sample in samples if sample]
         if not runs:
             return ""
         timing, hardware = runs[0].clock
         how = "one query at a time" if timing == "latency" else "with queries batched together"
-        samples = ", ".join(
-            f"{run.dataset}: {extent(run)}" + f" in {run.weights[0]}" * bool(run.weights[0])
+        extents = ", ".join(
+            f"{run.dataset}: {run.extent}{f' in {run.precision}' if run.precision else ''}"
             for run in runs
         )
         return (
-            f" Those runs give nDCG@10. The seconds are from a sample ({samples}), "
-            f"timed {how} on {hardware}."
+            f" Those runs give the quality. The seconds are from a sample ({extents}), "
+            f"timed {how} on {hardware}.{self._omissions[_model(example)].sentence()}"
         )
+
+
+def setup(run: Run) -> str:
+    """All that must be equal for two runs' seconds to compare."""
+    return "; ".join([*run.clock, str(run.precision), run.extent])
+
+
+def _model(run: Run) -> Hashable:
+    """Without its precision, since a sample may be timed in another than the whole was run in."""
+    return run.model, run.weights.get("revision")
+
+
+def _fullest(
+    runs: Sequence[Run], group: Callable[[Run], Hashable], kind: Callable[[Run], Hashable]
+) -> list[Run]:
+    """In each group, the runs of the kind that has the most methods."""
+    kinds: dict[Hashable, dict[Hashable, list[Run]]] = defaultdict(lambda: defaultdict(list))
+    for run in runs:
+        kinds[group(run)][kind(run)].append(run)
+
+    def worth(alike: list[Run]) -> tuple[int, int]:
+        return len({(run.variant, run.dataset) for run in alike}), alike[0].size
+
+    return [run for choices in kinds.values() for run in max(choices.values(), key=worth)]

@@ -11,15 +11,14 @@ import numpy as np
 import yaml
 from scipy import stats
 
+from gccp.columns import aligned
 from gccp.config.build import Builder
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_override
 from gccp.config.sources import BUNDLED, Sources
 from gccp.data.types import Collection
 from gccp.evaluation import HEADLINE, evaluate
-from gccp.experiment.console import table
 from gccp.scheduling.scheduler import OUTSIDE_MODEL, rank_all
-from gccp.store.write import ranked
 
 MODELS = [
     *("flan-t5-large", "flan-t5-xl", "llama3.1-8b"),
@@ -62,7 +61,8 @@ def replay(data: Path, scores: Path, dataset: str, model: str, method: str) -> R
         ).ranker()
     collection = _collection(data, dataset)
     outcomes = rank_all(ranker, collection.queries)
-    metrics = evaluate([{o.query.id: ranked(o, 0) for o in outcomes}], collection.qrels, [HEADLINE])
+    run = {outcome.query.id: outcome.draws[0].hits(outcome.query) for outcome in outcomes}
+    metrics = evaluate([run], collection.qrels, [HEADLINE])
     costs = [outcome.ledger.costs for outcome in outcomes]
     return Replay(
         [row[HEADLINE] for row in metrics["per_query"].values()],
@@ -100,7 +100,7 @@ def compare(data: Path, scores: Path, dataset: str, models: list[str]) -> str:
                 f"{1000 * fmean(one.seconds for one in own):.1f}",
             ]
         )
-    return table(rows, range(1, len(rows[0])))
+    return aligned(rows, range(1, len(rows[0])))
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from benchmarks.contenders import Ours, model_settings
 from benchmarks.llama_cpp import CONVERTIBLE
 from benchmarks.sample import first_queries
-from gccp.experiment.console import table
+from gccp.columns import aligned
 from gccp.lm.batches import TreeBatches
 from gccp.lm.causal import Causal
 from gccp.lm.causal.engine import CPU_ROW_WIDTH, GPU_ROW_WIDTH
@@ -41,7 +41,7 @@ def main() -> None:
             totals += [sum(computed(requests, *device) for requests in each) for device in DEVICES]
             name = ", ".join([method, *prompts.values()])
             rows.append([name, *(f"{total / len(queries):,.0f}" for total in totals)])
-    print(f"{description}\n{table(rows, range(1, 4))}")
+    print(f"{description}\n{aligned(rows, range(1, 4))}")
 
 
 if __name__ == "__main__":

@@ -15,9 +15,9 @@ from benchmarks.lineups import METHODS, MIXTURES, SORTS, lineup
 from benchmarks.llama_cpp import CONVERTIBLE, LlamaCpp
 from benchmarks.meters import Reading, encoder_operations, measure, product_peak
 from benchmarks.sample import first_queries
+from gccp.columns import aligned
 from gccp.data.types import Query
 from gccp.errors import GccpError
-from gccp.experiment.console import table
 
 Readings = dict[str, list[Reading]]
 T5_METHODS = ("adaptive", "rg-yn", "qg", "gccp", "setwise")
@@ -75,7 +75,7 @@ def compare(
                 _agreement(method, name, readings),
             ]
         )
-    return table(rows, range(1, 7))
+    return aligned(rows, range(1, 7))
 
 
 def _with_share_of_peak(ours: Ours, query: Query) -> tuple[Reading, float]:

@@ -26,6 +26,10 @@ cache_dir: ${oc.env:XDG_CACHE_HOME,"~/.cache"}/gccp/scores
 output_dir: outputs
 
 action: run
+label: null
+overwrite: false
+shards: null
+shard: null
 show_anchor: false
 
 # More of Hydra's settings are in hydra/env/default.yaml.

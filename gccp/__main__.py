@@ -1,31 +1,29 @@
-"""The `gccp` command: experiments, the analysis of their runs, or a server."""
+"""The `gccp` command: experiments, the analysis of their runs, the score cache, or a server."""
 
+import io
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.util import find_spec
 
-from gccp.errors import GccpError, import_extra
-from gccp.experiment import cli
-
-ANALYSES = ("tables", "figures", "report", "compare", "export")
+ANALYSES = ("runs", "inspect", "tables", "figures", "report", "compare", "export")
+COMMANDS = {"serve": "gccp.server.cli", "cache": "gccp.cache.cli"}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Imports only what the command needs, so that `gccp runs` answers at once."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a batch job's locale may be ASCII
     arguments = sys.argv[1:] if arguments is None else arguments
-    if arguments and arguments[0] == "serve":
-        from gccp.server.cli import main as serve
-
-        return serve(arguments[1:])
-    if not arguments or arguments[0] not in ANALYSES:
-        return cli.main(arguments)
-    # A wheel carries the checkout's analysis/ inside the package.
-    package = "gccp.analysis" if find_spec("gccp.analysis") else "analysis"
-    try:
-        analysis = import_extra(f"{package}.__main__", "analysis")
-    except GccpError as error:
-        sys.exit(f"error: {error}")
-    analysis.main(arguments, "gccp")
-    return None
+    command = arguments[0] if arguments else ""
+    if command in COMMANDS:
+        import_module(COMMANDS[command]).main(arguments[1:])
+    elif command in ANALYSES:
+        # A wheel carries the checkout's analysis/ inside the package.
+        package = "gccp.analysis" if find_spec("gccp.analysis") else "analysis"
+        import_module(f"{package}.__main__").main(arguments, "gccp")
+    else:
+        import_module("gccp.experiment.cli").main(arguments)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Metrics, by ir_measures."""
+"""Metrics, by ir_measures. It is imported at first use, which a list of runs never makes."""
 
 import logging
 import math
@@ -8,9 +8,6 @@ from itertools import islice
 from statistics import fmean
 from subprocess import CalledProcessError
 from typing import Any
-
-import ir_measures
-from ir_measures.measures.base import SumAgg
 
 from gccp.data.types import Qrels, Run
 from gccp.errors import GccpError
@@ -26,6 +23,8 @@ Values = dict[str, float]  # one measure's, by query
 
 def measure_names(measures: Any) -> list[str]:
     """nDCG@10 and the user's measures, each once and as ir_measures spells it."""
+    import ir_measures
+
     names = [HEADLINE]
     for text in measures if isinstance(measures, list | tuple) else [measures]:
         try:
@@ -42,7 +41,9 @@ def measure_names(measures: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def evaluate(draws: Sequence[Run], qrels: Qrels, measures: Sequence[str]) -> dict[str, Any]:
+def evaluate(
+    draws: Sequence[Run], qrels: Qrels, measures: Sequence[str], warn: bool = True
+) -> dict[str, Any]:
     """Over the judged queries; one with no hit counts 0. Several draws are averaged."""
     if not qrels:
         return {"mean": {}, "per_query": {}}
@@ -60,7 +61,7 @@ def evaluate(draws: Sequence[Run], qrels: Qrels, measures: Sequence[str]) -> dic
         for measure in measures
     }
     for measure, values in averaged.items():
-        if len(values) < len(qrels):
+        if warn and len(values) < len(qrels):
             message = "%s is not defined for %d of the %d queries, so its mean leaves them out."
             log.warning(message, measure, len(qrels) - len(values), len(qrels))
     per_query = {q: {m: own[q] for m, own in averaged.items() if q in own} for q in qrels}
@@ -72,6 +73,8 @@ def evaluate(draws: Sequence[Run], qrels: Qrels, measures: Sequence[str]) -> dic
 
 def warn_of_grade_one(names: Sequence[str], qrels: Qrels, measures: Sequence[str]) -> None:
     """`names` are the dataset's and its qrels file's, by which TREC DL is known."""
+    import ir_measures
+
     is_dl = any(map(TREC_DL.search, names)) and not any(map(DOCUMENT_TASK.search, names))
     if is_dl and any(grade > 1 for own in qrels.values() for grade in own.values()):
         for measure in map(ir_measures.parse_measure, measures):
@@ -92,7 +95,9 @@ def _values(measure: str, run: Run, qrels: Qrels) -> Values:
 
 
 def _group_values(measure: str, run: Run, qrels: Qrels) -> Values:
-    """By an evaluator of its own: ir_measures merges measures that trec_eval gives one name."""
+    """Each measure gets its own evaluator, since one would merge those with one trec_eval name."""
+    import ir_measures
+
     hits = {query: own for query in qrels if (own := run.get(query))}
     evaluator = ir_measures.evaluator([ir_measures.parse_measure(measure)], qrels)
     # Unless a provider has its own, the public iter_calc fills every gap with 0.
@@ -111,6 +116,8 @@ def _group_values(measure: str, run: Run, qrels: Qrels) -> Values:
 
 def _overall(table: dict[str, Values]) -> dict[str, float]:
     """Means, but sums for counts such as NumRet."""
+    import ir_measures
+    from ir_measures.measures.base import SumAgg
 
     def is_count(measure: str) -> bool:
         return isinstance(ir_measures.parse_measure(measure).aggregator(), SumAgg)

@@ -1,11 +1,11 @@
-"""Names and writes folders so that none is ever seen half done."""
+"""Names and writes files and folders so that none is ever seen half done."""
 
 import os
 import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gccp.errors import GccpError
@@ -17,38 +17,74 @@ def slug(text: str) -> str:
 
 
 @contextmanager
-def whole_folder(target: Path) -> Iterator[Path]:
+def whole_folder(target: Path, replace: bool = False) -> Iterator[Path]:
     """A hidden folder that becomes `target` if the block ends well. Of two racers, one wins."""
-    draft = target.with_name(f".partial-{uuid.uuid4().hex[:12]}")
+    draft, replaced = _hidden_beside(target), _hidden_beside(target)
     try:
-        with _plain_write_errors(target):
-            draft.mkdir(parents=True)
+        with plain_write_errors(target):
+            _make_folder(draft)
             yield draft
             for path in filter(Path.is_file, draft.rglob("*")):
-                with path.open("r+b") as file:
-                    os.fsync(file.fileno())
+                _flush(path)
+            if replace:
+                with suppress(FileNotFoundError):
+                    target.rename(replaced)
             try:
                 draft.rename(target)
             except OSError:
                 if not target.is_dir():
+                    if replaced.is_dir():
+                        replaced.rename(target)
                     raise
+            shutil.rmtree(replaced, ignore_errors=True)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def whole_file(target: Path) -> Iterator[Path]:
+    """A hidden file that replaces `target` if the block ends well."""
+    draft = _hidden_beside(target)
+    try:
+        with plain_write_errors(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            _flush(draft)
+            draft.replace(target)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def check_writable(folder: Path) -> None:
     """Finds out before the work, not after it."""
     probe = folder / f".probe-{uuid.uuid4().hex[:12]}"
-    with _plain_write_errors(folder):
+    with plain_write_errors(folder):
         probe.mkdir(parents=True)
         probe.rmdir()
 
 
 @contextmanager
-def _plain_write_errors(folder: Path) -> Iterator[None]:
+def plain_write_errors(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise GccpError(
             f"Cannot write {folder}: {error.strerror or error}. Make room or choose another folder."
         ) from error
+
+
+def _hidden_beside(target: Path) -> Path:
+    return target.with_name(f".partial-{uuid.uuid4().hex[:12]}")
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True)
+    except FileNotFoundError:  # another job has just removed the parent, which was empty
+        folder.mkdir(parents=True)
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())

@@ -6,6 +6,8 @@ once for each component that names it.
 
 import inspect
 import pydoc
+import re
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from gccp.lm.base import Backend, LanguageModel
 from gccp.lm.cached import CachedModel
 from gccp.rankers.shared.label_prompt import Relevance, TokenLimits
 from gccp.scheduling.ranker import Ranker
+from gccp.tracebacks import passes_through_plugin
 
 Backends = dict[str, Backend[Any]]  # by the digest of their settings
 
@@ -63,20 +66,40 @@ class Builder:
             "A trained reranker's name goes in method.model.name."
         )
 
+    @property
+    def caches(self) -> list[CachedModel]:
+        """Of the models that the method uses."""
+        return [model for key in self.used if isinstance(model := self._models[key], CachedModel)]
+
     def dataset(self) -> Dataset:
         dataset: Dataset = self.build(self._config["dataset"])
         return dataset
 
-    def identity(self, node: Any) -> Any:
+    def literal_escape(self) -> str | None:
+        """What to tell a user whose prompt holds a backslash and an n, meant as a line break."""
+        for text in _texts(self._config["method"]):
+            if re.search(r"\\[nt]", text) and re.search(r"\{\w+\}", text):
+                return (
+                    f"The model will read the backslashes in {text} as they stand. For a line "
+                    "break, put the template in double quotes in a YAML, or in $'...' in bash."
+                )
+        return None
+
+    def method_identity(self, resolve_models: bool = True) -> Any:
         """The settings, with each model and file as what it is, not as how it was asked for."""
-        if isinstance(node, list):
-            return [self.identity(one) for one in node]
-        if not isinstance(node, dict):
-            return node
-        if (key := digest(node)) in self.used:
-            return self.used[key].identity()
-        own = self._identities[key]() if key in self._identities else {}
-        return {**{name: self.identity(value) for name, value in node.items()}, **own}
+
+        def identity(node: Any) -> Any:
+            if isinstance(node, list):
+                return [identity(child) for child in node]
+            if not isinstance(node, dict):
+                return node
+            key = digest(node) if "_target_" in node else ""
+            if backend := self.used.get(key):
+                return backend.identity() if resolve_models else {"name": backend.name}
+            resolved = self._identities[key]() if key in self._identities else {}
+            return {**{name: identity(child) for name, child in node.items()}, **resolved}
+
+        return identity(self._config["method"])
 
     def build(self, node: Any) -> Any:
         if isinstance(node, list):
@@ -109,20 +132,43 @@ def is_note(key: str) -> bool:
     return str(key).startswith("_") and str(key).endswith("_")
 
 
+def _texts(node: Any) -> Iterator[str]:
+    if isinstance(node, str):
+        yield node
+    elif isinstance(node, dict | list):
+        for child in node.values() if isinstance(node, dict) else node:
+            yield from _texts(child)
+
+
 def _call(name: str, arguments: dict[str, Any], is_partial: bool | None) -> Any:
+    target = _located(name)
     try:
-        target: Any = pydoc.locate(name)
+        signature = inspect.signature(target)
+        (signature.bind_partial if is_partial else signature.bind)(**arguments)
+    except TypeError as error:
+        raise _misfit(name, error) from error
+    try:
+        return partial(target, **arguments) if is_partial else target(**arguments)
+    except (KeyError, TypeError) as error:
+        # In gccp's own constructors these mean a wrong setting. In a plug-in they may be a bug.
+        if not name.startswith("gccp.") or passes_through_plugin(error):
+            raise
+        raise _misfit(name, error) from error
+
+
+def _located(name: str) -> Any:
+    try:
+        target = pydoc.locate(name)
     except pydoc.ErrorDuringImport as error:
-        raise GccpError(f"Cannot import {name}: {first_line(error)}. Fix its module.") from error
+        raise error.value or error from None  # the module's own exception, with its traceback
     if not callable(target):
         raise GccpError(
             f"Cannot find {name}: check _target_, and that Python can import its module."
         )
-    try:
-        signature = inspect.signature(target)
-        (signature.bind_partial if is_partial else signature.bind)(**arguments)
-        return partial(target, **arguments) if is_partial else target(**arguments)
-    except KeyError as error:
-        raise GccpError(f"The settings of {name} lack {error}: add it.") from error
-    except TypeError as error:
-        raise GccpError(f"The settings do not fit {name}: {first_line(error)}.") from error
+    return target
+
+
+def _misfit(name: str, error: Exception) -> GccpError:
+    if isinstance(error, KeyError):
+        return GccpError(f"The settings of {name} lack {error}: add it.")
+    return GccpError(f"The settings do not fit {name}: {first_line(error)}.")

@@ -13,17 +13,20 @@ from gccp.config.mistakes import no_such_choice, plain_errors
 from gccp.config.overrides import as_override, override_key, parsed, with_quoted_paths
 from gccp.config.resolver import Resolver
 from gccp.config.sources import BUNDLED, GROUPS, ROOT, Config, Draft, Sources
+from gccp.config.stored import OF_THE_COMMAND, STAMP, is_stored, refuse_idle_changes
 from gccp.errors import GccpError
 
 SHARED_BY_MODELS = ("precision", "device")
 MAX_NESTING = 8
-# What it means if one of these was deleted, or a config from gccp 0.1 lacks it.
+# What it means if one of these was deleted, or a config from an earlier release lacks it.
 IF_ABSENT: Config = {
     "limit": None,
     "measures": [],
     "cache_dir": None,
     "show_anchor": False,
     "long_documents": "cut",
+    "label": None,
+    **OF_THE_COMMAND,
 }
 
 
@@ -63,6 +66,10 @@ class Composer:
             if not isinstance(draft.settings.get(group), dict):
                 raise no_such_choice(self.sources, group, None)
         with self.plain_errors():
+            if is_stored(draft.settings):
+                as_it_stands = self.sources.load([], self._root)
+                stored = Draft.of(as_it_stands, as_it_stands.hydra).settings
+                refuse_idle_changes(stored, draft.settings)
             self.sources.preload(f"{g}={draft.choices[g]}" for g in GROUPS if draft.choices.get(g))
             draft = Draft(draft.settings | _absent(draft.settings), draft.choices)
             for key in self.sources.defaults().settings.keys() - draft.settings.keys():
@@ -72,14 +79,8 @@ class Composer:
                 config[group] = self._with_references(config[group], draft, 0)
         for group in GROUPS:
             _refuse_unset(config[group], group)
+        config.pop(STAMP, None)
         return config
-
-    def default_method(self, draft: Draft) -> Any:
-        """The draft's method as its choices alone would make it."""
-        groups = ("dataset", "method", "anchor", "aggregation")
-        choices = [as_override(g, draft.choices[g]) for g in groups if draft.choices.get(g)]
-        with self.plain_errors():
-            return self._node(self._changed(self.sources.defaults(), choices), "method", 0)
 
     def _changed(self, draft: Draft, overrides: Sequence[str]) -> Draft:
         """As in Hydra, the choices come before the values."""
@@ -165,7 +166,8 @@ def _named(draft: Draft) -> Config:
     method = settings["method"]
     settings["method"] = {**method, "name": method.get("name", chosen.get("method") or "method")}
     for group in ("anchor", "aggregation"):
-        settings[group] = {**settings[group], f"_{group}_": chosen.get(group) or group}
+        name = chosen.get(group) or settings[group].get(f"_{group}_", group)
+        settings[group] = {**settings[group], f"_{group}_": name}
     return settings
 
 

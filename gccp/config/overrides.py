@@ -10,6 +10,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from omegaconf import ListConfig, OmegaConf
 
+from gccp.config.stored import escaped
+
 
 def override_key(override: str) -> str:
     return override.lstrip("+~").partition("=")[0]
@@ -40,8 +42,7 @@ def as_override(key: str, value: Any) -> str:
 
 def _literal(value: Any) -> str:
     if isinstance(value, str | PathLike):
-        text = re.sub(r"(\\*)\$\{", r"\1\1\\${", fspath(value))
-        return str(QuotedString(text, Quote.single).with_quotes())
+        return str(QuotedString(escaped(fspath(value)), Quote.single).with_quotes())
     if isinstance(value, Mapping):
         return "{" + ",".join(f"{key}:{_literal(one)}" for key, one in value.items()) + "}"
     if isinstance(value, list | tuple):

@@ -3,22 +3,42 @@
 from pathlib import Path
 from typing import Any
 
-FOLDERS = {"data_dir", "cache_dir", "output_dir", "offload_dir"}
-# These may also hold a name, on the hub for instance, so they count only if the file is there.
-INPUTS = {"path", "queries", "corpus", "qrels", "run", "runs", "index", "tokenizer"}
+from gccp.config.sources import Config
+
+FOLDERS = ("data_dir", "cache_dir", "output_dir", "offload_dir", "dense.cache_dir")
+_DATASET = (
+    *("path", "queries", "corpus", "qrels", "run", "index"),
+    *("data_dir", "dense.model", "dense.cache_dir"),
+)
+# The keys that hold paths, by the start of a node's `_target_`. A plug-in lists its in `_paths_`.
+PATHS = {
+    "gccp.data.": _DATASET,
+    "gccp.lm.openai.": ("tokenizer",),
+    "gccp.lm.": ("name", "offload_dir"),
+    "gccp.rankers.stored.": ("run",),
+    "gccp.rankers.fusion.": ("runs",),
+}
 
 
-def anchored(node: Any, base: Path, key: str = "") -> Any:
+def anchored(config: Config, base: Path) -> Config:
+    return dict(_anchored(config, base, "", ("data_dir", "cache_dir", "output_dir")))
+
+
+def _anchored(node: Any, base: Path, key: str, paths: tuple[str, ...]) -> Any:
+    """`key` leads from the nearest `_target_` to the node, and `paths` are that target's."""
     if isinstance(node, dict):
-        is_model = str(node.get("_target_")).startswith("gccp.lm.") and "base_url" not in node
-        model_key = "name" if is_model else "model" if key == "dense" else None
+        if "_target_" in node:
+            target = str(node["_target_"])
+            ours = next((keys for start, keys in PATHS.items() if target.startswith(start)), ())
+            key, paths = "", (*ours, *node.get("_paths_", ()))
         return {
-            name: anchored(value, base, "path" if name == model_key else name)
-            for name, value in node.items()
+            name: _anchored(child, base, f"{key}.{name}".lstrip("."), paths)
+            for name, child in node.items()
         }
     if isinstance(node, list):
-        return [anchored(value, base, key) for value in node]
-    if key not in FOLDERS | INPUTS or node is None or isinstance(node, bool):
+        return [_anchored(child, base, key, paths) for child in node]
+    if key not in paths or node is None or isinstance(node, bool):
         return node
     path = base / Path(str(node)).expanduser()
+    # An input may also be a name, on the hub for instance, so it counts only if it is there.
     return str(path) if key in FOLDERS or path.exists() else node

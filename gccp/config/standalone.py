@@ -1,18 +1,21 @@
 """A ranker for passages that a caller brings, with no dataset and no run folder."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
 from gccp.config.build import Builder
 from gccp.config.composer import Composer
 from gccp.config.overrides import override_key
-from gccp.digest import digest
 from gccp.errors import GccpError
 from gccp.lm.base import Backend
+
+log = logging.getLogger(__name__)
 
 RUN_SETTINGS = {
     *("dataset", "depth", "limit", "measures", "timing"),
     *("data_dir", "output_dir", "sweep"),
+    *("label", "overwrite", "shard", "shards"),
 }
 
 
@@ -30,6 +33,8 @@ class Standalone:
         self.ranker = self._builder.ranker()
         if "model.name" in keys and (mistake := self._builder.unread_model_name()):
             raise GccpError(mistake)
+        if escape := self._builder.literal_escape():
+            log.warning(escape)
         if not self.ranker.reads_text:
             raise GccpError(f"{self.ranker.name} works on run files, not on passages: use run.py.")
         self.ranker.draws = 1
@@ -43,7 +48,9 @@ class Standalone:
         """The method and its models."""
         return "-".join([self.ranker.name, *(backend.label for backend in self.backends)])
 
-    def fingerprint(self) -> str:
-        """Changes with anything that changes a score, the models' revisions included."""
-        method = self._builder.identity(self._config["method"])
-        return digest([method, self._config["long_documents"]])
+    @property
+    def long_documents(self) -> str:
+        return str(self._config["long_documents"])
+
+    def method_identity(self) -> Any:
+        return self._builder.method_identity()

@@ -23,6 +23,36 @@ from gccp.data.types import Download, Qrels
 
 log = logging.getLogger(__name__)
 
+_BEIR = {
+    "covid": "trec-covid",
+    "touche": "webis-touche2020",
+    "dbpedia": "dbpedia-entity",
+    "signal": "signal1m",
+    "news": "trec-news",
+    **{name: name for name in ("robust04", "scifact", "nfcorpus")},
+}
+# What each of the paper's names stands for. It repeats conf/dataset/, which a user can edit.
+RETRIEVAL: dict[str, dict[str, Any]] = {
+    **{
+        name: {
+            "index": "msmarco-v1-passage",
+            "topics": topics,
+            "qrels": f"{name}-passage",
+            "remove_query": False,
+        }
+        for name, topics in (("dl19", "dl19-passage"), ("dl20", "dl20"))
+    },
+    **{
+        name: {
+            "index": f"beir-v1.0.0-{beir}.flat",
+            "topics": f"beir-v1.0.0-{beir}-test",
+            "qrels": f"beir-v1.0.0-{beir}-test",
+            "remove_query": True,
+        }
+        for name, beir in _BEIR.items()
+    },
+}
+
 
 class PaperDataset(RemoteDataset):
     """`index`, `queries` and `qrels` are the user's files, in place of those in `pyserini`."""
@@ -47,9 +77,20 @@ class PaperDataset(RemoteDataset):
     def variant(self) -> dict[str, Any]:
         files = {"index": self._index, "queries": self._queries, "qrels": self._qrels}
         columns = {role: one.chosen for role, one in self._schemas.items() if one.chosen}
-        return {key: fingerprint(path) for key, path in files.items()} | {
-            "columns": columns or None
-        }
+        variant: dict[str, Any] = {key: fingerprint(path) for key, path in files.items()}
+        variant["columns"] = columns or None
+        retrieval = {**self._names, "remove_query": self._remove_query}
+        if retrieval == RETRIEVAL.get(self.name):
+            return variant
+        # Releases up to 0.2 did not record these settings, so under another name they are unknown.
+        if self.name not in RETRIEVAL and any((older := self.folder_of(variant)).glob("*")):
+            log.warning(
+                "%s does not say which dataset.pyserini and dataset.remove_query it was prepared "
+                "with. If you have changed them since, delete the folder.",
+                older,
+            )
+            return variant
+        return {**variant, "retrieval": retrieval}
 
     def downloads(self) -> list[Download]:
         is_local = self._index or self.is_ready()

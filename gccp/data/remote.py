@@ -2,6 +2,7 @@
 
 import logging
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -36,8 +37,11 @@ class RemoteDataset(Dataset):
 
     @cached_property
     def folder(self) -> Path:
-        suffix = f"-{digest(self._variant)[:8]}" if self._variant else ""
-        return self.data_dir / (slug(self.name) + suffix)
+        return self.folder_of(self._variant)
+
+    def folder_of(self, variant: Mapping[str, Any]) -> Path:
+        settings = self._in_use(variant)
+        return self.data_dir / (slug(self.name) + (f"-{digest(settings)[:8]}" if settings else ""))
 
     def is_ready(self) -> bool:
         return self.folder.is_dir() and any(self.folder.iterdir())
@@ -64,5 +68,8 @@ class RemoteDataset(Dataset):
 
     @cached_property
     def _variant(self) -> dict[str, Any]:
-        settings = {"hits": None if self.hits == USUAL_HITS else self.hits, **self.variant()}
+        return self._in_use(self.variant())
+
+    def _in_use(self, variant: Mapping[str, Any]) -> dict[str, Any]:
+        settings = {"hits": None if self.hits == USUAL_HITS else self.hits, **variant}
         return {key: value for key, value in settings.items() if value is not None}

@@ -1,7 +1,5 @@
 """The command line: `python run.py` in a checkout, `gccp` once installed."""
 
-import io
-import os
 import sys
 from collections.abc import Sequence
 
@@ -10,6 +8,7 @@ import yaml
 from hydra.core.utils import env_override
 from hydra.types import RunMode
 
+from gccp import tracebacks
 from gccp.config.mistakes import plain_errors
 from gccp.config.sources import ROOT, VERSION_BASE, searching
 from gccp.errors import GccpError, first_line, out_of_memory
@@ -21,8 +20,6 @@ from gccp.experiment.task import TaskFunction
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a batch job's locale may be ASCII
     try:
         command = Arguments(sys.argv[1:] if arguments is None else arguments)
         with plain_errors(command.sources):
@@ -31,8 +28,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         print("Interrupted. Run the same command to go on from the cached scores.", file=sys.stderr)
         sys.exit(130)
     except Exception as error:
-        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+        if tracebacks.are_wanted():
             raise
+        if not isinstance(error, GccpError) and tracebacks.passes_through_plugin(error):
+            tracebacks.show(error)
+            sys.exit(f"error: {type(error).__name__}: {first_line(error)}.")
         if isinstance(error, MemoryError):
             error = out_of_memory()
         if isinstance(error, GccpError):
@@ -55,7 +55,8 @@ def _carry_out(arguments: Arguments) -> None:
 def _enter_hydra(arguments: Arguments) -> None:
     argv = [sys.argv[0], *arguments.for_hydra()]
     # With HYDRA_FULL_ERROR, Hydra raises its errors, so that they can be worded as ours are.
-    with searching(arguments.sources.paths), env_override({"HYDRA_FULL_ERROR": "1"}):
+    variables = {"HYDRA_FULL_ERROR": "1", tracebacks.USERS_WISH: str(int(tracebacks.are_wanted()))}
+    with searching(arguments.sources.paths), env_override(variables):
         argv, sys.argv = sys.argv, argv
         try:
             hydra.main(None, ROOT, VERSION_BASE)(TaskFunction())()

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from gccp.columns import aligned
 from gccp.experiment.job import Job
+from gccp.experiment.processes import process_rank
 from gccp.experiment.runner import Runner
-from gccp.experiment.shards import process_rank
 from gccp.store.read import StoredRun
 
 
@@ -26,17 +27,6 @@ class Lines(logging.Handler):
             tqdm.write("warning: " * is_trouble + record.getMessage(), file=sys.stderr)
 
 
-def table(rows: Sequence[Sequence[str]], numeric: range) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.rjust(widths[at]) if at in numeric else cell.ljust(widths[at])
-            for at, cell in enumerate(row)
-        ).rstrip()
-        for row in rows
-    )
-
-
 def summary(runs: Sequence[StoredRun]) -> str:
     measures = list(dict.fromkeys(name for run in runs for name in run.metrics["mean"]))
     rows = [["dataset", "model", "method", *measures, "prompts/query", "s/query", "folder"]]
@@ -46,7 +36,7 @@ def summary(runs: Sequence[StoredRun]) -> str:
             [
                 about.dataset,
                 about.model if about.models else "-",
-                about.title,
+                f"{about.title} ({run.label})" if run.label else about.title,
                 *(f"{mean[name]:.4f}" if name in mean else "-" for name in measures),
                 f"{cost['prompts']:.1f}",
                 f"{cost['seconds']:.2f}",
@@ -58,7 +48,7 @@ def summary(runs: Sequence[StoredRun]) -> str:
         for run in runs
         for line in run.evidence.get("warnings", ())
     ]
-    return "\n".join([table(rows, range(3, 5 + len(measures))), *dict.fromkeys(warnings)])
+    return "\n".join([aligned(rows, range(3, 5 + len(measures))), *dict.fromkeys(warnings)])
 
 
 def report(finished: Mapping[Path, Job], runner: Runner) -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from gccp.config.build import Backends, Builder
 from gccp.config.composer import Composer
@@ -12,12 +11,13 @@ from gccp.config.paths import anchored
 from gccp.config.sources import Draft
 from gccp.data.paper import PaperDataset
 from gccp.data.types import MAX_DEPTH
-from gccp.digest import digest
-from gccp.errors import flag, one_of, whole_number
+from gccp.errors import GccpError, flag, one_of, whole_number
 from gccp.evaluation import measure_names
-from gccp.store.description import Description, changes, labels
+from gccp.store.description import Description
+from gccp.store.identity import Identity, named, run_identity, settings_key, with_plugin_sources
 
 PAPERS_LIMIT = 128
+MAX_SHARDS = 1000  # Slurm's usual limit on an array
 
 
 class Job:
@@ -31,34 +31,36 @@ class Job:
     ) -> None:
         """`draft` is what Hydra made of the overrides, and `base` is where relative paths start."""
         self.overrides = list(overrides)
-        self._draft = draft or composer.draft(overrides)
-        self._as_given = composer.resolve(self._draft)
+        self._as_given = composer.resolve(draft or composer.draft(overrides))
         self.config = config = anchored(self._as_given, base) if base else self._as_given
         self.depth = whole_number("depth", config["depth"], 1, MAX_DEPTH)
         self.limit = None if config["limit"] is None else whole_number("limit", config["limit"])
         self.timing = one_of("timing", config["timing"], ("throughput", "latency"))
         self.action = one_of("action", config["action"], ("run", "plan", "prepare"))
         self.show_anchor = flag("show_anchor", config["show_anchor"])
+        self.overwrite = flag("overwrite", config["overwrite"])
         self.measures = measure_names(config["measures"])
         self.output_dir = Path(str(config["output_dir"])).expanduser()
-        self._composer = composer
+        if isinstance(config["label"], dict | list):
+            raise GccpError("label must be text. Quote it twice: 'label=\"[a], b\"'.")
+        self.label = None if config["label"] is None else str(config["label"])
+        self.shards, self.shard = self._sharding()
         self._builder = Builder(config, backends)
         self.dataset = self._builder.dataset()
         self.ranker = self._builder.ranker()
-        self.backends = self._builder.used
+        self.backends, self.caches = self._builder.used, self._builder.caches
 
     @property
-    def unread_setting(self) -> str | None:
-        """A warning and no error, since a sweep's other methods may read it."""
-        is_set = "model.name" in map(override_key, self.overrides)
-        return self._builder.unread_model_name() if is_set else None
+    def warnings(self) -> list[str]:
+        """An unread model is no error here, since a sweep's other methods may read it."""
+        sets_model = "model.name" in map(override_key, self.overrides)
+        unread = self._builder.unread_model_name() if sets_model else None
+        return list(filter(None, [unread, self._builder.literal_escape()]))
 
     @cached_property
     def key(self) -> str:
         """Equal for jobs that differ only in what their method does not read."""
-        names = ("method", "dataset", "depth", "limit", "timing", "measures")
-        given = {**self._as_given, "dataset": _without_unset_keys(self._as_given["dataset"])}
-        return digest([*(given[name] for name in names), *self.reading.values()])
+        return settings_key(self._as_given, self.reading)
 
     @property
     def reading(self) -> dict[str, str]:
@@ -73,30 +75,33 @@ class Job:
 
     @cached_property
     def description(self) -> Description:
-        method, default = self._as_given["method"], self._composer.default_method(self._draft)
-        return Description(
-            dataset=self.dataset.name,
-            models=list(dict.fromkeys(backend.label for backend in self.backends.values())),
-            method=self.ranker.name,
-            anchor=labels(method, "anchor"),
-            aggregation=labels(method, "aggregation"),
-            changes=changes(method, default, self.backends) | self.reading,
+        """Resolves no model, since a name holds no revision or precision."""
+        backends = self.backends.values()
+        extent = Description(
+            self.dataset.name,
+            list(dict.fromkeys(backend.label for backend in backends)),
             depth=self.depth,
             limit=self.limit,
             timing=self.timing,
         )
+        method = with_plugin_sources(self._builder.method_identity(resolve_models=False))
+        models = [{"name": backend.name} for backend in backends]
+        return named(extent, {"method": method, **self.reading}, models)
 
-    def method_identity(self) -> Any:
+    def identity(self, data: Identity) -> Identity:
         """Resolves each model's revision and precision, so it needs the machine that runs."""
-        return self._builder.identity(self.config["method"])
+        is_timed = self.timing == "latency"
+        hardware = [backend.hardware() for backend in self.backends.values()] if is_timed else None
+        method = self._builder.method_identity()
+        return run_identity(method, self.reading, data, self.measures, hardware)
 
-
-def _without_unset_keys(dataset: dict[str, Any]) -> dict[str, Any]:
-    """Those that gccp 0.1 lacked, so that a plan still knows its runs."""
-
-    def is_set(value: Any) -> bool:
-        return any(map(is_set, value.values())) if isinstance(value, dict) else value is not None
-
-    unset = [key for key in ("columns", "doc_fields") if not is_set(dataset.get(key))]
-    unset += ["dense"] * (dataset.get("retriever") != "dense")
-    return {key: value for key, value in dataset.items() if key not in unset}
+    def _sharding(self) -> tuple[int, int | None]:
+        shards, shard = self.config["shards"], self.config["shard"]
+        if shards is None:
+            if shard is not None:
+                raise GccpError(f"shard={shard} needs the number of shards: add shards=N.")
+            return 1, None
+        whole_number("shards", shards, 1, MAX_SHARDS)
+        if not self.config["cache_dir"]:
+            raise GccpError("Shards pass their scores on through the cache: set cache_dir.")
+        return shards, None if shard is None else whole_number("shard", shard, 0, shards - 1)

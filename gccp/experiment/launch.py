@@ -1,7 +1,6 @@
 """Hands jobs to one of Hydra's launchers, so that no job's end costs the others their results."""
 
 import io
-import logging
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -14,9 +13,7 @@ from hydra.plugins.launcher import Launcher
 from omegaconf import open_dict, read_write
 
 from gccp.errors import GccpError, first_line, import_extra
-from gccp.experiment.task import unexpected
-
-log = logging.getLogger(__name__)
+from gccp.experiment.task import explained
 
 Batch = Sequence[Sequence[str]]  # each job's overrides
 
@@ -25,22 +22,26 @@ def is_in_process(hydra: Any) -> bool:
     return str(hydra.launcher._target_).endswith(".BasicLauncher")
 
 
-def launch(
-    launcher: Launcher, batches: Sequence[Batch], folder: Path
-) -> list[Path | GccpError | None]:
-    """One batch after another. Gives each job's run folder or error."""
-    results: list[Path | GccpError | None] = []
-    try:
-        with _dead_jobs_as_failures(launcher, folder):
-            for number, batch in enumerate(batches, 1):
-                if len(batches) > 1:
-                    log.info("Launching group %d of %d: %d jobs", number, len(batches), len(batch))
-                results += map(_result, _launched(launcher, batch, len(results)))
-    except Exception as error:
-        cause = error if isinstance(error, GccpError) else unexpected(error, folder)
-        left = sum(map(len, batches)) - len(results)
-        results += [GccpError(f"The launcher failed. {cause}")] * left
-    return results
+class Dispatch:
+    """Launches one batch after another, and numbers their jobs throughout."""
+
+    def __init__(self, launcher: Launcher, folder: Path, batch_size: int | None) -> None:
+        self._launcher, self._folder, self._batch_size = launcher, folder, batch_size
+        self._launched = 0
+        self._failure: GccpError | None = None  # of the launcher itself, which ends all launches
+
+    def launch(self, jobs: Batch) -> list[Path | GccpError | None]:
+        """Gives each job's run folder or error."""
+        results: list[Path | GccpError | None] = []
+        while len(results) < len(jobs) and not self._failure:
+            batch = jobs[len(results) :][: self._batch_size]
+            try:
+                with _dead_jobs_as_failures(self._launcher, self._folder):
+                    results += map(_result, _launched(self._launcher, batch, self._launched))
+            except Exception as error:
+                self._failure = GccpError(f"The launcher failed. {explained(error, self._folder)}")
+            self._launched += len(batch)
+        return results + [self._failure] * (len(jobs) - len(results))
 
 
 def _launched(launcher: Launcher, batch: Batch, first: int) -> Sequence[JobReturn]:
@@ -88,7 +89,7 @@ def _dead_jobs_as_failures(launcher: Any, folder: Path) -> Iterator[None]:
         try:
             return wait(job, *arguments, **options)
         except deaths as error:
-            failure = _failure(f"A job died. {unexpected(error, folder)}")
+            failure = _failure(f"A job died. {explained(error, folder)}")
             return [failure] if name == "results" else failure
 
     setattr(owner, name, patient)

@@ -4,58 +4,90 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 
-from gccp.experiment.console import table
+from gccp.columns import aligned
+from gccp.errors import GccpError
+from gccp.experiment.dry_run import DryRunner, Forecast
 from gccp.experiment.job import Job
-from gccp.experiment.rehearsal import Rehearsed, Rehearser
 from gccp.experiment.runner import Runner
-from gccp.store.read import stored_runs
+from gccp.store.identity import DATA_FIELDS
+from gccp.store.read import StoredRun, stored_runs
+
+# A plan tokenizes about so many prompts to look them up, and scales that sample up to the rest.
+MOST_LOOKUPS = 50_000
 
 
 def plan(jobs: Sequence[Job], runner: Runner) -> str:
-    """A dry run. No model is touched."""
-    roots = {job.output_dir for job in jobs}
-    done = {run.provenance["key"] for root in roots for run in stored_runs(root)}
-    rehearser = Rehearser(runner)
-    cached: dict[str, set[int]] = defaultdict(set)
+    """A dry run. It loads no weights, and a tokenizer only for a model that the cache knows."""
+    done = finished_runs(jobs, runner)
+    with_cache = {job for job in jobs if job not in done and _has_cached_answers(job)}
+    prompts_a_query = sum(job.ranker.expected_prompts(job.depth) for job in with_cache)
+    lookups = max(MOST_LOOKUPS // max(prompts_a_query, 1), 1)
+    dry_runner = DryRunner(runner)
+    claimed: dict[str, set[int]] = defaultdict(set)
+    notices: dict[str, None] = {}
     rows = [["dataset", "model", "method", "state", "prompts", "new prompts", "new tokens"]]
     prompts_left = tokens_left = 0.0
-    # Finished runs go first: their prompts are in the cache, and free for the others.
-    for job in sorted(jobs, key=lambda job: job.key not in done):
-        own, left = rehearser.rehearse(job), job.key not in done
-        new = _new(own, cached[own.scope])
-        if job.config["cache_dir"]:
-            cached[own.scope].update(new)
-        asked = own.scale * sum(part.asked for part in own.parts)
-        prompts, tokens = own.scale * len(new) * left, own.scale * sum(new.values()) * left
-        prompts_left, tokens_left = prompts_left + prompts, tokens_left + tokens
-        about = job.description
-        counts = (f"{count:,.0f}" for count in (asked, prompts, tokens))
-        rows.append([about.dataset, about.model, about.title, "left" if left else "done", *counts])
-    finished = sum(job.key in done for job in jobs)
-    return (
-        f"{table(rows, range(4, 7))}\n\n{finished} runs done, {len(jobs) - finished} left: "
+    for job in sorted(jobs, key=lambda job: job not in done):
+        if run := done.get(job):
+            asked = run.means("costs.json")["prompts"] * run.provenance["queries"]
+            counts = [asked if job.backends else 0, 0, 0]
+        else:
+            forecast = _forecast(dry_runner, job, lookups if job in with_cache else 0, notices)
+            new = _new(forecast, claimed[forecast.scope])
+            if job.config["cache_dir"]:
+                claimed[forecast.scope].update(new)
+            asked = sum(part.asked for part in forecast.parts)
+            counts = [forecast.scale * count for count in (asked, len(new), sum(new.values()))]
+        prompts_left, tokens_left = prompts_left + counts[1], tokens_left + counts[2]
+        about, state = job.description, _state(run)
+        rows.append(
+            [about.dataset, about.model, about.title, state, *map("{:,.0f}".format, counts)]
+        )
+    total = (
+        f"{len(done)} runs done, {len(jobs) - len(done)} left: "
         f"about {prompts_left:,.0f} prompts and {tokens_left:,.0f} tokens."
     )
+    return "\n".join([aligned(rows, range(4, 7)), "", total, *notices])
+
+
+def finished_runs(jobs: Sequence[Job], runner: Runner) -> dict[Job, StoredRun]:
+    """Resolves no model, since a login node's `precision=auto` is not that of its GPU nodes."""
+    stored = defaultdict(list)
+    for root in {job.output_dir for job in jobs}:
+        for run in stored_runs(root):
+            stored[root, run.provenance["key"], run.description.variant].append(run)
+    done = {}
+    # By dataset, so that each is read once.
+    for job in sorted(jobs, key=lambda job: repr([job.config["dataset"], job.depth, job.limit])):
+        runs = stored and stored.get((job.output_dir, job.key, job.description.variant))
+        if not runs or job.overwrite or job.shard is not None:
+            continue
+        if job.dataset.is_ready():  # its files may have changed since
+            data = runner.data_identity(job)
+            runs = [run for run in runs if all(run.identity[f] == data[f] for f in DATA_FIELDS)]
+        if runs:
+            done[job] = runs[0]
+    return done
 
 
 def waves(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
     """Groups to launch one after another, so that no two jobs score a prompt at the same time."""
-    rehearser, rehearsed = Rehearser(runner), {}
+    dry_runner, forecasts = DryRunner(runner), {}
     for job in jobs:
-        rehearsed[job] = Rehearsed("", [], 0)
+        forecasts[job] = Forecast("", [], 0)
         with suppress(Exception):  # the job will meet this error too, and report it
             if job.config["cache_dir"] and len(jobs) > 1:
-                rehearsed[job] = rehearser.rehearse(job)
+                forecasts[job] = dry_runner.forecast(job)
     # Single scorers go first: they spread the work best, and leave PAGC nothing to score.
-    waiting = sorted(jobs, key=lambda job: len(rehearsed[job].parts))
+    waiting = sorted(jobs, key=lambda job: len(forecasts[job].parts))
     cached: dict[str, set[int]] = defaultdict(set)
     groups = []
     while waiting:
         claimed: dict[str, set[int]] = defaultdict(set)
         group, later = [], []
         for job in waiting:
-            scope = rehearsed[job].scope
-            if claimed[scope].isdisjoint(new := _new(rehearsed[job], cached[scope])):
+            scope = forecasts[job].scope
+            if claimed[scope].isdisjoint(new := _new(forecasts[job], cached[scope])):
                 claimed[scope].update(new)
                 group.append(job)
             else:
@@ -67,5 +99,31 @@ def waves(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
     return groups
 
 
-def _new(job: Rehearsed, cached: set[int]) -> dict[int, int]:
-    return {key: part.tokens[key] for part in job.parts for key in part.tokens.keys() - cached}
+def _has_cached_answers(job: Job) -> bool:
+    return any(model.has_entries() for model in job.caches) and job.dataset.is_ready()
+
+
+def _forecast(dry_runner: DryRunner, job: Job, lookups: int, notices: dict[str, None]) -> Forecast:
+    try:
+        forecast = dry_runner.forecast(job, lookups)
+    except GccpError as error:
+        if not lookups:
+            raise
+        notices[f"The cache was not read for {job.description.model}. {error}"] = None
+        return dry_runner.forecast(job)
+    for part in forecast.parts:
+        notices |= part.notices
+    return forecast
+
+
+def _state(run: StoredRun | None) -> str:
+    if run is None:
+        return "left"
+    precision = next((model.get("precision") for model in run.provenance["models"]), None)
+    return f"done in {precision}" if precision else "done"
+
+
+def _new(forecast: Forecast, claimed: set[int]) -> dict[int, int]:
+    return {
+        key: part.uncached[key] for part in forecast.parts for key in part.uncached.keys() - claimed
+    }

@@ -1,10 +1,10 @@
 """Carries out jobs, one after another."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from gccp.config.build import Backends
 from gccp.data.roles.runs import read_run
@@ -12,14 +12,15 @@ from gccp.data.types import Candidate, Collection, Qrels, Query
 from gccp.digest import digest
 from gccp.evaluation import evaluate, warn_of_grade_one
 from gccp.experiment.job import Job
-from gccp.experiment.shards import from_all, process_count, process_rank
+from gccp.experiment.processes import from_all, process_count, process_rank
 from gccp.files import check_writable
 from gccp.progress import progress_bar
 from gccp.scheduling.scheduler import Outcome, rank_each
 from gccp.scheduling.verdict import judge, refuse_unreadable
 from gccp.spool import SpooledList
-from gccp.store.read import FORMAT, StoredRun
-from gccp.store.write import Record, write_output
+from gccp.store.identity import Identity, data_identity, run_hash
+from gccp.store.read import StoredRun, find_folder
+from gccp.store.write import Record, mark_started, unmark_started, write_label, write_output
 
 log = logging.getLogger(__name__)
 
@@ -28,51 +29,85 @@ class Runner:
     def __init__(self) -> None:
         self.backends: Backends = {}
         self._last_loaded: tuple[str, Collection] | None = None
-        self._is_reused = False
+        self._data_identity: Identity | None = None  # of that collection
+        self._logged: set[str] = set()
 
     def run(self, job: Job) -> Path:
         """Gives the run's folder, which may be there already."""
         collection = self.collection(job)
-        # Files announce themselves as they are read, so only a later run has to repeat it.
-        for one in collection.inputs if self._is_reused else ():
-            log.info("%s", one)
-        self._is_reused = True
         judgments = [Path(one.path or "").name for one in collection.inputs if one.role == "qrels"]
         names = [job.dataset.name, str(job.config["dataset"].get("id")), *judgments]
         warn_of_grade_one(names, collection.qrels, job.measures)
         queries = job.ranker.choose_candidates(collection.queries, job.depth)
-        identity = _identity(job, collection)
-        folder = job.output_dir / job.description.folder(digest(identity))
+        identity = job.identity(self.data_identity(job))
         # The first process decides for all, or they would wait for each other in vain.
-        if from_all(folder.is_dir())[0]:
+        done = from_all(find_folder(job.output_dir, job.dataset.name, run_hash(identity)))[0]
+        if done and not job.overwrite:
             if process_rank() == 0:
-                log.info("Done before: %s", folder)
-                _tell(job, StoredRun(folder))
-                _check_old_metrics(job, StoredRun(folder), collection.qrels)
-            return folder
+                log.info("Done before: %s", done)
+                write_label(done, job.label)
+                _tell(job, StoredRun(done))
+                _check_old_metrics(job, StoredRun(done), collection.qrels)
+            return done
+        folder = done or job.output_dir / job.description.folder(run_hash(identity))
         check_writable(job.output_dir)
-        for key, backend in self.backends.items():
-            if job.backends and key not in job.backends:
-                backend.unload()
-        refuse_unreadable(job.backends.values(), [q.text for q in queries if q.candidates])
-        outcomes = _rank_in_shards(job, queries)
+        if process_rank() == 0:
+            mark_started(job.output_dir, _record(job, identity, collection))
+        outcomes = self._rank(job, queries)
         evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
         verdict = judge(evidence, job.cuts_as_in_paper, bool(job.ranker.window))
         if process_rank() == 0:
             record = _record(job, identity, collection)
-            write_output(folder, record, job.ranker, outcomes, verdict, collection.qrels)
+            write_output(folder, record, job.ranker, outcomes, verdict, collection)
+            unmark_started(job.output_dir, record)
             _tell(job, StoredRun(folder))
         return folder
 
+    def score_shard(self, job: Job) -> int:
+        """Scores the job's share of the queries into the cache, and gives their number."""
+        queries = job.ranker.choose_candidates(self.collection(job).queries, job.depth)
+        return len(self._rank(job, queries[job.shard :: job.shards]))
+
     def collection(self, job: Job) -> Collection:
         key = digest([job.config["dataset"], job.depth, job.limit, job.ranker.reads_text])
-        if job.ranker.needs_text:
-            job.dataset.require_text()
-        if self._last_loaded is None or self._last_loaded[0] != key:
-            self._is_reused = False
-            self._last_loaded = None  # so that two are never in memory
-            self._last_loaded = key, job.dataset.load(job.depth, job.limit, job.ranker.reads_text)
+        with self._each_line_once():
+            if job.ranker.needs_text:
+                job.dataset.require_text()
+            if self._last_loaded is None or self._last_loaded[0] != key:
+                self._last_loaded = self._data_identity = None  # so that two are never in memory
+                collection = job.dataset.load(job.depth, job.limit, job.ranker.reads_text)
+                self._last_loaded = key, collection
         return self._last_loaded[1]
+
+    def data_identity(self, job: Job) -> Identity:
+        collection = self.collection(job)
+        self._data_identity = self._data_identity or data_identity(collection)
+        return self._data_identity
+
+    def _rank(self, job: Job, queries: Sequence[Query]) -> Sequence[Outcome]:
+        for key, backend in self.backends.items():
+            if job.backends and key not in job.backends:
+                backend.unload()
+        refuse_unreadable(job.backends.values(), [q.text for q in queries if q.candidates])
+        return _rank_in_all_processes(job, queries)
+
+    @contextmanager
+    def _each_line_once(self) -> Iterator[None]:
+        """A sweep reads a dataset again for another depth or model, and has nothing new to say."""
+        before = frozenset(self._logged)
+
+        def is_new(record: logging.LogRecord) -> bool:
+            self._logged.add(line := record.getMessage())
+            return line not in before
+
+        handlers = list(logging.getLogger().handlers)
+        for handler in handlers:
+            handler.addFilter(is_new)
+        try:
+            yield
+        finally:
+            for handler in handlers:
+                handler.removeFilter(is_new)
 
 
 def _tell(job: Job, run: StoredRun) -> None:
@@ -88,32 +123,14 @@ def _check_old_metrics(job: Job, run: StoredRun, qrels: Qrels) -> None:
     right = evaluate([read_run(run.path("run.trec"))], qrels, job.measures)["mean"]
     for measure, value in right.items():
         if abs(value - run.metrics["mean"].get(measure, 0)) > 1e-9:
-            message = "%s holds a wrong %s; the right value is %.4f. Delete the folder to redo it."
+            message = "%s holds a wrong %s; the right value is %.4f. Add overwrite=true to redo it."
             log.warning(message, run.folder, measure, value)
 
 
-def _identity(job: Job, collection: Collection) -> dict[str, Any]:
-    """All that decides what is in the run's folder."""
-    queries = collection.queries
-    identity = {
-        "format": FORMAT,
-        "method": job.method_identity(),
-        "candidates": digest(
-            [digest([q.id, q.text, [c[:2] for c in q.candidates], q.below_depth]) for q in queries]
-        ),
-        "passages": digest([digest([c.text for c in q.candidates]) for q in queries]),
-        "qrels": digest(collection.qrels),
-        "measures": sorted(job.measures),
-        **job.reading,
-    }
-    if job.timing == "latency":
-        identity["latency_on"] = [backend.hardware() for backend in job.backends.values()]
-    return identity
-
-
-def _record(job: Job, identity: dict[str, Any], collection: Collection) -> Record:
+def _record(job: Job, identity: Identity, collection: Collection) -> Record:
     return Record(
         description=job.description,
+        label=job.label,
         key=job.key,
         identity=identity,
         overrides=job.overrides,
@@ -121,16 +138,19 @@ def _record(job: Job, identity: dict[str, Any], collection: Collection) -> Recor
         measures=job.measures,
         models=[backend.provenance() for backend in job.backends.values()],
         processes=process_count(),
+        queries=len(collection.queries),
         inputs=collection.inputs,
     )
 
 
-def _rank_in_shards(job: Job, queries: Sequence[Query]) -> Sequence[Outcome]:
+def _rank_in_all_processes(job: Job, queries: Sequence[Query]) -> Sequence[Outcome]:
     rank, count = process_rank(), process_count()
-    own = queries[rank::count]
+    share = queries[rank::count]
     about = job.description
-    total = sum(job.ranker.expected_prompts(len(q.candidates)) for q in own if q.candidates)
+    total = sum(job.ranker.expected_prompts(len(q.candidates)) for q in share if q.candidates)
     title = f"{about.dataset} {about.title}"
+    if job.shard is not None:
+        title += f", shard {job.shard} of {job.shards}"
     log.info("Running %s%s", title, f" with {about.model}" if about.models else "")
     with progress_bar(description=title, total=total, unit="prompt", shown=rank == 0) as bar:
 
@@ -138,13 +158,13 @@ def _rank_in_shards(job: Job, queries: Sequence[Query]) -> Sequence[Outcome]:
             bar.total = max(bar.total, bar.n + done)  # a sort's count is only an estimate
             bar.update(done)
 
-        outcomes = rank_each(job.ranker, own, job.timing == "latency", progress)
-        shards = from_all(SpooledList(map(_without_texts, outcomes)))
+        outcomes = rank_each(job.ranker, share, job.timing == "latency", progress)
+        shares = from_all(SpooledList(map(_without_texts, outcomes)))
     if count == 1:
-        return shards[0]
-    return SpooledList(shards[at % count][at // count] for at in range(len(queries)))
+        return shares[0]
+    return SpooledList(shares[number % count][number // count] for number in range(len(queries)))
 
 
 def _without_texts(outcome: Outcome) -> Outcome:
-    candidates = tuple(Candidate(one.id, one.score) for one in outcome.query.candidates)
+    candidates = tuple(Candidate(c.id, c.score) for c in outcome.query.candidates)
     return replace(outcome, query=outcome.query._replace(candidates=candidates))

@@ -1,8 +1,9 @@
 """What our sweeper does: it checks all runs first, orders them, launches them and sums them up."""
 
 import copy
+import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -20,12 +21,14 @@ from gccp.experiment import console
 from gccp.experiment.gpus import warn_of_small_gpus
 from gccp.experiment.grid import expand
 from gccp.experiment.job import Job
-from gccp.experiment.launch import is_in_process, launch
-from gccp.experiment.plan import plan, waves
+from gccp.experiment.launch import Dispatch, is_in_process
+from gccp.experiment.plan import finished_runs, plan, waves
+from gccp.experiment.processes import process_count
 from gccp.experiment.runner import Runner
-from gccp.experiment.shards import process_count
-from gccp.experiment.task import LOGS, unexpected
+from gccp.experiment.task import LOGS, explained
 from gccp.files import check_writable
+
+log = logging.getLogger(__name__)
 
 Result = Path | GccpError | None
 
@@ -57,7 +60,7 @@ class Sweep:
         if planned := [job for job in jobs if job.action == "plan"]:
             print(plan(planned, self._runner))
         announce_downloads(job.dataset for job in jobs if job.action != "plan")
-        results = self._prepare([job for job in jobs if job.action == "prepare"], "{} is ready.")
+        results = self._prepare([job for job in jobs if job.action == "prepare"], announce=True)
         if to_run := [job for job in jobs if job.action == "run"]:
             results |= self._launch(to_run, make_launcher, batch_size)
         finished = {folder: job for job in jobs if isinstance(folder := results.get(job), Path)}
@@ -98,9 +101,11 @@ class Sweep:
             with self._as_job(at) as draft:
                 built[at] = Job(self._composer, self._runs[at], self._runner.backends, draft)
         jobs = (built[at] for at in range(len(built)))
-        return list({(job.key, job.output_dir, job.action): job for job in jobs}.values())
+        return list(
+            {(job.key, job.output_dir, job.action, job.shard): job for job in jobs}.values()
+        )
 
-    def _prepare(self, jobs: Sequence[Job], message: str = "") -> dict[Job, Result]:
+    def _prepare(self, jobs: Sequence[Job], announce: bool = False) -> dict[Job, Result]:
         """Gives the failures."""
         failures: dict[Job, Result] = {}
         tried: dict[str, GccpError | None] = {}
@@ -109,11 +114,10 @@ class Sweep:
                 try:
                     tried[key] = None
                     job.dataset.prepare()
-                    print(message.format(job.dataset.name), end="\n" * bool(message))
-                except GccpError as error:
-                    tried[key] = error
+                    if announce:
+                        print(f"{job.dataset.name} is ready.")
                 except Exception as error:
-                    tried[key] = GccpError(unexpected(error, job.output_dir / LOGS))
+                    tried[key] = GccpError(explained(error, job.output_dir / LOGS))
             if tried[key]:
                 failures[job] = tried[key]
         return failures
@@ -131,17 +135,34 @@ class Sweep:
             warn_of_small_gpus(self._hydra.launcher, jobs)
             groups = waves([job for job in jobs if job not in results], self._runner)
             overrides = {job: _with_our_folders(job) for job in jobs}
-        size = batch_size or len(jobs)
-        batches = [group[at : at + size] for group in groups for at in range(0, len(group), size)]
+            if len(groups) > 1:
+                log.info("Launching %d groups of runs, one after another.", len(groups))
+        dispatch = Dispatch(launcher, folder, batch_size)
         try:
-            returned = launch(
-                launcher, [[overrides[job] for job in own] for own in batches], folder
-            )
-            return results | dict(
-                zip((job for own in batches for job in own), returned, strict=True)
-            )
+            for group in groups:
+                results |= self._launch_group(dispatch, {job: overrides[job] for job in group})
         finally:
             _prune(folder)
+        return results
+
+    def _launch_group(
+        self, dispatch: Dispatch, overrides: Mapping[Job, list[str]]
+    ) -> dict[Job, Result]:
+        """First the shards of the runs that have some, and then the runs, from the cache."""
+        split = [job for job in overrides if job.shards > 1 and job.shard is None and job.backends]
+        done = finished_runs(split, self._runner)
+        shards = [(job, shard) for job in split if job not in done for shard in range(job.shards)]
+        returned = dispatch.launch([[*overrides[job], f"++shard={shard}"] for job, shard in shards])
+        results: dict[Job, Result] = {}
+        for (job, shard), error in zip(shards, returned, strict=True):
+            if error:  # one job would now score that shard's queries, for however long it takes
+                results[job] = GccpError(
+                    f"Shard {shard} of {job.dataset.name} {job.description.title} failed; the "
+                    f"same command goes on from the cache. {error}"
+                )
+        ready = [job for job in overrides if job not in results]
+        returned = dispatch.launch([overrides[job] for job in ready])
+        return results | dict(zip(ready, returned, strict=True))
 
     def _pin_folder(self, first: Job) -> Path:
         """One absolute folder for all jobs, wherever their workers start."""

@@ -15,6 +15,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from gccp import tracebacks
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_typed
 from gccp.config.sources import Draft, Sources
@@ -24,8 +25,8 @@ from gccp.experiment import console
 from gccp.experiment.grid import grid_files
 from gccp.experiment.job import Job
 from gccp.experiment.plan import plan
+from gccp.experiment.processes import process_count, process_rank
 from gccp.experiment.runner import Runner
-from gccp.experiment.shards import process_count, process_rank
 from gccp.files import whole_folder
 from gccp.store.read import StoredRun
 
@@ -38,7 +39,7 @@ OUR_SWEEPER = "hydra_plugins.gccp_sweeper.GccpSweeper"
 class Score(float):
     """A run's nDCG@10, which a sweeper can optimise. NaN without judgments."""
 
-    folder: Path | None = None
+    folder: Path | None = None  # the run's, for callbacks. A plan or a shard has none.
 
 
 class TaskFunction:
@@ -59,15 +60,13 @@ class TaskFunction:
                 os.chdir(hydra.runtime.cwd)  # a worker may have started elsewhere
             job = self._job(config, hydra)
             return self._carry_out(job, hydra)
-        except GccpError as error:
-            cause = str(error)
         except (Exception, SystemExit) as error:
-            cause = unexpected(error, _log_folder(job, hydra))
+            cause = explained(error, _log_folder(job, hydra), hydra.mode == RunMode.RUN)
         # Processes that go on without each other would fall out of step.
         if process_count() > 1 or (hydra.mode == RunMode.RUN and not hydra.callbacks):
             sys.exit(f"error: {cause}")
         if job:
-            log.warning("%s %s failed: %s", job.dataset.name, job.description.title, cause)
+            log.warning("%s failed: %s", _name(job), cause)
         # Raised out here, since the first error's traceback would keep its tensors alive.
         raise GccpError(cause)
 
@@ -83,8 +82,8 @@ class TaskFunction:
         draft = Draft.of(config, hydra)
         base = Path(hydra.runtime.cwd) if hydra.job.chdir else None
         job = Job(composer, as_typed(hydra.overrides.task), self._runner.backends, draft, base)
-        if job.unread_setting:
-            log.warning(job.unread_setting)
+        for warning in job.warnings:
+            log.warning("%s", warning)
         log.debug("Settings: %s", job.config)
         return job
 
@@ -95,6 +94,10 @@ class TaskFunction:
         if job.action == "prepare":
             job.dataset.prepare()
             print(f"{job.dataset.name} is ready.")
+            return Score(math.nan)
+        if job.shard is not None:
+            count = self._runner.score_shard(job)
+            log.info("Shard %d of %d is in the cache: %d queries.", job.shard, job.shards, count)
             return Score(math.nan)
         folder = self._runner.run(job)
         if process_rank():
@@ -107,8 +110,14 @@ class TaskFunction:
         return score
 
 
-def unexpected(error: BaseException, folder: Path) -> str:
-    """Writes the traceback to a log, and gives one line about it."""
+def explained(error: BaseException, folder: Path, is_only_job: bool = False) -> str:
+    """One line about the error. The traceback of an unexpected one goes to a log in `folder`."""
+    is_expected = isinstance(error, GccpError)
+    is_authors = is_only_job and not is_expected and tracebacks.passes_through_plugin(error)
+    if is_authors or tracebacks.are_wanted():
+        tracebacks.show(error)
+    if is_expected:
+        return str(error)
     if isinstance(error, MemoryError):
         return str(out_of_memory())
     text, path = (
@@ -122,6 +131,13 @@ def unexpected(error: BaseException, folder: Path) -> str:
         return f"{cause} The traceback is in {path}"
     log.error(text)
     return cause
+
+
+def _name(job: Job) -> str:
+    try:
+        return f"{job.dataset.name} {job.description.title}"
+    except GccpError:  # a replay's title needs its file of scores, which may be the cause
+        return f"{job.dataset.name} {job.ranker.name}"
 
 
 def _log_folder(job: Job | None, hydra: Any) -> Path:

@@ -11,6 +11,7 @@ from gccp.data.types import Document
 from gccp.errors import GccpError, missing_extra
 from gccp.files import slug
 from gccp.reranker import Reranker
+from gccp.store.identity import reranker_hash
 
 try:
     from mteb.models import ModelMeta
@@ -35,7 +36,9 @@ class GccpSearch:
     @cached_property
     def mteb_model_meta(self) -> ModelMeta:
         """MTEB reuses results by name and revision, so the revision covers every setting."""
-        name, revision = f"gccp/{slug(self._origin.name)}", self._origin.fingerprint()
+        origin = self._origin
+        name = f"gccp/{slug(origin.name)}"
+        revision = reranker_hash(origin.method_identity(), origin.long_documents)
         about = {"name": name, "revision": revision, "model_type": ["cross-encoder"]}
         return ModelMeta.create_empty(about)
 

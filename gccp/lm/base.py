@@ -15,6 +15,7 @@ from gccp.lm.requests import Answer, Request
 
 Encoded = TypeVar("Encoded", bound=Hashable)
 Progress = Callable[[int], object]
+PRECISIONS = ("float32", "bfloat16", "float16", "int8")
 
 
 class LanguageModel(Reloading, ABC):
@@ -36,6 +37,12 @@ class Backend(LanguageModel, Generic[Encoded]):
     """A model that computes. Making one is cheap: weights load at the first `compute`."""
 
     name: str
+    settings_key = "model"  # where its settings are, for messages
+
+    @property
+    def portable_name(self) -> str:
+        """The name in its identity, which is the same on every machine."""
+        return self.name
 
     @property
     def label(self) -> str:
@@ -59,7 +66,7 @@ class Backend(LanguageModel, Generic[Encoded]):
         """Answers, a batch at a time, so that each can be stored before the next begins."""
 
     def cache_identity(self) -> dict[str, Any]:
-        """How labels are read is in their own keys, so that it changes no other answer's."""
+        """Leaves out `model.labels`, which is in the keys of the only answers that it changes."""
         return {key: value for key, value in self.identity().items() if key != "labels"}
 
     def cache_key(self, encoded: Encoded) -> str:

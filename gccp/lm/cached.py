@@ -1,17 +1,29 @@
 """A language model that never computes an answer twice."""
 
+import glob
+import logging
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gccp.digest import digest
 from gccp.files import slug
 from gccp.lazy import loaded_once
-from gccp.lm.base import Backend, LanguageModel, Progress
+from gccp.lm.base import PRECISIONS, Backend, LanguageModel, Progress
 from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Request
-from gccp.lm.store import FORMAT, AnswerStore
+from gccp.lm.store import AnswerStore, parts_folder
+
+log = logging.getLogger(__name__)
+
+
+class Lookup(NamedTuple):
+    encoded: list[Hashable]  # one for each request, as are the keys
+    keys: list[str]
+    shards: dict[str, set[str]]  # the keys, by the shard of their query
+    answers: dict[str, Answer]  # those that are cached, by key
+    encoding_seconds: float  # for each request
 
 
 class CachedModel(LanguageModel):
@@ -21,6 +33,7 @@ class CachedModel(LanguageModel):
         self.backend = backend
         self._cache_dir = cache_dir
         self._for_latency = for_latency
+        self._has_told_of_precision = False
 
     def require(self, kind: type[Request]) -> None:
         self.backend.require(kind)
@@ -33,27 +46,64 @@ class CachedModel(LanguageModel):
         identity = self.backend.cache_identity()
         if self._for_latency:
             identity = {**identity, "latency_on": self.backend.hardware()}
-        name = f"{slug(identity['name'])}-{digest(identity)}"
-        return AnswerStore(self._cache_dir / f"v{FORMAT}" / name)
+        store = AnswerStore.of(self._cache_dir, identity)
+        store.describe()  # a part that a release wrote does not say whose it is
+        return store
+
+    def has_entries(self) -> bool:
+        """Of any revision or precision. Finding out resolves neither."""
+        pattern = f"{glob.escape(slug(self.backend.portable_name))}-{'?' * 32}"
+        return any(parts_folder(self._cache_dir).glob(pattern))
+
+    def look_up(self, requests: Sequence[Request]) -> Lookup:
+        encoded, seconds_each = self.backend.timed_encode(requests)
+        keys = list(map(self.backend.cache_key, encoded))
+        # One shard a query: a run reads the entries of its own queries and no others.
+        by_query: dict[str, set[str]] = defaultdict(set)
+        for request, key in zip(requests, keys, strict=True):
+            by_query[request.prompt.query].add(key)
+        shards = {digest(query)[:16]: wanted for query, wanted in by_query.items()}
+        answers: dict[str, Answer] = {}
+        for shard, wanted in shards.items():
+            answers |= self.store.find(shard, wanted)
+        return Lookup(encoded, keys, shards, answers, seconds_each)
 
     def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
-        encoded, seconds_each = self.backend.timed_encode(requests)
-        keys = {item: self.backend.cache_key(item) for item in encoded}
-        # One shard a query: a run reads the entries of its own queries and no others.
-        by_query: dict[str, set[Hashable]] = defaultdict(set)
-        for request, item in zip(requests, encoded, strict=True):
-            by_query[request.prompt.query].add(item)
-        shards = {digest(query)[:16]: items for query, items in by_query.items()}
-
-        answers: dict[str, Answer] = {}
-        for shard, items in shards.items():
-            answers |= self.store.find(shard, {keys[item] for item in items})
+        lookup = self.look_up(requests)
+        keys, answers = dict(zip(lookup.encoded, lookup.keys, strict=True)), lookup.answers
         missing = [item for item, key in keys.items() if key not in answers]
-        progress(len(encoded) - len(missing))
-        for batch in self.backend.checked_compute(missing, seconds_each):
-            for shard, items in shards.items():
-                if new := {keys[item]: batch[item] for item in batch if item in items}:
+        if (
+            missing
+            and not self._has_told_of_precision
+            and (notice := self.precision_notice(lookup))
+        ):
+            self._has_told_of_precision = True
+            log.warning("%s", notice)
+        progress(len(requests) - len(missing))
+        for batch in self.backend.checked_compute(missing, lookup.encoding_seconds):
+            computed = {keys[item]: answer for item, answer in batch.items()}
+            for shard, wanted in lookup.shards.items():
+                if new := {key: answer for key, answer in computed.items() if key in wanted}:
                     self.store.add(shard, new)
-                    answers |= new
+            answers |= computed
             progress(len(batch))
-        return [answers[keys[item]] for item in encoded]
+        return [answers[key] for key in lookup.keys]
+
+    def precision_notice(self, lookup: Lookup) -> str | None:
+        """What to tell the user if answers that are missing are cached in another precision."""
+        for precision, store in self._other_precisions.items():
+            for shard, wanted in lookup.shards.items():
+                if store.find(shard, wanted - lookup.answers.keys()):
+                    key, used = self.backend.settings_key, (self.store.identity or {})["precision"]
+                    return (
+                        f"The cache has answers of {self.backend.label} in {precision} that it "
+                        f"lacks in {used}. To use those, set {key}.precision={precision}."
+                    )
+        return None
+
+    @loaded_once
+    def _other_precisions(self) -> dict[str, AnswerStore]:
+        identity = self.store.identity or {}
+        others = (name for name in PRECISIONS if name != identity.get("precision", name))
+        stores = {p: AnswerStore.of(self._cache_dir, {**identity, "precision": p}) for p in others}
+        return {precision: store for precision, store in stores.items() if store.folder.is_dir()}

@@ -10,9 +10,9 @@ from typing import Any, Literal
 
 from gccp.errors import GccpError, one_of
 from gccp.lazy import Reloading, loaded_once
+from gccp.lm.base import PRECISIONS
 from gccp.lm.memory import GB, headroom, memory_limits
 
-PRECISIONS = ("auto", "float32", "bfloat16", "float16", "int8")
 Float16 = Literal["overflows", "possible", "trained"]
 
 
@@ -33,7 +33,7 @@ class Placement(Reloading):
             one_of("model.device_map", device_map, ("auto", "balanced", "sequential"))
         elif device_map and max_memory is not None:
             raise GccpError("model.max_memory cannot limit a model.device_map that is a mapping.")
-        self._precision = one_of("model.precision", precision, PRECISIONS)
+        self._precision = one_of("model.precision", precision, ("auto", *PRECISIONS))
         self._device, self._device_map, self._offload_dir = device, device_map, offload_dir
         self._limits = None if max_memory is None else memory_limits(max_memory)
 

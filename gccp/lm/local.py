@@ -59,16 +59,23 @@ class LocalModel(Backend[TokenRequest]):
     def make_engine(self, model: Any) -> Engine:
         """Takes over a loaded transformers model."""
 
+    @property
+    def portable_name(self) -> str:
+        return self.checkpoint.label
+
     def identity(self) -> dict[str, Any]:
         return {
-            "name": self.checkpoint.label,
+            "name": self.portable_name,
             "revision": self.checkpoint.revision,
             "precision": self.placement.precision,
             **({"supervised": True} if self.supervised else {}),
         }
 
     def cache_key(self, encoded: TokenRequest) -> str:
-        return digest(encoded if encoded.spellings else encoded[:-1])
+        """A stored format. Release 0.1 had no spellings, so they count only if there are some."""
+        fields: list[Any] = [encoded.kind, encoded.prompt, encoded.prefix, encoded.continuations]
+        fields += [encoded.max_tokens, encoded.shared]
+        return digest([*fields, encoded.spellings] if encoded.spellings else fields)
 
     def fit(self, field: Field) -> Fit:
         return self.tokenizer.fit(field)

@@ -8,21 +8,28 @@ A line is `<crc32> <json>`; see docs/outputs.md.
 import json
 import logging
 import os
+import re
 import time
 import uuid
 import zlib
 from collections import OrderedDict
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+from gccp.digest import digest
 from gccp.errors import GccpError
+from gccp.files import slug, whole_file
 from gccp.lm.requests import Answer, Cost
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
+PART_NAME = re.compile(r"[\w=+-][\w.=+-]{0,79}-[0-9a-f]{32}", re.ASCII)
+IDENTITY_FILE = "model.json"
 ENTRIES_IN_MEMORY = 200_000
 SHARDS_IN_MEMORY = 1024
 
@@ -34,11 +41,51 @@ class _Shard:
     damaged: set[str] = field(default_factory=set)
 
 
+def parts_folder(cache_dir: Path) -> Path:
+    return cache_dir / f"v{FORMAT}"
+
+
+def part_name(identity: Mapping[str, Any]) -> str:
+    return f"{slug(identity['name'])}-{digest(identity)}"
+
+
 class AnswerStore:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    """One part of the cache: the answers of the model whose identity this is."""
+
+    def __init__(self, folder: Path, identity: dict[str, Any] | None = None) -> None:
+        self.folder, self.identity = folder, identity
         self._shards: OrderedDict[str, _Shard] = OrderedDict()
         self._held = 0
+
+    @classmethod
+    def of(cls, cache_dir: Path, identity: dict[str, Any]) -> "AnswerStore":
+        return cls(parts_folder(cache_dir) / part_name(identity), identity)
+
+    @classmethod
+    def at(cls, folder: Path) -> "AnswerStore":
+        """With the identity that the folder states, if that is the one in its name."""
+        with suppress(OSError, ValueError, TypeError, KeyError):
+            if (
+                part_name(identity := json.loads((folder / IDENTITY_FILE).read_bytes()))
+                == folder.name
+            ):
+                return cls(folder, identity)
+        return cls(folder)
+
+    def describe(self) -> None:
+        """Writes the identity beside the answers, for `gccp cache list`."""
+        file = self.folder / IDENTITY_FILE
+        if self.identity and self.folder.is_dir() and not file.exists():
+            with suppress(GccpError), whole_file(file) as draft:  # a cache may be read-only
+                draft.write_text(json.dumps(self.identity, indent=1))
+
+    def shard_names(self) -> list[str]:
+        folders = self.folder.glob("[0-9a-f][0-9a-f]/" + "[0-9a-f]" * 14)
+        return sorted(folder.parent.name + folder.name for folder in folders)
+
+    def entries(self, shard_name: str) -> dict[str, Answer]:
+        self._read_new_lines(self._path(shard_name), shard := _Shard())
+        return shard.answers
 
     def find(self, shard_name: str, keys: Collection[str]) -> dict[str, Answer]:
         shard = self._shards.setdefault(shard_name, _Shard())
@@ -67,6 +114,7 @@ class AnswerStore:
                 f"Cannot write the score cache in {self.folder}: {error.strerror}. The scores so "
                 "far are kept: make room or change cache_dir, and run the command again."
             ) from error
+        self.describe()
 
     def _path(self, shard_name: str) -> Path:
         return self.folder / shard_name[:2] / shard_name[2:]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gccp.aggregation.matrix import Scores
+from gccp.data.trec_run import strictly_falling
 from gccp.data.types import Query
 from gccp.scheduling.task import Steps, Task, Window
 
@@ -32,6 +33,13 @@ class Ranking:
     def order(self) -> list[int]:
         """The one place where scores become ranks. Ties keep first-stage order."""
         return [int(at) for at in np.argsort(-self.scores, kind="stable")]
+
+    def hits(self, query: Query) -> dict[str, float]:
+        """The query's lines of a run file: the candidates, and then those below the depth."""
+        scores = {query.candidates[index].id: float(self.scores[index]) for index in self.order}
+        last = min(scores.values(), default=0.0)
+        below = {doc: last - place for place, doc in enumerate(query.below_depth, 1)}
+        return strictly_falling(scores | below)
 
     def widened(self, positions: Sequence[int], count: int) -> "Ranking":
         """Of a narrowed task, for all `count` candidates again: NaN for those left out."""

@@ -11,6 +11,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from gccp import tracebacks
 from gccp.config.composer import Composer
 from gccp.config.mistakes import plain_errors
 from gccp.config.overrides import override_key, with_quoted_paths
@@ -31,6 +32,8 @@ def main(arguments: Sequence[str]) -> None:
     try:
         _serve(list(map(with_quoted_paths, options.overrides)), options.config_dir)
     except GccpError as error:
+        if tracebacks.are_wanted():
+            raise
         sys.exit(f"error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)

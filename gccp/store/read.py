@@ -1,33 +1,68 @@
 """Reads run folders. Every file may be gzipped; docs/outputs.md gives the format."""
 
+import glob
 import gzip
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+import os
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TypeVar
 
 from gccp.errors import GccpError, first_line
+from gccp.files import slug
 from gccp.store.description import Description
+from gccp.store.identity import FORMAT, named, run_hash
 
-FORMAT = 1
+LABEL = "label.txt"
+STARTED = ".started"  # under output_dir: a folder for each run that has begun and not ended
+HEAD_BYTES = 4096
 
 
-@dataclass(frozen=True)
 class StoredRun:
-    folder: Path
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
+        """The analysis overrides this for a replay, whose hash stays that of its folder."""
+        return self._stored_provenance
+
+    @cached_property
+    def _stored_provenance(self) -> dict[str, Any]:
         provenance: dict[str, Any] = self._json("provenance.json")
         if provenance["format"] > FORMAT:
             raise GccpError(f"{self.folder} has format {provenance['format']}: upgrade gccp.")
         return provenance
 
+    @property
+    def identity(self) -> dict[str, Any]:
+        identity: dict[str, Any] = self.provenance["identity"]
+        return identity
+
+    @cached_property
+    def hash(self) -> str:
+        return run_hash(self._stored_provenance["identity"])
+
     @cached_property
     def description(self) -> Description:
-        return Description(**self.provenance["run"])
+        """Named anew from the identity, since releases up to 0.2 named runs by the user's conf/."""
+        stored = Description(**self.provenance["run"])
+        if "name" not in self.identity["method"]:
+            return stored
+        return named(stored, self.identity, self.provenance["models"])
+
+    @cached_property
+    def label(self) -> str | None:
+        """The user's own name for the run's row."""
+        return self.read(LABEL).decode() or None if self.path(LABEL).exists() else None
+
+    @property
+    def is_finished(self) -> bool:
+        return "finished" in self.provenance
 
     @cached_property
     def metrics(self) -> Any:
@@ -47,29 +82,72 @@ class StoredRun:
         """`counts`, `warnings` and `notes`. Empty for a run of gccp 0.1, which kept none."""
         return self._json("evidence.json") if self.path("evidence.json").exists() else {}
 
+    @cached_property
+    def config(self) -> dict[str, Any]:
+        """The resolved settings. Empty for an exported run, which has none."""
+        if not self.path("config.yaml").exists():
+            return {}
+        from gccp.config.stored import read_config
+
+        with self._plain_errors("config.yaml"):
+            return read_config(self.read("config.yaml").decode())
+
+    def means(self, name: str) -> dict[str, float]:
+        """The means of metrics.json or costs.json. They come first, so the rest is not parsed."""
+        with self._plain_errors(name), self._open(name) as file:
+            head = file.read(HEAD_BYTES).decode(errors="ignore")
+        if opening := re.match(r'\{\s*"mean":\s*', head):
+            with suppress(ValueError):
+                return dict(json.JSONDecoder().raw_decode(head, opening.end())[0])
+        return dict(self._json(name)["mean"])
+
     def path(self, name: str) -> Path:
         compressed = self.folder / f"{name}.gz"
         return compressed if compressed.exists() else self.folder / name
 
     def read(self, name: str) -> bytes:
+        with self._plain_errors(name), self._open(name) as file:
+            return file.read()
+
+    def _open(self, name: str) -> IO[bytes] | gzip.GzipFile:
         path = self.path(name)
-        return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+        return gzip.open(path) if path.suffix == ".gz" else path.open("rb")
 
     def _json(self, name: str) -> Any:
-        try:
+        with self._plain_errors(name):
             return json.loads(self.read(name))
-        except (OSError, ValueError, EOFError) as error:
+
+    @contextmanager
+    def _plain_errors(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError, EOFError, zlib.error) as error:
             raise GccpError(
                 f"Cannot read {self.path(name)}: {first_line(error)}. Delete its folder to redo it."
             ) from error
 
 
-def stored_runs(root: Path) -> Iterator[StoredRun]:
+def run_folders(root: Path) -> Iterator[Path]:
+    """In order of their paths. Hidden folders hold drafts and logs, and are passed over."""
+    for folder, children, files in os.walk(root):
+        if "provenance.json" in files or "provenance.json.gz" in files:
+            yield Path(folder)
+        children[:] = sorted(name for name in children if name[0] != "." and name != "components")
+
+
+Kind = TypeVar("Kind", bound=StoredRun)
+
+
+def stored_runs(root: Path, kind: Callable[[Path], Kind] = StoredRun) -> Iterator[Kind]:  # type: ignore[assignment]
     """Each run once: a folder that the user gave to Hydra holds copies."""
     seen = set()
-    for path in sorted(root.rglob("provenance.json*")):
-        if not any(part.startswith(".") for part in path.relative_to(root).parts):
-            run = StoredRun(path.parent)
-            if (key := (run.description.dataset, run.folder.name)) not in seen:
-                seen.add(key)
-                yield run
+    for run in map(kind, run_folders(root)):
+        if (key := (run.description.dataset, run.folder.name)) not in seen:
+            seen.add(key)
+            yield run
+
+
+def find_folder(output_dir: Path, dataset: str, wanted_hash: str) -> Path | None:
+    """By its hash alone, so that a run is found under whatever title it was first stored."""
+    pattern = f"{glob.escape(slug(dataset))}/*/[!.]*-{wanted_hash}"
+    return min(output_dir.glob(pattern), default=None)

@@ -2,27 +2,30 @@
 
 import json
 import math
+import shutil
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from gccp.data.trec_run import strictly_falling, write_run
-from gccp.data.types import Input, Qrels, Run
+from gccp.config.stored import config_text
+from gccp.data.trec_run import write_run
+from gccp.data.types import Collection, Input, Run
 from gccp.evaluation import evaluate
-from gccp.files import slug, whole_folder
+from gccp.files import slug, whole_file, whole_folder
 from gccp.lm.requests import Cost
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import Outcome
 from gccp.scheduling.verdict import Verdict
 from gccp.spool import SpooledDict
 from gccp.store.description import Description
+from gccp.store.first_stage import first_stage_run
+from gccp.store.identity import FORMAT, run_hash
 from gccp.store.provenance import commit, package_versions
-from gccp.store.read import FORMAT
+from gccp.store.read import LABEL, STARTED, StoredRun
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Record:
     """What a run's folder says of how it was made."""
 
     description: Description
+    label: str | None
     key: str
     identity: dict[str, Any]
     overrides: list[str]
@@ -37,7 +41,42 @@ class Record:
     measures: list[str]
     models: list[dict[str, Any]]
     processes: int
+    queries: int
     inputs: Sequence[Input]
+
+    def provenance(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "run": asdict(self.description),
+            "key": self.key,
+            "overrides": self.overrides,
+            "identity": self.identity,
+            "queries": self.queries,
+            "inputs": list(map(asdict, self.inputs)),
+            "models": self.models,
+            "processes": self.processes,
+        }
+
+
+def mark_started(output_dir: Path, record: Record) -> None:
+    """So that `gccp runs` can list a run that is under way, or that was stopped."""
+    with whole_folder(_mark(output_dir, record), replace=True) as draft:
+        _write_json(draft / "provenance.json", {**record.provenance(), "started": _now()})
+        write_label(draft, record.label)
+
+
+def unmark_started(output_dir: Path, record: Record) -> None:
+    shutil.rmtree(_mark(output_dir, record), ignore_errors=True)
+    with suppress(OSError):  # other runs are under way
+        (output_dir / STARTED).rmdir()
+
+
+def write_label(folder: Path, label: str | None) -> None:
+    """None keeps the label that the run has, and empty text takes it away."""
+    if label is not None and (label or None) != StoredRun(folder).label:
+        with whole_file(folder / LABEL) as draft:
+            draft.write_bytes(label.encode(errors="replace"))
+        (folder / f"{LABEL}.gz").unlink(missing_ok=True)
 
 
 def write_output(
@@ -46,51 +85,49 @@ def write_output(
     ranker: Ranker,
     outcomes: Sequence[Outcome],
     verdict: Verdict,
-    qrels: Qrels,
+    collection: Collection,
 ) -> None:
     draws = [
-        SpooledDict((o.query.id, ranked(o, draw)) for o in outcomes) for draw in range(ranker.draws)
+        SpooledDict((o.query.id, o.draws[draw].hits(o.query)) for o in outcomes)
+        for draw in range(ranker.draws)
     ]
+    metrics = evaluate(draws, collection.qrels, record.measures)
+    if collection.qrels and (first_stage := first_stage_run(collection)):
+        # An undefined measure has been reported for the run itself.
+        metrics["first_stage"] = evaluate([first_stage], collection.qrels, record.measures, False)
     components = _components(ranker, outcomes)
     files = _file_names(list(components))
     anchors = {o.query.id: [r.anchors for r in o.draws] for o in outcomes if o.draws[0].anchors}
     provenance = {
-        "format": FORMAT,
-        "run": asdict(record.description),
-        "key": record.key,
-        "overrides": record.overrides,
-        "identity": record.identity,
-        "queries": len(outcomes),
-        "inputs": list(map(asdict, record.inputs)),
+        **record.provenance(),
         "components": files,
-        "models": record.models,
         "timed_on": sorted({name for outcome in outcomes for name in outcome.ledger.hardware}),
-        "processes": record.processes,
         "packages": package_versions(),
         "commit": commit(),
-        "finished": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        "finished": _now(),
     }
-    with whole_folder(folder) as draft:
+    label = StoredRun(folder).label if record.label is None else record.label
+    with whole_folder(folder, replace=record.config["overwrite"]) as draft:
         write_run(draft / "run.trec", draws[0], slug(ranker.name))
         (draft / "components").mkdir()
         for name, run in components.items():
             write_run(draft / files[name], run, slug(name))
-        _write_json(draft / "metrics.json", evaluate(draws, qrels, record.measures))
+        _write_json(draft / "metrics.json", metrics)
         _write_json(draft / "costs.json", _costs(outcomes))
         _write_json(draft / "evidence.json", asdict(verdict))
         if anchors:
             _write_json(draft / "anchors.json", anchors)
         _write_json(draft / "provenance.json", provenance)
-        config = yaml.safe_dump(record.config, sort_keys=False, allow_unicode=True)
-        (draft / "config.yaml").write_text(config, encoding="utf-8")
+        (draft / "config.yaml").write_text(config_text(record.config), encoding="utf-8")
+        write_label(draft, label)
 
 
-def ranked(outcome: Outcome, draw: int) -> dict[str, float]:
-    ranking, query = outcome.draws[draw], outcome.query
-    scores = {query.candidates[at].id: float(ranking.scores[at]) for at in ranking.order}
-    last = min(scores.values(), default=0.0)
-    below = {doc: last - place for place, doc in enumerate(query.below_depth, 1)}
-    return strictly_falling(scores | below)
+def _mark(output_dir: Path, record: Record) -> Path:
+    return output_dir / STARTED / f"{slug(record.description.dataset)}-{run_hash(record.identity)}"
+
+
+def _now() -> str:
+    return datetime.now(timezone.utc).isoformat(timespec="milliseconds")
 
 
 def _components(ranker: Ranker, outcomes: Sequence[Outcome]) -> Mapping[str, Run]:

@@ -13,9 +13,13 @@ pytest.importorskip("matplotlib")
 
 
 @pytest.fixture
-def store():
-    """Writes a run folder of format 1, with the scores given."""
+def store(monkeypatch):
+    """Writes a run folder of format 1. A run with no limit has all of its dataset's queries."""
+    from analysis import paper
+
     serial = count()
+    monkeypatch.setattr(paper, "has_all_queries", lambda run: not run.is_cut)
+    monkeypatch.setattr("analysis.datasets.has_all_queries", paper.has_all_queries)
 
     def write(variant, scores, dataset="dl19", model="flan-t5-large", **about):
         method, *words = variant.split(" ") if "method" not in about else [about["method"]]
@@ -41,15 +45,21 @@ def store():
                 "format": 1,
                 "run": asdict(run),
                 "identity": {
-                    "method": about.get("built", {}),
-                    "candidates": f"{limit} {about.get('candidates')}",
-                    "qrels": "q",
+                    "method": {
+                        "_target_": "gccp.rankers.adaptive.Adaptive"
+                        if method == "adaptive"
+                        else "",
+                        "settings": [variant, models, about.get("precision"), timing],
+                    },
+                    "candidates": f"{depth} {len(scores)} {limit} {about.get('candidates')}",
+                    "qrels": about.get("qrels", f"{dataset} {len(scores)}"),
+                    **({"latency_on": about.get("hardware")} if timing == "latency" else {}),
                 },
                 "queries": len(scores),
                 "overrides": [],
                 "models": [{"precision": about.get("precision", "bfloat16")} for _ in models],
                 "timed_on": about.get("hardware", ["a GPU"]),
-                "finished": "2026-01-01",
+                "finished": f"2026-01-01T{(number := next(serial)):06}",
             },
             "metrics": {
                 "mean": {"nDCG@10": fmean(scores)},
@@ -57,7 +67,7 @@ def store():
             },
             "costs": {"mean": cost, "per_query": {"0": {**cost, "components": parts}}},
         }
-        folder = Path("outputs/dataset/model", str(next(serial)))
+        folder = Path("outputs/dataset/model", str(number))
         folder.mkdir(parents=True)
         for name, value in files.items():
             (folder / f"{name}.json").write_text(json.dumps(value))

@@ -15,8 +15,10 @@ from analysis import layouts
 from analysis.__main__ import main
 from analysis.costs import Prices, seconds, seconds_side_by_side
 from analysis.figures import all_figures
+from analysis.loading import load_runs
+from analysis.measures import with_first_stages
 from analysis.panels import within_query_intervals
-from analysis.runs import RESULTS, load_runs
+from analysis.runs import RESULTS
 from tests.support.processes import ROOT
 
 
@@ -43,6 +45,9 @@ def test_a_latency_plot_never_mixes_hardware(store):
         "Pareto front": [[3.5, 0.5]],
     }
     assert "on a GPU" in latency.caption
+    assert "--timed-on 'throughput; a CPU; bfloat16; 2 queries'" in latency.caption
+    other = all_figures(load_runs(), Prices.load(), "throughput; a CPU")[0][0]
+    assert list(points(other)) == ["RG-S(0,4)", "Pareto front"]
     assert len(points(cost)) == 5
 
 
@@ -75,11 +80,12 @@ def test_no_panel_is_drawn_on_one_query(store):
 
 def test_in_our_results_a_method_has_one_look_and_no_label_covers_another():
     looks = defaultdict(set)
-    for plot in all_figures(load_runs(RESULTS), Prices.load())[0]:
+    for plot in all_figures(with_first_stages(load_runs(RESULTS)), Prices.load())[0]:
         plot.figure.draw_without_rendering()
         for axes in plot.figure.axes:
             for line in axes.lines:
                 looks[line.get_label()].add((line.get_color(), line.get_marker()))
+            assert "BM25" in [line.get_label() for line in axes.lines], plot.name
             boxes = [Text.get_window_extent(text) for text in axes.texts]
             assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), plot.name
     named = [own for label, own in looks.items() if not label.startswith("_")]
@@ -125,12 +131,24 @@ def test_a_figure_fits_a_page(store, panels, width):
 
 
 def test_every_figure_is_written_as_pdf_and_png(store):
-    for variant in sorted(set().union(*layouts.VARIANTS.values())):
-        store(variant, [0.5, 0.6])
+    for word in ("", "m=3", "z=4", "aggregation=rrf"):
+        store(f"{layouts.QYG.variant} {word}".strip(), [0.5, 0.6])
+    for budget in (5, 7):
+        store(f"{layouts.ADAPTIVE.variant} k={budget}", [0.5, 0.6], tokens=budget)
     main(["figures"])
     names = ["aggregators", "budgets", "cost", "latency", "m-sweep", "z-sweep"]
     expected = [f"{name}-flan-t5-large.{kind}" for name in names for kind in ("pdf", "png")]
     assert sorted(path.name for path in Path("report").glob("*.p??")) == expected
+
+
+def test_the_figures_of_an_earlier_call_are_removed_and_no_other_file(store):
+    store("qg", [0.5] * 2)
+    store("qg", [0.5] * 2, model="flan-ul2")
+    main(["figures"])
+    Path("report/cost-mine.png").touch()
+    main(["figures", "--model", "flan-ul2"])
+    names = ["cost-flan-ul2.png", "cost-mine.png", "latency-flan-ul2.png"]
+    assert sorted(path.name for path in Path("report").glob("*.png")) == names
 
 
 def test_a_caption_names_only_the_model_and_queries_that_are_plotted(store):

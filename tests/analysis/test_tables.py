@@ -1,4 +1,5 @@
 import csv
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -11,9 +12,9 @@ from analysis import layouts, tables
 from analysis.__main__ import main
 from analysis.beyond import against_pagc
 from analysis.costs import seconds, seconds_side_by_side
+from analysis.loading import load_runs
+from analysis.paper import GROUPS
 from analysis.reported import against_the_paper, reported
-from analysis.runs import load_runs
-from analysis.selection import GROUPS
 from analysis.significance import holm, paired_p
 from gccp.experiment.grid import expand
 from gccp.experiment.job import Job
@@ -61,7 +62,7 @@ def test_reported_averages_follow_from_reported_cells(store):
 
 
 def test_a_partial_run_is_never_set_against_the_paper(store):
-    store("qg", [0.5], limit=1)
+    store("qg", [0.5] * 2, limit=2)
     assert against_the_paper(load_runs()).rows == []
 
 
@@ -86,49 +87,65 @@ def test_a_dagger_needs_a_significant_gain(store):
 
 
 def test_a_missing_run_is_a_dash_with_its_command_and_spoils_the_average(store):
-    store("qg", [0.5], limit=1)
-    store("qg", [0.7], "dl20")
-    store("rg-yn", [0.6], "dl20")
+    store("qg", [0.5] * 2, limit=2)
+    store("qg", [0.7] * 2, "dl20")
+    store("rg-yn", [0.6] * 2, "dl20")
     table = tables.pointwise(load_runs())
     average = "TREC DL avg (not all queries)"
     assert [str(cell(table, name, average)) for name in ("QG", "RG-YN")] == ["0.6000", "-"]
     command = "python run.py -m method=rg-yn model=flan-t5-large model.precision=bfloat16"
-    assert f"{command} limit=1 dataset=dl19" in table.notes
-    assert "dl19: first 1 query, depth 100" in table.caption
+    assert f"{command} limit=2 dataset=dl19" in table.notes
+    assert "dl19: first 2 queries, depth 100" in table.caption
 
 
 @pytest.mark.parametrize(
-    "other", [{"depth": 20}, {"limit": 1}, {"candidates": "x"}, {"precision": "float32"}]
+    ("other", "model", "column"),
+    [
+        ({"depth": 20}, "flan-t5-large", "dl19 (depth 20)"),
+        ({"limit": 2}, "flan-t5-large", "dl19 first 2"),
+        ({"precision": "float32"}, "flan-t5-large (float32)", "dl19"),
+    ],
 )
-def test_runs_that_do_not_compare_are_left_out_aloud(store, other):
-    store("qg", [0.5])
-    store("rg-s", [0.5])
-    store("rg-yn", [0.9], **other)
+def test_runs_that_do_not_compare_get_a_row_or_column_of_their_own(store, other, model, column):
+    store("qg", [0.5] * 2)
+    store("rg-yn", [0.9] * 2, **other)
     table = tables.pointwise(load_runs())
-    assert cell(table, "RG-YN", "dl19").value is None
-    assert table.notes[0].startswith("# 1 runs are left out")
+    assert cell(table, "RG-YN", column, model).value == 0.9
+    assert cell(table, "QG", column, model).value is None
+
+
+def test_other_candidates_under_one_name_enter_no_average(store):
+    store("qg", [0.5] * 2)
+    store("qg", [0.9] * 2, candidates="other")
+    store("qg", [0.5] * 2, "dl20")
+    table = tables.pointwise(load_runs())
+    assert cell(table, "QG", "TREC DL avg").value is None
+    assert {cell(table, "QG", name).value for name in table.header[-2:]} == {0.5, 0.9}
 
 
 def test_fewer_queries_get_a_column_only_for_what_the_whole_dataset_lacks(store):
-    store("qg", [0.5, 0.7])
-    store("qg", [0.5], limit=1)
-    assert "dl19 first 1" not in tables.pointwise(load_runs()).header
-    store("rg-yn", [0.9], limit=1)
+    store("qg", [0.4, 0.6, 0.8])
+    store("qg", [0.4, 0.6], limit=2)
+    table = tables.pointwise(load_runs())
+    assert "dl19 first 2" not in table.header
+    assert "qg limit=2" in table.caption
+    assert "(see --limit 2)" in table.caption
+    store("rg-yn", [0.9] * 2, limit=2)
     table = tables.pointwise(load_runs())
     assert [
-        [cell(table, row, column).value for column in ("dl19", "dl19 first 1")]
+        [cell(table, row, column).value for column in ("dl19", "dl19 first 2")]
         for row in ("QG", "RG-YN")
-    ] == [[0.6, 0.5], [None, 0.9]]
+    ] == [[pytest.approx(0.6), 0.5], [None, 0.9]]
     command = "python run.py -m method=rg-s model=flan-t5-large model.precision=bfloat16"
-    assert f"{command} limit=1 dataset=dl19" in table.notes
+    assert f"{command} limit=2 dataset=dl19" in table.notes
 
 
 def test_bm25_on_more_queries_takes_no_column_from_the_models(store):
-    store("bm25", [0.1, 0.3])
-    store("bm25", [0.1], limit=1)
-    store("qg", [0.5], limit=1)
+    store("bm25", [0.1, 0.1, 0.3])
+    store("bm25", [0.1] * 2, limit=2)
+    store("qg", [0.5] * 2, limit=2)
     table = tables.pointwise(load_runs())
-    column = "dl19 first 1"
+    column = "dl19 first 2"
     assert [cell(table, "BM25", column, "").value, cell(table, "QG", column).value] == [0.1, 0.5]
 
 
@@ -139,8 +156,8 @@ def test_ours_against_pagc_by_hand(store):
     _, _, cascade, _, calibrated = against_pagc(load_runs()).blocks
     p = stats.ttest_rel([0.5, 0.8, 0.6, 0.7], [0.5] * 4).pvalue
     assert cascade[-1][2] == "mean of dl19, scifact"
-    assert [one.value for one in cascade[-1][3:]] == pytest.approx([0.5, 0.65, 0.15, p, 40])
-    assert list(map(str, calibrated[0][3:])) == ["0.5000", "-", "-", "-", "-"]
+    assert [one.value for one in cascade[-1][4:]] == pytest.approx([0.5, 0.65, 0.15, p, 40])
+    assert list(map(str, calibrated[0][4:])) == ["0.5000", "-", "-", "-", "-"]
 
 
 def test_what_is_ours_or_supervised_is_marked(tiny, cli):
@@ -161,7 +178,7 @@ def test_what_is_ours_or_supervised_is_marked(tiny, cli):
 
 
 def test_a_users_names_get_their_row_and_column_and_stay_text(store):
-    store("", [0.5], AWKWARD, AWKWARD, method=AWKWARD)
+    store("", [0.5] * 2, AWKWARD, AWKWARD, method=AWKWARD)
     main(["tables"])
     main(["report"])
     header, *rows = csv.reader(Path("report/table2.csv").read_text("utf-8").splitlines(True))
@@ -179,7 +196,7 @@ def test_a_users_names_get_their_row_and_column_and_stay_text(store):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
 def test_the_latex_compiles_whatever_the_names(store):
     store_reported(store, 1)
-    store("", [0.5], AWKWARD, "[" + AWKWARD, method=AWKWARD)
+    store("", [0.5] * 2, AWKWARD, "[" + AWKWARD, method=AWKWARD)
     main(["tables"])
     result = run("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables", cwd="report")
     assert result.returncode == 0, result.stdout[-2000:]
@@ -212,27 +229,36 @@ def test_the_experiments_cover_every_reported_cell(number):
 
 
 def test_the_caption_of_table_3_names_no_dataset_that_it_leaves_out(store):
-    store("qg", [0.5])
-    store("qg", [0.5], "scifact")
+    store("qg", [0.5] * 2)
+    store("qg", [0.5] * 2, "scifact")
     caption = tables.efficiency(load_runs()).caption
-    assert caption.endswith("Measured: flan-t5-large (bfloat16); dl19: 1 query, depth 100.")
+    assert caption.endswith("Measured: flan-t5-large (bfloat16); dl19: 2 queries, depth 100.")
 
 
-def test_a_column_says_when_it_lacks_queries_and_one_query_has_no_winner(store):
+def test_a_column_says_when_it_lacks_queries_and_none_rests_on_one(store):
     for variant, score in (("qg", 0.5), ("rg-yn", 0.6), (layouts.QYG.variant, 0.7)):
         store(variant, [score] * 2, "scifact", limit=2)
-        store(variant, [score], limit=1)
+        store(variant, [score] * 3, limit=3)
+    store("rg-s", [0.9], "dl20", limit=1)
     table = tables.pointwise(load_runs())
     assert "scifact" not in table.header
-    assert [cell(table, "RG-YN", name).place for name in ("scifact first 2", "dl19 first 1")] == [
-        1,
-        None,
-    ]
-    assert against_pagc(load_runs()).rows[-1][2] == "mean of dl19 first 1, scifact first 2"
+    assert cell(table, "RG-YN", "scifact first 2").place == 1
+    assert cell(table, "RG-S(0,4)", "dl20").value is None
+    assert "rg-s limit=1" in table.caption
+    assert against_pagc(load_runs()).rows[-1][2] == "mean of dl19 first 3, scifact first 2"
+
+
+def test_a_small_p_is_never_printed_as_zero(store):
+    store("bm25", [0.1] * 30)
+    store("qg", [0.8, 0.9] * 15)
+    main(["compare"])
+    assert r"\textless{}0.0001" in Path("report/compare.tex").read_text()
+    (row,) = csv.DictReader(Path("report/compare.csv").read_text().splitlines())
+    assert float(row["p"]) == pytest.approx(stats.ttest_1samp([0.7, 0.8] * 15, 0).pvalue, rel=0.1)
 
 
 def test_the_commands_go_to_a_script_and_one_line_says_so(store, capsys):
-    store("qg", [0.5])
+    store("qg", [0.5] * 2)
     main(["tables"])
     printed = capsys.readouterr().out
     assert "run.py" not in printed
@@ -248,7 +274,7 @@ def test_a_comparison_by_hand_and_by_scipy(store):
     folder = store("bm25", baseline)
     store("qg", better)
     store("rg-yn", baseline)
-    store("rg-s", [0.5], limit=1)
+    store("rg-s", [0.5] * 2, limit=2)
     main(["compare"])
     by_name = Path("report/compare.csv").read_text()
     first, second = csv.DictReader(by_name.splitlines())
@@ -259,10 +285,10 @@ def test_a_comparison_by_hand_and_by_scipy(store):
     assert [row[key] for row in (first, second) for key in ("wins", "ties", "losses")] == [
         *"311050"
     ]
-    assert "1 runs with other queries" in Path("report/compare.md").read_text()
     main(["compare", "--baseline", str(folder)])
     assert Path("report/compare.csv").read_text() == by_name
-    with pytest.raises(SystemExit, match="No other run has AP"):
+    assert re.search("Left out: .*rg-s limit=2", Path("report/compare.md").read_text())
+    with pytest.raises(SystemExit, match="Cannot find the judgments"):
         main(["compare", "--measure", "AP"])
 
 
@@ -283,5 +309,5 @@ def test_a_replay_stands_in_the_tables_as_its_sources_model(served, cli):
 
 
 def test_the_analysis_never_imports_torch():
-    check = "import sys, analysis.__main__, analysis.close_up; sys.exit('torch' in sys.modules)"
+    check = "import sys, analysis.documents, analysis.close_up; sys.exit('torch' in sys.modules)"
     assert run(sys.executable, "-c", check, cwd=ROOT).returncode == 0

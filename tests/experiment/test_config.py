@@ -18,7 +18,7 @@ NEEDS = {
     "dataset=local": [f"dataset.path={ROOT}/gccp/data/demo"],
     "dataset=irds": ["dataset.id=a"],
     "method=pagc": ["method.components=[bm25,qg]"],
-    "method=stored": [f"method.run={__file__}"],
+    "method=stored": [f"method.run={ROOT}/tests/release/written/data/demo-22520f83/bm25.trec"],
     "method=fusion": [f"method.runs=[{__file__}]"],
 }
 

@@ -156,10 +156,10 @@ def test_a_primary_config_of_the_users_is_named_by_what_it_changes(tiny, cli):
 
 
 def test_a_users_grid_and_a_file_that_replaces_ours(cli):
-    grids = "shared: {dataset: demo}\ngrids:\n  - {method: bm25, depth: '5,6'}\n"
+    grids = "shared: {dataset: demo}\ngrids:\n  - {method: bm25, depth: '1,2'}\n"
     dataset = "defaults: [local, _self_]\npath: own\n"
     write_files({"own/experiment/table1.yaml": grids, "own/dataset/demo.yaml": dataset})
-    write_files({"own/queries.tsv": "1\ttank\n", "own/corpus.tsv": "a\tA tank.\n"})
+    write_files({"own/queries.tsv": "1\ttank\n", "own/corpus.tsv": "a\tA tank.\nb\tTanks.\n"})
     assert [one.parts[1] for one in cli("-cd", "own", "experiment=table1")] == ["own", "own"]
 
 

@@ -1,12 +1,15 @@
 """Sweeps on joblib, submitit, a Ray head and Slurm."""
 
+import os
 import re
 import shlex
+import signal
 import subprocess
 from pathlib import Path
 
 import pytest
 
+from gccp.data.roles.runs import read_run
 from gccp.experiment.job import Job
 from gccp.experiment.plan import waves
 from gccp.experiment.runner import Runner
@@ -44,7 +47,17 @@ def assert_equals_a_local_sweep(table, sweep, cli):
     for local in cli(*sweep, "output_dir=local", "cache_dir=null"):
         launched = Path("outputs", *local.parts[1:])
         assert str(launched) in table
-        assert (launched / "run.trec").read_text() == (local / "run.trec").read_text()
+        ours, theirs = (read_run(folder / "run.trec") for folder in (launched, local))
+        assert list(ours) == list(theirs)
+        for query, hits in ours.items():  # other batches round the last digits differently
+            assert list(hits) == list(theirs[query])
+            assert hits == pytest.approx(theirs[query], abs=1e-4)
+
+
+def stalled_job():
+    stalled = Path("stalled")
+    clusters.wait_for(lambda: stalled.exists() and stalled.read_text(), "the job", 240)
+    return stalled.read_text()
 
 
 def assert_only_the_faulty_failed(result):
@@ -97,29 +110,35 @@ def test_slurm_that_is_not_there_is_a_short_error(refusal, monkeypatch):
     assert "srun" in refusal(*LOCAL, "method=bm25", "hydra/launcher=slurm")
 
 
+SHARDED = ["method=pagc", "method.components=[stalling,adaptive,setwise]", "shards=2"]
+
+
 @needs("ray")
-def test_the_documented_command_on_a_ray_head(tiny, cli):
+def test_the_documented_command_on_a_ray_head_with_a_shard_that_is_killed(tiny, cli):
     sweep = [*tiny, *LOCAL]
     with clusters.ray_head() as inside:
         command = [*inside, *RUN, *documented("ray-gpu"), *sweep]
         result = run(*command, "method=raising,dying,qg,pagc-qg")
+        assert len(cached_keys()) == len(set(cached_keys())) == 2 * 2 * 3
+        with clusters.started(*command, *SHARDED, stdout=subprocess.PIPE, text=True) as submitter:
+            os.kill(int(stalled_job()), signal.SIGKILL)
+            table = submitter.communicate(timeout=240)[0]
     assert_only_the_faulty_failed(result)
-    assert len(cached_keys()) == len(set(cached_keys())) == 2 * 2 * 3
     assert_equals_a_local_sweep(result.stdout, ["-m", *sweep, "method=qg,pagc-qg"], cli)
+    assert len(cached_keys()) == len(set(cached_keys()))
+    assert_equals_a_local_sweep(table, ["-m", *sweep, *SHARDED[:2]], cli)
 
 
 @needs("submitit")
-def test_the_documented_command_on_slurm_with_a_job_that_is_killed_and_requeued(tiny, cli):
-    sweep = [*tiny, *LOCAL, "method=bm25,stalling"]
+def test_the_documented_command_on_slurm_with_a_shard_that_is_killed_and_requeued(tiny, cli):
+    sweep = [*tiny, *LOCAL]
     with clusters.slurm_node() as inside:
-        command = [*inside, *RUN, *documented("slurm"), *sweep]
+        command = [*inside, *RUN, *documented("slurm"), *sweep, *SHARDED]
         with clusters.started(*command, stdout=subprocess.PIPE, text=True) as submitter:
-            stalled = Path("stalled")
-            clusters.wait_for(lambda: stalled.exists() and stalled.read_text(), "the job")
-            job = stalled.read_text()
+            job = stalled_job()
             assert "gpu" in run(*inside, "squeue", "-ho%b", "-j", job).stdout
             run(*inside, "scontrol", "requeue", job, check=True)
-            table = submitter.communicate(timeout=240)[0]
+            table = submitter.communicate(timeout=300)[0]
     assert submitter.returncode == 0
-    assert len(cached_keys()) == len(set(cached_keys())) == 2 * 3
-    assert_equals_a_local_sweep(table, ["-m", *sweep], cli)
+    assert len(cached_keys()) == len(set(cached_keys())) > 2 * 3 * 3
+    assert_equals_a_local_sweep(table, ["-m", *sweep, *SHARDED[:2]], cli)

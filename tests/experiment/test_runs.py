@@ -100,7 +100,8 @@ def test_different_settings_never_share_a_folder(tiny, cli):
         "prompts.qg.template='{doc}?'",
         "seed=0",
     ]
-    assert len({cli(*tiny, "limit=1", change)[0] for change in changes}) == len(changes)
+    hashes = {cli(*tiny, "limit=1", change)[0].name[-10:] for change in changes}
+    assert len(hashes) == len(changes)
 
 
 def test_aggregators_and_relevance_cost_no_inference_yet_are_not_free(
@@ -117,10 +118,10 @@ def test_aggregators_and_relevance_cost_no_inference_yet_are_not_free(
 
 
 def test_a_failed_write_leaves_no_folder(cli, refusal, monkeypatch):
-    def full(path, _):
+    def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(write, "_write_json", full)
+    monkeypatch.setattr(write, "config_text", full)
     assert "No space left" in refusal("dataset=demo", "method=bm25")
     assert list(Path("outputs/demo/no-model").iterdir()) == []
 

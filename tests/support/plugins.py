@@ -27,8 +27,8 @@ class Dying(FirstStage):
 class Stalling(RelevanceGeneration):
     def rank(self, task):
         ranking = yield from super().rank(task)
-        if not Path("stalled").exists():
-            Path("stalled").write_text(os.environ["SLURM_JOB_ID"])
+        if task.query.id == "1" and not Path("stalled").exists():
+            Path("stalled").write_text(os.environ.get("SLURM_JOB_ID", str(os.getpid())))
             time.sleep(600)
         return ranking
 """

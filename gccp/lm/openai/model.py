@@ -80,7 +80,15 @@ class OpenAICompatible(Backend[TextRequest]):
         }
 
     def cache_key(self, encoded: TextRequest) -> str:
-        return digest(encoded if encoded.any_case else encoded[:-1])
+        """A stored format. Release 0.1 read labels exactly, so `any_case` counts only if set."""
+        fields = [
+            encoded.prompt,
+            encoded.max_tokens,
+            encoded.labels,
+            encoded.prefix,
+            encoded.target,
+        ]
+        return digest([*fields, True] if encoded.any_case else fields)
 
     def fit(self, field: Field) -> Fit:
         return self._counter.fit(field) if self._counter else super().fit(field)

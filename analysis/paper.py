@@ -1,0 +1,46 @@
+"""The paper's datasets and models, and whether a run is on one of those datasets, whole."""
+
+from gccp.evaluation import HEADLINE
+
+from .runs import Run
+
+GROUPS = {
+    "TREC DL": ("dl19", "dl20"),
+    "BEIR": ("covid", "robust04", "touche", "scifact", "signal", "news", "dbpedia", "nfcorpus"),
+}
+DATASETS = [dataset for datasets in GROUPS.values() for dataset in datasets]
+MODELS = ["flan-t5-small", "flan-t5-base", "flan-t5-large", "flan-t5-xl", "flan-ul2"]
+DEPTH = 100
+# Each dataset's judged queries, and BM25's nDCG@10 as the paper reports it.
+WHOLE = {
+    "dl19": (43, 0.5058),
+    "dl20": (54, 0.4796),
+    "covid": (50, 0.5947),
+    "robust04": (249, 0.4070),
+    "touche": (49, 0.4422),
+    "scifact": (300, 0.6789),
+    "signal": (97, 0.3304),
+    "news": (57, 0.3952),
+    "dbpedia": (400, 0.3180),
+    "nfcorpus": (323, 0.3218),
+}
+BM25_TOLERANCE = 2e-4  # the paper's last digit is not always rounded
+
+
+def has_all_queries(run: Run) -> bool:
+    """For a dataset that is not the paper's, all that can be known is whether `limit` cut it."""
+    if run.dataset not in WHOLE:
+        return not run.is_cut
+    return len(run.metrics["per_query"]) == WHOLE[run.dataset][0]
+
+
+def is_as_in_paper(run: Run, first_stage: Run | None) -> bool:
+    """A name is not enough, since any folder can be called dl19."""
+    if not (has_all_queries(run) and run.description.depth == DEPTH):
+        return False
+    if first_stage is None or run.dataset not in WHOLE:
+        return True
+    reported = WHOLE[run.dataset][1]
+    return bool(
+        abs(first_stage.metrics["mean"].get(HEADLINE, reported) - reported) < BM25_TOLERANCE
+    )

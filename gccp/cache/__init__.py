@@ -1,0 +1,1 @@
+"""The `gccp cache` command: lists, exports, imports and removes cached scores."""

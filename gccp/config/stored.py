@@ -1,0 +1,94 @@
+"""A run folder's config.yaml: resolved settings that can be given to Hydra again."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import yaml
+
+from gccp.digest import digest
+from gccp.errors import GccpError
+
+# These reach a run only through `${...}`, so in resolved settings a change to them does nothing.
+COPIED = (
+    *("m", "z", "seed", "relevance", "max_tokens", "prompts"),
+    *("model", "anchor", "aggregation", "data_dir"),
+)
+STAMP = "_copied_"  # a hash of those, by which an edit is noticed
+# They say what one command should do, and are not to be repeated with the run.
+OF_THE_COMMAND = {"overwrite": False, "shards": None, "shard": None}
+_KEYS_WITHIN_METHODS = {"model": "lm", "prompts": "prompt"}
+
+
+class _Dumper(yaml.SafeDumper):
+    """Also quotes text such as 1e3, which OmegaConf would read as a number."""
+
+
+_Dumper.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?[\d_.]+[eE][-+]?\d+$"), list("-+.0123456789")
+)
+
+
+def escaped(text: str) -> str:
+    """So that OmegaConf takes `${` as plain text."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+
+
+def config_text(config: Mapping[str, Any]) -> str:
+    settings = _each_text({**config, **OF_THE_COMMAND}, escaped)
+    settings[STAMP] = _stamp(settings)
+    settings["hydra"] = {"output_subdir": None}  # or Hydra would write to the working folder
+    return yaml.dump(settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+
+
+def read_config(text: str) -> dict[str, Any]:
+    try:
+        settings = dict(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+    except (yaml.YAMLError, TypeError) as error:
+        raise ValueError("it is not a mapping in YAML") from error
+    if STAMP not in settings:  # releases up to 0.2 escaped nothing
+        return settings
+    return dict(_each_text(settings, lambda text: re.sub(r"(\\*)\1\\\$\{", r"\1${", text)))
+
+
+def is_stored(settings: Mapping[str, Any]) -> bool:
+    return isinstance(settings.get("anchor"), dict) and "_anchor_" in settings["anchor"]
+
+
+def refuse_idle_changes(stored: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    """`stored` is the file as it stands, and `given` has the overrides too."""
+    if stored.get(STAMP, _stamp(stored)) != _stamp(stored):
+        raise GccpError(
+            f"This stored config was edited in one of {', '.join(COPIED)}, which its method no "
+            "longer reads. Undo that, and make the change under method: or dataset:."
+        )
+    for key in COPIED:
+        if given.get(key) != stored.get(key):
+            parts = {part: stored[part] for part in ("method", "dataset")}
+            places = list(_places(parts, _KEYS_WITHIN_METHODS.get(key, key)))
+            remedy = f"Set it at {' and '.join(places)} instead" if places else "Leave it out"
+            raise GccpError(
+                f"A stored config is resolved, so a change to {key} would not reach its run. "
+                f"{remedy}, or start from the overrides in the run's provenance.json."
+            )
+
+
+def _stamp(settings: Mapping[str, Any]) -> str:
+    return f"#{digest([settings.get(key) for key in COPIED])[:8]}"
+
+
+def _places(node: Any, wanted: str, path: str = "") -> Iterator[str]:
+    if isinstance(node, dict | list):
+        for key, child in node.items() if isinstance(node, dict) else enumerate(node):
+            if key == wanted:
+                yield f"{path}{key}"
+            else:
+                yield from _places(child, wanted, f"{path}{key}.")
+
+
+def _each_text(node: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(node, dict):
+        return {key: _each_text(child, change) for key, child in node.items()}
+    if isinstance(node, list):
+        return [_each_text(child, change) for child in node]
+    return change(node) if isinstance(node, str) else node

@@ -1,0 +1,124 @@
+"""All that decides a run's hash and its name.
+
+The identity is a stored format: finished runs are found by its hash, so no field may be renamed,
+and a new field must be absent wherever it has its old meaning. tests/release pins both releases.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from gccp.digest import digest
+from gccp.store.changes import BUILT_IN_TARGETS, compare_with_defaults
+from gccp.store.description import Description
+from gccp.store.plugin_source import source_digest
+
+if TYPE_CHECKING:
+    from gccp.data.types import Collection
+
+FORMAT = 1
+HASH_DIGITS = 10
+Identity = dict[str, Any]
+
+DATA_FIELDS = ("candidates", "passages", "qrels")
+# These say what was measured. They give a run a folder of its own, but not another ranking.
+MEASUREMENT_FIELDS = ("measures", "latency_on")
+# Settings that cannot change a result, and so are in no identity. A test walks all the others.
+NEUTRAL_SETTINGS = (
+    *("action", "label", "overwrite", "shard", "shards", "show_anchor"),
+    *("cache_dir", "data_dir", "output_dir"),
+    *("model.batch_tokens", "model.device", "model.device_map"),
+    *("model.max_memory", "model.offload_dir"),
+    *("model.api_key_env", "model.concurrency", "model.echo", "model.retries", "model.timeout"),
+)
+
+
+def data_identity(collection: "Collection") -> Identity:
+    queries = collection.queries
+    return {
+        "candidates": digest(
+            [
+                digest([q.id, q.text, [[c.id, c.score] for c in q.candidates], q.below_depth])
+                for q in queries
+            ]
+        ),
+        "passages": digest([digest([c.text for c in q.candidates]) for q in queries]),
+        "qrels": digest(collection.qrels),
+    }
+
+
+def run_identity(
+    method: Any,
+    reading: Mapping[str, str],
+    data: Identity,
+    measures: Iterable[str],
+    latency_on: list[str] | None,
+) -> Identity:
+    """`method` is the method's settings, with each model and file as what it resolved to."""
+    return {
+        "format": FORMAT,
+        "method": with_plugin_sources(method),
+        **{field: data[field] for field in DATA_FIELDS},
+        "measures": sorted(measures),
+        **reading,
+        **({} if latency_on is None else {"latency_on": latency_on}),
+    }
+
+
+def run_hash(identity: Identity) -> str:
+    """The end of the run folder's name."""
+    return digest(identity)[:HASH_DIGITS]
+
+
+def ranking_hash(identity: Identity) -> str:
+    """Equal for runs that differ only in what was measured, which the analysis counts once."""
+    return digest({key: value for key, value in identity.items() if key not in MEASUREMENT_FIELDS})
+
+
+def reranker_hash(method: Any, long_documents: str) -> str:
+    """The identity of a `Reranker`, which has no data."""
+    return digest([with_plugin_sources(method), long_documents])
+
+
+def settings_key(config: Mapping[str, Any], reading: Mapping[str, str]) -> str:
+    """Knows a run before its data is read or its model is resolved, for sweeps and plans."""
+    dataset = dict(config["dataset"])
+    # Release 0.1 lacked these settings, so they count only where they are in use.
+    for key in ("columns", "doc_fields"):
+        if not _is_set(dataset.get(key)):
+            dataset.pop(key, None)
+    if dataset.get("retriever") != "dense":
+        dataset.pop("dense", None)
+    extent = [config[key] for key in ("depth", "limit", "timing", "measures")]
+    return digest([config["method"], dataset, *extent, *reading.values()])
+
+
+def named(
+    description: Description, identity: Identity, models: Sequence[Mapping[str, Any]]
+) -> Description:
+    """The description with the method's name, which follows from the identity and from no YAML."""
+    found = compare_with_defaults(identity["method"], models, description.dataset)
+    reading = {key: identity[key] for key in ("long_documents",) if key in identity}
+    return replace(
+        description,
+        method=str(identity["method"]["name"]),
+        anchor=found.anchor,
+        aggregation=found.aggregation,
+        changes=found.changes | reading,
+    )
+
+
+def with_plugin_sources(node: Any) -> Any:
+    """Adds a hash of its source to each `_target_` that gccp does not ship."""
+    if isinstance(node, list):
+        return [with_plugin_sources(child) for child in node]
+    if not isinstance(node, dict):
+        return node
+    settings = {key: with_plugin_sources(child) for key, child in node.items()}
+    if "_target_" in node and node["_target_"] not in BUILT_IN_TARGETS:
+        settings["_source_"] = source_digest(node["_target_"])
+    return settings
+
+
+def _is_set(value: Any) -> bool:
+    return any(map(_is_set, value.values())) if isinstance(value, dict) else value is not None

@@ -1,0 +1,77 @@
+"""Reads a stored run's dataset again, and checks it against the run's hashes."""
+
+import os
+import pydoc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from gccp.data.dataset import Dataset
+from gccp.data.local import DemoDataset, LocalDataset
+from gccp.data.types import Collection, Qrels
+from gccp.digest import digest
+from gccp.errors import GccpError
+from gccp.store.identity import data_identity
+from gccp.store.read import StoredRun
+
+Found = TypeVar("Found")
+
+
+def qrels_of(run: StoredRun, data: Path | None = None) -> Qrels:
+    """`data` is the dataset's folder, or a folder of datasets, if it has moved."""
+
+    def matching(dataset: Dataset) -> Qrels | None:
+        known = dataset.load(run.description.depth, None, with_text=False).qrels
+        qrels = {query: known.get(query, {}) for query in run.metrics["per_query"]}
+        return qrels if digest(qrels) == run.identity["qrels"] else None
+
+    return _search(run, data, "judgments", matching)
+
+
+def collection_of(run: StoredRun, data: Path | None = None, with_text: bool = True) -> Collection:
+    """Without `with_text`, the corpus is not read, and a first stage is not retrieved again."""
+    fields = ("candidates", "qrels", "passages") if with_text else ("candidates", "qrels")
+
+    def matching(dataset: Dataset) -> Collection | None:
+        collection = dataset.load(run.description.depth, run.description.limit, with_text)
+        found = data_identity(collection)
+        return collection if all(found[field] == run.identity[field] for field in fields) else None
+
+    return _search(run, data, "queries, candidates and judgments", matching)
+
+
+def _search(
+    run: StoredRun, data: Path | None, what: str, matching: Callable[[Dataset], Found | None]
+) -> Found:
+    cause = "its dataset is not here"
+    for make in _datasets(run, data):
+        try:
+            # A dataset that is not prepared would start a download.
+            if (dataset := make()).is_ready():
+                if (found := matching(dataset)) is not None:
+                    return found
+                cause = "the dataset's files are not those that it was run on"
+        except GccpError as error:
+            cause = str(error).partition(": ")[0].rstrip(".")
+    raise GccpError(
+        f"Cannot find the {what} of {run.folder.name}: {cause}. "
+        f"Name the folder of {run.description.dataset} with --data."
+    )
+
+
+def _datasets(run: StoredRun, data: Path | None) -> Iterator[Callable[[], Dataset]]:
+    name = run.description.dataset
+    if data:
+        yield partial(LocalDataset, data / name if (data / name).is_dir() else data)
+    settings = run.config.get("dataset", {})
+    # A run folder may come from anyone, so it can name none but gccp's own classes.
+    if (target := str(settings.get("_target_"))).startswith("gccp.data."):
+        kind = pydoc.locate(target)
+        if isinstance(kind, type) and issubclass(kind, Dataset):
+            yield partial(kind, **{k: v for k, v in settings.items() if not k.startswith("_")})
+    cache = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")).expanduser()
+    if (prepared := Path(os.environ.get("GCCP_DATA", cache / "gccp/data"), name)).is_dir():
+        yield partial(LocalDataset, prepared)
+    if name == "demo":
+        yield DemoDataset

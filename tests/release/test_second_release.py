@@ -1,0 +1,91 @@
+"""written-0.2/ holds what release 0.2 (commit 0f0e98c) wrote from written/'s data and plug-ins.
+
+One of its two runs called rg-yn was made after an edit of the template in conf/prompts.yaml.
+"""
+
+import csv
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from gccp.config.standalone import Standalone
+from gccp.lm.openai.model import TextRequest
+from gccp.store.identity import reranker_hash
+from tests.support.models import CHAT
+
+DATA = ["dataset=irds", "dataset.id=demo", "data_dir=data", "cache_dir=cache"]
+SMALL = ["model=flan-t5-small", "model.precision=float32", *DATA]
+COMMANDS = [
+    ["-m", *SMALL, "method=bm25,rg-yn,pagc-qyg"],
+    [*SMALL, "method=gccp", "m=3", "z=2", "measures=[AP]"],
+    [*SMALL, "method=rg-yn", "model=causal", f"model.name={CHAT}"],
+]
+
+
+@pytest.fixture(autouse=True)
+def written(no_weights):
+    no_weights()
+    for folder in ("written/data", "written/mine", "written-0.2/cache", "written-0.2/runs"):
+        shutil.copytree(Path(__file__).parent / folder, Path(folder).name)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_its_hashes_names_and_cache_keys_stand(cli, command):
+    for folder in cli(*command):
+        theirs = Path("runs", *folder.parts[1:])
+        assert (folder / "run.trec").read_text() == (theirs / "run.trec").read_text()
+    cli(*command, "output_dir=runs", "action=plan")
+    assert " 0 left" in cli.output.out
+
+
+def test_its_runs_stand_in_the_tables_under_the_right_names(cli):
+    cli("tables", "--runs", "runs", "--model", "flan-t5-small")
+    lines = (Path(f"report/table{n}.csv").read_text().splitlines() for n in (1, 2))
+    cells = {row[1]: row[-1] for table in lines for row in csv.reader(table) if row[-1]}
+    assert cells["RG-YN"] == "0.4191"
+    assert cells["rg-yn prompt.template=#f8bee0"] == "0.3866"
+    assert cells["gccp anchor=spectral m=3 z=2"] == "0.3765"
+    assert cells["useful version=#f838b4"] == "0.5005"
+
+
+def test_a_run_that_it_named_wrongly_is_found_again(cli):
+    template = (
+        "Passage: {doc}\nQuery: {query}\nDoes the passage answer the query? Answer 'yes' or 'no'"
+    )
+    command = [*SMALL, "method=rg-yn", f'prompts.rg-yn.template="{template}"', "output_dir=runs"]
+    assert [folder.name for folder in cli(*command)] == ["rg-yn-749c2fb128"]
+
+
+def test_its_stored_config_runs_again(cli, refusal):
+    (folder,) = Path("runs").glob("demo/*/gccp*")
+    assert cli("-cp", folder, "-cn", "config") == [folder]
+    assert "method.anchor.m" in refusal("-cp", folder, "-cn", "config", "m=5")
+
+
+def test_its_run_of_a_plug_in_is_redone_from_the_cache(cli, monkeypatch):
+    monkeypatch.delitem(sys.modules, "useful", raising=False)
+    (theirs,) = Path("runs").glob("demo/*/useful*")
+    (ours,) = cli("-cd", "mine", *SMALL, "method=useful")
+    assert (ours / "run.trec").read_text() == (theirs / "run.trec").read_text()
+
+
+def test_its_cache_is_listed_by_model_and_can_be_carried(cli):
+    cli(*SMALL, "method=rg-yn", "action=plan", "cache_dir=null")
+    cli("cache", "export", "scores.gz", "--cache-dir", "cache")
+    cli("cache", "import", "scores.gz", "--cache-dir", "home")
+    assert cli(*SMALL, "method=pagc-qyg", "cache_dir=home")
+    cli("cache", "list", "--cache-dir", "cache", "--model", "flan-t5-small")
+    assert cli.output.out.split()[7:10] == ["google/flan-t5-small", "0fc9ddf78a", "float32"]
+
+
+def test_its_keys_for_an_api_and_its_revision_for_mteb_stand():
+    origin = Standalone(["model=openai", "model.name=m", "model.revision=1", "method=pagc-yg"])
+    (backend,) = origin.backends
+    requests = [TextRequest("p", 1, ("no", "yes"), "A", None, case) for case in (False, True)]
+    assert list(map(backend.cache_key, requests)) == [
+        "97d56f7eebbb11f8ca1ff6b0f5a9b7bd",
+        "b20cfcf081cc9e2790054b30776a60da",
+    ]
+    assert reranker_hash(origin.method_identity(), "cut") == "d622a4afededacadde1f97abb4ef3543"
