@@ -32,9 +32,9 @@ demo: $(VENV)/.core
 test: $(VENV)/.extra-dev
 	$(PYTEST) -m "not servers" $(ARGS)
 
-test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers $(VENV)/.rank-llm
+test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers $(VENV)/.rank-llm $(VENV)/.clients
 	$(INSTALL) --editable ".[$(EXTRAS)]"
-	$(PYTEST) -m extras $(ARGS)
+	GCCP_CLIENTS_PYTHON=$(abspath $(VENV))/clients/bin/python $(PYTEST) -m extras $(ARGS)
 
 # Takes llama-server and ollama from PATH. With the extra echo-test, llama-cpp-python's server too.
 test-server: $(VENV)/.extra-dev $(VENV)/.extra-server-test
@@ -67,6 +67,12 @@ $(VENV)/.llm-rankers: $(VENV)/.extra-openai
 # Likewise. It asks for Python 3.12, but the part that the tests compare with runs on 3.11.
 $(VENV)/.rank-llm: $(VENV)/.core
 	$(INSTALL) --no-deps --ignore-requires-python rank_llm==0.26.0
+	@touch $@
+
+# The server's clients, whose requirements would change the versions under test.
+$(VENV)/.clients: tests/server/clients.txt | $(BIN)/python
+	$(PYTHON) -m venv $(VENV)/clients
+	$(VENV)/clients/bin/python -m pip install --quiet --no-compile --requirement $<
 	@touch $@
 
 benchmark: $(VENV)/.llm-rankers $(VENV)/.extra-server-test

@@ -51,7 +51,7 @@ class CloseUp:
         """By component. An exported run holds no text, so they are built from its settings."""
         if stored := self.run.anchors.get(self.query_id):
             return dict(stored[0])
-        anchors = {}
+        anchors: dict[str, str] = {}
         for name, builder in self.anchor_builders.items():
             if self.query and self.query.candidates:
                 texts = _result(builder.build(Task(self.query), name))

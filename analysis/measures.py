@@ -32,8 +32,8 @@ class FirstStage(Run):
     def provenance(self) -> dict[str, Any]:
         provenance = self._beside.provenance
         identity = {**provenance["identity"], "method": {}}
-        method = {"method": FIRST_STAGE, "anchor": None, "aggregation": None, "changes": {}}
-        about = {**provenance["run"], **method, "models": []}
+        about = {**provenance["run"], "method": FIRST_STAGE, "anchor": None, "aggregation": None}
+        about |= {"changes": {}, "models": []}
         return {**provenance, "run": about, "identity": identity, "models": [], "timed_on": []}
 
 

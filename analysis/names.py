@@ -46,7 +46,7 @@ def data_traits(runs: Sequence[Run]) -> list[str]:
 
 def told_apart(namesakes: Mapping[str, Mapping[Key, list[str]]]) -> dict[Key, str]:
     """Each gets the traits that its namesakes lack, and a hash if that is not enough."""
-    names = {}
+    names: dict[Key, str] = {}
     for name, group in namesakes.items():
         if len(group) == 1:
             names |= dict.fromkeys(group, name)

@@ -52,8 +52,8 @@ def replay(data: Path, scores: Path, dataset: str, model: str, method: str) -> R
         # In a config folder of one's own, a scorer's YAML replaces that scorer everywhere.
         Path(folder, "method").mkdir()
         for scorer in TOKENS:
-            run = scores / f"{dataset}.{model}.{scorer.replace('-', '_')}.trec"
-            config = {"_target_": "gccp.rankers.stored.Stored", "run": str(run)}
+            file = scores / f"{dataset}.{model}.{scorer.replace('-', '_')}.trec"
+            config = {"_target_": "gccp.rankers.stored.Stored", "run": str(file)}
             Path(folder, f"method/{scorer}.yaml").write_text(yaml.safe_dump(config))
         overrides = [f"method={name}", *WITHOUT_QG.get(name, "").split(), *overrides]
         ranker = Builder(

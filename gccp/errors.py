@@ -18,6 +18,14 @@ class Unavailable(GccpError):
     """The model failed, and the input is not to blame."""
 
 
+class BackendRefusal(GccpError):
+    """A model's server refused a prompt. `for_client` says so without that server's address."""
+
+    def __init__(self, message: str, for_client: str = "") -> None:
+        super().__init__(message)
+        self.for_client = for_client
+
+
 class GccpWarning(UserWarning):
     """A ranking rests on weak evidence. Gives the counts, and the setting to change."""
 

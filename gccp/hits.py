@@ -7,64 +7,106 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from gccp.data.formats.text import well_formed
 from gccp.data.types import MAX_DEPTH, Candidate, Query
 from gccp.errors import GccpError
-from gccp.lazy import LOADING
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.scheduler import Outcome
 
 
 @dataclass(frozen=True)
 class Hit:
-    index: int  # the passage's position in the input
+    """One passage in a ranking.
+
+    Attributes:
+        index: The passage's position in the input.
+        text: The passage as it was given.
+        score: The method's score. It orders one list, and says nothing across calls.
+        components: Each scorer's raw score, by the scorer's name, if it scored this passage.
+        probability: The model's belief that the passage is relevant, which can be compared
+            across calls. It never rises down the list, and is 0 for a passage that was not read.
+            It is None for a method without RG-YN or a trained reranker.
+        read: Whether a model was shown the passage. A passage with no letter or digit never is.
+    """
+
+    index: int
     text: str
     score: float
-    components: dict[str, float]  # raw scores, by method
-    probability: float | None = None  # of relevance, comparable between calls
+    components: dict[str, float]
+    probability: float | None = None
+    read: bool = True
 
 
 class Hits(list[Hit]):
-    """Best first. `anchors` holds the text of each anchor used, by component."""
+    """A list of `Hit`, best first.
 
-    def __init__(self, hits: Iterable[Hit] = (), anchors: Mapping[str, str] | None = None) -> None:
+    Attributes:
+        anchors: The text of each anchor that was used, by the name of its component.
+        unread: How many passages with text the method left unread, also beyond `top_k`.
+    """
+
+    unread = 0
+
+    def __init__(
+        self, hits: Iterable[Hit] = (), anchors: Mapping[str, str] | None = None, unread: int = 0
+    ) -> None:
         super().__init__(hits)
-        self.anchors = dict(anchors or {})
+        self.anchors, self.unread = dict(anchors or {}), unread
 
     @property
     def anchor(self) -> str | None:
+        """The first anchor's text, or None for a method that has no anchor."""
         return next(iter(self.anchors.values()), None)
 
 
 def hits_of(ranker: Ranker, outcome: Outcome, passages: Sequence[str], top_k: int | None) -> Hits:
+    """First the passages that were read, then the unread ones, and last the blank ones."""
     ranking, evidence = outcome.draws[0], outcome.ledger.evidence
-    raw = ranker.raw_scores(ranking)
+    candidates, raw = outcome.query.candidates, ranker.raw_scores(ranking)
+    read = [place for place in ranking.order if candidates[place].id in evidence.read]
+    unread = [place for place in ranking.order if candidates[place].id not in evidence.read]
     is_noise = evidence.is_unreadable or evidence.lacks_labels
-    chances = [None] * len(passages) if is_noise else _falling_probabilities(ranking)
-    hits = (
-        Hit(
-            at,
-            passages[at],
-            float(ranking.scores[at]),
-            {name: float(own[at]) for name, own in raw.items() if not math.isnan(own[at])},
-            probability,
-        )
-        for at, probability in zip(ranking.order[:top_k], chances, strict=False)
-    )
-    return Hits(hits, ranking.anchors)
+    chances = {} if is_noise else _falling_probabilities(ranking, read or unread)
+    hits, score = [], math.inf
+    for place in (*read, *unread):
+        index, score = int(candidates[place].id), min(score, float(ranking.scores[place]))
+        components = {n: float(s[place]) for n, s in raw.items() if not math.isnan(s[place])}
+        probability = chances.get(place, 0.0) if chances else None
+        is_read = candidates[place].id in evidence.read
+        hits.append(Hit(index, passages[index], score, components, probability, is_read))
+    ranked, lowest = {hit.index for hit in hits}, score if hits else 0.0
+    blank = (index for index in range(len(passages)) if index not in ranked)
+    hits += [Hit(index, passages[index], lowest, {}, 0.0, read=False) for index in blank]
+    return Hits(hits[:top_k], ranking.anchors, len(unread) if read else 0)
 
 
-def _falling_probabilities(ranking: Ranking) -> Sequence[float | None]:
-    """In the final order: the nearest values to the model's own that never rise down the list."""
-    if ranking.probabilities is None or np.isnan(ranking.probabilities).all():
-        return [None] * len(ranking.scores)
-    with LOADING:
-        from scipy.optimize import isotonic_regression
-    own = ranking.probabilities[ranking.order]
-    scored = np.flatnonzero(~np.isnan(own))
-    fitted = isotonic_regression(own[scored], increasing=False).x
-    return list(np.interp(np.arange(len(own)), scored, fitted).clip(0, 1).tolist())
+def unread_warning(ranker: Ranker, rankings: Sequence[Hits], counts: Sequence[int]) -> list[str]:
+    """`counts` are the numbers of passages that were given."""
+    if not (unread := sum(hits.unread for hits in rankings)):
+        return []
+    setting = ranker.setting_to_read(max(counts))
+    remedy = f"set {setting}" if setting else "choose a method such as pagc-qyg"
+    return [
+        f"{unread:,} of {sum(counts):,} documents were not read, and come last. "
+        f"To have them all read, {remedy}."
+    ]
+
+
+def is_blank(text: str) -> bool:
+    """A model gives such text a higher score than it gives an irrelevant sentence."""
+    return not any(map(str.isalnum, text))
+
+
+def _falling_probabilities(ranking: Ranking, order: Sequence[int]) -> dict[int, float]:
+    """By place: the nearest values to the model's own that never rise down the list."""
+    if ranking.probabilities is None or np.isnan(given := ranking.probabilities[order]).all():
+        return {}
+    scored = np.flatnonzero(~np.isnan(given))
+    fitted = isotonic_regression(given[scored], increasing=False).x
+    filled = np.interp(np.arange(len(given)), scored, fitted).clip(0, 1)
+    return dict(zip(order, filled.tolist(), strict=True))
 
 
 def listed(name: str, values: Any) -> list[Any]:
@@ -77,6 +119,7 @@ def listed(name: str, values: Any) -> list[Any]:
 
 
 def checked_query(text: Any, passages: list[Any], scores: Any) -> Query:
+    """A candidate's id is its passage's position. Blank passages are no candidates."""
     if not isinstance(text, str) or not text.strip():
         raise GccpError(f"A query must be text that is not empty, not {text!r}.")
     if len(passages) > MAX_DEPTH:
@@ -86,12 +129,13 @@ def checked_query(text: Any, passages: list[Any], scores: Any) -> Query:
         isinstance(s, Real) and math.isfinite(s) for s in scores
     ):
         raise GccpError(f"scores must be {len(passages)} finite numbers, one per passage.")
-    for at, passage in enumerate(passages):
+    for index, passage in enumerate(passages):
         if not isinstance(passage, str):
-            raise GccpError(f"Passage {at} is {type(passage).__name__}: pass its text.")
+            raise GccpError(f"Passage {index} is {type(passage).__name__}: pass its text.")
     candidates = tuple(
-        Candidate(str(at), float(score), well_formed(passage).strip())
-        for at, (passage, score) in enumerate(zip(passages, scores, strict=True))
+        Candidate(str(index), float(score), well_formed(passage).strip())
+        for index, (passage, score) in enumerate(zip(passages, scores, strict=True))
+        if not is_blank(passage)
     )
     text = " ".join(well_formed(text).split())
     return Query(text, text, candidates)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gccp.errors import GccpError, GccpWarning, whole_number
-from gccp.hits import Hit, Hits, checked_query, hits_of, listed
+from gccp.hits import Hit, Hits, checked_query, hits_of, listed, unread_warning
 from gccp.lazy import LOADING, Turns
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import rank_all
@@ -95,6 +95,10 @@ class Reranker:
         with self._turns.lock:
             outcomes = rank_all(self._ranker, checked)
         evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
-        if weak := judge(evidence, windows=bool(self._ranker.window)).warnings:
+        weak = judge(evidence, windows=bool(self._ranker.window)).warnings
+        rankings = [
+            hits_of(self._ranker, *pair, top_k) for pair in zip(outcomes, lists, strict=True)
+        ]
+        if weak := weak + unread_warning(self._ranker, rankings, list(map(len, lists))):
             warnings.warn(" ".join(weak), GccpWarning, stacklevel=3)
-        return [hits_of(self._ranker, *pair, top_k) for pair in zip(outcomes, lists, strict=True)]
+        return rankings

@@ -3,10 +3,12 @@
 import importlib.metadata
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
 
+from gccp.store.read import stored_runs
 from tests.support.processes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -14,7 +16,7 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-EXTRAS = {"pipelines.md": ["pyterrier", "langchain_core"]}
+EXTRAS = {"pipelines.md": ["pyterrier", "langchain_core"], "managing.md": ["mlflow"]}
 
 
 @pytest.mark.parametrize(
@@ -25,7 +27,9 @@ EXTRAS = {"pipelines.md": ["pyterrier", "langchain_core"]}
         if re.search("```python|```sh\n(python|gccp)", page.read_text())
     ],
 )
-def test_the_examples_run(page, cli, tiny_t5):
+def test_the_examples_run(page, cli, tiny_t5, monkeypatch):
+    for variable in ("MLFLOW_DISABLE_TELEMETRY", "MLFLOW_ALLOW_FILE_STORE"):
+        monkeypatch.setenv(variable, "true")
     for library in EXTRAS.get(page.name, ()):
         pytest.importorskip(library)
     for language, title, code in BLOCK.findall(page.read_text()):
@@ -41,6 +45,12 @@ def test_the_examples_run(page, cli, tiny_t5):
                 cli(*shlex.split(command))
     if page.name == "walkthrough.md":
         assert "adaptive" in Path("report/compare.tex").read_text()
+    if page.name == "managing.md":
+        client = sys.modules["mlflow"].MlflowClient(Path("mlruns").absolute().as_uri())
+        runs = client.search_runs([client.get_experiment_by_name("gccp").experiment_id])
+        assert {run.info.run_name: run.data.metrics["nDCG_10"] for run in runs} == {
+            run.folder.name: run.metrics["mean"]["nDCG@10"] for run in stored_runs(Path("outputs"))
+        }
 
 
 @each_page

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, cast
 
 from hydra import initialize, version
+from hydra._internal.core_plugins.structured_config_source import StructuredConfigSource
 from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
 from hydra.core.utils import JobRuntime
+from hydra.plugins.config_source import ConfigLoadError, ConfigResult
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -151,6 +153,27 @@ class Sources:
             self._drafts[f"{group}={name}"] = own
 
 
+class _StoreWithoutNamesakes(StructuredConfigSource):
+    """Hydra would check our config.yaml against a host program's schema that is called config."""
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        if self._is_ours(config_path):
+            raise ConfigLoadError(config_path)
+        return super().load_config(config_path)
+
+    def is_config(self, config_path: str) -> bool:
+        return not self._is_ours(config_path) and super().is_config(config_path)
+
+    @staticmethod
+    def _is_ours(config_path: str) -> bool:
+        return (bundled("conf") / f"{config_path.removesuffix('.yaml')}.yaml").is_file()
+
+
 @cache
 def _bundled_sources() -> Sources:
-    return Sources([BUNDLED])
+    sources = Sources([BUNDLED])
+    found = sources.loader.get_sources()
+    for position, source in enumerate(found):
+        if isinstance(source, StructuredConfigSource):
+            found[position] = _StoreWithoutNamesakes(source.provider, source.full_path())
+    return sources

@@ -85,8 +85,10 @@ class DryRunner:
         if not job.dataset.is_ready():
             count = min(job.config["dataset"].get("_size_", math.inf), job.limit or math.inf)
             if count < math.inf:
-                share = range(count)[job.shard :: job.shards] if job.shard is not None else None
-                return Sample([_full_length_query(job.depth)], len(share) if share else count)
+                share = range(int(count))
+                if job.shard is not None:
+                    share = share[job.shard :: job.shards]
+                return Sample([_full_length_query(job.depth)], len(share))
             job.dataset.prepare()  # only then is its size known
         queries = self._runner.collection(job).queries
         if job.shard is not None:

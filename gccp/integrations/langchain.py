@@ -33,6 +33,7 @@ class GccpCompressor(BaseDocumentCompressor):
                 "relevance_score": hit.score,
                 "relevance_probability": hit.probability,
                 "relevance_components": hit.components,
+                "relevance_read": hit.read,
             }
             best.append(document.model_copy(update={"metadata": metadata}))
         return best

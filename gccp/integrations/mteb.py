@@ -8,7 +8,8 @@ from typing import Any
 
 from gccp.data.trec_run import strictly_falling
 from gccp.data.types import Document
-from gccp.errors import GccpError, missing_extra
+from gccp.digest import digest
+from gccp.errors import GccpError, flag, missing_extra
 from gccp.files import slug
 from gccp.reranker import Reranker
 from gccp.store.identity import reranker_hash
@@ -24,9 +25,20 @@ GROUP = 256  # queries whose texts are in memory at once
 
 
 class GccpSearch:
-    """A `SearchProtocol`, which keeps a query's candidates together, as an anchor needs."""
+    """Lets MTEB evaluate a `Reranker`, which sees each query's candidates together.
 
-    def __init__(self, reranker: Reranker) -> None:
+    Args:
+        reranker: What `Reranker.load` gives.
+        keep_order: Whether the task lists its candidates in a retriever's order, as it does after
+            `convert_to_reranking`. By default they are shuffled by a hash of their text, since
+            MTEB's reranking tasks list the relevant ones first.
+
+    Raises:
+        GccpError: If the task has no candidates, or its documents or queries are not text.
+    """
+
+    def __init__(self, reranker: Reranker, keep_order: bool = False) -> None:
+        self._keep_order = flag("keep_order", keep_order)
         if not (isinstance(reranker, Reranker) and reranker.origin):
             raise GccpError(f"Pass what Reranker.load gives, not {reranker!r}.")
         self.reranker, self._origin = reranker, reranker.origin
@@ -39,6 +51,8 @@ class GccpSearch:
         origin = self._origin
         name = f"gccp/{slug(origin.name)}"
         revision = reranker_hash(origin.method_identity(), origin.long_documents)
+        if not self._keep_order:  # earlier releases always kept it, and MTEB may hold their results
+            revision = digest([revision, "shuffled"])
         about = {"name": name, "revision": revision, "model_type": ["cross-encoder"]}
         return ModelMeta.create_empty(about)
 
@@ -64,16 +78,28 @@ class GccpSearch:
         results: dict[str, dict[str, float]] = {query: {} for query in queries["id"]}
         waiting: Iterator[Any] = (row for row in queries if top_ranked.get(row["id"]))
         while group := list(islice(waiting, GROUP)):
-            candidates = [list(dict.fromkeys(top_ranked[row["id"]])) for row in group]
-            rankings = self.reranker.rerank_many(
-                map(_query_text, group), map(self._passages, candidates), top_k=top_k
-            )
+            queries = list(map(_query_text, group))
+            lists = [self._candidates(row, top_ranked[row["id"]]) for row in group]
+            candidates = [list(passages) for passages in lists]
+            # Without scores, the order would stand in for a first stage's.
+            scores = None if self._keep_order else [[0.0] * len(docs) for docs in candidates]
+            texts = (passages.values() for passages in lists)
+            rankings = self.reranker.rerank_many(queries, texts, scores, top_k)
             for row, docs, hits in zip(group, candidates, rankings, strict=True):
                 # MTEB evaluates with trec_eval, which would break ties by id.
                 results[row["id"]] = strictly_falling({docs[hit.index]: hit.score for hit in hits})
         if empty := sum(not hits for hits in results.values()):
             log.warning("%d of the %d queries have no candidates.", empty, len(results))
         return results
+
+    def _candidates(self, query: Mapping[str, Any], listed: Sequence[str]) -> dict[str, str]:
+        """Each one's text by its id, in the order in which the reranker gets them."""
+        docs = list(dict.fromkeys(listed))
+        passages = dict(zip(docs, self._passages(docs), strict=True))
+        if not self._keep_order:
+            # Ids may tell the label too, so they decide only between copies, and by their hash.
+            docs.sort(key=lambda doc: (digest([query["text"], passages[doc]]), digest(doc)))
+        return {doc: passages[doc] for doc in docs}
 
     def _passages(self, docs: Sequence[str]) -> list[str]:
         if missing := [doc for doc in docs if doc not in self._rows]:

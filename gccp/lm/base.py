@@ -37,6 +37,7 @@ class Backend(LanguageModel, Generic[Encoded]):
     """A model that computes. Making one is cheap: weights load at the first `compute`."""
 
     name: str
+    is_remote = False  # if so, it can fail while idle, and `probe` is safe from any thread
     settings_key = "model"  # where its settings are, for messages
 
     @property
@@ -77,6 +78,10 @@ class Backend(LanguageModel, Generic[Encoded]):
 
     def load(self) -> None:
         """Loads the weights now, and not at the first `compute`."""
+
+    def probe(self, encoded: Encoded) -> None:
+        """Raises if the model cannot answer this request now. It makes one attempt."""
+        list(self.checked_compute([encoded], 0))
 
     def unload(self) -> None:
         """Frees the weights until the next `compute`."""

@@ -11,6 +11,38 @@ def size(request: TokenRequest) -> int:
     return request.prompt_tokens + request.max_tokens
 
 
+class Budget:
+    """The tokens of a batch. It is halved when memory runs out, and grows again afterwards.
+
+    The memory may have been another program's for a moment. If it was not, growing fails again,
+    and the wait before the next try doubles.
+    """
+
+    FIRST_WAIT, LONGEST_WAIT = 16, 1024  # in batches
+
+    def __init__(self, configured: int | None) -> None:
+        self._configured = configured
+        self._reduced: int | None = None
+        self._wait, self._fitted, self._has_grown = self.FIRST_WAIT, 0, False
+
+    def tokens(self, usual: int) -> int:
+        full = self._configured or usual
+        if self._reduced and self._reduced >= full and self._fitted >= self._wait - 1:
+            self._reduced, self._wait, self._has_grown = None, self.FIRST_WAIT, False
+        return min(full, self._reduced or full)
+
+    def fitted(self) -> None:
+        self._fitted += 1
+        if self._reduced and self._fitted >= self._wait:
+            self._reduced, self._fitted, self._has_grown = 2 * self._reduced, 0, True
+
+    def overflowed(self, tokens: int) -> int:
+        if self._has_grown:
+            self._wait = min(2 * self._wait, self.LONGEST_WAIT)
+        self._reduced, self._fitted, self._has_grown = max(tokens // 2, 1), 0, False
+        return self._reduced
+
+
 class PaddedBatches:
     """Requests of one kind that fit the budget even when padded to the longest."""
 

@@ -25,7 +25,7 @@ class Classifier(LocalModel):
         return model
 
     def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
-        window = self._window
+        window = self.window
         pairs = self.tokenizer.pairs([self._texts(request) for request in requests])
         if (longest := max((len(ids) for ids, _ in pairs), default=0)) > window:
             raise GccpError(
@@ -67,7 +67,7 @@ class Classifier(LocalModel):
         return getattr(self.config.get_text_config(), "pad_token_id", None)
 
     @loaded_once
-    def _window(self) -> int:
+    def window(self) -> int:
         """The most tokens that the model reads. Checks first that it is a reranker."""
         kinds = self.config.architectures or ["ForSequenceClassification"]
         is_classifier = any(kind.endswith("ForSequenceClassification") for kind in kinds)

@@ -11,7 +11,7 @@ from gccp.digest import digest
 from gccp.errors import GccpError, Unavailable, flag, whole_number
 from gccp.lazy import LOADING, loaded_once
 from gccp.lm.base import Backend
-from gccp.lm.batches import Batches, PaddedBatches, size
+from gccp.lm.batches import Batches, Budget, PaddedBatches, size
 from gccp.lm.checkpoint import Checkpoint
 from gccp.lm.device import Placement
 from gccp.lm.memory import free_memory, is_out_of_memory, weight_bytes, whereabouts
@@ -53,7 +53,7 @@ class LocalModel(Backend[TokenRequest]):
         self.placement = Placement(**placement)
         if batch_tokens is not None:
             whole_number(f"{self.settings_key}.batch_tokens", batch_tokens)
-        self.batch_tokens = batch_tokens
+        self._budget = Budget(batch_tokens)
 
     @abstractmethod
     def make_engine(self, model: Any) -> Engine:
@@ -148,15 +148,18 @@ class LocalModel(Backend[TokenRequest]):
         usual = self.cpu_batch_tokens if on_cpu else self.gpu_batch_tokens
         for queue in self.batches(engine, encoded):
             while queue.waiting:
-                batch, tokens = queue.take(self.batch_tokens or usual)
+                batch, tokens = queue.take(self._budget.tokens(usual))
                 if answers := self._answers_if_they_fit(engine, batch):
+                    self._budget.fitted()
                     yield answers
                     continue
                 # Outside the handler, whose traceback holds on to the batch's tensors.
                 free_memory(self.placement.device)
                 queue.waiting.extendleft(reversed(batch))
-                self.batch_tokens = max(tokens // 2, 1)
-                log.warning("Out of memory: going on with batches of %d tokens.", self.batch_tokens)
+                halved = self._budget.overflowed(tokens)
+                log.warning(
+                    "Out of memory: going on with batches of %d tokens for a while.", halved
+                )
 
     def _answers_if_they_fit(
         self, engine: Engine, batch: list[TokenRequest]

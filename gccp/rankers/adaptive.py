@@ -1,5 +1,6 @@
 """Not in the paper: PAGC that chooses what to score. The statistics are in `posterior`."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from gccp.aggregation.matrix import Scores
 from gccp.aggregation.posterior import Prior, posterior_mean
 from gccp.errors import GccpError, number, whole_number
+from gccp.rankers.clear_answers import with_clear_answers_first
 from gccp.scheduling.ranker import Ranker, Ranking, joint_probabilities
 from gccp.scheduling.task import Steps, Task, together
 from gccp.words import tf_idf
+
+FEWEST_FINALISTS, MOST_FINALISTS = 5, 20
 
 
 class Adaptive(Ranker):
@@ -19,12 +23,14 @@ class Adaptive(Ranker):
         first: Ranker,
         second: Ranker | Sequence[Ranker],
         rounds: Sequence[int],
-        k: int,
+        k: int | None,
         first_stage_weight: float,
         similarity: float,
         noise: float,
         duplicate: float,
+        clear_lead: float | None = None,
     ) -> None:
+        """Without `clear_lead` it is the method of release 0.2, whose configs lack that key."""
         if not isinstance(first, Ranker):
             raise GccpError("method.first must name one method, such as rg-yn.")
         if not isinstance(rounds, list | tuple) or not rounds:
@@ -35,7 +41,8 @@ class Adaptive(Ranker):
         if len(set(names)) < len(names):
             raise GccpError(f"method.first and method.second repeat a method in {names}: drop it.")
         self._rounds = [whole_number("Each of method.rounds", count) for count in rounds]
-        self._k = whole_number("method.k", k, 1, sum(self._rounds))
+        self._k = None if k is None else whole_number("method.k", k, 1, sum(self._rounds))
+        self._clear_lead = None if clear_lead is None else number("method.clear_lead", clear_lead)
         self._prior = Prior(
             number("method.first_stage_weight", first_stage_weight),
             number("method.similarity", similarity, 0, 1),
@@ -60,7 +67,8 @@ class Adaptive(Ranker):
             order = Ranking(belief([cheap])).order
             if len(scored) == count:
                 break
-        best = [at for at in order if at in scored][: self._k]
+        read = self._without_overruling([at for at in order if at in scored], [cheap])
+        best = read[: self._finalists(count)]
         rankings = [cheap, *(yield from together([_on(one, task, best) for one in self._second]))]
 
         components: dict[str, Scores] = {}
@@ -71,11 +79,36 @@ class Adaptive(Ranker):
             }
             anchors |= ranking.anchors
         probabilities = joint_probabilities(ranking.probabilities for ranking in rankings)
-        return Ranking(_above_the_rest(belief(rankings), best), components, anchors, probabilities)
+        scores = _above_the_rest(belief(rankings), best)
+        for group, known in ((best, rankings), (read[len(best) :], [cheap])):
+            by_belief = sorted(sorted(group), key=lambda position: -scores[position])
+            if (mended := self._without_overruling(by_belief, known)) != by_belief:
+                scores[mended] = _strictly_falling(scores[by_belief])
+        return Ranking(scores, components, anchors, probabilities)
 
     def expected_prompts(self, candidates: int) -> int:
-        costly = sum(one.expected_prompts(min(candidates, self._k)) for one in self._second)
+        finalists = self._finalists(candidates)
+        costly = sum(scorer.expected_prompts(finalists) for scorer in self._second)
         return self._first.expected_prompts(min(candidates, sum(self._rounds))) + costly
+
+    def setting_to_read(self, candidates: int) -> str:
+        return f"method.rounds=[{candidates}]"
+
+    def _finalists(self, candidates: int) -> int:
+        """How many documents the costly scorers take."""
+        half = min(max(math.ceil(candidates / 2), FEWEST_FINALISTS), MOST_FINALISTS)
+        return min(self._k or half, candidates, sum(self._rounds))
+
+    def _without_overruling(self, order: list[int], rankings: Sequence[Ranking]) -> list[int]:
+        if self._clear_lead is None:
+            return order
+        first, *others = (ranking.scores for ranking in rankings)
+        return with_clear_answers_first(order, self._clear_lead, first, others)
+
+
+def _strictly_falling(scores: Scores) -> Scores:
+    """Ties would go by the first stage's order. The belief is rounded to nine digits."""
+    return scores - 1e-13 * np.arange(len(scores))
 
 
 def _on(ranker: Ranker, task: Task, positions: Sequence[int]) -> Steps[Ranking]:

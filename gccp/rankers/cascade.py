@@ -35,6 +35,9 @@ class Cascade(Ranker):
         probabilities = joint_probabilities([cheap.probabilities, widened.probabilities])
         return Ranking(final.scores, components, anchors, probabilities)
 
+    def setting_to_read(self, candidates: int) -> str:
+        return f"method.k={candidates}"
+
     def expected_prompts(self, candidates: int) -> int:
         reranked = min(candidates, self._k)
         return self._first.expected_prompts(candidates) + self._second.expected_prompts(reranked)

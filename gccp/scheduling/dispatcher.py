@@ -1,19 +1,25 @@
 """Ranks queries that arrive at any time, in shared batches, on a thread of its own."""
 
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from dataclasses import dataclass, field
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 
 from gccp.data.types import Query
+from gccp.errors import Unavailable
 from gccp.lm.requests import Answer
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import Flight, Outcome, answer
 from gccp.scheduling.task import Question
 
 MakeQuery = Callable[[], Query]
+
+
+class Outage(Unavailable):
+    """The model fails even on a prompt that it has answered before."""
 
 
 class _Abandoned(Exception):
@@ -35,15 +41,34 @@ Wave = Sequence[tuple[_Ticket, list[Question]]]
 
 
 class Dispatcher:
-    """A wave is at most `wave_size` prompts, so that no query waits long behind a large one."""
+    """A wave is at most `wave_size` prompts, so that no query waits long behind a large one.
 
-    def __init__(self, ranker: Ranker, wave_size: int) -> None:
+    After an error, `model_works` tells a bad query, which fails alone, from an outage, in which
+    all fail at once. During an outage it is asked again every `recheck_seconds`.
+    """
+
+    def __init__(
+        self,
+        ranker: Ranker,
+        wave_size: int,
+        model_works: Callable[[], bool] = lambda: True,
+        recheck_seconds: float = 1,
+    ) -> None:
         self._ranker, self._wave_size = ranker, wave_size
+        self._model_works, self._recheck_seconds = model_works, recheck_seconds
         self._arrivals: SimpleQueue[tuple[MakeQuery, Future[Outcome]] | None] = SimpleQueue()
         self._tickets: list[_Ticket] = []
         self._large: list[_Ticket] = []  # of the last wave, with more than another wave to go
+        self._is_open = True
+        self._waiting_since: float | None = None  # for the model's next batch
+        self.is_down = False
         self._thread = threading.Thread(target=self._work, name="gccp-dispatcher", daemon=True)
         self._thread.start()
+
+    @property
+    def seconds_without_progress(self) -> float:
+        since = self._waiting_since
+        return 0 if since is None else time.monotonic() - since
 
     def submit(self, make_query: MakeQuery) -> "Future[Outcome]":
         """`make_query` runs on the dispatcher's thread. Cancelling the future stops the work."""
@@ -51,28 +76,33 @@ class Dispatcher:
         self._arrivals.put((make_query, result))
         return result
 
-    def close(self) -> None:
-        """Waits for the queries that are still wanted."""
+    def close(self, timeout: float | None = None) -> bool:
+        """Waits for the queries that are still wanted, and gives whether they ended in time."""
         self._arrivals.put(None)
-        self._thread.join()
+        self._thread.join(timeout)
+        return not self._thread.is_alive()
 
     def _work(self) -> None:
-        is_open = True
-        while is_open or self._tickets:
-            while is_open and not (self._tickets and self._arrivals.empty()):
-                is_open = self._admit()
+        while self._is_open or self._tickets:
+            while self._is_open and not (self._tickets and self._arrivals.empty()):
+                self._admit()
             self._serve(self._next_wave())
 
-    def _admit(self) -> bool:
-        if (arrival := self._arrivals.get()) is None:
-            return False
+    def _admit(self) -> None:
+        try:
+            arrival = self._arrivals.get(timeout=self._recheck_seconds if self.is_down else None)
+        except Empty:
+            self.is_down = not self._model_works()
+            return
+        if arrival is None:
+            self._is_open = False
+            return
         make_query, result = arrival
         try:
             if not result.done():
                 self._tickets.append(_Ticket(result, Flight(self._ranker, make_query())))
         except Exception as error:
             _settle(result, error)
-        return True
 
     def _next_wave(self) -> Wave:
         self._tickets.sort(key=self._large.__contains__)  # they let the others pass
@@ -86,26 +116,58 @@ class Dispatcher:
         return wave
 
     def _serve(self, wave: Wave) -> None:
-        with suppress(_Abandoned):
-            self._answer_apart_if_need_be(wave)
+        self._waiting_since = time.monotonic()
+        try:
+            # A known outage needs no further round of retries.
+            if self.is_down and not self._model_works():
+                raise Outage
+            self.is_down = False
+            with suppress(_Abandoned):
+                self._answer_apart_if_need_be(wave)
+        except Outage:
+            self.is_down = True
+            self._fail_all()
+        self._waiting_since = None
         self._large = [ticket for ticket, _ in wave if ticket.open_questions > self._wave_size]
-        self._tickets = [one for one in self._tickets if not one.result.done()]
+        self._tickets = [ticket for ticket in self._tickets if not ticket.result.done()]
 
     def _answer_apart_if_need_be(self, wave: Wave) -> None:
         try:
-            answers = iter(answer([one for _, own in wave for one in own], _watching(wave)))
+            questions = [question for _, asked in wave for question in asked]
+            answers = iter(answer(questions, self._watching(wave)))
         except _Abandoned:
             raise
         except Exception as error:
+            if not self._model_works():
+                raise Outage from None
             if len(wave) == 1:
                 _settle(wave[0][0].result, error)
                 return
         else:
-            for ticket, own in wave:
-                _advance(ticket, [next(answers) for _ in own])
+            for ticket, asked in wave:
+                _advance(ticket, [next(answers) for _ in asked])
             return
         for part in wave:  # only the query that caused the error is to fail
             self._answer_apart_if_need_be([part])
+
+    def _fail_all(self) -> None:
+        while self._is_open and not self._arrivals.empty():
+            self._admit()
+        for ticket in self._tickets:
+            _settle(ticket.result, Outage("The model is unavailable."))
+
+    def _watching(self, wave: Wave) -> Callable[[int], None]:
+        total, done = sum(len(asked) for _, asked in wave), 0
+
+        def progress(more: int) -> None:
+            nonlocal done
+            done += more
+            self._waiting_since = time.monotonic()
+            unwanted = sum(len(asked) for ticket, asked in wave if ticket.result.done())
+            if unwanted * (total - done) > (total - unwanted) * done:
+                raise _Abandoned
+
+        return progress
 
 
 def _advance(ticket: _Ticket, answers: list[Answer]) -> None:
@@ -119,19 +181,6 @@ def _advance(ticket: _Ticket, answers: list[Answer]) -> None:
         _settle(ticket.result, error)
     if flight.outcome is not None:
         _settle(ticket.result, flight.outcome)
-
-
-def _watching(wave: Wave) -> Callable[[int], None]:
-    total, done = sum(len(own) for _, own in wave), 0
-
-    def progress(more: int) -> None:
-        nonlocal done
-        done += more
-        unwanted = sum(len(own) for ticket, own in wave if ticket.result.done())
-        if unwanted * (total - done) > (total - unwanted) * done:
-            raise _Abandoned
-
-    return progress
 
 
 def _settle(result: "Future[Outcome]", value: Outcome | Exception) -> None:

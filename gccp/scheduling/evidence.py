@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from gccp.data.types import Query
 from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Generation, Labels, Request
 
@@ -124,18 +125,27 @@ class Evidence:
     answers: dict[str, Answers] = field(default_factory=dict)
     query: Tally = field(default_factory=Tally)  # these two are counted by `settle`
     documents: Tally = field(default_factory=Tally)
+    read: set[str] = field(default_factory=set)  # the ids of the candidates shown to a model
     _seen: dict[str | None, Seen] = field(default_factory=dict)  # by text; the query's is None
 
     def of(self, component: str) -> Answers:
         return self.answers.setdefault(component, Answers())
 
-    def saw(self, text: Seen, query: str) -> None:
+    def saw(self, texts: Iterable[Seen], query: Query) -> None:
         """Of several readings of one text, the poorest is kept. Anchors are cut by design."""
-        kind = text.whole.setting.rpartition(".")[2]
-        is_query = kind == "query" or (not kind and text.whole.text == query)
-        if is_query or kind != "anchor":
-            key = None if is_query else text.whole.text
-            self._seen[key] = _poorer(text, self._seen.get(key))
+        documents = set()
+        for text in texts:
+            kind = text.whole.setting.rpartition(".")[2]
+            is_query = kind == "query" or (not kind and text.whole.text == query.text)
+            if is_query or kind != "anchor":
+                key = None if is_query else text.whole.text
+                self._seen[key] = _poorer(text, self._seen.get(key))
+                documents.add(key)
+        documents.discard(None)
+        shown = [candidate for candidate in query.candidates if candidate.text in documents]
+        # A plug-in may show a candidate in other words, and then any of them may have been read.
+        is_verbatim = len({candidate.text for candidate in shown}) == len(documents)
+        self.read.update(candidate.id for candidate in (shown if is_verbatim else query.candidates))
 
     def settle(self) -> None:
         """When the query is done: its texts need not stay in memory."""

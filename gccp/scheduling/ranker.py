@@ -76,6 +76,10 @@ class Ranker(ABC):
         """For the progress bar."""
         return candidates
 
+    def setting_to_read(self, candidates: int) -> str | None:
+        """For a method that leaves some candidates unread: the override that has it read all."""
+        return None
+
     def choose_candidates(self, queries: Sequence[Query], depth: int) -> Sequence[Query]:
         """Lets a method bring candidates of its own."""
         return queries

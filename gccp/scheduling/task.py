@@ -80,8 +80,8 @@ class Task:
             evidence.of(name).hear(request, answer)
             target = [request.target] if isinstance(request, Likelihood) else []
             fields |= dict.fromkeys([*request.prompt.fields, *target])
-        for whole in fields:
-            evidence.saw(Seen(whole, lm.fit(self._shown.get((lm, whole), whole))), self.query.text)
+        seen = (Seen(whole, lm.fit(self._shown.get((lm, whole), whole))) for whole in fields)
+        evidence.saw(seen, self.query)
         return answers
 
     def ask_once(
@@ -90,6 +90,10 @@ class Task:
         """As `ask`, but what an earlier draw or stage has asked is neither asked nor charged."""
         new = [request for request in requests if (lm, request) not in self.known]
         answers = yield from self.ask(name, lm, new)
+        if known := [request for request in requests if (lm, request) in self.known]:
+            # A copy of a text that an earlier stage showed has been read too.
+            texts = {shown.text for request in known for shown in request.prompt.fields}
+            self.ledger.evidence.read.update(c.id for c in self.query.candidates if c.text in texts)
         self.known.update(zip([(lm, request) for request in new], answers, strict=True))
         return [self.known[lm, request] for request in requests]
 

@@ -1,7 +1,9 @@
 """The `gccp serve` command."""
 
 import argparse
+import asyncio
 import logging
+import os
 import signal
 import socket
 import sys
@@ -18,11 +20,13 @@ from gccp.config.overrides import override_key, with_quoted_paths
 from gccp.config.sources import BUNDLED, Sources, source_at
 from gccp.config.standalone import Standalone
 from gccp.errors import GccpError, import_extra
-from gccp.lm.local import LocalModel
+from gccp.server.defaults import served_ranker
 from gccp.server.listener import bound_socket, listen, url_of
 from gccp.server.settings import USUAL_KEY_VARIABLE, Settings
 
 log = logging.getLogger(__name__)
+
+LAST_SECONDS = 1  # after server.shutdown_timeout: once to send the replies, and once for the model
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -48,19 +52,9 @@ def _serve(overrides: list[str], config_dir: Path | None) -> None:
         settings = Settings.of(own)
         origin = served_ranker([one for one in overrides if one not in own], Composer(sources))
     with bound_socket(settings) as listener:
-        import_extra("fastapi", "serve")
+        for library in ("fastapi", "prometheus_client"):
+            import_extra(library, "serve")
         _run(origin, settings, listener)
-
-
-def served_ranker(overrides: list[str], composer: Composer) -> Standalone:
-    overrides = ["cache_dir=null", *overrides]
-    origin = Standalone(overrides, composer)
-    places = [one.placement for one in origin.backends if isinstance(one, LocalModel)]
-    is_rounded = any(one.device == "cpu" and one.precision == "bfloat16" for one in places)
-    if is_rounded and not any(override_key(one).endswith("precision") for one in overrides):
-        # In bfloat16 a score's rounding depends on the batch, and so on other clients' requests.
-        return Standalone([*overrides, "++model.precision=float32"], composer)
-    return origin
 
 
 def _run(origin: Standalone, settings: Settings, listener: socket.socket) -> None:
@@ -70,21 +64,45 @@ def _run(origin: Standalone, settings: Settings, listener: socket.socket) -> Non
     uvicorn: Any = import_extra("uvicorn", "serve")
     service = Service(origin, settings)
     service.load()
-    server = uvicorn.Server(uvicorn.Config(make_app(service), log_config=None, access_log=False))
+    app = make_app(service)
+
+    class Server(uvicorn.Server):
+        async def shutdown(self, sockets: Any = None) -> None:
+            """uvicorn waits for the open requests, which end with 503 if that takes too long."""
+            loop = asyncio.get_running_loop()
+            loop.call_later(settings.shutdown_timeout, app.state.reranking.giving_up.set)
+            await super().shutdown(sockets)
+
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        timeout_keep_alive=settings.keep_alive,
+        timeout_graceful_shutdown=settings.shutdown_timeout + LAST_SECONDS,
+    )
+    server = Server(config)
     # uvicorn finishes the open requests, and then passes the signal on to this handler.
     signal.signal(signal.SIGTERM, lambda *_: setattr(server, "should_exit", True))
     listen(listener)
     key = f"the key in {settings.key_variable}" if settings.key else "no key"
     log.info("Serving %s at %s, with %s.", service.name, url_of(listener), key)
-    server.run([listener])
-    service.close()
+    status = 0
+    try:
+        server.run([listener])
+    except KeyboardInterrupt:
+        status = 130
+    if not service.dispatcher.close(LAST_SECONDS):
+        log.warning("The model is still busy, and the server ends without waiting for it.")
+        os._exit(status)  # Python would wait for the threads of its open requests
+    if status:
+        sys.exit(status)
 
 
 def _parser() -> argparse.ArgumentParser:
     defaults = (f"server.{key}={value}" for key, value in _defaults().items())
     parser = argparse.ArgumentParser(
         "gccp serve",
-        description="Serves a reranker over HTTP, in Cohere's rerank format.",
+        description="Serves a reranker over HTTP, in the formats of Cohere, Jina and TEI.",
         epilog=textwrap.fill(f"The server's settings, with their defaults: {' '.join(defaults)}"),
     )
     example = "model=flan-t5-base method=adaptive server.port=8000"

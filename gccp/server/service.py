@@ -1,74 +1,100 @@
-"""Turns a request into a query for the dispatcher, and its outcome into a response."""
+"""Turns a request into a query for the dispatcher, and its outcome into a result."""
 
+import logging
+import re
+import time
+from collections import Counter
 from concurrent.futures import Future
-from typing import Any
 
 from gccp.config.standalone import Standalone
 from gccp.data.types import Query
 from gccp.errors import GccpError
-from gccp.hits import checked_query, hits_of
+from gccp.hits import checked_query, hits_of, unread_warning
 from gccp.lm.prompt import Field
 from gccp.scheduling.dispatcher import Dispatcher
 from gccp.scheduling.scheduler import Outcome
 from gccp.scheduling.verdict import judge
+from gccp.server.metrics import Metrics
+from gccp.server.probe import Probe
 from gccp.server.settings import Settings
-from gccp.server.wire import RerankRequest, response
+from gccp.server.wire import Result, Work
 
-WARM_UP = RerankRequest(query="is it ready", documents=["It is ready.", "It is not ready yet."])
+log = logging.getLogger(__name__)
+
+WARM_UP = "is it ready", ["It is ready.", "It is not ready yet."]
+WARNING_INTERVAL = 60  # seconds between two log lines of one kind of warning
 
 
 class Service:
     def __init__(self, origin: Standalone, settings: Settings) -> None:
         self.name, self.settings = origin.name, settings
         self._origin, self._ranker = origin, origin.ranker
-        self._dispatcher = Dispatcher(origin.ranker, settings.wave_size)
+        self.metrics, self.probe = Metrics(), Probe()
+        self.dispatcher = Dispatcher(origin.ranker, settings.wave_size, self.probe.models_work)
+        self._next_line: dict[str, float] = {}
+        self._unlogged: Counter[str] = Counter()
 
     def load(self) -> None:
         """Ranks one query, so that the models and all else that loads at first use are there."""
         for backend in self._origin.backends:
             backend.load()
-        query = checked_query(WARM_UP.query, WARM_UP.texts(), None)
-        hits_of(self._ranker, self._dispatcher.submit(lambda: query).result(), WARM_UP.texts(), 1)
+        outcome = self.probe.warm_up(self._ranker, checked_query(*WARM_UP, None))
+        hits_of(self._ranker, outcome, WARM_UP[1], None)
 
-    def close(self) -> None:
-        self._dispatcher.close()
-
-    def start(self, request: RerankRequest, warnings: list[str]) -> "Future[Outcome]":
-        count, most = len(request.documents), self.settings.max_prompts
+    def start(self, work: Work) -> "Future[Outcome]":
+        count, most = len(work.texts), self.settings.max_prompts
         if count and (prompts := self._ranker.expected_prompts(count)) > most:
             raise GccpError(
                 f"{count:,} documents would take about {prompts:,} prompts, and this server allows "
                 f"{most:,} for a request (server.max_prompts). Send fewer."
             )
-        query = checked_query(request.query, request.texts(), None)
-        return self._dispatcher.submit(lambda: self._cut(query, request, warnings))
+        query = checked_query(work.query, work.texts, None)
+        return self.dispatcher.submit(lambda: self._cut(query, work))
 
-    def finish(
-        self, request: RerankRequest, outcome: Outcome, with_documents: bool, warnings: list[str]
-    ) -> dict[str, Any]:
-        ledger = outcome.ledger
-        verdict = judge([("", ledger.evidence)], windows=bool(self._ranker.window))
-        return response(
-            hits_of(self._ranker, outcome, request.texts(), None),
-            request.top_n,
-            with_documents,
-            self.name,
-            ledger.total.prompt_tokens + ledger.total.generated_tokens,
-            [*verdict.warnings, *verdict.notes, *warnings, *request.ignored()],
-        )
+    def finish(self, work: Work, outcome: Outcome, request_id: str) -> Result:
+        evidence, cost = outcome.ledger.evidence, outcome.ledger.total
+        verdict = judge([("", evidence)], windows=bool(self._ranker.window))
+        hits = hits_of(self._ranker, outcome, work.texts, None)
+        warnings = [*verdict.warnings, *verdict.notes]
+        warnings += unread_warning(self._ranker, [hits], [len(work.texts)])
+        if work.cut:
+            warnings.append(
+                f"max_tokens_per_doc cut {work.cut:,} of {len(work.texts):,} documents."
+            )
+        for warning in warnings:
+            self._log(warning, request_id)
+        if work.ignored:  # their names are the client's text, and so are not logged
+            self._log("The request has fields that this server ignores.", request_id)
+            warnings.append(f"This server ignores {', '.join(work.ignored)}.")
+        self.metrics.tokens.inc(cost.prompt_tokens + cost.generated_tokens)
+        self.metrics.documents.inc(len(work.texts))
+        # A document can be cut by both limits, and then counts once.
+        self.metrics.cut.inc(max(evidence.documents.cut, work.cut))
+        self.metrics.unread.inc(hits.unread)
+        return Result(request_id, self.name, hits, cost, warnings)
 
-    def _cut(self, query: Query, request: RerankRequest, warnings: list[str]) -> Query:
+    def _log(self, warning: str, request_id: str) -> None:
+        """No client shows `meta.warnings`, so the operator has to see them."""
+        kind, now = re.sub(r"[\d.,]+", "", warning), time.monotonic()
+        if now < self._next_line.get(kind, now):
+            self._unlogged[kind] += 1
+            return
+        self._next_line[kind] = now + WARNING_INTERVAL
+        more = self._unlogged.pop(kind, 0)
+        since = f" ({more:,} more requests had this warning since its last line.)" if more else ""
+        log.warning("%s warning: %s%s", request_id, warning, since)
+
+    def _cut(self, query: Query, work: Work) -> Query:
         """On the dispatcher's thread, which owns the tokenizer."""
-        limit, backends = request.max_tokens_per_doc, self._origin.backends
+        limit, backends = work.max_tokens_per_doc, self._origin.backends
         if not (limit and backends):
             return query
         candidates = tuple(
             # A text has no more tokens than bytes, and most clients send a limit that is far off.
-            one._replace(text=one.text[: backends[0].fit(Field(one.text, limit)).end])
-            if len(one.text.encode()) >= limit
-            else one
-            for one in query.candidates
+            c._replace(text=c.text[: backends[0].fit(Field(c.text, limit)).end])
+            if len(c.text.encode()) >= limit
+            else c
+            for c in query.candidates
         )
-        if cut := sum(new != old for new, old in zip(candidates, query.candidates, strict=True)):
-            warnings.append(f"max_tokens_per_doc cut {cut:,} of {len(candidates):,} documents.")
+        work.cut = sum(new != old for new, old in zip(candidates, query.candidates, strict=True))
         return query._replace(candidates=candidates)

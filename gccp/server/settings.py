@@ -23,6 +23,10 @@ class Settings:
     max_prompts: int = 20_000
     max_queue: int = 64
     body_timeout: float = 30
+    request_timeout: float = 600
+    stall_timeout: float = 60
+    shutdown_timeout: float = 25  # Kubernetes kills a process after 30
+    keep_alive: float = 75  # load balancers reuse a connection for 60
     wave_size: int = 256
 
     def __post_init__(self) -> None:
@@ -30,7 +34,10 @@ class Settings:
         whole_number("server.max_documents", self.max_documents, 1, MAX_DEPTH)
         for key in ("max_body_bytes", "max_prompts", "max_queue", "wave_size"):
             whole_number(f"server.{key}", getattr(self, key))
-        number("server.body_timeout", self.body_timeout, 0.001)
+        for key in ("body_timeout", "request_timeout", "stall_timeout"):
+            number(f"server.{key}", getattr(self, key), 0.001)
+        for key in ("shutdown_timeout", "keep_alive"):
+            number(f"server.{key}", getattr(self, key))
         flag("server.allow_no_key", self.allow_no_key)
         if not (isinstance(self.host, str) and self.host):
             raise GccpError("server.host must be an address or a host name, such as 127.0.0.1.")

@@ -1,105 +1,98 @@
-"""The bodies of Cohere's rerank API, v1 and v2, with what Jina's and vLLM's clients expect too."""
+"""What the rerank formats share: reading a body, and scores from 0 to 1."""
 
 import json
 import math
-import uuid
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from gccp.errors import GccpError
-from gccp.hits import Hit
+from gccp.hits import Hit, is_blank
+from gccp.lm.requests import Cost
 
 
-class RerankRequest(BaseModel):
-    model_config = ConfigDict(strict=True, extra="allow")
+class TooMany(GccpError):
+    """A request has more documents than the server takes."""
+
+
+@dataclass
+class Work:
+    """One request, whatever its format."""
 
     query: str
-    documents: list[str | dict[str, Any]] = Field(
-        description="Texts, or objects with `text`, in the first stage's order."
-    )
-    model: str | None = Field(None, description="Not used: the server has one model.")
-    top_n: int | None = Field(None, ge=0, description="How many to return. 0 or null is all.")
-    return_documents: bool | None = Field(None, description="By default true on /rerank alone.")
-    rank_fields: list[str] | None = Field(None, description="The keys that are read of objects.")
-    max_tokens_per_doc: int | None = Field(None, ge=1, description="Can lower the server's limit.")
+    texts: list[str]
+    max_tokens_per_doc: int | None = None
+    ignored: list[str] = field(default_factory=list)  # the names of its other fields
+    cut: int = 0  # documents that `max_tokens_per_doc` has shortened
 
-    @classmethod
-    def parse(cls, body: bytes, max_documents: int) -> "RerankRequest":
-        try:
-            value = json.loads(body)
-        except (ValueError, RecursionError):
-            raise GccpError("The body is not valid JSON.") from None
-        if not isinstance(value, dict):
-            raise GccpError('The body must be an object: {"query": ..., "documents": [...]}.')
-        if isinstance(given := value.get("documents"), list) and len(given) > max_documents:
-            raise GccpError(
+
+class Result(NamedTuple):
+    request_id: str
+    model: str
+    hits: Sequence[Hit]  # all of the request's, since a relative score depends on the worst too
+    cost: Cost
+    warnings: list[str]
+
+    @property
+    def has_probabilities(self) -> bool:
+        return all(hit.probability is not None for hit in self.hits)
+
+    def scores(self) -> list[float]:
+        """Equal ones are lowered in the last digit, since some clients sort by the score again."""
+        falling: list[float] = []
+        for hit in self.hits:
+            score = (hit.probability or 0.0) if self.has_probabilities else self._relative(hit)
+            falling.append(min(score, math.nextafter(falling[-1], 0)) if falling else score)
+        return falling
+
+    def _relative(self, hit: Hit) -> float:
+        best, worst = self.hits[0].score, self.hits[-1].score
+        if is_blank(hit.text):
+            return 0.0
+        return (hit.score - worst) / (best - worst) if best > worst else 1.0
+
+
+class Body(BaseModel):
+    """Not strict, since some clients send true as "true", and numbers as text."""
+
+    model_config = ConfigDict(extra="allow")
+
+    def ignored(self) -> list[str]:
+        extra = (self.model_extra or {}).items()
+        return [key[:40] for key, value in extra if value is not None][:10]
+
+
+Kind = TypeVar("Kind", bound=Body)
+
+
+def decoded(body: bytes) -> dict[str, Any]:
+    try:
+        value = json.loads(body)
+    except (ValueError, RecursionError):
+        raise GccpError("The body is not valid JSON.") from None
+    if not isinstance(value, dict):
+        raise GccpError('The body must be an object: {"query": ..., "documents": [...]}.')
+    return value
+
+
+def validated(kind: type[Kind], value: dict[str, Any], max_documents: int) -> Kind:
+    for given in (value.get("documents"), value.get("texts")):
+        if isinstance(given, list) and len(given) > max_documents:
+            raise TooMany(
                 f"The request has {len(given):,} documents, and this server takes "
                 f"{max_documents:,} (server.max_documents). Send fewer."
             )
-        try:
-            return cls.model_validate(value)
-        except ValidationError as error:
-            first = error.errors(include_input=False)[0]
-            place = ".".join(map(str, first["loc"][:2]))
-            raise GccpError(f"{place or 'A key'}: {first['msg']}.") from None
-
-    def texts(self) -> list[str]:
-        keys = self.rank_fields or ["text"]
-
-        def text(at: int, document: str | dict[str, Any]) -> str:
-            if isinstance(document, str):
-                return document
-            if not all(isinstance(document.get(key), str) for key in keys):
-                raise GccpError(f"Document {at} must be a string, or have {keys[:5]} as strings.")
-            return " ".join(document[key] for key in keys)
-
-        if len(set(keys)) < len(keys):
-            raise GccpError("rank_fields names a key twice: name each once.")
-        return [text(at, document) for at, document in enumerate(self.documents)]
-
-    def ignored(self) -> list[str]:
-        keys = [key[:40] for key, value in (self.model_extra or {}).items() if value is not None]
-        return [f"This server ignores {', '.join(keys[:10])}."] if keys else []
+    try:
+        return kind.model_validate(value)
+    except ValidationError as error:
+        first = error.errors(include_input=False)[0]
+        place = ".".join(map(str, first["loc"][:2]))
+        raise GccpError(f"{place or 'A key'}: {first['msg']}.") from None
 
 
-def response(
-    hits: Sequence[Hit],
-    top_n: int | None,
-    with_documents: bool,
-    model: str,
-    tokens: int,
-    warnings: list[str],
-) -> dict[str, Any]:
-    """`hits` are all of the request's, since a relative score depends on the worst one too."""
-    has_probabilities = all(hit.probability is not None for hit in hits)
-    scores = [hit.probability or 0.0 for hit in hits] if has_probabilities else _scaled(hits)
-    results = [
-        {"index": hit.index, "relevance_score": score}
-        | ({"document": {"text": hit.text}} if with_documents else {})
-        for hit, score in zip(hits[: top_n or None], _without_ties(scores), strict=False)
-    ]
-    return {
-        "id": str(uuid.uuid4()),
-        "model": model,
-        "results": results,
-        "usage": {"total_tokens": tokens},
-        "meta": {
-            "relevance_score": "probability" if has_probabilities else "relative",
-            "warnings": warnings,
-        },
-    }
-
-
-def _scaled(hits: Sequence[Hit]) -> list[float]:
-    best, worst = hits[0].score, hits[-1].score
-    return [(hit.score - worst) / (best - worst) if best > worst else 1.0 for hit in hits]
-
-
-def _without_ties(scores: Sequence[float]) -> list[float]:
-    """Lowered in the last digit, since some clients sort by the score again."""
-    falling: list[float] = []
-    for score in scores:
-        falling.append(min(score, math.nextafter(falling[-1], 0)) if falling else score)
-    return falling
+def error_body(status: int, message: str) -> dict[str, str]:
+    """Cohere's clients read `message`, Jina's read `detail`, and TEI's the other two."""
+    kind = "overloaded" if status == 429 else "backend" if status >= 500 else "validation"
+    return {"message": message, "detail": message, "error": message, "error_type": kind}

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any, TypeVar, overload
 
 from gccp.errors import GccpError, first_line
 from gccp.files import slug
@@ -138,7 +138,11 @@ def run_folders(root: Path) -> Iterator[Path]:
 Kind = TypeVar("Kind", bound=StoredRun)
 
 
-def stored_runs(root: Path, kind: Callable[[Path], Kind] = StoredRun) -> Iterator[Kind]:  # type: ignore[assignment]
+@overload
+def stored_runs(root: Path) -> Iterator[StoredRun]: ...
+@overload
+def stored_runs(root: Path, kind: Callable[[Path], Kind]) -> Iterator[Kind]: ...
+def stored_runs(root: Path, kind: Callable[[Path], StoredRun] = StoredRun) -> Iterator[StoredRun]:
     """Each run once: a folder that the user gave to Hydra holds copies."""
     seen = set()
     for run in map(kind, run_folders(root)):

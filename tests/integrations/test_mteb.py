@@ -44,8 +44,8 @@ def test_mteb_scores_gccps_ranking_and_never_reuses_another_settings_result(tmp_
     mteb = pytest.importorskip("mteb")
     from gccp.integrations.mteb import GccpSearch
 
-    def score(reranker, top_ranked=CANDIDATES):
-        model, cache = GccpSearch(reranker), mteb.ResultCache(tmp_path)
+    def score(reranker, top_ranked=CANDIDATES, keep_order=True):
+        model, cache = GccpSearch(reranker, keep_order), mteb.ResultCache(tmp_path)
         assert isinstance(model, mteb.models.SearchProtocol)
         result = mteb.evaluate(model, local_task(top_ranked), cache=cache, co2_tracker=False)
         return result.task_results[0].get_score()
@@ -59,3 +59,25 @@ def test_mteb_scores_gccps_ranking_and_never_reuses_another_settings_result(tmp_
     # In the order given, the relevant documents are second and third.
     assert score(mixed(1, 0)) == pytest.approx((1 / 1.584962500721156 + 1 / 2) / 2, abs=1e-5)
     assert score(mixed(0, 1)) == 1
+
+
+@pytest.mark.parametrize("method", ["bm25", "adaptive", "setwise", "pagc-qyg"])
+def test_the_ranking_does_not_depend_on_the_order_of_the_candidates(method, tiny_t5):
+    pytest.importorskip("mteb")
+    from datasets import Dataset
+
+    from gccp.integrations.mteb import GccpSearch
+
+    reranker = Reranker.load("t5", method, model_name=tiny_t5, precision="float32")
+    search, ids = GccpSearch(reranker), [f"d{number}" for number in range(12)]
+    search.index(
+        Dataset.from_dict({"id": ids, "text": [f"Text {n % 11} is here." for n in range(12)]})
+    )
+    queries = Dataset.from_dict({"id": ["q"], "text": ["a query"]})
+    forwards, backwards = (
+        list(search.search(queries, top_k=99, top_ranked={"q": order})["q"].items())
+        for order in (ids, ids[::-1])
+    )
+    assert forwards == backwards
+    assert [doc for doc, _ in forwards] not in (ids, ids[::-1])
+    assert search.mteb_model_meta.revision != GccpSearch(reranker, True).mteb_model_meta.revision

@@ -210,3 +210,49 @@ def test_where_a_server_allows_it_the_answer_is_begun_with_the_prefix(server):
     ask(lm, [Labels(one.prompt, ("B", "A"), "Passage") for one in MANY[:2]])
     begun = {"role": "assistant", "content": "Passage"}
     assert [request["messages"][1:] for request in server.requests] == [[], [begun], [begun]]
+
+
+def without_a_labels_logprob(reply):
+    reply["choices"][0]["logprobs"]["content"][0]["top_logprobs"][0]["logprob"] = None
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda reply: reply["choices"][0].update(finish_reason="error"), "broke off"),
+        (lambda reply: reply["choices"][0].update(error={"message": "cut off"}), "cut off"),
+        (lambda reply: reply.update(choices=None, error={"code": 502, "message": "gone"}), "gone"),
+        (lambda reply: reply.update(choices=[]), "no completion"),
+        (without_a_labels_logprob, "null"),
+    ],
+)
+def test_a_failed_answer_with_status_200_is_retried_and_never_cached(
+    server, monkeypatch, spoil, cause
+):
+    monkeypatch.setattr("gccp.lm.openai.server.FIRST_PAUSE", 0)
+    right = ask(model(server), [YES_NO])[0].logprobs
+    rewrite(server, lambda reply, _: len(server.requests) <= 5 and spoil(reply))
+    cached = CachedModel(model(server, retries=2), Path("cache"))
+    with pytest.raises(GccpError, match=cause):
+        ask(cached, [YES_NO])
+    assert (len(server.requests), list(Path().rglob("*.log"))) == (4, [])
+    assert ask(cached, [YES_NO])[0].logprobs == right
+
+
+def test_an_empty_account_is_named_and_not_retried(server):
+    server.faults = [402] * 2
+    with pytest.raises(GccpError, match="no credit"):
+        ask(model(server), [YES_NO])
+    assert len(server.requests) == 1
+
+
+def test_what_a_score_does_not_need_may_be_missing(server):
+    def sparse(reply, _):
+        del reply["usage"]["completion_tokens"]
+        if content := reply["choices"][0]["logprobs"].get("content"):
+            content[0]["top_logprobs"][-1]["logprob"] = None
+
+    requests = [YES_NO, Likelihood(YES_NO.prompt, Field("a fish", 128))]
+    right = [answer.logprobs for answer in ask(model(server, echo=True), requests)]
+    rewrite(server, sparse)
+    assert [answer.logprobs for answer in ask(model(server, echo=True), requests)] == right

@@ -8,6 +8,7 @@ from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS, TfidfVectorizer
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import DotProduct
 
+from analysis.loading import load_runs
 from benchmarks.replay import MODELS, replay
 from gccp import Reranker
 from gccp.aggregation.posterior import Prior, posterior_mean
@@ -16,6 +17,7 @@ from gccp.data.roles.runs import read_run
 from gccp.scheduling.scheduler import rank_all
 from gccp.words import tf_idf
 from tests.support.judges import ConstantJudge, Judge, rank_one, ranker_with, shuffled_query
+from tests.support.processes import ROOT
 
 
 def test_tf_idf_is_scikit_learns():
@@ -87,13 +89,15 @@ def test_a_deep_document_is_found_through_its_likeness_to_a_good_one():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("texts", [["one"], [""] * 70, ["the same"] * 70, ["a b", "b c", "c"] * 30])
+@pytest.mark.parametrize(
+    "texts", [["one"], ["a"] * 70, ["the same"] * 70, ["a b", "b c", "c"] * 30]
+)
 @pytest.mark.parametrize("scale", [None, 0, 1e306])
 def test_with_nothing_to_go_by_the_first_stage_order_stands(texts, scale):
     scores = None if scale is None else [-scale * at for at in range(len(texts))]
     hits = Reranker(ranker_with(ConstantJudge(), "method=adaptive")).rerank("q", texts, scores)
     assert [hit.index for hit in hits] == list(range(len(texts)))
-    assert all(math.isfinite(hit.score) and 0 < hit.probability < 1 for hit in hits)
+    assert all(math.isfinite(hit.score) and (0 < hit.probability < 1) == hit.read for hit in hits)
 
 
 def test_a_live_run_equals_the_replay_of_a_full_one(tiny, cli, stored):
@@ -124,5 +128,17 @@ def test_the_target_on_six_larger_models(real_data):
         )
         gains.append(np.mean(adaptive.per_query) - np.mean(linear.per_query))
         assert adaptive.tokens <= linear.tokens / 3
-    assert np.mean(gains) >= 0.02
+    assert np.mean(gains) >= 0.024
     assert min(gains) >= -0.005
+
+
+@pytest.mark.parametrize(("dataset", "extent"), [("dl19", []), ("scifact", ["limit=50"])])
+def test_at_depth_20_it_loses_nothing_with_two_thirds_of_the_tokens(
+    real_data, cli, monkeypatch, tmp_path, dataset, extent
+):
+    monkeypatch.chdir(ROOT)
+    places = [f"data_dir={real_data}", f"output_dir={tmp_path}", f"dataset={dataset}", *extent]
+    cli("-cd", "results/replay", "-m", *places, "depth=20", "method=pagc-qyg,adaptive")
+    adaptive, whole = load_runs(tmp_path)
+    assert adaptive.score >= whole.score
+    assert 0 < adaptive.tokens <= whole.tokens * 2 / 3

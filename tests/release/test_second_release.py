@@ -50,6 +50,20 @@ def test_its_runs_stand_in_the_tables_under_the_right_names(cli):
     assert cells["useful version=#f838b4"] == "0.5005"
 
 
+def test_its_adaptive_pagc_runs_again_and_has_a_row_apart_from_todays(cli):
+    (theirs,) = Path("runs").glob("demo/*/adaptive*")
+    (again,) = cli("-cp", theirs, "-cn", "config", "output_dir=again")
+    assert again.name[-10:] == theirs.name[-10:]
+    assert (again / "run.trec").read_text() == (theirs / "run.trec").read_text()
+    assert cli(*SMALL, "method=adaptive", "output_dir=runs") != [theirs]
+    cli("tables", "--runs", "runs", "--method", "adaptive")
+    rows = csv.reader(Path("report/table2.csv").read_text().splitlines())
+    assert [row[1] for row in rows if row[0] == "flan-t5-small" and row[-1]] == [
+        "Adaptive (ours)",
+        "adaptive anchor=spectral k=20 clear_lead=unset (ours)",
+    ]
+
+
 def test_a_run_that_it_named_wrongly_is_found_again(cli):
     template = (
         "Passage: {doc}\nQuery: {query}\nDoes the passage answer the query? Answer 'yes' or 'no'"

@@ -1,12 +1,19 @@
 """What the server answers, with Flan-T5-small and the real clients."""
 
+import json
+import math
+import os
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
 from gccp import Reranker
 from gccp.hits import Hit
-from gccp.server.wire import response
+from gccp.lm.requests import Cost
+from gccp.server.wire import Result
+from tests.support.application_cases import CASES
+from tests.support.processes import run
 from tests.support.serving import ask, serving
 
 QUERY = "do goldfish grow"
@@ -43,8 +50,8 @@ def test_each_route_gives_the_librarys_probabilities(served, reranker):
         status, body = ask(served, BODY | {"model": "../other", "top_n": 0}, route, **KEY)
         assert (status, pairs(body), body["model"]) == (200, right, "adaptive-flan-t5-small")
         assert ("document" in body["results"][0]) == has_text
-        assert body["meta"] == {"relevance_score": "probability", "warnings": []}
-    objects = {"documents": [{"text": doc} for doc in DOCS], "top_n": 1, "return_documents": True}
+        assert (body["meta"]["relevance_score"], body["meta"]["warnings"]) == ("probability", [])
+    objects = {"documents": [{"text": doc} for doc in DOCS], "top_n": 1, "return_documents": "true"}
     (best,) = ask(served, BODY | objects, **KEY)[1]["results"]
     assert best["document"] == {"text": DOCS[right[0][0]]}
     assert ask(served, BODY | {"documents": []}, **KEY)[1]["results"] == []
@@ -66,11 +73,13 @@ def test_neighbours_change_nothing_and_a_bad_one_fails_alone(served, reranker):
 def test_warnings_reach_the_client_and_no_text_is_logged_or_stored(served):
     body = BODY | {"documents": [*DOCS, "Secret fish \ud83d. " * 200], "cache_dir": "x"}
     warnings = " ".join(ask(served, body, "/rerank?q=goldfish", **KEY)[1]["meta"]["warnings"])
-    assert "1 of 4 documents were cut at 128 tokens" in warnings
+    assert "the best 512 tokens of 1 of 4 documents" in warnings
     assert "ignores cache_dir" in warnings
     lowered = ask(served, BODY | {"max_tokens_per_doc": 2}, "/v2/rerank", **KEY)[1]
     assert lowered["meta"]["warnings"] == ["max_tokens_per_doc cut 3 of 3 documents."]
-    assert not any(word in served.log.read_text().lower() for word in ("fish", "sesame"))
+    log = served.log.read_text()
+    assert "the best 512 tokens" in log
+    assert not any(word in log.lower() for word in ("fish", "sesame", "cache_dir"))
     assert list(served.log.parent.iterdir()) == [served.log]
 
 
@@ -91,7 +100,7 @@ def test_warnings_reach_the_client_and_no_text_is_logged_or_stored(served):
 )
 def test_a_mistake_is_a_400_that_names_it(served, body, message):
     status, error = ask(served, body, **KEY)
-    assert (status, list(error)) == (400, ["message"])
+    assert (status, error["detail"]) == (400, error["message"])
     assert message in error["message"]
 
 
@@ -101,15 +110,60 @@ def test_the_key_guards_all_but_the_health_and_docs_pages(served):
     assert ask(served, None, "/health")[0] == 200
     assert "//" not in ask(served, None, "/docs")[1]
     assert "/v2/rerank" in ask(served, None, "/openapi.json")[1]["paths"]
-    assert ask(served, None, "/nope") == (404, {"message": "Not Found"})
+    assert ask(served, None, "/nope")[1]["message"] == "Not Found"
+
+
+def test_whole_chunks_are_read_unless_the_request_cuts_them(served):
+    query, chunks, answer = CASES["late in a chunk"]
+    body = {"query": query, "documents": [*chunks, "---"], "max_tokens_per_doc": 4096}
+    found = ask(served, body, **KEY)[1]
+    assert (pairs(found)[0][0], pairs(found)[-1], found["meta"]["warnings"]) == (answer, (4, 0), [])
+    shorter = ask(served, body | {"max_tokens_per_doc": 200}, **KEY)[1]
+    assert "max_tokens_per_doc cut 4 of 5 documents." in shorter["meta"]["warnings"]
+    assert shorter["usage"]["total_tokens"] < 0.75 * found["usage"]["total_tokens"]
+
+
+def test_a_body_with_texts_is_answered_as_tei_does(served, reranker):
+    def tei(**fields):
+        return ask(served, {"query": QUERY, "texts": DOCS, **fields}, "/rerank", **KEY)
+
+    right = expected(reranker)
+    assert tei() == (200, [{"index": index, "score": score} for index, score in right])
+    best = tei(raw_scores=True, return_text=True, truncate=True, truncation_direction="Right")[1][0]
+    assert (1 / (1 + math.exp(-best["score"])), best["text"]) == (right[0][1], DOCS[right[0][0]])
+    mistakes = {"texts": [1]}, {"truncation_direction": "Left"}, {"texts": ["a"] * 1001}
+    errors = [tei(**fields) for fields in mistakes]
+    assert [(status, error["error_type"]) for status, error in errors] == [
+        (status, "validation") for status in (422, 422, 413)
+    ]
+    assert "server.max_documents" in errors[-1][1]["error"]
+
+
+@pytest.mark.extras
+def test_the_clients_of_litellm_llamaindex_and_haystack(served, reranker):
+    if not (python := os.environ.get("GCCP_CLIENTS_PYTHON")):
+        pytest.skip("make test-extras installs the clients")
+    quiet = {
+        "HAYSTACK_TELEMETRY_ENABLED": "False",
+        "LITELLM_LOCAL_MODEL_COST_MAP": "True",
+        "HF_HUB_OFFLINE": "1",
+    }
+    script = Path(__file__).with_name("clients.py")
+    result = run(python, script, served.url, "sesame", QUERY, *DOCS, env=os.environ | quiet)
+    assert result.returncode == 0, result.stderr
+    found, right = json.loads(result.stdout.splitlines()[-1]), expected(reranker)
+    assert len(found["rankings"]) == 11
+    for name, ranking in found["rankings"].items():
+        assert list(map(tuple, ranking)) == right, name
+    assert all(found["tokens"].values())
+    assert ["not empty" in error for error in found["errors"].values()] == [True, True]
 
 
 def test_without_probabilities_scores_are_relative_and_none_tie():
-    hits = [Hit(at, "", score, {}) for at, score in enumerate([-1, -2, -2, -5])]
-    body = response(hits, 3, False, "", 0, [])
-    scores = [score for _, score in pairs(body)]
-    assert body["meta"]["relevance_score"] == "relative"
-    assert scores == pytest.approx([1, 0.75, 0.75])
+    hits = [Hit(at, "a", score, {}) for at, score in enumerate([-1, -2, -2, -5])]
+    result = Result("", "", [*hits, Hit(4, "--", -5, {}, 0.0)], Cost(), [])
+    assert not result.has_probabilities
+    assert (scores := result.scores()) == pytest.approx([1, 0.75, 0.75, 0, 0])
     assert scores[1] > scores[2]
 
 

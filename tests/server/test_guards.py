@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from gccp.server.cli import served_ranker
+from gccp.server.defaults import served_ranker
 from tests.support.judges import composer
 from tests.support.serving import ask, reply, send, serving, wait_for
 
@@ -86,3 +86,19 @@ def test_on_a_cpu_it_takes_bfloat16_only_when_told(monkeypatch):
 
     assert precisions() == ["float32"] * 3
     assert precisions("model.precision=auto") == ["bfloat16"] * 3
+
+
+@pytest.mark.parametrize(
+    ("settings", "tokens", "reading"),
+    [
+        (["method=rg-yn"], 512, "best-window"),
+        (["method=rg-yn", "max_tokens.doc=128", "long_documents=cut"], 128, "cut"),
+        (["method=cross-encoder"], 380, "best-window"),
+    ],
+)
+def test_it_reads_as_much_as_the_model_takes_unless_told_otherwise(settings, tokens, reading):
+    origin = served_ranker(["model=openai", "model.name=m", *settings], composer())
+    assert (origin.method_identity()["max_tokens"]["doc"], origin.long_documents) == (
+        tokens,
+        reading,
+    )

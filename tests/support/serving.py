@@ -47,7 +47,7 @@ def reply(connection):
     response = connection.getresponse()
     text = response.read().decode()
     connection.close()
-    return response.status, json.loads(text) if text.startswith("{") else text
+    return response.status, json.loads(text) if text.startswith(("{", "[")) else text
 
 
 def ask(served, *arguments, **headers):

@@ -64,7 +64,7 @@ class Dialect(NamedTuple):
             yield line
             yield from (more for _, more in source)
 
-        csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
+        hosts_limit = csv.field_size_limit(MAX_LINE)
         try:
             return next(
                 csv.reader(
@@ -74,6 +74,8 @@ class Dialect(NamedTuple):
         except csv.Error as error:
             problem = 'a quote is not closed where its cell ends. Inside quotes, write " as "".'
             raise mistake(path, number, problem) from error
+        finally:
+            csv.field_size_limit(hosts_limit)
 
 
 def detect(sample: Lines, schema: Schema, path: Path) -> Dialect:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from gccp.errors import GccpError
+from gccp.lm.openai.failures import LARGER_CONTEXT
 from gccp.lm.openai.replies import is_ollama
-from gccp.lm.openai.server import LARGER_CONTEXT
 
 PADDING = " and" * 8
 # Other servers are tested only when they count far fewer tokens than any text has.

@@ -21,6 +21,7 @@ from gccp.lm.spellings import reads_any_case
 from gccp.lm.tokenizer import TextTokenizer
 
 CHAT_PREFIX_TOKENS = 4  # room for the model to write "Passage" itself, in bold if it likes
+PROBE_SECONDS = 10
 OWN_FIELDS = ("model", "messages", "prompt", "stream", "echo", "logprobs", "top_logprobs", "n")
 
 
@@ -34,6 +35,8 @@ class TextRequest(NamedTuple):
 
 
 class OpenAICompatible(Backend[TextRequest]):
+    is_remote = True
+
     def __init__(
         self,
         name: str,
@@ -110,7 +113,7 @@ class OpenAICompatible(Backend[TextRequest]):
             while True:
                 # After a failure nothing new is sent, but what is paid for is still handed over.
                 for request in islice(waiting, 0 if failure else self._concurrency - len(running)):
-                    running[pool.submit(self._ask, request)] = request
+                    running[pool.submit(self._ask_until_answered, request)] = request
                 if not running:
                     break
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -124,6 +127,9 @@ class OpenAICompatible(Backend[TextRequest]):
                     yield {request: answer._replace(cost=answer.cost._replace(seconds=seconds))}
         if failure:
             raise failure
+
+    def probe(self, encoded: TextRequest) -> None:
+        self._ask(encoded, timeout=min(self._server.timeout, PROBE_SECONDS))
 
     @loaded_once
     def _counter(self) -> TextTokenizer | None:
@@ -145,21 +151,24 @@ class OpenAICompatible(Backend[TextRequest]):
             return TextRequest(prompt, room + 1, labels, prefix, any_case=self._any_case)
         return TextRequest(f"{prompt} {prefix}".rstrip(" "), 1, labels, any_case=self._any_case)
 
-    def _ask(self, request: TextRequest) -> Answer:
+    def _ask_until_answered(self, request: TextRequest) -> Answer:
+        return self._server.with_retries(lambda: self._ask(request))
+
+    def _ask(self, request: TextRequest, **options: float) -> Answer:
         chat = self._chat and request.target is None
         may_begin = bool(request.prefix) and request.any_case
         begun = may_begin and self._begins_answers
-        reply = self._send(request, chat, begun)
+        reply = self._send(request, chat, begun, **options)
         if may_begin and not begun and replies.continues_answers(reply):
             self._begins_answers = True
-            return self._ask(request)
+            return self._ask(request, **options)
         self._context.check(
             reply,
             request.prompt,
             lambda longer: self._send(request._replace(prompt=longer, max_tokens=1), chat, begun),
         )
         choice, usage = reply.choices[0], reply.usage
-        cost = Cost(1, usage.prompt_tokens, usage.completion_tokens) if usage else Cost(1)
+        cost = Cost(1, usage.prompt_tokens or 0, usage.completion_tokens or 0) if usage else Cost(1)
         if request.target is not None:
             return Answer(replies.echoed_logprobs(reply, request.prompt, request.target), cost=cost)
         if request.labels:
@@ -172,7 +181,7 @@ class OpenAICompatible(Backend[TextRequest]):
             text=((choice.message.content if chat else choice.text) or "").strip(), cost=cost
         )
 
-    def _send(self, request: TextRequest, chat: bool, begun: bool) -> Any:
+    def _send(self, request: TextRequest, chat: bool, begun: bool, **options: float) -> Any:
         """With `begun`, the answer opens with the request's prefix, as a local model's does."""
         body: dict[str, Any]
         if request.target is not None:
@@ -185,9 +194,8 @@ class OpenAICompatible(Backend[TextRequest]):
             body = {"prompt": request.prompt}
             body |= {"logprobs": self._top_logprobs} if request.labels else {}
         length = 1 if begun else request.max_tokens
-        return self._server.complete(
-            chat, length, model=self.name, temperature=0, extra_body=self._extra_body, **body
-        )
+        body |= {"model": self.name, "temperature": 0, "extra_body": self._extra_body}
+        return self._server.complete(chat, length, **body, **options)
 
 
 def _checked_fields(fields: Any) -> dict[str, Any]:

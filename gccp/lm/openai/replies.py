@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from gccp.errors import GccpError
+from gccp.errors import GccpError, Unavailable
+from gccp.lm.openai.failures import TRY_AGAIN, PassingFailure
 from gccp.lm.spellings import letter_cases
 
 LABEL_FLOOR = -20.0
@@ -17,7 +18,7 @@ class Step(NamedTuple):
     """A generated token, and the likeliest tokens at its position."""
 
     token: str
-    top: list[tuple[str, float]]
+    top: list[tuple[str, Any]]  # a log-probability may be null
 
 
 def is_ollama(reply: Any) -> bool:
@@ -33,7 +34,10 @@ def generated_steps(choice: Any, chat: bool) -> list[Step]:
     logprobs = choice.logprobs.to_dict(warnings=False) if choice.logprobs else {}
     if logprobs.get("content"):  # chat's form, which llama.cpp uses for completions too
         steps = [
-            Step(one["token"], [(t["token"], t["logprob"]) for t in one.get("top_logprobs") or ()])
+            Step(
+                one["token"],
+                [(t["token"], t.get("logprob")) for t in one.get("top_logprobs") or ()],
+            )
             for one in logprobs["content"]
         ]
     else:
@@ -49,7 +53,7 @@ def generated_steps(choice: Any, chat: bool) -> list[Step]:
         not steps and not text and choice.logprobs is not None and choice.finish_reason == "stop"
     )
     if not ended_at_once and not any(step.top for step in steps):
-        raise GccpError(
+        raise Unavailable(
             "The server sent no log-probabilities. Start it with them on, "
             + ("" if chat else "try model.api=chat (Ollama has them there alone), ")
             + "or use a method that needs none: method=rankgpt method.mode=generation."
@@ -73,9 +77,12 @@ def label_logprobs(
         is_label = any(step.token.strip() in own for own in spellings)
         if is_label or not any(one.startswith(said.strip(" \n*")) for one in prefixes):
             break
-    # Below all that is listed, so a missing label never beats one that is there.
-    floor = min([LABEL_FLOOR, *(logprob - 1 for _, logprob in step.top)])
+    known = [logprob for _, logprob in step.top if logprob is not None]
     found = [[logprob for token, logprob in step.top if token.strip() in own] for own in spellings]
+    if (step.top and not known) or any(None in logprobs for logprobs in found):
+        raise PassingFailure(f"The server sent null for a label's log-probability. {TRY_AGAIN}")
+    # Below all that is listed, so a missing label never beats one that is there.
+    floor = min([LABEL_FLOOR, *(logprob - 1 for logprob in known)])
     return tuple(_log_sum(one) if one else floor for one in found), found.count([]), step.token
 
 
@@ -93,7 +100,8 @@ def echoed_logprobs(reply: Any, prompt: str, target: str) -> tuple[float, ...]:
         raise _no_echo()
     prompt_end = echoes[copies - 1].start() + len(ending)
     first = bisect_left(list(accumulate(map(len, pieces))), prompt_end) + 1
-    last = len(pieces) - reply.usage.completion_tokens
+    written = reply.usage.completion_tokens
+    last = len(pieces) - (1 if written is None else written)  # one token was asked for
     values = logprobs.token_logprobs[first:last]
     # llama-cpp-python's echo is one place off for a model with no start token, and ends early.
     if not values or None in values or "".join(pieces[first:last]) != _visible_ascii(target):

@@ -1,36 +1,23 @@
 """One OpenAI-compatible server, through the official client."""
 
 import os
+import random
 import re
-from typing import Any
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from gccp.errors import (
-    GccpError,
-    Unavailable,
-    first_line,
-    import_extra,
-    number,
-    variable_name,
-    whole_number,
-)
+from gccp.errors import GccpError, first_line, import_extra, number, variable_name, whole_number
 from gccp.lazy import Reloading, loaded_once
+from gccp.lm.openai.failures import PassingFailure, failure, failure_in
+
+Result = TypeVar("Result")
 
 OPENAI_URL = "https://api.openai.com/v1"
-LARGER_CONTEXT = (
-    "Lower max_tokens.doc, max_tokens.anchor or max_tokens.query, or start the server with a "
-    "larger context (llama.cpp: --ctx-size, Ollama: OLLAMA_CONTEXT_LENGTH, vLLM: --max-model-len)."
-)
-# What a refusal may say, and its remedy.
-REFUSALS = {
-    r"context.(size|length|window)|maximum (model )?length|too (long|many tokens)": LARGER_CONTEXT,
-    r"enable_thinking": "Switch thinking off with model.extra_body: see docs/models.md.",
-    r"top_logprobs|greater than max|less than or equal": "Lower model.top_logprobs.",
-    r"logprobs|'temperature'|output limit": (
-        "This model gives no log-probabilities, as is usual for reasoning models. Choose another, "
-        "or switch its reasoning off if it can be: 'model.extra_body={reasoning_effort:none}'."
-    ),
-}
+FIRST_PAUSE, LONGEST_PAUSE = 0.5, 8  # in seconds, between retries
+LONGEST_ASKED_PAUSE = 60
 
 
 class Server(Reloading):
@@ -49,7 +36,7 @@ class Server(Reloading):
                 "put the key in OPENAI_API_KEY."
             )
         self._key_variable = variable_name("model.api_key_env", api_key_env)
-        self._timeout = number("model.timeout", timeout, 0.001)
+        self.timeout = number("model.timeout", timeout, 0.001)
         self._retries = whole_number("model.retries", retries, 0)
         self._length_field = "max_tokens"
 
@@ -59,54 +46,64 @@ class Server(Reloading):
 
     @loaded_once
     def client(self) -> Any:
-        """The client itself retries 429, 5xx and time-outs, backing off as the server asks."""
+        """It does not retry, since it would pass a failed answer that has the status 200."""
         if not self._key and self.url == OPENAI_URL:
             raise GccpError(
                 f"{self._key_variable} is not set: export it, or set model.base_url to your server."
             )
         return self._library.OpenAI(
-            base_url=self.url,
-            api_key=self._key or "none",
-            timeout=self._timeout,
-            max_retries=self._retries,
+            base_url=self.url, api_key=self._key or "none", timeout=self.timeout, max_retries=0
         )
 
     @loaded_once
     def _library(self) -> Any:
         return import_extra("openai", "openai")
 
+    def with_retries(self, attempt: Callable[[], Result]) -> Result:
+        """Pauses for as long as the server asks, or else twice as long each time."""
+        for retry in range(self._retries):
+            try:
+                return attempt()
+            except PassingFailure as error:
+                usual = min(FIRST_PAUSE * 2 ** min(retry, 9), LONGEST_PAUSE)
+                # Spread out, so that concurrent requests do not all come back at once.
+                time.sleep(error.pause or usual * (1 - _JITTER.random() / 4))
+        return attempt()
+
     def complete(self, chat: bool, max_tokens: int, **arguments: Any) -> Any:
+        """One attempt."""
         openai, length_field = self._library, self._length_field if chat else "max_tokens"
         endpoint = self.client.chat.completions if chat else self.client.completions
         try:
             reply = endpoint.create(**arguments, **{length_field: max_tokens})
         except (openai.OpenAIError, ValueError) as error:
-            # A server may quote the key, so neither its text nor the error itself is passed on.
-            cause = str(error).replace(self._key, "<key>") if self._key else str(error)
-            status = getattr(error, "status_code", None)
+            status, cause = getattr(error, "status_code", None), str(error)
             # OpenAI's newer models take only the newer name, which Ollama would ignore.
             renamed = "max_completion_tokens"
             if chat and status == 400 and renamed in cause and length_field != renamed:
                 self._length_field = renamed
                 return self.complete(chat, max_tokens, **arguments)
-            remedy = self._remedy(status, cause)
+            pause = _asked_pause(getattr(error, "response", None))
         else:
-            if getattr(reply, "choices", None):
+            if (found := failure_in(reply)) is None:
                 return reply
-            status, cause, remedy = None, "its reply holds no completion", "Check model.base_url."
-        kind = GccpError if remedy == LARGER_CONTEXT or status in (400, 413, 422) else Unavailable
-        raise kind(f"{self.url} failed: {first_line(Exception(cause))}. {remedy}")
+            (status, cause), pause = found, None
+        # A server may quote the key, so neither its text nor the error itself is passed on.
+        cause = cause.replace(self._key, "<key>") if self._key else cause
+        about = f"{self.url} failed: {first_line(Exception(cause))}"
+        raise failure(about, status, cause, self._key_variable, pause)
 
     @property
     def _key(self) -> str:
         return os.environ.get(self._key_variable, "").strip()
 
-    def _remedy(self, status: int | None, cause: str) -> str:
-        for sign, remedy in REFUSALS.items() if status in (400, 403, 413, 422, 500) else ():
-            if re.search(sign, cause, re.IGNORECASE):
-                return remedy
-        if status in (401, 403):
-            return f"Check the key in {self._key_variable}."
-        if status in (400, 404, 422):
-            return "Check model.name, model.api, model.top_logprobs and model.extra_body."
-        return "Check the server, or raise model.retries or model.timeout, and run again."
+
+_JITTER = random.Random()  # not the module's, whose state belongs to the host program
+
+
+def _asked_pause(response: Any) -> float | None:
+    for header, unit in (("retry-after-ms", 0.001), ("retry-after", 1)):
+        with suppress(AttributeError, KeyError, ValueError):
+            if 0 < (seconds := float(response.headers[header]) * unit) <= LONGEST_ASKED_PAUSE:
+                return seconds
+    return None

@@ -1,0 +1,71 @@
+"""Cohere's rerank format, v1 and v2, with what clients of Jina, vLLM and Infinity expect too."""
+
+from typing import Any, NamedTuple
+
+from pydantic import Field, StrictStr
+
+from gccp.errors import GccpError
+from gccp.server.wire import Body, Result, Work
+
+
+class Dialect(NamedTuple):
+    returns_documents: bool  # unless the request says
+    as_strings: bool = False  # and not as objects with `text`
+
+
+ROUTES = {
+    "/rerank": Dialect(returns_documents=True),
+    "/v1/rerank": Dialect(returns_documents=False),
+    "/v2/rerank": Dialect(returns_documents=False),
+    "/infinity/rerank": Dialect(returns_documents=False, as_strings=True),
+}
+
+
+class RerankRequest(Body):
+    query: StrictStr
+    documents: list[StrictStr | dict[str, Any]] = Field(
+        description="Texts, or objects with `text`, in the first stage's order."
+    )
+    model: str | None = Field(None, description="Not used: the server has one model.")
+    top_n: int | None = Field(None, ge=0, description="How many to return. 0 or null is all.")
+    return_documents: bool | None = Field(None, description="By default true on /rerank alone.")
+    rank_fields: list[str] | None = Field(None, description="The keys that are read of objects.")
+    max_tokens_per_doc: int | None = Field(None, ge=1, description="Cuts each document there.")
+
+    def work(self) -> Work:
+        keys = self.rank_fields or ["text"]
+
+        def text(index: int, document: str | dict[str, Any]) -> str:
+            if isinstance(document, str):
+                return document
+            if not all(isinstance(document.get(key), str) for key in keys):
+                raise GccpError(
+                    f"Document {index} must be a string, or have {keys[:5]} as strings."
+                )
+            return " ".join(document[key] for key in keys)
+
+        if len(set(keys)) < len(keys):
+            raise GccpError("rank_fields names a key twice: name each once.")
+        texts = [text(index, document) for index, document in enumerate(self.documents)]
+        return Work(self.query, texts, self.max_tokens_per_doc, self.ignored())
+
+    def response(self, result: Result, route: str) -> dict[str, Any]:
+        dialect, wanted = ROUTES[route], self.return_documents
+        results: list[dict[str, Any]] = []
+        for hit, score in zip(result.hits[: self.top_n or None], result.scores(), strict=False):
+            results.append({"index": hit.index, "relevance_score": score})
+            if dialect.returns_documents if wanted is None else wanted:
+                results[-1]["document"] = hit.text if dialect.as_strings else {"text": hit.text}
+        read, written = result.cost.prompt_tokens, result.cost.generated_tokens
+        return {
+            "id": result.request_id,
+            "model": result.model,
+            "results": results,
+            "usage": {"prompt_tokens": read, "total_tokens": read + written},
+            "meta": {
+                "relevance_score": "probability" if result.has_probabilities else "relative",
+                "warnings": result.warnings,
+                "tokens": {"input_tokens": read, "output_tokens": written},
+                "billed_units": {"search_units": 1, "total_tokens": read + written},
+            },
+        }
