@@ -154,9 +154,7 @@ def _causal_scores(model: Any, batch: Sequence[TokenRequest]) -> list[float]:
 
 @cache
 def _stock_model(backend: Any) -> Any:
-    placement = backend.placement
-    options = placement.load_options(backend.name, backend.weight_bytes(placement.dtype.itemsize))
-    return backend.checkpoint.load_weights(getattr(transformers, backend.auto_class), **options)
+    return backend.load_weights()
 
 
 @cache

@@ -9,7 +9,7 @@ from benchmarks.sample import first_queries
 from gccp.columns import aligned
 from gccp.lm.batches import TreeBatches
 from gccp.lm.causal import Causal
-from gccp.lm.causal.engine import CPU_ROW_WIDTH, GPU_ROW_WIDTH
+from gccp.lm.causal.tuned import CPU_ROW_WIDTH, GPU_ROW_WIDTH
 from gccp.lm.tokens import TokenRequest
 from gccp.lm.tree import lay_out
 

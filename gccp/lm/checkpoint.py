@@ -1,9 +1,10 @@
 """A model on the hub or in a folder, pinned to one revision."""
 
+import json
 import logging
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,17 +44,22 @@ class Checkpoint(Reloading):
         if self.is_folder:
             files = sorted(p for p in self._folder.iterdir() if p.suffix in MODEL_FILES)
             with ThreadPoolExecutor(8) as pool:
-                own = digest([[p.name for p in files], list(pool.map(file_digest, files))])
+                contents = digest([[p.name for p in files], list(pool.map(file_digest, files))])
         else:
-            own = self._files.name
+            contents = self._files.name
         if not self._adapter:
-            return own
-        return digest(["merged", own, self._base and self._base.revision])
+            return contents
+        # Version 0.2 merged into tied layers wrongly, so its scores for those must not be found.
+        merge = "merged untied" if self._adapter.changes_tied_layers else "merged"
+        return digest([merge, contents, self._base and self._base.revision])
 
     def load_config(self) -> Any:
         from transformers import AutoConfig
 
-        return self._base.load_config() if self._base else self._load(AutoConfig)
+        config = self._base.load_config() if self._base else self._load(AutoConfig)
+        if self._adapter:
+            self._adapter.adapt_config(config)
+        return config
 
     def load_tokenizer(self) -> Any:
         from transformers import AutoTokenizer
@@ -68,14 +74,19 @@ class Checkpoint(Reloading):
         # Where files are missing, transformers makes a tokenizer that knows no word.
         if len(tokenizer) <= len(tokenizer.all_special_ids) + 2:
             raise self._lacks_tokenizer()
+        tokenizer.chat_template = tokenizer.chat_template or self._processors_template()
         return tokenizer
 
     def load_weights(self, auto_class: Any, **options: Any) -> Any:
-        if self._base:
-            model = self._base.load_weights(auto_class, **options)
+        if not self._adapter:
+            model = self._whole_model(auto_class, (), **options)
         else:
-            model = self._whole_model(auto_class, **options)
-        if self._adapter:
+            options["config"] = self.load_config()
+            base = self._base or self
+            if base is not self and base._adapter:
+                model = base.load_weights(auto_class, **options)
+            else:
+                model = base._whole_model(auto_class, self._adapter.shapes, **options)
             model = self._adapter.merged(model)
         return model.eval().requires_grad_(False)
 
@@ -125,10 +136,11 @@ class Checkpoint(Reloading):
         return Checkpoint(name, revision, self._key)
 
     def _load(self, auto_class: Any, **options: Any) -> Any:
+        from huggingface_hub.errors import StrictDataclassError
         from safetensors import SafetensorError
 
         files, adapter = self._files, self._adapter
-        with self._plain_errors(OSError, ValueError, SafetensorError):
+        with self._plain_errors(OSError, ValueError, SafetensorError, StrictDataclassError):
             if adapter:
                 with without_adapter(files) as view:
                     return auto_class.from_pretrained(str(view), **options)
@@ -143,7 +155,23 @@ class Checkpoint(Reloading):
             "tokenizer's save_pretrained."
         )
 
-    def _whole_model(self, auto_class: Any, **options: Any) -> Any:
+    def _processors_template(self) -> str | None:
+        """A multimodal model may keep its chat template with its processor."""
+        from transformers.utils import cached_file
+
+        if not self.load_config().sub_configs:
+            return None
+        source = str(self._files) if self.is_folder else self.name
+        with self._plain_errors(OSError, ValueError, KeyError):
+            path = cached_file(
+                source,
+                "chat_template.json",
+                revision=None if self.is_folder else self._files.name,
+                _raise_exceptions_for_missing_entries=False,
+            )
+            return json.loads(Path(path).read_bytes())["chat_template"] if path else None
+
+    def _whole_model(self, auto_class: Any, from_adapter: Container[str], **options: Any) -> Any:
         try:
             model, report = self._load(auto_class, output_loading_info=True, **options)
         except ImportError as error:  # of the library for its quantisation, as a rule
@@ -155,7 +183,7 @@ class Checkpoint(Reloading):
                 else f"{self.name} needs a library that is not installed: {first_line(error)}."
             ) from error
         # transformers fills the gaps with random weights, and the scores would be noise.
-        if missing := sorted(report["missing_keys"]):
+        if missing := sorted(key for key in report["missing_keys"] if key not in from_adapter):
             raise GccpError(
                 f"{self.name} lacks weights that this kind of model needs, such as {missing[0]}. "
                 f"Check that {self._key}.name is of that kind."

@@ -13,7 +13,7 @@ CLASSES = ("irrelevant", "relevant")
 
 
 class Classifier(LocalModel):
-    auto_class = "AutoModelForSequenceClassification"
+    auto_classes = ("AutoModelForSequenceClassification",)
     cpu_batch_tokens = 2048
 
     def __init__(self, name: str, **settings: Any) -> None:
@@ -21,8 +21,8 @@ class Classifier(LocalModel):
             raise GccpError("int8 is for T5 alone: set method.model.precision=float32.")
         super().__init__(name, supervised=True, **settings)
 
-    def make_engine(self, model: Any) -> Any:
-        return model
+    def make_engine(self) -> Any:
+        return self.load_weights()
 
     def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
         window = self.window

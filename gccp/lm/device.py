@@ -62,7 +62,7 @@ class Placement(Reloading):
 
         # Emulated bfloat16 is slower than float32, so only native support counts.
         if self.device == "cpu":
-            return "bfloat16" if torch.cpu._is_avx512_bf16_supported() else "float32"
+            return "bfloat16" if _cpu_has("avx512_bf16") else "float32"
         if self.device == "mps":
             native = torch.backends.mps.is_macos_or_newer(14, 0)
         else:
@@ -166,9 +166,14 @@ class Placement(Reloading):
 
 
 def has_int8() -> bool:
+    return _cpu_has("vnni") and _cpu_has("avx512_bf16")
+
+
+def _cpu_has(feature: str) -> bool:
+    """PyTorch's functions for this are private. Without them, float32 is the safe choice."""
     import torch
 
-    return torch.cpu._is_vnni_supported() and torch.cpu._is_avx512_bf16_supported()
+    return bool(getattr(torch.cpu, f"_is_{feature}_supported", lambda: False)())
 
 
 def _processor() -> str:

@@ -5,10 +5,11 @@ import logging
 import time
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 from gccp.digest import digest
-from gccp.errors import GccpError, Unavailable, flag, whole_number
+from gccp.errors import GccpError, Unavailable, first_line, flag, whole_number
 from gccp.lazy import LOADING, loaded_once
 from gccp.lm.base import Backend
 from gccp.lm.batches import Batches, Budget, PaddedBatches, size
@@ -16,7 +17,7 @@ from gccp.lm.checkpoint import Checkpoint
 from gccp.lm.device import Placement
 from gccp.lm.memory import free_memory, is_out_of_memory, weight_bytes, whereabouts
 from gccp.lm.prompt import Field, Fit
-from gccp.lm.requests import Answer, Cost
+from gccp.lm.requests import Answer
 from gccp.lm.tokenizer import TextTokenizer, Tokens
 from gccp.lm.tokens import Pass, TokenRequest
 
@@ -34,7 +35,7 @@ class Engine(Protocol):
 
 
 class LocalModel(Backend[TokenRequest]):
-    auto_class: str
+    auto_classes: tuple[str, ...]  # transformers' classes that can load this kind of model
     cpu_batch_tokens: int
     gpu_batch_tokens = 16_384
 
@@ -56,8 +57,12 @@ class LocalModel(Backend[TokenRequest]):
         self._budget = Budget(batch_tokens)
 
     @abstractmethod
-    def make_engine(self, model: Any) -> Engine:
-        """Takes over a loaded transformers model."""
+    def make_engine(self) -> Any:
+        """Loads the weights, and gives what `read` computes with."""
+
+    @abstractmethod
+    def read(self, engine: Any, batch: Sequence[TokenRequest]) -> list[Answer]:
+        """The answers to a batch, with no cost but their generated tokens."""
 
     @property
     def portable_name(self) -> str:
@@ -95,42 +100,42 @@ class LocalModel(Backend[TokenRequest]):
     def tokenizer(self) -> TextTokenizer:
         return TextTokenizer(self.checkpoint.load_tokenizer())
 
-    @property
-    def checks_itself(self) -> bool:
-        """Our tests cover the tuned paths on the CPU alone."""
-        return self.placement.device != "cpu"
+    @loaded_once
+    def auto_class(self) -> Any:
+        """The first that knows this architecture."""
+        import transformers
 
-    def tuned_path_is_wrong(self, found: str) -> GccpError:
-        return GccpError(
-            f"With {self.name} on {self.hardware()} in {self.placement.precision}, {found}. "
-            "Set model.path=stock, and please report this."
+        for name in self.auto_classes:
+            auto_class = getattr(transformers, name)
+            if type(self.config) in auto_class._model_mapping:
+                return auto_class
+        raise GccpError(
+            f"{self.name} is a {self.config.model_type} model, which {self.auto_classes[0]} "
+            f"cannot load: check {self.settings_key}.name."
         )
 
     def weight_bytes(self, itemsize: int) -> float:
         """From the config alone."""
         import torch
-        import transformers
 
-        with LOADING, torch.device("meta"):
-            empty = getattr(transformers, self.auto_class).from_config(copy.deepcopy(self.config))
-        return weight_bytes(empty, itemsize)
+        auto_class = self.auto_class
+        with self._loading(), LOADING, torch.device("meta"):
+            empty = auto_class.from_config(copy.deepcopy(self.config))
+            return weight_bytes(empty, itemsize)
+
+    def load_weights(self) -> Any:
+        placement = self.placement
+        options = placement.load_options(self.name, self.weight_bytes(placement.dtype.itemsize))
+        model = self.checkpoint.load_weights(self.auto_class, **options)
+        self._tell_whereabouts(model)
+        return model
 
     @loaded_once
-    def engine(self) -> Engine:
-        import transformers
-
+    def engine(self) -> Any:
         placement = self.placement
         log.info("Loading %s (%s, %s)", self.name, placement.device, placement.precision)
-        options = placement.load_options(self.name, self.weight_bytes(placement.dtype.itemsize))
-        try:
-            model = self.checkpoint.load_weights(getattr(transformers, self.auto_class), **options)
-            self._tell_whereabouts(model)
-            with placement.computing():
-                return self.make_engine(model)
-        except (RuntimeError, MemoryError) as error:
-            if is_out_of_memory(error):
-                raise self._does_not_fit("its weights") from error
-            raise
+        with self._loading(), placement.computing():
+            return self.make_engine()
 
     def load(self) -> None:
         self.encode([])  # a model of the wrong kind is refused before its weights are fetched
@@ -181,26 +186,6 @@ class LocalModel(Backend[TokenRequest]):
         elif self.placement.device != "cpu":
             log.info("%s has %s.", self.name, places)
 
-    def read(self, engine: Engine, batch: Sequence[TokenRequest]) -> list[Answer]:
-        """The answers to a batch, with no cost but their generated tokens."""
-        if batch[0].kind == "generation":
-            outputs = engine.generate([request.prompt for request in batch], batch[0].max_tokens)
-            texts = self.tokenizer.stock.batch_decode(outputs, skip_special_tokens=True)
-            return [
-                Answer(text=text.strip(), cost=Cost(generated_tokens=len(output)))
-                for text, output in zip(texts, outputs, strict=True)
-            ]
-        passes = [request.passes() for request in batch]
-        picked = iter(engine.score([one for own in passes for one in own]))
-        return [
-            Answer(
-                request.logprobs([next(picked) for _ in own]),
-                # An API bills the one token whose distribution holds the labels.
-                cost=Cost(generated_tokens=int(request.kind == "labels")),
-            )
-            for request, own in zip(batch, passes, strict=True)
-        ]
-
     def _answer_batch(
         self, engine: Engine, batch: list[TokenRequest]
     ) -> dict[TokenRequest, Answer]:
@@ -215,6 +200,21 @@ class LocalModel(Backend[TokenRequest]):
             )
             for request, answer in zip(batch, answers, strict=True)
         }
+
+    @contextmanager
+    def _loading(self) -> Iterator[None]:
+        try:
+            yield
+        except GccpError:
+            raise
+        except Exception as error:
+            if is_out_of_memory(error):
+                raise self._does_not_fit("its weights") from error
+            raise GccpError(
+                f"transformers cannot run {self.name} on {self.placement.device} in "
+                f"{self.placement.precision}: {type(error).__name__}, {first_line(error)}. Try "
+                "another model or model.precision; HYDRA_FULL_ERROR=1 shows the traceback."
+            ) from error
 
     def _does_not_fit(self, what: str) -> GccpError:
         return Unavailable(

@@ -1,7 +1,10 @@
 """How much memory a model needs, where its weights went, and what to do when memory runs out."""
 
+import ctypes
 import gc
+import mmap
 import re
+import sys
 from collections import Counter
 from typing import Any
 
@@ -77,6 +80,21 @@ def free_memory(device: str) -> None:
 
     gc.collect()
     (torch.mps if device == "mps" else torch.cuda).empty_cache()
+
+
+def release_pages(weight: Any) -> None:
+    """Gives back the memory of a weight that has been copied, and that nothing will read again.
+
+    Weights are views of the checkpoint's memory map, which stays whole while any of them lives.
+    """
+    if sys.platform != "linux" or not weight.is_cpu or weight.untyped_storage().resizable():
+        return
+    start = -(-weight.data_ptr() // mmap.PAGESIZE) * mmap.PAGESIZE
+    length = (weight.data_ptr() + weight.nbytes - start) // mmap.PAGESIZE * mmap.PAGESIZE
+    if length > 0 and weight.is_contiguous():
+        ctypes.CDLL(None).madvise(
+            ctypes.c_void_p(start), ctypes.c_size_t(length), mmap.MADV_DONTNEED
+        )
 
 
 def _quantised_bits(settings: Any) -> float | None:

@@ -42,6 +42,21 @@ class TextTokenizer:
         encodings = self._plain.encode_batch_fast(texts, add_special_tokens=False)
         return [tuple(encoding.ids) for encoding in encodings]
 
+    def framed(self, before: str, content: str, after: str) -> Tokens:
+        """Control tokens count in `before` and `after`, and are plain text in the content."""
+        if not any(control in content for control in self.controls):
+            return self.with_controls(before + content + after)
+        return self.with_controls(before) + self.tokens(content) + self.with_controls(after)
+
+    def with_controls(self, text: str) -> Tokens:
+        return tuple(self.stock.encode(text, add_special_tokens=False, verbose=False))
+
+    def added_tokens(self) -> tuple[Tokens, Tokens]:
+        """The tokens that the stock tokenizer puts before and after a text."""
+        word, whole = self.tokens("a"), tuple(self.stock.encode("a"))
+        start = whole.index(word[0])
+        return whole[:start], whole[start + len(word) :]
+
     def pairs(self, texts: Sequence[tuple[str, str]]) -> list[tuple[Tokens, Tokens]]:
         """Each pair's tokens, with the model's separators, and the segment of each token."""
         return [(tuple(one.ids), tuple(one.type_ids)) for one in self._plain.encode_batch(texts)]

@@ -40,7 +40,7 @@ def save_lora(kind, base, folder):
     """Gives the scores of the model as peft merges it."""
     peft = pytest.importorskip("peft")
     torch.manual_seed(0)
-    model = getattr(transformers, kind.auto_class).from_pretrained(base)
+    model = getattr(transformers, kind.auto_classes[0]).from_pretrained(base)
     tuned = peft.get_peft_model(model, peft.LoraConfig(r=2, init_lora_weights=False))
     tuned.save_pretrained(folder)
     tuned.merge_and_unload().save_pretrained("merged")

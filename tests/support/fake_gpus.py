@@ -17,7 +17,7 @@ from torch._subclasses.fake_tensor import FakeTensor, FakeTensorMode
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from gccp.lm.causal.engine import CausalEngine
+from gccp.lm.causal.tuned import TunedCausal
 from gccp.lm.device import Placement
 from gccp.lm.t5.tuned import TunedT5
 from gccp.lm.tokens import Pass
@@ -162,7 +162,7 @@ def llama_counts(gpus):
     with FakeTensorMode(allow_non_fake_inputs=True):
         place(model, list(model.model.layers), gpus)
         model.register_forward_hook(lambda *_: counts.subtract(["passes left"]))
-        engine, gccp = CausalEngine(model.eval()), batch(36, (150, 200), (0, 0), opening=40)
+        engine, gccp = TunedCausal(model.eval()), batch(36, (150, 200), (0, 0), opening=40)
         return {
             "gccp": counted(engine.score, gccp),
             "qg": counted(engine.score, batch(60, (60, 110), (3, 18), opening=25)),

@@ -1,34 +1,33 @@
 """The back end for decoder-only models."""
 
-import logging
 from collections.abc import Callable, Sequence
-from datetime import date
 from functools import lru_cache
 from itertools import filterfalse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gccp.errors import GccpError, first_line, flag, one_of
+from gccp.errors import GccpError, flag
 from gccp.lazy import loaded_once
 from gccp.lm.batches import Batches, PaddedBatches, TreeBatches, size
+from gccp.lm.chat import chat_frame, ends_in_tag, without_open_thought
 from gccp.lm.device import Float16
-from gccp.lm.local import Engine, LocalModel
-from gccp.lm.memory import is_out_of_memory
+from gccp.lm.generative import Generative
+from gccp.lm.local import Engine
 from gccp.lm.requests import Generation, Labels, Request
-from gccp.lm.selfcheck import disagreement, probes
+from gccp.lm.selfcheck import probes
 from gccp.lm.spellings import letter_cases, reads_any_case
-from gccp.lm.tokenizer import UNTYPABLE, Tokens
-from gccp.lm.tokens import TokenRequest, distinct_labels
+from gccp.lm.tokenizer import Tokens
+from gccp.lm.tokens import Pass, TokenRequest, distinct_labels
 from gccp.lm.tree import shared_length
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from gccp.lm.stock import StockEngine
 
-# Some chat templates print today's date, which would change every score each day.
-TEMPLATE_DATE = date(2025, 1, 1)
 LABEL_CONTEXT_CHARACTERS = 16
 
 
-class Causal(LocalModel):
-    auto_class = "AutoModelForCausalLM"
+class Causal(Generative):
+    # The others load a multimodal model around a text model, as Mistral Small 3 is.
+    auto_classes = ("AutoModelForCausalLM", "AutoModelForImageTextToText", "AutoModelForSeq2SeqLM")
     cpu_batch_tokens = 768  # one row of the tree, which then needs no padding
     gpu_batch_tokens = 7680  # four rows, with room for what each repeats
 
@@ -42,10 +41,9 @@ class Causal(LocalModel):
         **settings: Any,
     ) -> None:
         """`frame` is the text before and after the prompt, in place of the chat template's."""
-        super().__init__(name, **settings)
+        super().__init__(name, path, **settings)
         if settings.get("precision") == "int8":
             raise GccpError("int8 is for T5 models alone: set model.precision=auto.")
-        self.path = one_of("model.path", path, ("tuned", "stock"))
         self.placement.float16 = self._float16
         self._chat_template = flag("model.chat_template", chat_template)
         self._any_case = reads_any_case(labels)
@@ -60,31 +58,26 @@ class Causal(LocalModel):
         frame = {"frame": self._own_frame} if self._own_frame else {}
         return {**super().identity(), "chat_template": self._chat_template} | reading | path | frame
 
-    def make_engine(self, model: Any) -> Engine:
-        from gccp.lm.causal.engine import CausalEngine
-        from gccp.lm.causal.packing import pack_projections
+    def stock_engine(self, model: Any) -> "StockEngine":
+        from gccp.lm.causal.stock import StockCausal
 
-        engine = CausalEngine(model, tree=self.path == "tuned")
-        # On the CPU too: no list of architectures is complete.
-        start = self._stock_tokens(self._frame[0])[:1]
-        passes = probes(self.tokenizer, start, ())
-        if max(one.size for one in passes) > engine.longest_in_tree:
-            return engine
-        expected = engine.score_padded(passes)
+        return StockCausal(model)
+
+    def tuned_engine(self, model: Any) -> Engine:
+        from gccp.lm.causal.packing import pack_projections
+        from gccp.lm.causal.tuned import TunedCausal
+
         pack_projections(model)
-        try:
-            found = disagreement(expected, engine.score_as_tree(passes), self.placement.precision)
-        except (TypeError, ValueError, IndexError, RuntimeError) as error:
-            if is_out_of_memory(error):
-                raise
-            found = f"it cannot take a tree of prompts ({first_line(error)})"
-        else:
-            if found and self.checks_itself:
-                raise self.tuned_path_is_wrong(found)
-        if found:
-            log.warning("%s scores padded batches, which is slower: %s.", self.name, found)
-            engine.longest_in_tree = 0
-        return engine
+        return TunedCausal(model)
+
+    def obstacle(self, model: Any) -> str | None:
+        from gccp.lm.causal.tuned import obstacle
+
+        return obstacle(model)
+
+    def probes(self) -> list[Pass]:
+        start = self.tokenizer.with_controls(self._frame[0])[:1]
+        return probes(self.tokenizer, (start, ()), self.window)
 
     def batches(self, engine: Any, encoded: Sequence[TokenRequest]) -> list[Batches]:
         def fits(request: TokenRequest) -> bool:
@@ -101,13 +94,7 @@ class Causal(LocalModel):
     def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
         frame = self._frame
         encoded = [self._encode(request, *frame) for request in requests]
-        window = getattr(self.config.get_text_config(), "max_position_embeddings", None)
-        longest = max((one.prompt_tokens + one.max_tokens for one in encoded), default=0)
-        if window and longest > window:
-            raise GccpError(
-                f"A prompt and its answer take {longest} tokens, and {self.name} reads {window}: "
-                "lower max_tokens.doc, max_tokens.anchor or max_tokens.query."
-            )
+        self.check_fits_window(max(map(size, encoded), default=0))
         return encoded
 
     @loaded_once
@@ -115,28 +102,21 @@ class Causal(LocalModel):
         """What stands before and after the user's turn."""
         if self.config.is_encoder_decoder:
             raise GccpError(f"{self.name} is an encoder-decoder: use model=t5 model.name=...")
+        self.check_is_language_model()
         if self._own_frame:
             return self._own_frame[0], self._own_frame[1]
         stock = self.tokenizer.stock
         if not (self._chat_template and stock.chat_template):
             has_start = stock.encode("a")[0] == stock.bos_token_id
             return stock.bos_token if has_start else "", ""
-        before, _, after = stock.apply_chat_template(
-            [{"role": "user", "content": UNTYPABLE}],
-            tokenize=False,
-            add_generation_prompt=True,
-            enable_thinking=False,
-            strftime_now=TEMPLATE_DATE.strftime,
-        ).partition(UNTYPABLE)
-        if self._any_case and after.rstrip().endswith("<think>"):
-            after += "\n</think>\n\n"  # DeepSeek-R1's template has no switch, and opens a thought
-        return before, after
+        before, after = chat_frame(stock, self.name)
+        return before, without_open_thought(after) if self._any_case else after
 
     def _encode(self, request: Request, before: str, after: str) -> TokenRequest:
         tokenizer = self.tokenizer
         content = request.prompt.render(tokenizer.cut)
         if isinstance(request, Generation):
-            prompt = self._tokens(before, content, after)
+            prompt = tokenizer.framed(before, content, after)
             return TokenRequest("generation", prompt, max_tokens=request.max_tokens)
 
         if isinstance(request, Labels):
@@ -144,10 +124,10 @@ class Causal(LocalModel):
         else:
             kind, prefix, answers = "likelihood", "", (tokenizer.cut(request.target).strip(),)
         if prefix:
-            after += self._space_after(content + after) + prefix
-        space = self._space_after((content + after).rstrip(" "))
+            after += self._space_after(content, after) + prefix
         # A space belongs to the word that follows it.
         content, after = (content, after.rstrip(" ")) if after else (content.rstrip(" "), "")
+        space = self._space_after(content, after)
         context = (content + after)[-LABEL_CONTEXT_CHARACTERS:]
         continuations = tuple(self._continuation(after, context, space + a) for a in answers)
         if kind == "labels":
@@ -155,16 +135,16 @@ class Causal(LocalModel):
         elif not continuations[0]:
             raise GccpError(f"The query {request.prompt.query!r} has no tokens: give it text.")
 
-        prompt = self._tokens(before, content, after)
+        prompt = tokenizer.framed(before, content, after)
         if kind == "labels" and not self._own_frame:
             # The prompt's last tokens can depend on what follows: GPT-2 splits a blank line.
-            whole = self._tokens(before, content, after + space + answers[0])
+            whole = tokenizer.framed(before, content, after + space + answers[0])
             if whole[-len(continuations[0]) :] != continuations[0]:
                 raise GccpError(
                     f"The label {answers[0]!r} merges with the prompt's end: change the prompt."
                 )
             prompt = whole[: -len(continuations[0])]
-        opening = self._tokens(before, request.prompt.opening(tokenizer.cut), "")
+        opening = tokenizer.framed(before, request.prompt.opening(tokenizer.cut), "")
         shared = shared_length(opening[:-1], prompt[:-1])
         if kind != "labels" or not self._any_case:
             return TokenRequest(kind, prompt, (), continuations, shared=shared)
@@ -197,23 +177,16 @@ class Causal(LocalModel):
                     own.append(tokens)
         return list(map(tuple, groups))
 
-    def _space_after(self, text: str) -> str:
-        return "" if text[-1:].isspace() or text.endswith(self.tokenizer.controls) else " "
+    def _space_after(self, content: str, after: str) -> str:
+        text = content + after
+        is_break = text[-1:].isspace() or text.endswith(self.tokenizer.controls)
+        return "" if is_break or ends_in_tag(after) else " "
 
     def _continuation(self, after: str, context: str, text: str) -> Tokens:
-        if after.endswith(self.tokenizer.controls):
-            # A control token is a clean break, after which some tokenizers start a new word.
-            if not any(control in text for control in self.tokenizer.controls):
-                return self._stock_tokens(after + text)[len(self._stock_tokens(after)) :]
-            return self.tokenizer.tokens(text)
-        return self.tokenizer.continuation(context, text)
-
-    def _tokens(self, before: str, content: str, after: str) -> Tokens:
-        """Control tokens count in the frame, and are plain text in the content."""
-        if not any(control in content for control in self.tokenizer.controls):
-            return self._stock_tokens(before + content + after)
-        plain = self.tokenizer.tokens(content)
-        return self._stock_tokens(before) + plain + self._stock_tokens(after)
-
-    def _stock_tokens(self, text: str) -> Tokens:
-        return tuple(self.tokenizer.stock.encode(text, add_special_tokens=False, verbose=False))
+        tokenizer = self.tokenizer
+        if not after.endswith(tokenizer.controls):
+            return tokenizer.continuation(context, text)
+        if any(control in text for control in tokenizer.controls):
+            return tokenizer.tokens(text)
+        # A control token is a clean break, after which some tokenizers start a new word.
+        return tokenizer.with_controls(after + text)[len(tokenizer.with_controls(after)) :]

@@ -12,6 +12,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from gccp.lm.linear import Linear, matmul, needs_widening
+from gccp.lm.memory import release_pages
 from gccp.lm.transfers import PerDevice
 
 FEW_ROWS = 512
@@ -75,6 +76,7 @@ def take(*modules: Any) -> Tensor:
     """The modules' weights, stacked. The modules lose them, so that one copy is held."""
     weight = torch.cat([module.weight for module in modules])
     for module in modules:
+        release_pages(module.weight)
         module.weight = None
     return weight
 

@@ -1,69 +1,81 @@
 """The T5 back end: Flan-T5, Flan-UL2 and their kin."""
 
-import logging
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gccp.errors import GccpError, one_of
+from gccp.errors import GccpError
 from gccp.lazy import loaded_once
-from gccp.lm.local import Engine, LocalModel
+from gccp.lm.chat import chat_frame
+from gccp.lm.generative import Generative
+from gccp.lm.local import Engine
 from gccp.lm.requests import Labels, Likelihood, Request
-from gccp.lm.selfcheck import disagreement, probes
+from gccp.lm.selfcheck import SHORT_PROBES, probes
 from gccp.lm.tokenizer import Tokens
-from gccp.lm.tokens import TokenRequest, distinct_labels
+from gccp.lm.tokens import Pass, TokenRequest, distinct_labels
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from gccp.lm.stock import StockEngine
 
 
-class T5(LocalModel):
-    auto_class = "AutoModelForSeq2SeqLM"
+class T5(Generative):
+    auto_classes = ("AutoModelForSeq2SeqLM", "AutoModelForImageTextToText")
     cpu_batch_tokens = 8192
 
     def __init__(self, name: str, path: str = "tuned", **settings: Any) -> None:
         if settings.get("precision") == "float16":
             raise GccpError("Flan-T5 overflows in float16: set model.precision=bfloat16.")
-        super().__init__(name, **settings)
-        self.path = one_of("model.path", path, ("tuned", "stock"))
+        super().__init__(name, path, **settings)
         self._labels: dict[tuple[str, tuple[str, ...]], tuple[Tokens, ...]] = {}
 
     def identity(self) -> dict[str, Any]:
         return {**super().identity(), "path": self.path}
 
-    def make_engine(self, model: Any) -> Engine:
+    def stock_engine(self, model: Any) -> "StockEngine":
         from gccp.lm.t5.stock import StockT5
-        from gccp.lm.t5.tuned import TunedT5, obstacle
-        from gccp.lm.transfers import cross_once
 
-        int8 = self.placement.precision == "int8"
-        reason = "model.path is stock" if self.path == "stock" else obstacle(model)
-        if reason is None:
-            if not self.checks_itself:
-                return TunedT5(model, int8)
-            passes = probes(self.tokenizer, (), self._end)
-            expected = StockT5(model).score(passes)  # first, since the tuned path takes the weights
-            engine = TunedT5(model, int8)
-            if found := disagreement(expected, engine.score(passes), self.placement.precision):
-                raise self.tuned_path_is_wrong(found)
-            return engine
-        if int8:
-            raise GccpError(f"int8 needs the tuned path, and {reason}: set model.precision=auto.")
-        if self.path != "stock":
-            log.warning("%s runs on stock transformers, which is slower: %s.", self.name, reason)
-        cross_once(model)
         return StockT5(model)
 
+    def tuned_engine(self, model: Any) -> Engine:
+        from gccp.lm.t5.tuned import TunedT5
+
+        return TunedT5(model, self.placement.precision == "int8")
+
+    def obstacle(self, model: Any) -> str | None:
+        from gccp.lm.t5.tuned import obstacle
+
+        return obstacle(model)
+
+    def probes(self) -> list[Pass]:
+        # On a CPU the long probe takes seconds, and the tests cover that path at full length.
+        if self.placement.device == "cpu" and self.config.model_type == "t5":
+            return probes(self.tokenizer, self._added_tokens, self.window, SHORT_PROBES)
+        return probes(self.tokenizer, self._added_tokens, self.window)
+
     def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
-        end, tokenizer = self._end, self.tokenizer
-        prompts = tokenizer.batch([request.prompt.render(tokenizer.cut) for request in requests])
-        return [self._encode(r, prompt + end) for r, prompt in zip(requests, prompts, strict=True)]
+        (start, end), tokenizer = self._added_tokens, self.tokenizer
+        texts = [request.prompt.render(tokenizer.cut) for request in requests]
+        if frame := self._chat_frame:
+            prompts = [tokenizer.framed(frame[0], text, frame[1]) for text in texts]
+        else:
+            prompts = [start + tokens + end for tokens in tokenizer.batch(texts)]
+        self.check_fits_window(max(map(len, prompts), default=0))
+        return list(map(self._encode, requests, prompts))
 
     @loaded_once
-    def _end(self) -> Tokens:
+    def _added_tokens(self) -> tuple[Tokens, Tokens]:
+        """What the tokenizer puts before and after a text, such as T5's `</s>`."""
         if not self.config.is_encoder_decoder:
             raise GccpError(
                 f"{self.name} is not an encoder-decoder: use model=causal model.name=..."
             )
-        return (self.tokenizer.stock.eos_token_id,)
+        self.check_is_language_model()
+        return self.tokenizer.added_tokens()
+
+    @loaded_once
+    def _chat_frame(self) -> tuple[str, str] | None:
+        """T5Gemma's instruction-tuned models have a chat template, and T5 has none."""
+        stock = self.tokenizer.stock
+        return chat_frame(stock, self.name) if stock.chat_template else None
 
     def _encode(self, request: Request, prompt: Tokens) -> TokenRequest:
         tokenizer = self.tokenizer

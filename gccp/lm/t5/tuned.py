@@ -10,7 +10,8 @@ from torch import Tensor
 
 from gccp.lm.head import Picks
 from gccp.lm.linear import ACTIVATIONS, Int8Linear, Linear
-from gccp.lm.padding import up_to_end
+from gccp.lm.memory import release_pages
+from gccp.lm.padding import decoder_start, up_to_end
 from gccp.lm.t5.layers import CrossAttention, FeedForward, Memory, Norm, Run, SelfAttention, joined
 from gccp.lm.tokenizer import Tokens
 from gccp.lm.tokens import Pass
@@ -68,11 +69,11 @@ class TunedT5:
     def __init__(self, model: Any, int8: bool = False) -> None:
         config, encoder, decoder = model.config, model.encoder, model.decoder
         activation = config.dense_act_fn
-        self._start, self._end = model.generation_config.decoder_start_token_id, config.eos_token_id
-        # Copies, because one tensor left in the checkpoint's memory map keeps all of it mapped.
-        self._embedding = encoder.embed_tokens.weight.clone()
-        tied = model.lm_head.weight is encoder.embed_tokens.weight
-        self._head = Linear(self._embedding if tied else model.lm_head.weight.clone(), pack=False)
+        self._start, self._end = decoder_start(model), config.eos_token_id
+        self._embedding, self._decoder_embedding, head = _copies(
+            encoder.embed_tokens.weight, decoder.embed_tokens.weight, model.lm_head.weight
+        )
+        self._head = Linear(head, pack=False)
         self._output_scale = config.d_model**-0.5 if config.scale_decoder_outputs else 1.0
         self._encoder_bias = PositionBias(encoder, causal=False)
         self._decoder_bias = PositionBias(decoder, causal=True)
@@ -175,7 +176,7 @@ class TunedT5:
         memories: Sequence[Memory],
         pasts: Sequence[list[Tensor] | None],
     ) -> Tensor:
-        x = self._embedding[tokens].float()
+        x = self._decoder_embedding[tokens.to(self._decoder_embedding.device)].float()
         for (attend, cross, feed_forward), past in zip(self._decoder, pasts, strict=True):
             x = feed_forward(cross(attend(x, runs, past), memories))
         x = self._decoder_norm(x.to(self._decoder_norm.device), torch.float32)
@@ -207,6 +208,14 @@ class TunedT5:
             return zeros.masked_fill_(is_padding, -torch.inf)
 
         return mask
+
+
+def _copies(*weights: Tensor) -> list[Tensor]:
+    """One tensor left in the checkpoint's memory map would keep all of it. Tied ones stay tied."""
+    copies = {weight: weight.clone() for weight in set(weights)}
+    for weight in copies:
+        release_pages(weight)
+    return [copies[weight] for weight in weights]
 
 
 def _aligned(length: int) -> int:
