@@ -11,7 +11,7 @@ ARGS ?=
 EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,budgets,tradeoffs
 DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 
-.PHONY: install demo test test-extras test-server lint data reproduce notebooks tables figures report compare benchmark benchmark-scale benchmark-serve
+.PHONY: install demo test test-extras test-server test-architectures test-lower-bounds lint data reproduce notebooks tables figures report compare benchmark benchmark-scale benchmark-serve
 
 install: $(VENV)/.core
 
@@ -39,6 +39,10 @@ test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers $(VENV)/.rank-llm $(VENV)/.
 # Takes llama-server and ollama from PATH. With the extra echo-test, llama-cpp-python's server too.
 test-server: $(VENV)/.extra-dev $(VENV)/.extra-server-test
 	$(BIN)/python -m pytest -m servers tests/lm/test_real_server.py $(ARGS)
+
+# Every architecture that transformers registers. The summary names those that are not compared.
+test-architectures: $(VENV)/.extra-dev
+	GCCP_ALL_ARCHITECTURES=1 $(PYTEST) tests/lm/test_architectures.py $(ARGS)
 
 lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .

@@ -34,7 +34,11 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path])  # --config-dir adds to it
     root = logging.getLogger()
     level = root.level
+    modules = set(sys.modules)
     yield
+    for name in sys.modules.keys() - modules:  # another test may have a plug-in of that name
+        if str(vars(sys.modules[name]).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
     root.handlers[:] = [one for one in root.handlers if type(one).__module__.startswith("_pytest")]
     root.setLevel(level)
     logging.getLogger("gccp").setLevel(logging.NOTSET)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, cast
 
 from hydra import initialize, version
-from hydra._internal.core_plugins.structured_config_source import StructuredConfigSource
+from hydra._internal.core_plugins import structured_config_source as hydras_store
 from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
@@ -153,8 +153,11 @@ class Sources:
             self._drafts[f"{group}={name}"] = own
 
 
-class _StoreWithoutNamesakes(StructuredConfigSource):
-    """Hydra would check our config.yaml against a host program's schema that is called config."""
+class StructuredConfigSource(hydras_store.StructuredConfigSource):
+    """Hides a host program's schemas that have our files' names, such as `config`.
+
+    Hydra would check our files against them. It insists on this class name.
+    """
 
     def load_config(self, config_path: str) -> ConfigResult:
         if self._is_ours(config_path):
@@ -174,6 +177,6 @@ def _bundled_sources() -> Sources:
     sources = Sources([BUNDLED])
     found = sources.loader.get_sources()
     for position, source in enumerate(found):
-        if isinstance(source, StructuredConfigSource):
-            found[position] = _StoreWithoutNamesakes(source.provider, source.full_path())
+        if isinstance(source, hydras_store.StructuredConfigSource):
+            found[position] = StructuredConfigSource(source.provider, source.full_path())
     return sources

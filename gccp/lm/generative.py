@@ -44,7 +44,8 @@ class Generative(LocalModel):
     @property
     def window(self) -> float:
         """The most tokens that the model reads."""
-        return getattr(self.config.get_text_config(), "max_position_embeddings", None) or math.inf
+        stated = getattr(self.config.get_text_config(), "max_position_embeddings", None) or 0
+        return stated if stated > 0 else math.inf
 
     def check_is_language_model(self) -> None:
         """With tied weights, a classifier would load as a language model and lose its head."""
@@ -127,7 +128,7 @@ class Generative(LocalModel):
     def _checked_stock_engine(
         self, model: Any, probes: Sequence[Pass], expected: Scores, obstacle: str | None
     ) -> Engine:
-        from gccp.lm.padding import first_generated_logprobs
+        from gccp.lm.padding import generated_logprobs
 
         engine = self.stock_engine(model)
         self._check_reads_left_to_right(engine, probes[1])
@@ -136,8 +137,8 @@ class Generative(LocalModel):
         # Generation pads on the left, which a recurrent layer may not skip.
         prompts = [probe.prompt for probe in probes[1:3]]
         engine.generates_in_batches = not fault and not self._fault(
-            lambda: first_generated_logprobs(model, prompts),
-            lambda: [first_generated_logprobs(model, [prompt])[0] for prompt in prompts],
+            lambda: generated_logprobs(model, prompts),
+            lambda: [generated_logprobs(model, [prompt])[0] for prompt in prompts],
         )
         if fault:
             notice = f"one prompt at a time, which is much slower: in a padded batch, {fault}"

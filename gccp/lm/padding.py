@@ -45,12 +45,11 @@ def generate_greedily(model: Any, prompts: Sequence[Tokens], max_tokens: int) ->
     return [up_to_end(row, end_tokens(model)) for row in output[:, start:].tolist()]
 
 
-def first_generated_logprobs(model: Any, prompts: Sequence[Tokens]) -> list[list[float]]:
-    """For each prompt, a sample of the distribution from which generation takes its first token."""
-    output = _generate(
-        model, prompts, max_new_tokens=1, output_logits=True, return_dict_in_generate=True
-    )
-    return list(output.logits[0].float().log_softmax(-1)[:, :256].tolist())
+def generated_logprobs(model: Any, prompts: Sequence[Tokens]) -> list[list[float]]:
+    """For each prompt, a sample of the distribution of the second token that it generates."""
+    options = {"output_logits": True, "return_dict_in_generate": True}
+    output = _generate(model, prompts, min_new_tokens=2, max_new_tokens=2, **options)
+    return list(output.logits[1].float().log_softmax(-1)[:, :256].tolist())
 
 
 def end_tokens(model: Any) -> list[int]:

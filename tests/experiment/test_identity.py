@@ -33,6 +33,7 @@ OTHER_VALUES = {
     "long_documents": "best-window",
     "timing": "latency",
     "measures": ["AP"],
+    "method.k": 7,
     "method.mode": "generation",
     "aggregation.weights": [1, 2, 3],
     "anchor.pool": 3,

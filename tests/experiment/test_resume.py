@@ -56,9 +56,10 @@ def test_killed_again_and_again_a_run_ends_as_one_left_alone(command, cli):
 def test_a_disk_that_fills_up_stops_the_run_and_keeps_its_scores(served, server, cli):
     resource = pytest.importorskip("resource")
     command = [*served, "method=rg-yn", "depth=15", "limit=1", "model.concurrency=1"]
+    server.steps = [("yes" * 200, {"yes": -0.1, "no": -3.0})]  # the cache keeps an answer's text
 
     def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
 
     # Without -B, Python would leave cut bytecode in the environment, for other tests to trip on.
     result = run(RUN[0], "-B", *RUN[1:], *command, "cache_dir=cache", preexec_fn=small_disk)

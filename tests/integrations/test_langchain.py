@@ -35,6 +35,7 @@ def test_the_best_come_back_as_copies_with_their_metadata(documents):
         "relevance_score": -993,
         "relevance_probability": None,
         "relevance_components": {"qg": -993},
+        "relevance_read": True,
     }
     assert documents[1].metadata == {"page": 9}
 

@@ -93,7 +93,7 @@ def test_chat_models_match_transformers(tmp_path, shape, joint, caplog):
     name = str(models.tiny_llama(tmp_path / "model", **shape))
     scores = flat(ask(Causal(name, precision="float32", labels="exact"), mixed_requests()))
     assert scores == pytest.approx(one_at_a_time(name, mixed_requests(), joint), abs=1e-4)
-    assert "scores padded batches" not in caplog.text
+    assert ("stock transformers" in caplog.text) == (shape.get("kind") in ("bloom", "lfm2"))
 
 
 def test_smollm2_matches_transformers():

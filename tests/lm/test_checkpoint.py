@@ -7,10 +7,11 @@ import pytest
 import torch
 import transformers
 
-from gccp.errors import GccpError
+from gccp import GccpError, Reranker
 from gccp.lm.causal import Causal
 from gccp.lm.classifier import Classifier
 from gccp.lm.t5 import T5
+from tests.support.architectures import REQUESTS, auto_class, scores_of, tiny_model
 from tests.support.models import MINILM
 from tests.support.requests import ask, flat, mixed_requests
 
@@ -75,3 +76,63 @@ def test_an_adapters_revision_follows_its_base_and_a_partial_one_is_refused(tiny
     path.write_text(json.dumps({**json.loads(path.read_text()), "target_modules": ["q", "k"]}))
     with pytest.raises(GccpError, match="Cannot merge the adapter"):
         scores(T5, "tuned")
+
+
+@pytest.mark.extras
+@pytest.mark.parametrize(
+    ("architecture", "settings"),
+    [
+        ("llama", {"target_modules": ["lm_head"]}),
+        ("llama", {"target_modules": ["embed_tokens", "q_proj"]}),
+        ("llama", {"target_modules": ["embed_tokens", "lm_head"]}),
+        ("llama", {"target_modules": ["embed_tokens"], "ensure_weight_tying": True}),
+        ("llama", {"modules_to_save": ["lm_head"]}),
+        ("llama", {"trainable_token_indices": list(range(200, 400))}),
+        ("t5", {"target_modules": ["lm_head"]}),
+        ("t5", {"target_modules": ["encoder.embed_tokens"]}),
+    ],
+    ids=str,
+)
+def test_an_adapter_on_tied_weights_gives_the_unmerged_models_scores(architecture, settings):
+    peft = pytest.importorskip("peft")
+    base = tiny_model(architecture, "base", tie_word_embeddings=True)
+
+    def load():
+        return auto_class(transformers.AutoConfig.from_pretrained(base)).from_pretrained(base)
+
+    trained = peft.get_peft_model(load(), peft.LoraConfig(r=2, **settings))
+    for weight in filter(lambda weight: weight.requires_grad, trained.parameters()):
+        weight.data.normal_(0, 0.1)
+    trained.save_pretrained("tuned")
+    unmerged = peft.PeftModel.from_pretrained(load(), "tuned")
+    expected = scores_of(unmerged, transformers.AutoTokenizer.from_pretrained(base), REQUESTS)
+    options = {"precision": "float32"}
+    lm = (
+        T5("tuned", **options)
+        if architecture == "t5"
+        else Causal("tuned", True, "exact", **options)
+    )
+    assert flat(ask(lm, REQUESTS)) == pytest.approx(expected, abs=1e-4)
+    assert type(lm.engine).__name__.startswith("Tuned")
+
+
+@pytest.mark.extras
+@pytest.mark.parametrize("outputs", [1, 2])
+def test_a_classifiers_adapter_keeps_its_head_and_is_no_language_model(outputs):
+    peft = pytest.importorskip("peft")
+    base = tiny_model("llama", "base", tie_word_embeddings=True)
+    classifier = transformers.AutoModelForSequenceClassification.from_pretrained(
+        base, num_labels=outputs
+    )
+    classifier.save_pretrained("whole")
+    settings = peft.LoraConfig(r=2, task_type="SEQ_CLS", init_lora_weights=False)
+    unmerged = peft.get_peft_model(classifier, settings).eval()
+    unmerged.save_pretrained("tuned")
+    pair = transformers.AutoTokenizer.from_pretrained(base)("q", "A fish.", return_tensors="pt")
+    *no, yes = unmerged(**pair).logits[0].tolist()
+    chosen = {"method.model.name": "./tuned", "method.model.precision": "float32"}
+    (hit,) = Reranker.load(method="cross-encoder", **chosen).rerank("q", ["A fish."])
+    assert hit.score == pytest.approx(yes - sum(no), abs=1e-4)
+    for name in ("tuned", "whole"):
+        with pytest.raises(GccpError, match="is a classifier.*method=cross-encoder"):
+            Causal(name).load()

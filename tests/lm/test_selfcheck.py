@@ -1,18 +1,39 @@
-"""The check that runs off the CPU, made to run on it."""
+"""A path that is broken on purpose gives way to a slower one, with one notice and stock's scores."""
+
+import logging
 
 import pytest
 import torch
+from safetensors.torch import load_file, save_file
 
 from gccp.errors import GccpError
-from gccp.lm.causal import Causal, engine
-from gccp.lm.local import LocalModel
+from gccp.lm import head
+from gccp.lm.causal import Causal
+from gccp.lm.causal import tuned as tree
+from gccp.lm.causal.stock import StockCausal
+from gccp.lm.linear import has_onednn
 from gccp.lm.t5 import T5, layers, tuned
-from tests.support.models import CHAT, SMALL
+from gccp.lm.t5.stock import StockT5
+from tests.support import models
+from tests.support.requests import ask, flat, mixed_requests
 
 
-@pytest.fixture(autouse=True)
+def notices(caplog):
+    return [record.getMessage() for record in caplog.records if record.levelno >= logging.WARNING]
+
+
+def assert_falls_back(kind, name, precision, caplog, words):
+    lm = kind(name, precision=precision)
+    scores = flat(ask(lm, mixed_requests()))
+    assert type(lm.engine) in (StockT5, StockCausal)
+    (notice,) = notices(caplog)
+    assert "runs on stock transformers" in notice
+    assert words in notice
+    assert scores == flat(ask(kind(name, precision=precision, path="stock"), mixed_requests()))
+
+
+@pytest.fixture
 def as_on_a_gpu(monkeypatch):
-    monkeypatch.setattr(LocalModel, "checks_itself", True)
     make = tuned.TunedT5.__init__
 
     def dense(self, *arguments):
@@ -23,14 +44,14 @@ def as_on_a_gpu(monkeypatch):
 
 
 @pytest.mark.parametrize("precision", ["float32", "bfloat16"])
-def test_rounding_passes(precision):
-    assert isinstance(T5(SMALL, precision=precision).engine, tuned.TunedT5)
-    assert Causal(CHAT, precision=precision).engine.longest_in_tree > 0
+def test_rounding_passes_on_real_models(as_on_a_gpu, precision):
+    assert type(T5(models.SMALL, precision=precision).engine) is tuned.TunedT5
+    assert type(Causal(models.CHAT, precision=precision).engine) is tree.TunedCausal
 
 
 @pytest.mark.parametrize("precision", ["float32", "bfloat16"])
 @pytest.mark.parametrize("fault", ["drops the bias", "ignores padding", "gives NaN"])
-def test_a_broken_t5_path_is_an_error_that_names_the_way_out(monkeypatch, precision, fault):
+def test_a_broken_t5_path(as_on_a_gpu, monkeypatch, caplog, precision, fault):
     attend = layers.attend
     if fault == "drops the bias":
         monkeypatch.setattr(layers, "attend", lambda q, k, v, _: attend(q, k, v, None))
@@ -38,33 +59,83 @@ def test_a_broken_t5_path_is_an_error_that_names_the_way_out(monkeypatch, precis
         monkeypatch.setattr(layers, "attend", lambda *four: attend(*four) * torch.nan)
     else:
         monkeypatch.setattr(tuned.TunedT5, "_padding_mask", lambda *_: None)
-    with pytest.raises(GccpError, match=r"stock transformers gave.*model\.path=stock"):
-        _ = T5(SMALL, precision=precision).engine
-    assert T5(SMALL, precision=precision, path="stock").engine
+    assert type(T5(models.SMALL, precision=precision).engine) is StockT5
+    assert "where stock transformers gave" in caplog.text
 
 
-@pytest.fixture
-def leaking_tree(monkeypatch):
-    """Each token sees all that stand before it in its row."""
-    lay_out = engine.lay_out
+@pytest.mark.parametrize("precision", ["float32", "bfloat16"])
+def test_logits_that_are_five_percent_too_large(tiny_t5, monkeypatch, caplog, precision):
+    make = tuned.TunedT5.__init__
 
-    def leaking(*arguments):
+    def scaled(self, *arguments):
+        make(self, *arguments)
+        self._output_scale *= 1.05
+
+    monkeypatch.setattr(tuned.TunedT5, "__init__", scaled)
+    assert_falls_back(T5, tiny_t5, precision, caplog, "the tuned path failed")
+
+
+@pytest.mark.parametrize("shortest", [0, 200], ids=["always", "only in a prompt of real length"])
+def test_a_tree_whose_tokens_see_too_little(tiny_llama, monkeypatch, caplog, shortest):
+    lay_out = tree.lay_out
+
+    def blinded(*arguments):
         rows, paths = lay_out(*arguments)
         for row in rows:
-            row.ends = [len(row.ends)] * len(row.ends)
+            row.ends = [min(end, start + shortest + 1) for start, end in enumerate(row.ends)]
         return rows, paths
 
-    monkeypatch.setattr(engine, "lay_out", leaking)
+    monkeypatch.setattr(tree, "lay_out", blinded)
+    assert_falls_back(Causal, tiny_llama, "float32", caplog, "where stock transformers gave")
 
 
-def test_a_broken_tree_is_an_error_too(leaking_tree):
-    with pytest.raises(GccpError, match=r"model\.path=stock"):
-        _ = Causal(CHAT, precision="bfloat16").engine
-
-
-def test_on_the_cpu_a_model_that_misreads_a_tree_gets_padded_batches(
-    leaking_tree, tiny_llama, monkeypatch, caplog
+@pytest.mark.skipif(not has_onednn(torch.ones(1)), reason="only x86 calls these")
+@pytest.mark.parametrize("function", ["_linear_pointwise", "_reorder_linear_weight"])
+@pytest.mark.parametrize("kind", [T5, Causal])
+def test_a_torch_without_a_private_function(
+    kind, function, tiny_t5, tiny_llama, monkeypatch, caplog
 ):
-    monkeypatch.setattr(LocalModel, "checks_itself", False)
-    assert Causal(tiny_llama, precision="float32").engine.longest_in_tree == 0
-    assert "scores padded batches" in caplog.text
+    monkeypatch.setattr(torch.ops.mkldnn, function, None)
+    monkeypatch.delattr(torch.cpu, "_is_avx512_bf16_supported")
+    assert_falls_back(kind, tiny_t5 if kind is T5 else tiny_llama, "auto", caplog, "TypeError")
+
+
+def test_a_model_that_misreads_padding_gets_one_prompt_at_a_time(tiny_llama, monkeypatch, caplog):
+    expected = flat(ask(Causal(tiny_llama, precision="float32"), mixed_requests()))
+    score = head.score_with_stock_model
+
+    def backwards(*arguments, **inputs):
+        return [scores[::-1] for scores in score(*arguments, **inputs)]
+
+    monkeypatch.setattr(tree, "score_with_stock_model", backwards)
+    monkeypatch.setattr(StockCausal.__base__.__module__ + ".score_with_stock_model", backwards)
+    scores = flat(ask(Causal(tiny_llama, precision="float32"), mixed_requests()))
+    assert scores == pytest.approx(expected, abs=1e-4)
+    (notice,) = notices(caplog)
+    assert "one prompt at a time" in notice
+
+
+def test_float16_on_a_cpu_gives_scores(tiny_llama, caplog):
+    exact, half = (
+        flat(ask(Causal(tiny_llama, precision=precision, device="cpu"), mixed_requests()))
+        for precision in ("float32", "float16")
+    )
+    assert half == pytest.approx(exact, abs=0.05)
+    assert notices(caplog) == []
+
+
+@pytest.mark.parametrize(
+    ("precision", "value", "cause"),
+    [
+        ("float32", torch.nan, r"its weight model\.norm\.weight is not finite"),
+        ("float16", 6e4, "it overflows in float16: set model.precision=float32"),
+    ],
+)
+def test_a_nan_of_the_model_itself_is_not_blamed_on_a_path(precision, value, cause, caplog):
+    folder = models.tiny_llama("model")
+    weights = load_file("model/model.safetensors")
+    weights["model.norm.weight"][:] = value
+    save_file(weights, "model/model.safetensors", {"format": "pt"})
+    with pytest.raises(GccpError, match=cause):
+        Causal(folder, precision=precision).load()
+    assert notices(caplog) == []

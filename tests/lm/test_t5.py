@@ -215,7 +215,8 @@ def test_one_copy_of_the_weights_is_held():
 
 def test_a_nan_is_an_error(tiny_t5):
     lm = T5(tiny_t5, path="stock")
-    lm.engine.model.decoder.final_layer_norm.weight[0] = torch.nan
+    with torch.inference_mode():
+        lm.engine.model.decoder.final_layer_norm.weight[0] = torch.nan
     with pytest.raises(GccpError, match="NaN"):
         ask(lm, mixed_requests())
 

@@ -91,13 +91,13 @@ def test_on_a_cpu_it_takes_bfloat16_only_when_told(monkeypatch):
 @pytest.mark.parametrize(
     ("settings", "tokens", "reading"),
     [
-        (["method=rg-yn"], 512, "best-window"),
-        (["method=rg-yn", "max_tokens.doc=128", "long_documents=cut"], 128, "cut"),
+        (["model=flan-t5-small", "method=rg-yn"], 512, "best-window"),
+        (["model=flan-t5-small", "max_tokens.doc=128", "long_documents=cut"], 128, "cut"),
         (["method=cross-encoder"], 380, "best-window"),
     ],
 )
 def test_it_reads_as_much_as_the_model_takes_unless_told_otherwise(settings, tokens, reading):
-    origin = served_ranker(["model=openai", "model.name=m", *settings], composer())
+    origin = served_ranker(settings, composer())
     assert (origin.method_identity()["max_tokens"]["doc"], origin.long_documents) == (
         tokens,
         reading,

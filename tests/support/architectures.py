@@ -8,8 +8,9 @@ import transformers
 from tokenizers import Tokenizer, decoders, models, pre_tokenizers, processors, trainers
 from transformers.models.auto import modeling_auto
 
+from gccp.lm.requests import Likelihood
 from gccp.lm.selfcheck import LONG_PASSAGE
-from tests.support.requests import PASSAGES, QUERIES
+from tests.support.requests import PASSAGES, QUERIES, mixed_requests, whole
 
 AUTO_CLASSES = {
     "AutoModelForCausalLM": modeling_auto.MODEL_FOR_CAUSAL_LM_MAPPING_NAMES,
@@ -31,7 +32,8 @@ SIZES = {
     r"rotary_dim": HEAD // 2,
     r"qk_head_dim": 2 * HEAD,
     r"(\w+_)?(head_dim|d_kv|d_head|head_size|kv_channels)": HEAD,
-    r"(\w+_)?(intermediate_size(_mlp)?|ffn_dim|d_ff|n_inner|d_inner|ffn_hidden_size|dff)": 2 * WIDTH,
+    r"(\w+_)?(intermediate_size(_mlp)?|ffn_dim|d_ff|n_inner|d_inner|ffn_hidden_size|dff)": 2
+    * WIDTH,
     r"(\w+_)?(hidden_size|d_model|n_embd|embed_dim|emb_dim|embedding_size|lru_width)": WIDTH,
     r"(word_embed_proj_dim|hidden_dim|embedding_dim|projection_dim|dim|output_dim)": WIDTH,
     r"(q|kv|o)_lora_rank|hidden_size_per_layer_input": HEAD,
@@ -44,9 +46,30 @@ SIZES = {
     r"(mamba_)?(d_state|ssm_state_size|state_size|chunk_size)": 16,
     r"sliding_window": 48,  # some of the tests' prompts are shorter, and some are longer
 }
-LAYER_COUNT = re.compile(r"(num_(hidden_|decoder_|encoder_)?layers|n_layers?|\w+coder_layers|depth)")
+LAYER_COUNT = re.compile(
+    r"(num_(hidden_|decoder_|encoder_)?layers|n_layers?|\w+coder_layers|depth)"
+)
 # What no rule above can give, since these settings must agree with others.
-SPECIAL = {}
+MAMBA = {"mamba_n_heads": 4, "mamba_d_head": 32}
+HYBRID = {"layer_types": ["linear_attention", "full_attention"]}
+SPECIAL = {
+    "bailing_hybrid": {"num_expert_group": 1, "n_group": 1, "topk_group": 1, "num_experts": 16},
+    "bamba": MAMBA | {"attn_layer_indices": [1]},
+    "chameleon": {"vocabulary_map": {"<image>": VOCABULARY - 1}},
+    "dbrx": {"attn_config": {"rope_theta": 1e4, "clip_qkv": 8.0, "kv_n_heads": HEADS}},
+    "dots1": {"n_shared_experts": 1},
+    "falcon_h1": MAMBA,
+    "granitemoehybrid": MAMBA | HYBRID,
+    "kimi_linear": {"num_experts_per_token": 2},
+    "lfm2_moe": {"layer_types": ["conv", "full_attention"], "num_dense_layers": 1},
+    "mamba2": {"head_dim": 32},
+    "mimo_v2_flash": {"num_key_value_heads": 2},
+    "mistral4": {"head_dim": 2 * HEAD},
+    "reformer": {"axial_pos_embds": False},
+    "xmod": {"default_language": "en_XX"},
+    "zamba2": {"mamba_headdim": 16},
+    "zaya": {"num_experts_per_tok": 1},
+}
 
 
 @cache
@@ -69,9 +92,9 @@ def tiny_tokenizer():
 
 
 def auto_class(config):
-    order = [*AUTO_CLASSES]
-    order = order[1:] + order[:1] if config.is_encoder_decoder else order
-    return next(getattr(transformers, name) for name in order if config.model_type in AUTO_CLASSES[name])
+    """A multimodal model is built whole, as its makers publish it."""
+    names = [name for name, known in AUTO_CLASSES.items() if config.model_type in known]
+    return getattr(transformers, names[-1])
 
 
 def shrunk(settings):
@@ -85,6 +108,8 @@ def shrunk(settings):
     tiny = {}
     for key, value in settings.items():
         size = next((size for name, size in SIZES.items() if re.fullmatch(name, key)), None)
+        if key == "per_layer_config":
+            continue
         if isinstance(value, dict):
             value = shrunk(value)
         elif key in by_layer and len(value) > kept[-1]:
@@ -96,9 +121,12 @@ def shrunk(settings):
         elif key == "is_decoder" and not settings.get("is_encoder_decoder"):
             value = True
         tiny[key] = value
-    if "rope_type" in settings and "mrope_section" in settings:
+    if "rope_type" in settings:
         pairs = int(HEAD * settings.get("partial_rotary_factor", 1)) // 2
         tiny["mrope_section"] = [pairs - 2 * (pairs // 4), pairs // 4, pairs // 4]
+    for key in ("head_dim", "num_key_value_heads"):
+        if settings.get(key, 0) is None and "hidden_size" in settings:
+            tiny[key] = HEAD if key == "head_dim" else HEADS
     return tiny
 
 
@@ -127,3 +155,40 @@ def tiny_model(architecture, folder, **changes):
     model.save_pretrained(folder)
     tiny_tokenizer().save_pretrained(folder)
     return str(folder)
+
+
+REQUESTS = [mixed_requests()[index] for index in (0, 1, 2, 8, 10, 13, 17, 21)]
+
+
+def stock_scores(folder, requests):
+    model = auto_class(transformers.AutoConfig.from_pretrained(folder)).from_pretrained(folder)
+    return scores_of(model, transformers.AutoTokenizer.from_pretrained(folder), requests)
+
+
+@torch.inference_mode()
+def scores_of(model, tokenizer, requests):
+    """One prompt at a time, with none of our code."""
+    config = model.config
+
+    def logprobs(prompt, prefix, answer):
+        space = "" if config.is_encoder_decoder else " "
+        ids = tokenizer.encode(prompt)
+        skipped = len(tokenizer.tokenize(space + prefix)) if prefix else 0
+        target = tokenizer.encode(space + f"{prefix} {answer}".strip(), add_special_tokens=False)
+        if config.is_encoder_decoder:
+            forced = torch.tensor([[tokenizer.bos_token_id, *target[:-1]]])
+            inputs = {"input_ids": torch.tensor([ids]), "decoder_input_ids": forced}
+        else:
+            inputs = {"input_ids": torch.tensor([ids + target[:-1]])}
+        mask = torch.ones_like(inputs["input_ids"])
+        steps = model(**inputs, attention_mask=mask, use_cache=False).logits[0, -len(target) :]
+        return steps.log_softmax(-1)[range(len(target)), target].tolist()[skipped:]
+
+    expected = []
+    for request in requests:
+        prompt = whole(request.prompt)
+        if isinstance(request, Likelihood):
+            expected += logprobs(prompt, "", request.target.text)
+        else:
+            expected += [sum(logprobs(prompt, request.prefix, label)) for label in request.labels]
+    return expected
