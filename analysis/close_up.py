@@ -10,7 +10,7 @@ from typing import Any
 
 from gccp.anchors.base import Anchor
 from gccp.columns import aligned, printable
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 from gccp.data.types import Collection, Query
 from gccp.errors import GccpError
 from gccp.scheduling.task import Task
@@ -80,7 +80,8 @@ class CloseUp:
     def components(self) -> dict[str, dict[str, float]]:
         """Raw scores by component and document."""
         return {
-            name: read_run(file).get(self.query_id, {}) for name, file in self._component_files()
+            name: read_trec_run(file).get(self.query_id, {})
+            for name, file in self._component_files()
         }
 
     def hits(self, baseline: Run | None = None) -> list[dict[str, Any]]:
@@ -127,7 +128,7 @@ class CloseUp:
         return "\n".join([*lines, *(f"\n{note}" for note in dict.fromkeys(self.notes))])
 
     def _order(self, run: Run) -> list[str]:
-        return list(read_run(run.path("run.trec")).get(self.query_id, ()))
+        return list(read_trec_run(run.path("run.trec")).get(self.query_id, ()))
 
     def _score(self, run: Run) -> str:
         score = run.per_query.get(self.query_id)

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 from gccp.data.types import Qrels
 from gccp.errors import GccpError
 from gccp.evaluation import evaluate, measure_names
@@ -103,6 +103,6 @@ def _compute(run: Run, judgments: dict[str, Qrels | GccpError], data: Path | Non
             judgments[key] = error
     if isinstance(qrels := judgments[key], GccpError):
         raise qrels
-    add_metrics(run.metrics, evaluate([read_run(run.path("run.trec"))], qrels, [run.measure]))
+    add_metrics(run.metrics, evaluate([read_trec_run(run.path("run.trec"))], qrels, [run.measure]))
     if run.measure not in run.metrics["mean"]:
         raise GccpError(f"{run.measure} is not defined for any of its queries.")

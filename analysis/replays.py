@@ -77,9 +77,9 @@ def with_replays(runs: Sequence[Run]) -> list[Run]:
 
     @cache
     def scores_digest(path: Path) -> str:
-        from gccp.data.roles.runs import read_run
+        from gccp.data.formats.runs import read_trec_run
 
-        return mapping_digest(read_run(path))
+        return mapping_digest(read_trec_run(path))
 
     def source(replay: Run, node: dict[str, Any]) -> Source | None:
         for run, name in _possible_sources(replay, node["name"], runs):

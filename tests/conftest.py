@@ -37,7 +37,9 @@ def isolated(tmp_path, monkeypatch):
     modules = set(sys.modules)
     yield
     for name in sys.modules.keys() - modules:  # another test may have a plug-in of that name
-        if str(vars(sys.modules[name]).get("__file__")).startswith(str(tmp_path)):
+        if str(getattr(sys.modules[name], "__dict__", {}).get("__file__")).startswith(
+            str(tmp_path)
+        ):
             del sys.modules[name]
     root.handlers[:] = [one for one in root.handlers if type(one).__module__.startswith("_pytest")]
     root.setLevel(level)

@@ -11,13 +11,13 @@ import numpy as np
 import pytest
 
 from gccp import GccpWarning, Reranker
-from gccp.data.roles.queries import read_queries
 from gccp.lazy import LOADING
 from gccp.lm.batches import Budget
 from gccp.rankers.clear_answers import with_clear_answers_first
 from tests.support.application_cases import CASES
 from tests.support.judges import Judge, ranker_with
 from tests.support.processes import run
+from tests.support.reading import read_queries
 
 
 @pytest.fixture(scope="module")

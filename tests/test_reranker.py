@@ -11,8 +11,8 @@ from hydra.core.global_hydra import GlobalHydra
 from sklearn.isotonic import IsotonicRegression
 
 from gccp import GccpError, Reranker
+from gccp.data.formats.runs import read_trec_run
 from gccp.data.local import DemoDataset
-from gccp.data.roles.runs import read_run
 from tests.support.judges import Judge, ranker_with
 
 PASSAGES = ["Trains run on rails.", "Goldfish grow to a foot long in a pond.", "Tea is a drink."]
@@ -62,7 +62,7 @@ def test_it_gives_the_command_lines_first_draw(tiny_t5, tiny, cli, stored):
         query.text, [c.text for c in query.candidates]
     )
     assert [query.candidates[hit.index].id for hit in hits] == list(
-        read_run(folder / "run.trec")["q1"]
+        read_trec_run(folder / "run.trec")["q1"]
     )[:6]
     assert hits.anchors == stored(folder, "anchors")["q1"][0]
 

@@ -4,6 +4,7 @@ hits: 100
 index: null
 queries: null
 qrels: null
+format: {queries: null, qrels: null}
 columns:
   queries: {id: null, text: null}
   qrels: {query: null, doc: null, grade: null}

@@ -9,5 +9,6 @@ run: null
 index: null
 query_field: null
 doc_fields: null
+format: {run: null}
 columns:
-  run: {query: null, doc: null, rank: null, score: null}
+  run: {query: null, doc: null, rank: null, score: null, distance: null}

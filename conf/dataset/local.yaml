@@ -8,11 +8,13 @@ qrels: null
 run: null
 index: null
 retriever: bm25s
-split: test
+split: null  # the test split, where there are several
 remove_query: null
+# Where a file's format is not to be detected: tsv, csv, trec, jsonl and others.
+format: {queries: null, corpus: null, run: null, qrels: null}
 # Where a file's columns have unusual names: a name, or a number from 1.
 columns:
   queries: {id: null, text: null}
   corpus: {id: null, title: null, text: null}
-  run: {query: null, doc: null, rank: null, score: null}
+  run: {query: null, doc: null, rank: null, score: null, distance: null}
   qrels: {query: null, doc: null, grade: null}

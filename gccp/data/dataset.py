@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from gccp.data import types
-from gccp.data.overlap import check_overlap
-from gccp.data.roles.cells import ID, are_ids, unwritable_id
+from gccp.data.formats.cells import ID, are_ids, unwritable_id
+from gccp.data.shared_queries import check_overlap
 from gccp.data.types import Candidate, Document, Download, Input, Qrels, Query, Run
 from gccp.errors import GccpError
 from gccp.spool import SpooledDict, SpooledList
@@ -20,7 +20,7 @@ Lookup = Callable[[Collection[str]], Iterable[Document]]
 
 
 @dataclass(frozen=True)
-class Material:
+class Contents:
     queries: dict[str, str]
     qrels: Qrels
     run: Run
@@ -54,7 +54,7 @@ class Material:
         groups: Iterable[Collection[str]] = chain([self.queries], self.run.values())
         for ids in groups:
             if not are_ids(ids):
-                unwritable = next(one for one in ids if not ID.fullmatch(one))
+                unwritable = next(name for name in ids if not ID.fullmatch(name))
                 raise GccpError(f"In this dataset, {unwritable_id(unwritable)}")
         queries, qrels, run = self.queries, self.qrels, self.run
         if run:
@@ -80,7 +80,7 @@ class Dataset(ABC):
     name: str
 
     @abstractmethod
-    def material(self, depth: int, with_text: bool) -> Material:
+    def contents(self, depth: int, with_text: bool) -> Contents:
         """Without `with_text`, a source may leave out the corpus and the first stage."""
 
     def prepare(self) -> None:  # noqa: B027
@@ -99,33 +99,33 @@ class Dataset(ABC):
     def load(
         self, depth: int = 100, limit: int | None = None, with_text: bool = True
     ) -> types.Collection:
-        material = self.material(depth, with_text)
-        material.check()
-        run, qrels = material.run, material.qrels
-        useful = (q for q in material.queries if not run or q in run or q in qrels)
+        contents = self.contents(depth, with_text)
+        contents.check()
+        run, qrels = contents.run, contents.qrels
+        useful = (q for q in contents.queries if not run or q in run or q in qrels)
         chosen = list(islice(useful, limit))
-        texts = _texts(material, chosen, depth) if with_text and material.lookup else {}
+        texts = _texts(contents, chosen, depth) if with_text and contents.lookup else {}
 
         def built(query: str) -> Query:
-            own = run.get(query, {})
-            first = islice(own.items(), depth)
+            hits = run.get(query, {})
+            first = islice(hits.items(), depth)
             candidates = tuple(Candidate(doc, score, texts.get(doc, "")) for doc, score in first)
-            return Query(query, material.queries[query], candidates, tuple(own)[depth:])
+            return Query(query, contents.queries[query], candidates, tuple(hits)[depth:])
 
         judged = {query: qrels[query] for query in chosen if query in qrels}
         if qrels and not judged:
             log.warning(
                 "None of the first %d queries is judged, so there are no metrics.", len(chosen)
             )
-        return types.Collection(SpooledList(map(built, chosen)), judged, material.inputs())
+        return types.Collection(SpooledList(map(built, chosen)), judged, contents.inputs())
 
 
-def _texts(material: Material, queries: list[str], depth: int) -> Mapping[str, str]:
-    run = material.run
+def _texts(contents: Contents, queries: list[str], depth: int) -> Mapping[str, str]:
+    run = contents.run
     wanted = dict.fromkeys(doc for query in queries for doc in islice(run.get(query, ()), depth))
     texts: SpooledDict[str] = SpooledDict()
     empty = []
-    for document in material.documents(wanted):
+    for document in contents.documents(wanted):
         texts[document.id] = passage = document.passage
         if not passage:
             empty.append(document.id)

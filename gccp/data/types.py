@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 USUAL_HITS = 100  # retrieved a query, as in the paper
 MAX_DEPTH = 5000  # candidates reranked a query: some aggregators compare every pair
@@ -49,13 +49,21 @@ class Input:
     format: str
     columns: dict[str, str]
     records: int
+    layouts: Sequence[Mapping[str, Any]] = ()  # of its files, as they are stored
 
     def __str__(self) -> str:
-        count = f"{self.records:,} record{'s' * (self.records != 1)}"
+        count = "1 record" if self.records == 1 else f"{self.records:,} records"
         if self.path is None:
             return f"The {self.role} was {self.format}: {count}."
         columns = ", ".join(f"{name} from {place}" for name, place in self.columns.items())
         return f"Read {self.path} as the {self.role}: {self.format}, {count}; {columns}."
+
+
+def stored_inputs(inputs: Sequence[Input]) -> dict[str, Any]:
+    """For a run's provenance and a prepared folder's manifest."""
+    described = [{**vars(table)} for table in inputs]
+    layouts = [layout for table in described for layout in table.pop("layouts")]
+    return {"inputs": described, "layouts": layouts}
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from gccp.config.composer import Composer
 from gccp.config.overrides import override_key
 from gccp.config.paths import anchored
 from gccp.config.sources import Draft
-from gccp.data.paper import PaperDataset
+from gccp.data.sources.paper import PaperDataset
 from gccp.data.types import MAX_DEPTH
 from gccp.errors import GccpError, flag, one_of, whole_number
 from gccp.evaluation import measure_names

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gccp.config.build import Backends
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 from gccp.data.types import Candidate, Collection, Qrels, Query
 from gccp.digest import digest
 from gccp.evaluation import evaluate, warn_of_grade_one
@@ -120,7 +120,7 @@ def _check_old_metrics(job: Job, run: StoredRun, qrels: Qrels) -> None:
     """gccp 0.1 computed all measures together, which could spoil one, and averaged the counts."""
     if run.evidence or len(job.measures) == 1 or job.ranker.draws > 1:
         return
-    right = evaluate([read_run(run.path("run.trec"))], qrels, job.measures)["mean"]
+    right = evaluate([read_trec_run(run.path("run.trec"))], qrels, job.measures)["mean"]
     for measure, value in right.items():
         if abs(value - run.metrics["mean"].get(measure, 0)) > 1e-9:
             message = "%s holds a wrong %s; the right value is %.4f. Add overwrite=true to redo it."

@@ -15,7 +15,7 @@ from gccp.config.composer import Composer
 from gccp.config.overrides import as_override, as_typed
 from gccp.config.resolver import OF_THE_JOB
 from gccp.config.sources import Config, Draft, Sources
-from gccp.data.downloads import announce_downloads
+from gccp.data.sources.downloads import announce_downloads
 from gccp.errors import GccpError, whole_number
 from gccp.experiment import console
 from gccp.experiment.gpus import warn_of_small_gpus

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from gccp.data.trec_run import strictly_falling
+from gccp.data.formats.trec_run import strictly_falling
 from gccp.data.types import Document
 from gccp.digest import digest
 from gccp.errors import GccpError, flag, missing_extra

@@ -9,7 +9,10 @@ from gccp.lm.tokenizer import UNTYPABLE
 
 # Some templates print today's date, which would change every score each day.
 TEMPLATE_DATE = date(2025, 1, 1)
-FIXED_DATE = "{%- set strftime_now = template_date.strftime -%}"
+_FILLED_IN = "".join(
+    f"|replace('%{code}', '{TEMPLATE_DATE.strftime(f'%{code}')}')" for code in "aAbBdHIjmMpSyY"
+)
+FIXED_DATE = "{% macro strftime_now(format) %}{{ format" + _FILLED_IN + " }}{% endmacro %}"
 # gpt-oss names a channel before it writes, and answers in this one.
 FINAL_CHANNEL = "<|channel|>final<|message|>"
 CLOSING_TAG = re.compile(r"<[^<>\s]+>$")
@@ -27,7 +30,6 @@ def chat_frame(tokenizer: Any, name: str) -> tuple[str, str]:
                 tokenize=False,
                 add_generation_prompt=True,
                 enable_thinking=False,
-                template_date=TEMPLATE_DATE,
             )
             if text.count(UNTYPABLE) == 1:
                 break

@@ -132,7 +132,7 @@ class Generative(LocalModel):
 
         engine = self.stock_engine(model)
         self._check_reads_left_to_right(engine, probes[1])
-        fault = self._fault(lambda: engine.score_padded(probes), expected)
+        fault = self._fault(lambda: engine.score(probes), expected)
         engine.scores_in_batches = not fault
         # Generation pads on the left, which a recurrent layer may not skip.
         prompts = [probe.prompt for probe in probes[1:3]]

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -13,6 +14,8 @@ from gccp.lm.padding import generate_greedily, input_device
 from gccp.lm.tokenizer import Tokens
 from gccp.lm.tokens import Pass
 from gccp.lm.transfers import cross_once
+
+Scorer = Callable[[Sequence[Pass]], list[list[float]]]
 
 
 class StockEngine(ABC):
@@ -33,11 +36,17 @@ class StockEngine(ABC):
         """The column of the logits that predict the answer's first token."""
 
     def score(self, passes: Sequence[Pass]) -> list[list[float]]:
-        if not self.scores_in_batches:
-            return self.score_unchanged(passes)
-        if max(sequence.size for sequence in passes) > self.longest_in_batch:
-            return [self.score_padded([sequence])[0] for sequence in passes]
-        return self.score_padded(passes)
+        batches = defaultdict(list)
+        for index, sequence in enumerate(passes):
+            is_alone = sequence.size > self.longest_in_batch
+            batches[self.way_to_score(sequence), index if is_alone else None].append(index)
+        scores: dict[int, list[float]] = {}
+        for (way, _), indices in batches.items():
+            scores.update(zip(indices, way([passes[index] for index in indices]), strict=True))
+        return [scores[index] for index in range(len(passes))]
+
+    def way_to_score(self, sequence: Pass) -> Scorer:
+        return self.score_padded if self.scores_in_batches else self.score_unchanged
 
     def score_padded(self, passes: Sequence[Pass]) -> list[list[float]]:
         picks = Picks(passes)

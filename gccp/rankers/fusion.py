@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from gccp.aggregation.matrix import Aggregator, aggregate
-from gccp.data.overlap import check_overlap
-from gccp.data.roles.runs import SCHEMA, read_run
-from gccp.data.roles.table import Table
+from gccp.data.detection.tables import tables_at
+from gccp.data.formats.runs import read_run
+from gccp.data.shared_queries import check_overlap
 from gccp.data.types import Candidate, Query, Run
 from gccp.digest import file_digest
 from gccp.errors import GccpError
@@ -65,7 +65,7 @@ class Fusion(Ranker):
 
     @cached_property
     def _runs(self) -> list[Run]:
-        return [read_run(Table(path, SCHEMA, {})) for path in self._paths]
+        return [read_run(tables_at({"run": path})["run"]) for path in self._paths]
 
     def _pooled(self, query: Query, depth: int) -> Query:
         best_rank: dict[str, int] = {}

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gccp.data.roles.runs import SCHEMA, read_run
-from gccp.data.roles.table import Table
+from gccp.data.detection.tables import tables_at
+from gccp.data.formats.runs import read_run
 from gccp.data.types import Run
 from gccp.digest import mapping_digest
 from gccp.errors import GccpError
@@ -46,4 +46,4 @@ class Stored(Reloading, Ranker):
 
     @loaded_once
     def _scores(self) -> Run:
-        return read_run(Table(self._path, SCHEMA, {}))
+        return read_run(tables_at({"run": self._path})["run"])

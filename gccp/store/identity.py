@@ -83,8 +83,13 @@ def reranker_hash(method: Any, long_documents: str) -> str:
 def settings_key(config: Mapping[str, Any], reading: Mapping[str, str]) -> str:
     """Knows a run before its data is read or its model is resolved, for sweeps and plans."""
     dataset = dict(config["dataset"])
-    # Release 0.1 lacked these settings, so they count only where they are in use.
-    for key in ("columns", "doc_fields"):
+    # Earlier releases lacked these settings, so they count only where they are in use.
+    if run := (dataset.get("columns") or {}).get("run"):
+        used = {key: cell for key, cell in run.items() if key != "distance" or cell is not None}
+        dataset["columns"] = {**dataset["columns"], "run": used}
+    if dataset.get("split", "") is None:
+        dataset["split"] = "test"
+    for key in ("columns", "doc_fields", "format"):
         if not _is_set(dataset.get(key)):
             dataset.pop(key, None)
     if dataset.get("retriever") != "dense":

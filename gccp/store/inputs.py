@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from gccp.data.dataset import Dataset
-from gccp.data.local import DemoDataset, LocalDataset
+from gccp.data.sources.local import DemoDataset, LocalDataset
 from gccp.data.types import Collection, Qrels
 from gccp.digest import digest
 from gccp.errors import GccpError

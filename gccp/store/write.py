@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from gccp.config.stored import config_text
-from gccp.data.trec_run import write_run
-from gccp.data.types import Collection, Input, Run
+from gccp.data.formats.trec_run import write_run
+from gccp.data.types import Collection, Input, Run, stored_inputs
 from gccp.evaluation import evaluate
 from gccp.files import slug, whole_file, whole_folder
 from gccp.lm.requests import Cost
@@ -52,7 +52,7 @@ class Record:
             "overrides": self.overrides,
             "identity": self.identity,
             "queries": self.queries,
-            "inputs": list(map(asdict, self.inputs)),
+            **stored_inputs(self.inputs),
             "models": self.models,
             "processes": self.processes,
         }

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from gccp.aggregation.calibrated import calibrated
 from gccp.aggregation.linear import linear
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 from tests.support.judges import ConstantJudge, rank_one, shuffled_query
 
 
@@ -46,4 +46,4 @@ def test_fusion_takes_the_datasets_first_stage_only_if_it_has_one(cli):
         "dataset.run=first.trec": {"y": 1.14 / 1.15, "x": 1 / 1.15, "z": 0},
     }.items():
         (folder,) = cli(*f"{fusion} aggregation=calibrated {more}".split())
-        assert read_run(folder / "run.trec")["1"] == pytest.approx(expected)
+        assert read_trec_run(folder / "run.trec")["1"] == pytest.approx(expected)

@@ -8,7 +8,7 @@ import pytest
 from analysis.close_up import CloseUp
 from analysis.loading import find_run
 from analysis.runs import RESULTS
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 from tests.support.processes import ROOT, run
 
 
@@ -54,10 +54,10 @@ def test_a_query_is_shown_with_this_runs_anchor_and_components(served, cli, stor
     (first_stage,) = cli(*served, "method=bm25")
     close_up = CloseUp(find_run(folder.name[-10:-3]), "q2")
     assert close_up.anchors == stored(folder, "anchors")["q2"][0]
-    before = list(read_run(first_stage / "run.trec")["q2"])
-    scores = read_run(folder / "components/gccp.trec")["q2"]
+    before = list(read_trec_run(first_stage / "run.trec")["q2"])
+    scores = read_trec_run(folder / "components/gccp.trec")["q2"]
     grades = [line.split() for line in (ROOT / "gccp/data/demo/qrels.txt").read_text().splitlines()]
-    order = list(read_run(folder / "run.trec")["q2"])
+    order = list(read_trec_run(folder / "run.trec")["q2"])
     for rank, (hit, doc) in enumerate(zip(close_up.hits(), order, strict=True)):
         assert (hit["document"], hit["moved"]) == (doc, before.index(doc) - rank)
         assert hit["gccp score"] == scores.get(doc)

@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from gccp.data import dense_search
 from gccp.data.local import LocalDataset
+from gccp.data.retrieval import dense as dense_search
+from gccp.data.retrieval.dense import DenseSearch
 from gccp.errors import GccpError
 from tests.support.collection import SMALL, SMALL_DOCS, SMALL_QUERIES, write
 
@@ -41,3 +44,27 @@ def test_a_setting_that_would_go_unread_is_refused():
         LocalDataset(write(SMALL), retriever="dense").load()
     with pytest.raises(GccpError, match=r"need dataset\.retriever=dense"):
         LocalDataset("data", dense={"model": "mine"})
+
+
+@pytest.mark.extras
+def test_a_model_that_cannot_read_the_text_is_refused():
+    library = pytest.importorskip("sentence_transformers")
+    thai = {"queries.tsv": "1\tเต่ามีอายุยืนเท่าไร\n", "corpus.tsv": "a\tเต่ามีอายุยืน\nb\tเรือข้ามฟาก\n"}
+    with pytest.raises(GccpError, match="cannot read the script of 1 of 1 queries"):
+        LocalDataset(write(thai, "thai"), retriever="dense").load()
+    library.SentenceTransformer(E5).save("model")
+    for path in [*Path("model").glob("tokenizer*"), *Path("model").glob("vocab*")]:
+        path.unlink()
+    with pytest.raises(GccpError, match="lacks its tokenizer's files"):
+        LocalDataset(write(SMALL), run=False, retriever="dense", dense={"model": "model"}).load()
+
+
+def test_the_cache_knows_the_models_revision_and_e5_instruct_gets_its_instruction(monkeypatch):
+    searches = []
+    monkeypatch.setattr(DenseSearch, "_search", lambda *_: searches.append(1) or {"1": {"a": 1.0}})
+    for commit in ("old", "old", "new"):
+        monkeypatch.setattr("huggingface_hub.hf_hub_download", lambda *_, c=commit: f"{c}/config")
+        DenseSearch(cache_dir="cache").search(list, {"1": "fish"}, 10)
+    assert len(searches) == 2
+    query_prefix, doc_prefix = DenseSearch("intfloat/multilingual-e5-large-instruct")._prefixes({})
+    assert (query_prefix[:9], query_prefix[-8:], doc_prefix) == ("Instruct:", "\nQuery: ", "")

@@ -8,12 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.roles.corpus import read_corpus
-from gccp.data.roles.qrels import read_qrels
-from gccp.data.roles.queries import read_queries
-from gccp.data.roles.runs import read_run
 from gccp.data.types import Document
 from gccp.errors import GccpError
+from tests.support.reading import read_corpus, read_qrels, read_queries, read_run
 
 IDS = ["0042", "42", "NA", "2e5", "<dbpedia:Café,_Paris>"]
 TEXTS = ['"Quoted" at the start', "one, two; three", "naïve £5 — café", 'a 5" nail', "plain"]
@@ -32,7 +29,7 @@ KINDS = {
         dict(zip(IDS, TEXTS, strict=True)),
     ),
     "corpus": (
-        lambda path: list(read_corpus(path)),
+        read_corpus,
         ["Doc ID", "TEXT"],
         list(zip(IDS, TEXTS, strict=True)),
         [Document(doc, "", text) for doc, text in zip(IDS, TEXTS, strict=True)],
@@ -115,7 +112,7 @@ def test_every_layout_and_encoding_reads_the_same(kind, layout):
     [
         "q Q0 c 3 1.0 t\nq Q0 a 1 2.0 t\nq Q0 b 2 1.0 t\n",
         "q Q0 b 1 1.0 t\nq\tQ0\tc 2\t1.0 t\nq Q0 a 0 2.0 t\n",
-        "q Q0 c 0 -1 t\nq Q0 b 0 -1 t\nq Q0 a 0 0 t\n",
+        "q Q0 c 0 -2 t\nq Q0 b 0 -1 t\nq Q0 a 0 0 t\n",
         "q Q0 c 3 0 t\nq Q0 b 2 0 t\nq Q0 a 1 0 t\n",
         "q\tb\t2\nq\ta\t1\nq\tc\t3\n",
         "q\tb\t0.2\nq\ta\t0.9\nq\tc\t0.1\n",
@@ -174,10 +171,6 @@ def test_trec_topics(text):
     assert read_queries(file(text)) == {"301": "Salt & pepper"}
 
 
-def corpus(path):
-    return list(read_corpus(path))
-
-
 @pytest.mark.parametrize(
     ("read", "data", "message"),
     [
@@ -200,23 +193,23 @@ def corpus(path):
         (read_queries, "<top><num>1<title>a</top><top><num>2<title>b", "no </top>"),
         (read_queries, b"1\tcaf\xc3\xa9 caf\xe9\n", "line 1: the encoding is unknown or mixed"),
         (read_queries, b"1\t\xf0\xfb\xe1\xe0\n", "line 1: the encoding is unknown"),
-        (corpus, '// exported\n{"id": "1", "text": "a"}\n', "line 1: this is not JSON"),
+        (read_corpus, '// exported\n{"id": "1", "text": "a"}\n', "line 1: this is not JSON"),
         (read_queries, "\n\n", "holds no records"),
         (read_queries, b"PK\x03\x04\x14\0\0\0", "a zip archive"),
         (read_queries, b"\x01\0\0\0\x07", "not text"),
         (read_queries, ".I 001\n.W\nwhat laws\n", "Cranfield's .I format"),
         (read_queries, "do goldfish grow\nhow fast are trains\n", "line 1: .*plain text"),
-        (corpus, "Trains run fast, on rails.\nWell, milk is white.\n", "line 1: .*plain text"),
-        (corpus, "<DOC>\n<TEXT>a</TEXT>\n</DOC>\n", "line 3: .*needs one <DOCNO>"),
+        (read_corpus, "Trains run fast, on rails.\nWell, milk is white.\n", "line 1: .*plain text"),
+        (read_corpus, "<DOC>\n<TEXT>a</TEXT>\n</DOC>\n", "line 3: .*needs one <DOCNO>"),
         (read_run, "<DOC><DOCNO>1</DOCNO>a</DOC>", "holds TREC documents.*dataset.corpus"),
-        (corpus, 'id,text\n1,"open\n2,b\n', "line 2: a quote is not closed"),
-        (corpus, "id,title,text\n1,a,b,c\n", "line 2: .*4 columns, not 3"),
-        (corpus, "1\tthe long text\tT\n", "line 1: cannot tell the columns"),
-        (corpus, '{"id": "1", "text": "a"}\n{"id": "2", "te', "line 2: invalid JSON"),
-        (corpus, '[{"id": "1", "text": "a"},\n', "line 2: invalid JSON"),
-        (corpus, '{"key": "1", "text": "a"}\n', "line 1: the keys are"),
-        (corpus, '{"id": "1", "text": ["a"]}\n', "line 1: .*is not text"),
-        (corpus, gzip.compress(b"1\ta\n" * 999, mtime=0)[:-9], "is damaged"),
+        (read_corpus, 'id,text\n1,"open\n2,b\n', "line 2: a quote is not closed"),
+        (read_corpus, "id,title,text\n1,a,b,c\n", "line 2: .*4 columns, not 3"),
+        (read_corpus, "1\tthe long text\tT\n", "line 1: cannot tell the columns"),
+        (read_corpus, '{"id": "1", "text": "a"}\n{"id": "2", "te', "line 2: invalid JSON"),
+        (read_corpus, '[{"id": "1", "text": "a"},\n', "line 2: invalid JSON"),
+        (read_corpus, '{"key": "1", "text": "a"}\n', "line 1: the keys are"),
+        (read_corpus, '{"id": "1", "text": ["a"]}\n', "line 1: .*is not text"),
+        (read_corpus, gzip.compress(b"1\ta\n" * 999, mtime=0)[:-9], "is damaged"),
     ],
 )
 def test_a_mistake_is_named_by_file_line_and_cause(read, data, message):

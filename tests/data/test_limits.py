@@ -6,21 +6,21 @@ from pathlib import Path
 import pytest
 
 from gccp import spool
+from gccp.data.formats import runs
 from gccp.data.local import LocalDataset
-from gccp.data.roles import runs
-from tests.support.processes import run
+from tests.support.processes import ROOT, run
 
 READ = """
 import resource, sys
 from pathlib import Path
-from gccp.data.roles import corpus, queries, runs
+sys.path.append(sys.argv[2])
+from tests.support.reading import reader
 from gccp.errors import GccpError
 import psutil
 cap = psutil.Process().memory_info().vms + 500_000_000
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
-readers = {"corpus": corpus.read_corpus, "queries": queries.read_queries, "run": runs.read_run}
 try:
-    list(readers[sys.argv[1]](Path("file.gz")))
+    reader(sys.argv[1])("file.gz")
 except GccpError as error:
     sys.exit(str(error))
 """
@@ -38,12 +38,16 @@ MEGABYTE = b"x" * 1_000_000
         ("corpus", b"", b"[" * 1000, "nested over 100"),
         ("queries", b"<top>", MEGABYTE + b"\n", "no </top> in"),
         ("run", b"", b"q Q0 d 1 1 t\n" * 50_000, "over 100,000 hits"),
+        ("run", b'{"q": {', b'"d": 0.5, ' * 50_000, "over 100,000 hits"),
+        ("run", b'{"q": [', b'"d", ' * 50_000, "over 100,000 hits"),
+        ("run", b'[{"qid": "q", "hits": [', b'{"id": "d"},' * 50_000, "1,000,000 commas"),
+        ("corpus", b"<DOC>", b"<p>" * 600_000 + b"</DOC>\n", "over 500,000 tags"),
     ],
-    ids=["line", "cell", "record", "nesting", "recursion", "topic", "hits"],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_past_a_limit_the_refusal_needs_little_memory(kind, start, body, message):
     Path("file.gz").write_bytes(gzip.compress(start) + gzip.compress(body) * 2000)
-    result = run(sys.executable, "-c", READ, kind, timeout=60)
+    result = run(sys.executable, "-c", READ, kind, ROOT, timeout=60)
     assert message in result.stderr
     assert result.stderr.count("\n") == 1
 

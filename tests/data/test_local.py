@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from gccp.data.formats.runs import read_trec_run
 from gccp.data.local import LocalDataset
-from gccp.data.roles.runs import read_run
 from tests.support.collection import BEIR, DOCS, NDCG, PLAIN, QRELS, QUERIES, RUN, jsonl, tsv, write
 
 LOCAL = ["dataset=local", "dataset.path=data"]
@@ -64,7 +64,7 @@ def test_bm25s_retrieves_and_on_beir_a_query_does_not_find_itself():
 def test_odd_queries_and_documents_run_through_a_model(tiny_t5, cli, stored):
     write({**PLAIN, "collection.tsv": tsv({**DOCS, "42": "Fish swim on. " * 80_000})})
     (folder,) = cli(*LOCAL, "model=t5", f"model.name={tiny_t5}")
-    run = read_run(folder / "run.trec")
+    run = read_trec_run(folder / "run.trec")
     assert {query: set(docs) for query, docs in run.items()} == {"1": set(HITS["1"]), "02": {"é,1"}}
     assert stored(folder, "metrics")["per_query"]["3"] == {"nDCG@10": 0}
 
@@ -72,7 +72,7 @@ def test_odd_queries_and_documents_run_through_a_model(tiny_t5, cli, stored):
 def test_without_qrels_the_run_is_still_written(cli, stored):
     write({name: text for name, text in PLAIN.items() if name != "qrels.txt"})
     (folder,) = cli(*LOCAL, "method=bm25")
-    assert list(read_run(folder / "run.trec")["1"]) == HITS["1"]
+    assert list(read_trec_run(folder / "run.trec")["1"]) == HITS["1"]
     assert stored(folder, "metrics") == {"mean": {}, "per_query": {}}
 
 

@@ -7,13 +7,13 @@ from urllib.error import URLError
 
 import pytest
 
-from gccp.data import lucene
-from gccp.data.jvm import pyserini_module
-from gccp.data.roles.corpus import read_corpus
+from gccp.data.retrieval import lucene
+from gccp.data.retrieval.jvm import pyserini_module
 from gccp.data.types import Document
 from tests.support.collection import DOCS, NDCG, PLAIN, QRELS, QUERIES, tsv, write
 from tests.support.judges import composer
 from tests.support.processes import run
+from tests.support.reading import read_corpus
 
 pytestmark = [
     pytest.mark.extras,
@@ -25,7 +25,8 @@ PAPER = [
 OFFLINE = """
 import sys
 from gccp.__main__ import main
-from gccp.data import jvm, paper
+from gccp.data.retrieval import jvm
+from gccp.data.sources import paper
 from gccp.errors import GccpError
 
 def folders(_):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.dataset import Material
-from gccp.data.jvm import pyserini_module
-from gccp.data.remote import RemoteDataset
+from gccp.data.dataset import Contents
+from gccp.data.retrieval.jvm import pyserini_module
+from gccp.data.sources.remote import RemoteDataset
 from gccp.data.types import Document
 from gccp.errors import GccpError
 from tests.support.collection import NDCG, PLAIN, write
@@ -29,7 +29,7 @@ class Source(RemoteDataset):
             self.while_writing()
             yield Document("unused", "", "text")
 
-        return Material({"1": "query"}, {"1": {"a": 1}}, {"1": {"a": 2.0}}, lookup)
+        return Contents({"1": "query"}, {"1": {"a": 1}}, {"1": {"a": 2.0}}, lookup)
 
 
 def test_a_killed_preparation_leaves_nothing_that_looks_complete():

@@ -14,7 +14,7 @@ from omegaconf import OmegaConf
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_override
 from gccp.config.sources import GROUPS, Sources
-from gccp.data import paper
+from gccp.data.sources import paper
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 from gccp.experiment.job import Job
 from gccp.experiment.plan import waves
 from gccp.experiment.runner import Runner
@@ -47,7 +47,7 @@ def assert_equals_a_local_sweep(table, sweep, cli):
     for local in cli(*sweep, "output_dir=local", "cache_dir=null"):
         launched = Path("outputs", *local.parts[1:])
         assert str(launched) in table
-        ours, theirs = (read_run(folder / "run.trec") for folder in (launched, local))
+        ours, theirs = (read_trec_run(folder / "run.trec") for folder in (launched, local))
         assert list(ours) == list(theirs)
         for query, hits in ours.items():  # other batches round the last digits differently
             assert list(hits) == list(theirs[query])

@@ -10,7 +10,7 @@ import ir_measures
 import pytest
 import yaml
 
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 from gccp.lm.checkpoint import Checkpoint
 from gccp.store import write
 from tests.support.judges import composer
@@ -37,7 +37,7 @@ def test_a_run_stores_all_that_is_needed_to_trust_it(tiny, cli, stored):
     assert (provenance["format"], provenance["run"]["timing"]) == (1, "throughput")
     assert {"revision", "precision", "device"} < set(provenance["models"][0])
     assert all(
-        len(read_run(folder / path)["q1"]) == 6 for path in provenance["components"].values()
+        len(read_trec_run(folder / path)["q1"]) == 6 for path in provenance["components"].values()
     )
     assert costs["per_query"]["q1"]["prompts"] == 18
     assert costs["per_query"]["q1"]["components"]["rg-yn"]["generated_tokens"] == 6
@@ -52,7 +52,7 @@ def test_a_run_stores_all_that_is_needed_to_trust_it(tiny, cli, stored):
 
 def test_candidates_below_depth_follow_in_their_order(tiny, cli):
     first, second = (
-        list(read_run(f / "run.trec")["q1"]) for f in cli("-m", *tiny, "method=bm25,qg")
+        list(read_trec_run(f / "run.trec")["q1"]) for f in cli("-m", *tiny, "method=bm25,qg")
     )
     assert len(first) > 6
     assert first[:6] != second[:6]
@@ -148,7 +148,7 @@ def test_every_method_runs_on_every_back_end(backend, tiny_t5, tiny_llama, serve
     folders = cli("-m", *common, f"method={','.join(methods)},pagc-qsg")
     folders += cli(*common, "method=gccp", "anchor=synthetic")
     assert len(folders) == len(methods) + 2
-    assert len({frozenset(read_run(folder / "run.trec")["q1"]) for folder in folders}) == 1
+    assert len({frozenset(read_trec_run(folder / "run.trec")["q1"]) for folder in folders}) == 1
 
 
 def test_a_written_permutation_needs_a_model_that_writes_one(tiny, served, cli, refusal):

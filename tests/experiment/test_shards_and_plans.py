@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 from gccp.experiment import plan
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
@@ -15,7 +15,9 @@ METHODS = "method=pagc-qyg,adaptive,setwise,prp-graph,rankgpt"
 
 
 def rankings(folders):
-    return {f.name: [list(hits) for hits in read_run(f / "run.trec").values()] for f in folders}
+    return {
+        f.name: [list(hits) for hits in read_trec_run(f / "run.trec").values()] for f in folders
+    }
 
 
 def test_two_shards_an_export_and_an_import_give_the_single_run(tiny, cli, no_weights):

@@ -101,3 +101,10 @@ def test_a_multimodal_model_may_keep_its_template_with_its_processor():
     Path("model/chat_template.json").write_text(json.dumps({"chat_template": models.CHAT_TEMPLATE}))
     lm = Causal(folder)
     assert lm.tokenizer.stock.decode(lm.encode(REQUESTS)[0].prompt).endswith("<|assistant|>\n")
+
+
+def test_a_template_gets_the_fixed_date(with_template):
+    lm = with_template(OURS["dated"][0])
+    assert lm.tokenizer.stock.decode(lm.encode(REQUESTS)[0].prompt).startswith(
+        "Today is 01 Jan 2025."
+    )

@@ -134,5 +134,5 @@ def test_a_classifiers_adapter_keeps_its_head_and_is_no_language_model(outputs):
     (hit,) = Reranker.load(method="cross-encoder", **chosen).rerank("q", ["A fish."])
     assert hit.score == pytest.approx(yes - sum(no), abs=1e-4)
     for name in ("tuned", "whole"):
-        with pytest.raises(GccpError, match="is a classifier.*method=cross-encoder"):
+        with pytest.raises(GccpError, match=r"is a classifier.*method=cross-encoder"):
             Causal(name).load()

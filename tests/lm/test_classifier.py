@@ -3,7 +3,7 @@ import torch
 from transformers import AutoConfig, AutoModelForSequenceClassification, AutoTokenizer
 
 from gccp import GccpError, Reranker
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 from tests.support.models import GPT2, MINILM, SMALL
 
 QUERY = "do goldfish grow"
@@ -82,7 +82,7 @@ def test_alone_in_pagc_and_in_a_cascade_it_gives_the_same_scores(tiny, cli, stor
         *cli(*tiny, "method=pagc", "method.components=[cross-encoder,rg-yn]"),
         *cli(*tiny, "method=cascade", "method.first=cross-encoder", "method.k=3"),
     ]
-    alone, *others = (read_run(folder / "components/cross-encoder.trec") for folder in folders)
+    alone, *others = (read_trec_run(folder / "components/cross-encoder.trec") for folder in folders)
     assert others == [alone, alone]
     models = stored(folders[2], "provenance")["run"]["models"]
     assert models == ["tiny-ul2", "ms-marco-MiniLM-L6-v2"]

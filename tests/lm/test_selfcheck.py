@@ -1,4 +1,4 @@
-"""A path that is broken on purpose gives way to a slower one, with one notice and stock's scores."""
+"""A path that is broken gives way to a slower one, with one notice and stock's scores."""
 
 import logging
 

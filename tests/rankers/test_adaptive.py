@@ -12,8 +12,8 @@ from analysis.loading import load_runs
 from benchmarks.replay import MODELS, replay
 from gccp import Reranker
 from gccp.aggregation.posterior import Prior, posterior_mean
+from gccp.data.formats.runs import read_trec_run
 from gccp.data.local import DemoDataset
-from gccp.data.roles.runs import read_run
 from gccp.scheduling.scheduler import rank_all
 from gccp.words import tf_idf
 from tests.support.judges import ConstantJudge, Judge, rank_one, ranker_with, shuffled_query
@@ -114,7 +114,7 @@ def test_a_live_run_equals_the_replay_of_a_full_one(tiny, cli, stored):
     assert (again / "run.trec").read_text() == (live / "run.trec").read_text()
     for folder in (live, again):
         files = stored(folder, "provenance")["components"].values()
-        assert [len(read_run(folder / file)["q1"]) for file in files] == [12, 4, 4]
+        assert [len(read_trec_run(folder / file)["q1"]) for file in files] == [12, 4, 4]
 
 
 def test_the_target_on_six_larger_models(real_data):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gccp import Reranker
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 from gccp.scheduling.scheduler import OUTSIDE_MODEL
 from tests.support.judges import (
     ConstantJudge,
@@ -66,7 +66,7 @@ def test_every_candidate_comes_back_once(count, second):
 def test_with_k_at_the_depth_it_is_the_second_stage(tiny, cli):
     cascade, pagc = cli("-m", *tiny, "method=cascade,pagc-qyg")
     orders = [
-        {query: list(docs) for query, docs in read_run(folder / "run.trec").items()}
+        {query: list(docs) for query, docs in read_trec_run(folder / "run.trec").items()}
         for folder in (cascade, pagc)
     ]
     assert orders[0] == orders[1]

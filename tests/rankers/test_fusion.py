@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.roles.runs import read_run
+from gccp.data.formats.runs import read_trec_run
 
 
 @pytest.mark.parametrize(("dataset", "published"), [("dl19", 0.6852), ("dl20", 0.6507)])
@@ -35,7 +35,7 @@ def fusion():
 
 def test_runs_with_different_documents_and_queries(cli, fusion):
     (folder,) = cli(*fusion)
-    run = read_run(folder / "run.trec")
+    run = read_trec_run(folder / "run.trec")
     assert list(run["1"]) == ["y", "w", "x", "v", "z"]
     assert list(run["1"].values()) == pytest.approx([0.625, 0.5, 0.5, 0, 0], abs=1e-6)
     assert list(run["2"]) == ["x"]
@@ -44,7 +44,7 @@ def test_runs_with_different_documents_and_queries(cli, fusion):
 
 def test_documents_below_depth_follow(cli, fusion):
     (folder,) = cli(*fusion, "depth=1")
-    assert list(read_run(folder / "run.trec")["1"]) == ["w", "x", "y", "v", "z"]
+    assert list(read_trec_run(folder / "run.trec")["1"]) == ["w", "x", "y", "v", "z"]
     assert cli(*fusion, "depth=2")[0].name[-10:] != folder.name[-10:]
 
 

@@ -1,1 +1,1 @@
-"""File formats. Each is one module that recognises its files and yields their records."""
+"""Reads and writes files. A reader is given a `Layout`, and never guesses."""

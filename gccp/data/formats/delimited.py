@@ -1,78 +1,108 @@
-"""Text in columns: TSV, CSV, and TREC's runs and qrels."""
+"""Text in columns: TSV, CSV, TREC's runs and qrels, `id:text` topics and MS MARCO's top1000."""
 
+import csv
 import re
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from itertools import chain, dropwhile
 from pathlib import Path
 
-from gccp.data.formats.dialect import SPACES, Dialect, detect, has_long_tag
-from gccp.data.formats.schema import Record, Records, Schema
-from gccp.data.formats.text import Source, mistake, shown
+from gccp.data.formats.layout import REQUIRED, SPACES, Layout, Record, position_of
+from gccp.data.formats.numbers import NUMBER
+from gccp.data.formats.text import MAX_LINE, TextFile, mistake, shown
 
-NAMES = {"\t": "TSV", ",": "CSV", ";": "CSV with semicolons", "|": "CSV with bars"}
-EMPTY_ROW = re.compile(r'\s*|(?:"")?([,;\t])(?:\1|""| )*\n?')
-SAMPLE_LINES = 200
-SAMPLE_CHARACTERS = 2_000_000
+QUOTED = re.compile(r'"[^"]*(?:""[^"]*)*"')
 
 
-def recognises(source: Source, schema: Schema) -> bool:
-    return True
-
-
-def read(source: Source, schema: Schema) -> Records:
-    path, lines = source.path, source.lines()
-    head = _head(lines)
-    sample = [numbered for numbered in head if not EMPTY_ROW.fullmatch(numbered[1])]
-    if not sample:
-        return Records("text", iter(()))
-    if len(sample) > 1 and all(line.startswith('{"') for _, line in sample[1:3]):
-        raise mistake(path, sample[0][0], "this is not JSON, as the next lines are. Remove it.")
-    dialect = detect(sample, schema, path)
-    body = chain((numbered for numbered in head if numbered[0] >= dialect.first_line), lines)
-    name = NAMES.get(dialect.delimiter, "space-separated text")
-    if not dialect.has_header and dialect.header[1:2] in (("Q0",), ("iteration",)):
-        name = f"TREC {schema.role}"
-    rows = _rows(body, dialect, schema, path)
-    return Records(name, rows, not dialect.has_header, dialect.is_prose)
-
-
-def _head(lines: Iterator[tuple[int, str]]) -> list[tuple[int, str]]:
-    head: list[tuple[int, str]] = []
-    size = count = 0
+def read_delimited(file: TextFile, layout: Layout) -> Iterator[Record]:
+    dialect = layout.dialect
+    header, delimiter, quoting = dialect.header, dialect.delimiter, dialect.quoting
+    width = len(header)
+    splits = width - 1 if _ends_in_text(layout) else -1
+    lines = dropwhile(lambda numbered: numbered[0] < dialect.first_line, file.lines())
     for number, line in lines:
-        if head or not EMPTY_ROW.fullmatch(line):
-            head.append((number, line))
-            size, count = size + len(line), count + (not line.startswith("# "))
-        if count >= SAMPLE_LINES or size > SAMPLE_CHARACTERS:
-            break
-    return head
+        if line[:1] == "#" and _is_comment(line, layout):
+            continue
+        if delimiter == SPACES:
+            cells = line.split(None, splits)
+        elif quoting == "full" and '"' in line:
+            rest = (more for _, more in lines)
+            cells = _quoted_row(chain([line], rest), delimiter, file.path, number)
+        else:
+            cells = line.rstrip("\n").split(delimiter)
+            if quoting == "doubled" and '""' in line:
+                cells = [unquoted(cell) if '""' in cell else cell for cell in cells]
+        if cells and (cells[0].strip() or any(map(str.strip, cells))):
+            yield number, header, cells if len(cells) == width else _fitted(cells, layout, number)
 
 
-def _rows(
-    lines: Iterable[tuple[int, str]], dialect: Dialect, schema: Schema, path: Path
-) -> Iterator[Record]:
-    header, width = dialect.header, len(dialect.header)
-    needed = max((tiers[0][0] + 1 for tiers in schema.tiers(header).values()), default=width)
-    for number, cells in dialect.rows(lines, schema, path):
-        if len(cells) != width:
-            cells = _fitted(cells, needed, dialect, path, number)
-        yield number, header, cells
+def unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if QUOTED.fullmatch(cell) else cell
 
 
-def _fitted(cells: list[str], needed: int, dialect: Dialect, path: Path, number: int) -> list[str]:
-    header, width = dialect.header, len(dialect.header)
+def has_long_tag(cells: Sequence[str]) -> bool:
+    """A run's tag may hold spaces. An id with spaces would shift a number into the tag's place."""
+    return [bool(NUMBER.fullmatch(cell)) for cell in cells[3:6]] == [True, True, False]
+
+
+def _ends_in_text(layout: Layout) -> bool:
+    """Whether the last cell takes the rest of the line, with any delimiters in it."""
+    if layout.format in ("colon", "top1000"):
+        return True
+    is_pair = layout.role in ("queries", "corpus") and len(layout.dialect.header) == 2
+    return is_pair and _positions(layout, "text") in ([], [1])
+
+
+def _is_comment(line: str, layout: Layout) -> bool:
+    """An id may begin with # too, so a line that has the shape of a record is one."""
+    dialect = layout.dialect
+    cells = line.rstrip("\n").split(None if dialect.delimiter == SPACES else dialect.delimiter)
+    if len(cells) < 2 or len(cells[0].split()) > 1 or layout.format == "colon":
+        return True
+    is_bare = not cells[0].strip("#")
+    if layout.role in ("queries", "corpus"):
+        return is_bare and dialect.delimiter == SPACES
+    if dialect.has_header:
+        return len(cells) != len(dialect.header) or not any(map(NUMBER.fullmatch, cells[1:]))
+    is_as_wide = len(cells) == len(dialect.header) or has_long_tag(cells)
+    has_number = NUMBER.fullmatch(cells[min(len(cells), 5) - 1].strip())
+    return not (is_as_wide and has_number) or (is_bare and cells[1] not in ("0", "Q0"))
+
+
+def _quoted_row(lines: Iterator[str], delimiter: str, path: Path, number: int) -> list[str]:
+    hosts_limit = csv.field_size_limit(MAX_LINE)
+    try:
+        return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        problem = 'a quote is not closed where its cell ends. Inside quotes, write " as "".'
+        raise mistake(path, number, problem) from error
+    finally:
+        csv.field_size_limit(hosts_limit)
+
+
+def _fitted(cells: list[str], layout: Layout, number: int) -> list[str]:
+    """The cells of a row that has more or fewer than the header."""
+    header, delimiter = layout.dialect.header, layout.dialect.delimiter
+    width = len(header)
+    used = [position for column in layout.columns for position in _positions(layout, column)]
     # Editors add and strip empty cells at a line's end. Between spaces a gap would shift the rest.
-    if dialect.delimiter != SPACES and len(cells) >= needed:
+    if delimiter != SPACES and len(cells) > max(used, default=len(REQUIRED[layout.role]) - 1):
         if not any(map(str.strip, cells[width:])):
             return (cells + [""] * width)[:width]
-        if width == 2 and dialect.ends_in_text:
-            return [cells[0], dialect.delimiter.join(cells[1:])]
-    if width == 6 and header[1] == "Q0" and has_long_tag(cells):
-        return cells[:width]
+        if _ends_in_text(layout):
+            return [*cells[: width - 1], delimiter.join(cells[width - 1 :])]
+    if layout.format == "trec":  # trec_eval takes any white space, so tabs may be doubled
+        words = " ".join(cells).split()
+        if len(words) == width or (width == 6 and has_long_tag(words)):
+            return words[:width]
     remedy = (
         "An id with a space cannot go into a TREC run."
-        if dialect.delimiter == SPACES and len(cells) > width
+        if delimiter == SPACES and len(cells) > width
         else "Fix the line, and quote text that holds the delimiter or a line break."
     )
-    found = shown(dialect.delimiter.join(cells))
-    raise mistake(path, number, f"{found} has {len(cells)} columns, not {width}. {remedy}")
+    found = shown(delimiter.join(cells))
+    raise mistake(layout.path, number, f"{found} has {len(cells)} columns, not {width}. {remedy}")
+
+
+def _positions(layout: Layout, column: str) -> list[int]:
+    cells = layout.columns.get(column, ())
+    return [position_of(cell, layout.dialect.header) or 0 for cell in cells]

@@ -1,54 +1,97 @@
-"""JSONL, and one JSON array of objects."""
+"""JSON in the shapes that IR tools write."""
 
 import json
-import re
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from gccp.data.formats.json_stream import JsonStream, decode, invalid, is_json
-from gccp.data.formats.schema import Records, Schema
-from gccp.data.formats.text import Source, mistake
+from gccp.data.formats.json_stream import JsonStream, decode, invalid
+from gccp.data.formats.layout import Layout, Record, record_of
+from gccp.data.formats.lists import hit_fields
+from gccp.data.formats.text import TextFile, mistake, shown
+
+PAIRS = ("qid", "docid", "score")
 
 
-def recognises(source: Source, schema: Schema) -> bool:
-    lines = source.first_lines
-    return is_json(source) or (bool(lines) and lines[0].startswith('{"'))  # after comments
-
-
-def read(source: Source, schema: Schema) -> Records:
-    rows = ((line, tuple(record), list(record.values())) for line, record in objects(source))
-    return Records("JSON records" if _spans_lines(source) else "JSONL", rows)
-
-
-def objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
-    for number, record in _spanning(source) if _spans_lines(source) else _one_a_line(source):
-        if not isinstance(record, dict):
-            raise mistake(source.path, number, 'a record must be an object, as in {"id": ...}.')
-        yield number, record
-
-
-def _spans_lines(source: Source) -> bool:
-    return re.match(r"\[|\{[ \t]*\n", source.opening) is not None
-
-
-def _one_a_line(source: Source) -> Iterator[tuple[int, Any]]:
-    path = source.path
-    for number, line in source.lines():
+def read_jsonl(file: TextFile, layout: Layout) -> Iterator[Record]:
+    for number, line in file.lines():
         if (line := line.strip()) and line[0] != "#":
             try:
-                record, end = decode(line, 0, path, number)
+                value, end = decode(line, 0, file.path, number)
             except json.JSONDecodeError as error:
-                raise invalid(path, number, error.msg) from error
+                raise invalid(file.path, number, error.msg) from error
             if end < len(line):
-                raise invalid(path, number, "text follows the record")
-            yield number, record
+                raise invalid(file.path, number, "text follows the record")
+            yield _record(file, number, value)
 
 
-def _spanning(source: Source) -> Iterator[tuple[int, Any]]:
-    stream = JsonStream(source)
-    unclosed = stream.take("[")
-    while stream.peek() or unclosed:
-        if unclosed and stream.take("]"):
-            unclosed = False
+def read_array(file: TextFile, layout: Layout) -> Iterator[Record]:
+    """An array of objects, or objects of several lines each, one after another."""
+    stream = JsonStream(file)
+    while opening := stream.peek():
+        for _ in stream.keys() if opening == "[" else range(1):
+            yield _record(file, stream.line, stream.value())
+
+
+def read_keyed(file: TextFile, layout: Layout) -> Iterator[Record]:
+    """{id: text} or {id: {fields}}, as BEIR holds a corpus and pandas writes orient="index"."""
+    stream, name = JsonStream(file), layout.dialect.key
+    while stream.peek():
+        for key in stream.keys():  # noqa: SIM118
+            line, value = stream.line, stream.value()
+            fields = value if isinstance(value, dict) else {"text": value}
+            yield record_of(line, {name: key} | fields if name else fields)
+
+
+def read_nested(file: TextFile, layout: Layout) -> Iterator[Record]:
+    """{query: {document: number}} or {query: [documents]}, as ranx, BEIR and MTEB write them."""
+    stream = JsonStream(file)
+    while stream.peek():
+        for query in _keys_within(stream, layout.dialect.within, file):
+            opening, line = stream.peek(), stream.line
+            if opening == "{":
+                yield from ((line, PAIRS, (query, *pair)) for pair in stream.children())
+            elif opening == "[":
+                for index, hit in stream.children():
+                    yield record_of(line, {"qid": query} | hit_fields(hit, index, layout.role))
+            else:
+                problem = f'{shown(query)} holds no documents. Shape it as {{"q1": {{"d1": 1}}}}.'
+                raise mistake(file.path, line, problem)
+
+
+def read_table(file: TextFile, layout: Layout) -> Iterator[Record]:
+    """pandas' other orients: rows under "data", or one member for each column."""
+    stream = JsonStream(file)
+    members: dict[str, dict[str, Any]] = {}
+    for name in stream.keys():  # noqa: SIM118
+        if stream.peek() not in ("{", "["):
+            stream.value()
+        elif name != "data":
+            # Columns repeat their rows' keys, and interning keeps one copy of each.
+            members[name] = {sys.intern(str(key)): value for key, value in stream.children()}
         else:
-            yield stream.line, stream.value()
+            names = list(map(str, members.get("columns", {}).values()))
+            for _, row in stream.children():
+                is_listed = isinstance(row, list) and len(row) == len(names)
+                yield _record(file, 1, dict(zip(names, row, strict=True)) if is_listed else row)
+            return
+    for key in next(iter(members.values()), ()):
+        yield record_of(1, {name: column.get(key) for name, column in members.items()})
+
+
+def _keys_within(stream: JsonStream, within: Sequence[str], file: TextFile) -> Iterator[str]:
+    for key in stream.keys():  # noqa: SIM118
+        if not within:
+            yield key
+        elif key == within[0]:
+            yield from _keys_within(stream, within[1:], file)
+        else:
+            if stream.peek() == "{" and key != "mteb_model_meta":
+                file.warn(f"{file.path} also holds {shown(key)}, but only {within[0]!r} is read.")
+            stream.skip(len(within))
+
+
+def _record(file: TextFile, line: int, value: Any) -> Record:
+    if not isinstance(value, dict):
+        raise mistake(file.path, line, 'a record must be an object, as in {"id": ...}.')
+    return record_of(line, value)

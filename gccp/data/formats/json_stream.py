@@ -2,96 +2,105 @@
 
 import json
 import re
-from collections.abc import Iterator
-from contextlib import suppress
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-from gccp.data.formats.text import MAX_LINE, Source, mistake
+from gccp.data.formats.text import MAX_LINE, TextFile, mistake
 from gccp.errors import GccpError
 
 MAX_NESTING = 100
 MAX_RECORD = 4 * MAX_LINE  # a query with a thousand whole documents
+MAX_VALUES = 1_000_000  # in one record, since a small value takes twenty times its characters
+CHUNK = 1 << 20  # characters
 # Numbers stay as written: an id may be 2e5, or too long for a float.
 DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
 BETWEEN_VALUES = re.compile(r"[\s,]*")
-START = re.compile(r'\{\s*("|\}|$)|\[\s*([\[\]{]|$)')
 
 
 class JsonStream:
-    def __init__(self, source: Source) -> None:
-        self._path, self._pieces = source.path, source.pieces(1 << 20)
-        self._buffer, self._at, self.line = "", 0, 1
+    def __init__(self, file: TextFile) -> None:
+        self._path, self._pieces = file.path, file.pieces(CHUNK)
+        self._buffer, self._position, self.line = "", 0, 1
 
     def peek(self) -> str:
         """The next character that is not white space or a comma, or "" at the end."""
         while True:
-            self._advance(BETWEEN_VALUES.match(self._buffer, self._at).end())  # type: ignore[union-attr]
-            if self._at < len(self._buffer) or not self._fill():
-                return self._buffer[self._at : self._at + 1]
-
-    def take(self, character: str) -> bool:
-        if found := self.peek() == character:
-            self._at += 1
-        return found
+            self._advance(BETWEEN_VALUES.match(self._buffer, self._position).end())  # type: ignore[union-attr]
+            if self._position < len(self._buffer) or not self._fill():
+                return self._buffer[self._position : self._position + 1]
 
     def value(self) -> Any:
         self.peek()
         while True:
             try:
-                value, end = decode(self._buffer, self._at, self._path, self.line)
+                value, end = decode(self._buffer, self._position, self._path, self.line)
                 if end < len(self._buffer) or not self._fill():  # a number may go on
                     self._advance(end)
                     return value
             except json.JSONDecodeError as error:
-                if len(self._buffer) - self._at > MAX_RECORD:
-                    problem = f"this record is invalid, or over {MAX_RECORD:,} characters. Fix it."
-                    raise mistake(self._path, self.line, problem) from error
+                self._check_size()
                 if not self._fill():
-                    line = self.line + self._buffer.count("\n", self._at, error.pos)
+                    line = self.line + self._buffer.count("\n", self._position, error.pos)
                     raise invalid(self._path, line, error.msg) from error
 
-    def members(self) -> Iterator[tuple[int, str, Any]]:
-        """The line, key and value of each member of the object that comes next."""
-        if not self.take("{"):
+    def keys(self) -> Iterator[Any]:
+        """The next object's keys, or the next array's indices. The caller takes each value."""
+        if not (closing := "}" if self._take("{") else "]" if self._take("[") else ""):
             raise invalid(self._path, self.line, "an object was expected")
-        while not self.take("}"):
-            line, key = self.line, self.value()
-            if not (isinstance(key, str) and self.take(":")):
-                raise invalid(self._path, line, "a key and a colon were expected")
-            yield line, key, self.value()
+        for index in count():
+            if self._take(closing):
+                return
+            key = self.value() if closing == "}" else index
+            if closing == "}" and not (isinstance(key, str) and self._take(":")):
+                raise invalid(self._path, self.line, "a key and a colon were expected")
+            self.peek()
+            yield key
 
-    def _advance(self, to: int) -> None:
-        self.line += self._buffer.count("\n", self._at, to)
-        self._at = to
+    def children(self) -> Iterable[tuple[Any, Any]]:
+        """The keys and values of the next object or array. A large one is never held whole."""
+        self.peek()
+        try:
+            value, end = decode(self._buffer, self._position, self._path, self.line)
+        except json.JSONDecodeError:
+            return ((key, self.value()) for key in self.keys())
+        self._advance(end)
+        return value.items() if isinstance(value, dict) else enumerate(value)
+
+    def skip(self, depth: int) -> None:
+        """Passes over the next value, a member at a time down to `depth`."""
+        if not (depth and self.peek() == "{"):
+            self.value()
+            return
+        for _ in self.keys():
+            self.skip(depth - 1)
+
+    def _take(self, character: str) -> bool:
+        if found := self.peek() == character:
+            self._position += 1
+        return found
+
+    def _advance(self, end: int) -> None:
+        self.line += self._buffer.count("\n", self._position, end)
+        self._position = end
+
+    def _check_size(self) -> None:
+        size, values = len(self._buffer) - self._position, self._buffer.count(",", self._position)
+        if size > MAX_RECORD or values > MAX_VALUES:
+            limits = f"over {MAX_RECORD:,} characters or {MAX_VALUES:,} commas"
+            raise mistake(self._path, self.line, f"this record is invalid, or {limits}. Fix it.")
 
     def _fill(self) -> bool:
         """Doubles what is pending, so that a long value is decoded only a few times over."""
-        taken = [self._buffer[self._at :]]
-        least = max(len(taken[0]), 1 << 16)
+        taken = [self._buffer[self._position :]]
+        least = max(len(taken[0]), CHUNK)
         while least > 0 and (piece := next(self._pieces, None)):
             taken.append(piece[1])
             least -= len(piece[1])
         if len(taken) > 1:
-            self._buffer, self._at = "".join(taken), 0
+            self._buffer, self._position = "".join(taken), 0
         return len(taken) > 1
-
-
-def is_json(source: Source) -> bool:
-    return START.match(source.opening) is not None
-
-
-def first_members(source: Source) -> dict[str, Any]:
-    """Enough of the first object to tell its shape by. Whoever reads it reports its mistakes."""
-    members: dict[str, Any] = {}
-    if is_json(source):
-        stream = JsonStream(Source(source.path, warn=False))
-        with suppress(GccpError):
-            stream.take("[")
-            for _, key, value in islice(stream.members(), 20):
-                members[key] = value[:1] if isinstance(value, list) else value
-    return members
 
 
 def decode(text: str, start: int, path: Path, number: int) -> tuple[Any, int]:

@@ -3,20 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gccp.data.formats.schema import Record, Records, Schema
-from gccp.data.formats.text import Source
+from gccp.data.formats.layout import Layout, Record
+from gccp.data.formats.text import MAX_LINE, TextFile
 from gccp.errors import GccpError, first_line, import_extra
 
-
-def recognises(source: Source, schema: Schema) -> bool:
-    return source.magic.startswith(b"PAR1\x15")
+BATCH = 2048  # rows, unless they are long
 
 
-def read(source: Source, schema: Schema) -> Records:
-    return Records("Parquet", _rows(source))
-
-
-def _rows(source: Source) -> Iterator[Record]:
+def read_parquet(file: TextFile, layout: Layout) -> Iterator[Record]:
     arrow, parquet = (import_extra(name, "parquet") for name in ("pyarrow", "pyarrow.parquet"))
 
     def is_embedding(kind: Any) -> bool:
@@ -26,22 +20,33 @@ def _rows(source: Source) -> Iterator[Record]:
 
     number = 0
     try:
-        with parquet.ParquetFile(source.path, buffer_size=1 << 20, pre_buffer=False) as file:
-            header = tuple(one.name for one in file.schema_arrow if not is_embedding(one.type))
-            for batch in file.iter_batches(2048, columns=list(header), use_threads=False):
+        with parquet.ParquetFile(file.path, buffer_size=1 << 20, pre_buffer=False) as table:
+            header = tuple(
+                field.name for field in table.schema_arrow if not is_embedding(field.type)
+            )
+            groups = map(table.metadata.row_group, range(table.num_row_groups))
+            row = max(
+                (group.total_byte_size // max(group.num_rows, 1) for group in groups), default=0
+            )
+            if row > MAX_LINE:
+                raise GccpError(f"{file.path} has rows of over {MAX_LINE:,} bytes. Cut its texts.")
+            size = min(BATCH, 4 * MAX_LINE // (row + 1))
+            for batch in table.iter_batches(size, columns=list(header), use_threads=False):
                 columns = (map(_as_written, column.to_pylist()) for column in batch.columns)
                 for cells in zip(*columns, strict=True):
                     yield (number := number + 1), header, cells
     except (arrow.ArrowException, OSError) as error:
         raise GccpError(
-            f"{source.path} is damaged Parquet ({first_line(error)}): copy it again."
+            f"{file.path} is damaged Parquet ({first_line(error)}): copy it again."
         ) from error
 
 
 def _as_written(value: Any) -> Any:
     """Numbers become text, as in every other format. pandas stores ids as floats beside a gap."""
-    if value is None or isinstance(value, str | dict):
+    if value is None or isinstance(value, str):
         return value
+    if isinstance(value, dict):
+        return {key: _as_written(member) for key, member in value.items()}
     if isinstance(value, float):
         return None if value != value else repr(value).removesuffix(".0")
     if isinstance(value, list):

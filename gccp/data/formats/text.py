@@ -9,8 +9,7 @@ import lzma
 import re
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from functools import cached_property
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from gccp.errors import GccpError, first_line
 log = logging.getLogger(__name__)
 
 MAX_LINE = 16_000_000  # characters
-OPENING = 1 << 16  # the characters by which a format is told
+AS_WESTERN = "reading the file as Windows-1252."
 COMPRESSIONS: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
@@ -51,81 +50,62 @@ def well_formed(text: str) -> str:
     return text if text.isascii() else SURROGATE.sub("\ufffd", text)
 
 
-class Source:
-    """A file that may be read several times, and warns of its encoding at most once."""
+class TextFile:
+    """A `quiet` one gives no warnings, since the file will be read again."""
 
-    def __init__(self, path: Path, warn: bool = True) -> None:
-        self.path, self._warn = path, warn
+    def __init__(self, path: Path, quiet: bool = False) -> None:
+        self.path, self._quiet = path, quiet
 
-    @cached_property
-    def magic(self) -> bytes:
-        """The first bytes, decompressed."""
-        with self._binary() as binary:
-            return bytes(binary.read(512))
-
-    @cached_property
-    def opening(self) -> str:
-        """The first characters, from the first one that is not white space."""
-        text = ""
-        with closing(self.pieces(OPENING, quietly=True)) as found:  # type: ignore[type-var]
-            for _, piece in found:
-                text += piece if text else piece.lstrip()
-                if len(text) >= OPENING:
-                    break
-        return text
-
-    @property
-    def first_lines(self) -> list[str]:
-        """The opening's whole lines, without blank lines and comments."""
-        lines = self.opening.split("\n")
-        whole = lines[:-1] if len(self.opening) >= OPENING and len(lines) > 1 else lines
-        return [line for line in whole[:200] if line.strip() and not line.startswith("#")]
+    def warn(self, message: str) -> None:
+        if not self._quiet:
+            log.warning("%s", message)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         return self.pieces(MAX_LINE + 1)
 
-    def pieces(self, longest: int, quietly: bool = False) -> Iterator[tuple[int, str]]:
+    def pieces(self, longest: int) -> Iterator[tuple[int, str]]:
         """Numbered lines with their newline, and longer ones in pieces."""
+        with opened(self.path) as binary:
+            yield from self.decoded(binary, longest)
+
+    def decoded(self, binary: Any, longest: int) -> Iterator[tuple[int, str]]:
         path, number = self.path, 1
         first_line_in: dict[str, int] = {}
         try:
-            with self._binary() as binary, _as_text(binary) as text:
+            with _as_text(binary) as text:
                 while piece := text.readline(longest):
                     if number == 1 and "\0" in piece:
                         raise mistake(path, 1, "this is not text. Save it as CSV, TSV or JSONL.")
                     if not piece.isascii():
-                        piece = _decoded(piece, path, number, first_line_in)
-                        if self._warn and not quietly and "Windows-1252" in first_line_in:
-                            self._warn = False
-                            message = "%s, line %d is not UTF-8: reading the file as Windows-1252."
-                            log.warning(message, path, number)
-                    if piece[-1:] == "\n":
-                        yield number, piece
-                        number += 1
-                    elif len(piece) > MAX_LINE:
+                        is_first = not first_line_in
+                        piece = _recoded(piece, path, number, first_line_in)
+                        if is_first and "Windows-1252" in first_line_in:
+                            self.warn(f"{path}, line {number} is not UTF-8: {AS_WESTERN}")
+                    is_line = piece[-1:] == "\n"
+                    if not is_line and len(piece) > MAX_LINE:
                         problem = f"over {MAX_LINE:,} characters. Put one record on a line."
                         raise mistake(path, number, problem)
-                    else:
-                        yield number, piece
+                    yield number, piece
+                    number += is_line
         except UnicodeError as error:
-            raise mistake(
-                path, number, "the encoding is unknown or mixed. Save the file as UTF-8."
-            ) from error
+            problem = "the encoding is unknown or mixed. Save the file as UTF-8."
+            raise mistake(path, number, problem) from error
 
-    @contextmanager
-    def _binary(self) -> Iterator[Any]:
-        path = self.path
-        try:
-            with ExitStack() as stack:
-                binary: Any = stack.enter_context(path.open("rb"))
-                for magic, unpack in COMPRESSIONS.items():
-                    if re.match(magic, binary.peek(10)):
-                        binary = stack.enter_context(unpack(binary))
-                yield binary
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-            if cause := getattr(error, "strerror", None):
-                raise GccpError(f"Cannot read {path}: {cause}. Check the path.") from error
-            raise GccpError(f"{path} is damaged ({first_line(error)}): copy it again.") from error
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """The file's bytes, decompressed."""
+    try:
+        with ExitStack() as stack:
+            binary: Any = stack.enter_context(path.open("rb"))
+            for magic, unpack in COMPRESSIONS.items():
+                if re.match(magic, binary.peek(10)):
+                    binary = stack.enter_context(unpack(binary))
+            yield binary
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if cause := getattr(error, "strerror", None):
+            raise GccpError(f"Cannot read {path}: {cause}. Check the path.") from error
+        raise GccpError(f"{path} is damaged ({first_line(error)}): copy it again.") from error
 
 
 def _as_text(binary: Any) -> io.TextIOWrapper:
@@ -138,7 +118,7 @@ def _as_text(binary: Any) -> io.TextIOWrapper:
     )
 
 
-def _decoded(piece: str, path: Path, number: int, first_line_in: dict[str, int]) -> str:
+def _recoded(piece: str, path: Path, number: int, first_line_in: dict[str, int]) -> str:
     """A line that is no UTF-8 is Windows-1252, unless other lines show the file to be UTF-8."""
     encoding = "Windows-1252" if SURROGATE.search(piece) else "UTF-8"
     first_line_in.setdefault(encoding, number)

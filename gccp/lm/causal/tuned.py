@@ -13,6 +13,7 @@ from transformers.cache_utils import DynamicLayer, DynamicSlidingWindowLayer
 
 from gccp.lm.causal.stock import StockCausal
 from gccp.lm.head import Picks, score_with_stock_model
+from gccp.lm.stock import Scorer
 from gccp.lm.tokens import Pass
 from gccp.lm.transfers import sent
 from gccp.lm.tree import Row, lay_out
@@ -51,16 +52,8 @@ class TunedCausal(StockCausal):
         window = getattr(config, "max_position_embeddings", None) or math.inf
         self.row_width = min(CPU_ROW_WIDTH if self._on_cpu else GPU_ROW_WIDTH, window)
 
-    def score(self, passes: Sequence[Pass]) -> list[list[float]]:
-        """Each pass takes the way that it would take alone, so that the self-check tries both."""
-        fit = [sequence for sequence in passes if sequence.size <= self.longest_in_tree]
-        too_long = [sequence for sequence in passes if sequence.size > self.longest_in_tree]
-        in_tree = iter(self.score_as_tree(fit) if fit else ())
-        padded = iter(super().score(too_long) if too_long else ())
-        return [
-            next(in_tree if sequence.size <= self.longest_in_tree else padded)
-            for sequence in passes
-        ]
+    def way_to_score(self, sequence: Pass) -> Scorer:
+        return self.score_as_tree if sequence.size <= self.longest_in_tree else self.score_padded
 
     def score_as_tree(self, passes: Sequence[Pass]) -> list[list[float]]:
         sequences = [sequence.prompt + sequence.forced for sequence in passes]

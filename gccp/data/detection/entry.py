@@ -1,0 +1,89 @@
+"""A file, some shards or a folder that may be one table of a dataset."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+
+from gccp.data.detection.content import roles_of
+from gccp.data.detection.draft import Draft
+from gccp.data.detection.head import LINES, Head
+from gccp.data.detection.schemas import Schemas
+from gccp.data.detection.shards import files_of
+from gccp.data.formats.layout import Header, Record
+from gccp.data.formats.table import records
+from gccp.data.formats.text import TextFile
+from gccp.errors import GccpError
+
+# For query ids and document ids: the column that holds them in each role, surest role first.
+ID_COLUMNS = {
+    "query": {"queries": "id", "qrels": "query", "run": "query"},
+    "doc": {"corpus": "id", "run": "doc", "qrels": "doc"},
+}
+
+
+class Entry:
+    def __init__(
+        self, path: Path, schemas: Schemas, split: str | None = None, shards: Sequence[Path] = ()
+    ) -> None:
+        self.path, self._schemas, self._split, self._shards = path, schemas, split, shards
+        self._files: dict[str, Sequence[Path]] = {}
+        self._heads: dict[Path, Head] = {}
+        self._drafts: dict[tuple[Path, str], Draft | GccpError] = {}
+
+    @cached_property
+    def roles(self) -> list[str]:
+        """Those that its content allows."""
+        readable = {}
+        for role in self._schemas:
+            with suppress(GccpError):
+                if (draft := self.draft(role)).is_readable and not draft.is_prose:
+                    readable[role] = draft
+        return roles_of(readable)
+
+    def files(self, role: str) -> Sequence[Path]:
+        if role not in self._files:
+            files = self._shards or files_of(self.path, role, self._split)
+            self._files[role] = [file for file in files if file.stat().st_size] or files
+        return self._files[role]
+
+    def head(self, role: str) -> Head:
+        """The first file's."""
+        if (file := self.files(role)[0]) not in self._heads:
+            self._heads[file] = Head(file)
+        return self._heads[file]
+
+    def draft(self, role: str) -> Draft:
+        """The first file's. It raises if the file cannot have this role."""
+        if (key := (self.files(role)[0], role)) not in self._drafts:
+            try:
+                self._drafts[key] = Draft(self.head(role), self._schemas[role], self._split)
+            except GccpError as error:
+                self._drafts[key] = error
+        if isinstance(draft := self._drafts[key], GccpError):
+            raise draft
+        return draft
+
+    def drafts(self, role: str) -> Iterator[Draft]:
+        """Every file's. They are not kept, since a corpus may have thousands of files."""
+        yield self.draft(role)
+        for file in self.files(role)[1:]:
+            yield Draft(Head(file), self._schemas[role], self._split)
+
+    def records(self, role: str) -> Iterator[Record]:
+        """All of them, for when only ids can settle which file or column is meant."""
+        head, draft = self.head(role), self.draft(role)
+        if head.is_whole and len(self.files(role)) == 1:
+            return iter(draft.sample) if len(draft.sample) < LINES else records(head, draft.layout)
+        layouts = (draft.layout for draft in self.drafts(role))
+        return chain.from_iterable(records(TextFile(x.path, quiet=True), x) for x in layouts)
+
+    def ids(self, role: str, kind: str) -> Iterator[str]:
+        """From every column that may hold ids of this kind."""
+        positions: dict[Header, list[int]] = {}
+        for _, header, cells in self.records(role):
+            if header not in positions:
+                tiers = self._schemas[role].tiers(header).get(ID_COLUMNS[kind][role], [])
+                positions[header] = list(chain(*tiers))
+            yield from (cells[p].strip() for p in positions[header] if isinstance(cells[p], str))

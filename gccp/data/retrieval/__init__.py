@@ -1,0 +1,1 @@
+"""The first stages, which find the candidates to rerank."""

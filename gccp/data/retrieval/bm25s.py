@@ -1,0 +1,65 @@
+"""BM25 without Java, as near to Lucene's as bm25s gets."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from gccp.data.retrieval.checks import check_readable
+from gccp.data.types import Document, Run
+from gccp.progress import progress_bar
+from gccp.spool import SpooledDict
+
+# Pyserini's defaults, which the paper uses.
+K1 = 0.9
+B = 0.4
+# Thai, Lao, Burmese, Khmer, Japanese and Chinese put no spaces between words.
+UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
+
+
+def search(documents: Iterable[Document], queries: Mapping[str, str], hits: int) -> Run:
+    import bm25s
+    import Stemmer
+
+    logging.getLogger("bm25s").setLevel(logging.WARNING)
+    ids: dict[str, None] = {}
+
+    def passages() -> Iterator[str]:
+        for document in progress_bar(documents, description="Indexing", unit="doc"):
+            if document.id not in ids:
+                ids[document.id] = None
+                yield document.passage
+
+    # Lucene keeps words of one letter, such as the D of vitamin D.
+    analysis = {
+        "token_pattern": r"\w+",
+        "stemmer": Stemmer.Stemmer("porter"),
+        "show_progress": False,
+    }
+    tokens = bm25s.tokenize(passages(), **analysis)
+    if not any(tokens.ids):
+        return {}
+    index = bm25s.BM25(k1=K1, b=B, method="lucene")
+    index.index(tokens, show_progress=False)
+
+    names = list(ids)
+    run: SpooledDict[dict[str, float]] = SpooledDict()
+    query_words = bm25s.tokenize(list(queries.values()), return_ids=False, **analysis)
+    unreadable = []
+    for query, words in zip(queries, query_words, strict=True):
+        known = [word for word in words if word and word in index.vocab_dict]
+        is_unspaced = 2 * len(UNSPACED.findall(queries[query])) > sum(
+            map(str.isalpha, queries[query])
+        )
+        if is_unspaced and not any(map(UNSPACED.search, known)):
+            unreadable.append(query)
+        if known:
+            scores = index.get_scores(known)
+            last = np.partition(scores, -hits)[-hits] if len(scores) > hits else 0
+            matches = np.flatnonzero((scores > 0) & (scores >= last))
+            best = sorted(matches, key=lambda doc: (-scores[doc], names[doc]))[:hits]
+            run[query] = {names[doc]: float(scores[doc]) for doc in best}
+    remedy = "bm25s parts words at spaces: use dataset.retriever=lucene, or give a run file."
+    check_readable(unreadable, len(queries), "queries", remedy)
+    return run

@@ -1,0 +1,100 @@
+"""BM25 through Pyserini."""
+
+import json
+import sys
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from gccp.data.detection.schemas import USUAL
+from gccp.data.formats.text import well_formed
+from gccp.data.retrieval.bm25s import K1, B
+from gccp.data.retrieval.jvm import pyserini_module
+from gccp.data.types import Document, Run
+from gccp.errors import GccpError, first_line
+from gccp.progress import progress_bar
+from gccp.spool import SpooledDict
+
+
+class Index:
+    """Paths go to Java resolved: its working folder is fixed when it starts."""
+
+    def __init__(self, searcher: Any) -> None:
+        self._searcher = searcher
+        searcher.set_bm25(K1, B)
+
+    @classmethod
+    def open(cls, folder: Path) -> "Index":
+        searcher = pyserini_module("search.lucene").LuceneSearcher
+        with plain_errors(f"open {folder} as a Lucene index", "Check dataset.index."):
+            return cls(searcher(str(folder.resolve())))
+
+    @classmethod
+    def prebuilt(cls, name: str) -> "Index":
+        download = pyserini_module("util").download_prebuilt_index
+        with plain_errors(f"download the index {name}", NEEDS_NETWORK), redirect_stdout(sys.stderr):
+            folder = download(name, verbose=sys.stderr.isatty())
+        return cls.open(Path(folder))
+
+    @classmethod
+    def build(cls, documents: Iterable[Document], folder: Path) -> "Index":
+        indexer = pyserini_module("index.lucene").LuceneIndexer(
+            args=["-index", str(folder.resolve()), "-storeRaw"], threads=1
+        )
+        records = (
+            json.dumps({"id": document.id, "contents": document.passage})
+            for document in progress_bar(documents, description="Indexing", unit="doc")
+            if document.passage
+        )
+        try:
+            while batch := list(islice(records, 1000)):
+                indexer.add_batch_raw(batch)
+        finally:
+            indexer.close()
+        return cls.open(folder)
+
+    def search(self, queries: Mapping[str, str], hits: int) -> Run:
+        run: SpooledDict[dict[str, float]] = SpooledDict()
+        for query, text in progress_bar(queries.items(), description="Searching", unit="query"):
+            with plain_errors(f"search for query {query!r}", "Shorten it, or check the index."):
+                run[query] = {
+                    str(hit.docid): hit.score for hit in self._searcher.search(text, hits)
+                }
+        return run
+
+    def documents(self, wanted: Collection[str]) -> Iterator[Document]:
+        for doc_id in progress_bar(wanted, description="Fetching text", unit="doc"):
+            if (stored := self._searcher.doc(doc_id)) is not None:
+                yield _document(doc_id, stored.raw(), stored.contents())
+
+
+NEEDS_NETWORK = "Run `make data` on a machine with a network, and share its data_dir."
+
+
+@contextmanager
+def plain_errors(action: str, remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Java's exceptions have no narrower Python class
+        raise GccpError(f"Pyserini cannot {action}: {first_line(error)}. {remedy}") from error
+
+
+def _document(doc_id: str, raw: str | None, contents: str | None) -> Document:
+    try:
+        record = {**json.loads(raw or ""), "id": doc_id}
+    except (ValueError, TypeError):
+        record = {"id": doc_id}
+    cells = list(record.values())
+    row = {
+        column: next(filter(None, (cells[position] for position in tiers[0])), "")
+        for column, tiers in USUAL["corpus"].tiers(list(record)).items()
+    }
+    title, text = (row.get("title"), row["text"]) if "text" in row else ("", contents)
+    if "text" not in row and contents is None:
+        raise GccpError(
+            f"The index stores no text for {doc_id!r}: build it with --storeContents, or from "
+            "JSON with --storeRaw."
+        )
+    return Document(doc_id, *(well_formed(str(v or "")).strip() for v in (title, text)))

@@ -1,0 +1,1 @@
+"""Each source gives the queries, judgments, candidates and texts of a dataset."""

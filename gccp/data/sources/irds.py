@@ -1,0 +1,186 @@
+"""Any collection of ir_datasets."""
+
+import logging
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from gccp.data.dataset import Contents
+from gccp.data.detection.schemas import schemas_with
+from gccp.data.detection.tables import tables_at
+from gccp.data.formats.qrels import warn_of_several_grades
+from gccp.data.paths import existing, fingerprint
+from gccp.data.retrieval.first_stage import Excluded, FirstStage, top_hits
+from gccp.data.shared_queries import judged_only
+from gccp.data.sources.irds_fields import document, field_names, text, writable
+from gccp.data.sources.prepared import check_format
+from gccp.data.sources.remote import RemoteDataset
+from gccp.data.types import Document, Qrels, Run
+from gccp.errors import GccpError, first_line, import_extra
+from gccp.files import slug
+
+log = logging.getLogger(__name__)
+
+EXCLUDED = -100  # BRIGHT's grade for a document that must not be ranked
+
+
+class IrDataset(RemoteDataset):
+    def __init__(
+        self,
+        id: str,
+        retriever: str = "bm25s",
+        run: str | None = None,
+        index: str | None = None,
+        query_field: str | list[str] | None = None,
+        name: str | None = None,
+        doc_fields: str | list[str] | None = None,
+        columns: Mapping[str, Any] | None = None,
+        dense: Mapping[str, Any] | None = None,
+        format: Mapping[str, Any] | None = None,
+        **settings: Any,
+    ) -> None:
+        self._id, self._query_field = str(id), query_field
+        self._query_fields = field_names("query_field", query_field)
+        self._doc_fields = field_names("doc_fields", doc_fields)
+        files = existing("run", run), existing("index", index)
+        self._stage = FirstStage(retriever, *files, dense, ["scoreddocs"])
+        self._schemas = schemas_with(columns, format)
+        super().__init__(name or slug(self._id) + self._stage.suffix, **settings)
+
+    def variant(self) -> dict[str, Any]:
+        stage = self._stage
+        return {
+            "id": self._id,
+            "query_field": self._query_field,
+            "doc_fields": self._doc_fields or None,
+            "retriever": None if stage.run or stage.index else stage.retriever,
+            "dense": stage.dense.identity() if stage.retriever == "dense" else None,
+            "run": fingerprint(stage.run),
+            "columns": self._schemas["run"].chosen or None,
+            "format": self._schemas["run"].format,
+            "index": fingerprint(stage.index),
+        }
+
+    def contents(self, depth: int, with_text: bool) -> Contents:
+        contents = super().contents(depth, with_text)
+        is_affected = self._stage.run or self._id.startswith("bright") or "diversity" in self._id
+        if is_affected and "inputs" not in check_format(self.folder):
+            log.warning(
+                "%s was prepared by gccp 0.1, which misread PyTerrier's run files, diversity qrels "
+                "and BRIGHT's excluded documents. If it holds one of these, delete the folder.",
+                self.folder,
+            )
+        return contents
+
+    def fetch(self) -> Contents:
+        source, stage = self._source(), self._stage
+
+        def stream(_: Collection[str] = ()) -> Iterable[Document]:
+            with self._plain_errors():
+                yield from (document(doc, self._doc_fields) for doc in source.docs_iter())
+
+        with self._plain_errors():
+            qrels, excluded = self._judgments(source)
+            queries = self._queries(source)
+        if qrels:
+            queries = judged_only(queries, qrels)
+        removes = self._id.startswith("beir/")
+        if stage.run:
+            table = tables_at({"run": stage.run}, self._schemas)["run"]
+            run, described = stage.brought(table, removes, excluded), table.input
+        else:
+            if stage.retriever == "scoreddocs":
+                run = top_hits(self._scored(source, queries), self.hits, removes, excluded)
+            else:
+                run = stage.retrieved(queries, stream, self.hits, removes, excluded)
+            described = stage.described(run)
+        return Contents(queries, qrels, run, stream, lambda: list(filter(None, [described])))
+
+    def _source(self) -> Any:
+        ir_datasets = import_extra("ir_datasets", "irds")
+        try:
+            source = ir_datasets.load(self._id)
+        except KeyError as error:
+            raise GccpError(f"ir_datasets has no {self._id!r}: check dataset.id.") from error
+        if not (source.has_queries() and source.has_docs()):
+            raise GccpError(f"{self._id} lacks queries or documents: name one of its subsets.")
+        if self._stage.retriever == "scoreddocs" and not source.has_scoreddocs():
+            raise GccpError(f"{self._id} has no scoreddocs: choose another dataset.retriever.")
+        # A wrong field shows now, and not after the download.
+        fields = getattr(kind := source.docs_cls(), "_fields", ())
+        if fields and (self._doc_fields or not hasattr(kind, "default_text")):
+            document(kind(*[""] * len(fields)), self._doc_fields)
+        return source
+
+    def _judgments(self, source: Any) -> tuple[Qrels, Excluded]:
+        qrels: Qrels = {}
+        excluded: dict[str, set[str]] = {}
+        has_several = False
+        for qrel in source.qrels_iter() if source.has_qrels() else ():
+            query, doc, grade = writable(qrel.query_id), writable(qrel.doc_id), int(qrel.relevance)
+            if grade == EXCLUDED:
+                excluded.setdefault(query, set()).add(doc)
+            elif (other := qrels.setdefault(query, {}).setdefault(doc, grade)) != grade:
+                qrels[query][doc], has_several = max(other, grade), True
+        if has_several:
+            warn_of_several_grades(self._id)
+        if excluded:
+            log.info("%d queries exclude some documents, which are left out.", len(excluded))
+        return qrels, excluded
+
+    def _queries(self, source: Any) -> dict[str, str]:
+        records = {writable(query.query_id): query for query in source.queries_iter()}
+        fields, first = self._query_fields, next(iter(records.values()), None)
+        is_linked = hasattr(first, "doc_id") and not {"default_text", "text"} & {*dir(first)}
+        if is_linked and not (fields and set(fields) <= {*dir(first)}):
+            # In background linking, the query is one of the documents.
+            fields = fields or ["title"]
+            log.info("Each query is a document, whose %s is its text.", " and ".join(fields))
+            wanted = {query.doc_id for query in records.values()}
+            docs = {doc.doc_id: doc for doc in source.docs_iter() if doc.doc_id in wanted}
+            records = {key: docs[q.doc_id] for key, q in records.items() if q.doc_id in docs}
+        return {key: text(record, fields, "query_field") for key, record in records.items()}
+
+    def _scored(self, source: Any, queries: Collection[str]) -> Run:
+        run: dict[str, dict[str, float]] = {}
+
+        def best(hits: dict[str, float]) -> dict[str, float]:
+            return dict(sorted(hits.items(), key=lambda hit: -hit[1])[: self.hits + 1])
+
+        cut = False
+        with self._plain_errors():
+            for hit in source.scoreddocs_iter():
+                if (query := writable(hit.query_id)) in queries:
+                    run.setdefault(query, {}).setdefault(writable(hit.doc_id), float(hit.score))
+                    if len(run[query]) > 2 * self.hits:
+                        run[query], cut = best(run[query]), True
+        cut = cut or any(len(hits) > self.hits for hits in run.values())
+        if run and all(len(set(hits.values())) == 1 for hits in run.values()):
+            remedy = f" Only each query's first {self.hits} are kept: raise dataset.hits and depth."
+            message = "The scoreddocs of %s all have one score, so they are not ranked.%s"
+            log.warning(message, self._id, remedy if cut else "")
+        return {query: best(hits) for query, hits in run.items()}
+
+    @contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except ImportError as error:
+            raise GccpError(
+                f"{self._id} needs another package ({first_line(error)}): install it."
+            ) from error
+        except (OSError, RuntimeError, ValueError, AttributeError) as error:
+            log.debug("ir_datasets failed", exc_info=True)
+            raise GccpError(
+                f"ir_datasets cannot read {self._id}: {first_line(error)}. {_remedy(error)}"
+            ) from error
+
+
+def _remedy(error: Exception) -> str:
+    kind = type(error)
+    is_network = kind.__module__.startswith(("requests", "urllib")) or "download" in str(error)
+    if is_network or isinstance(error, ConnectionError | TimeoutError):
+        return "Check the network."
+    if isinstance(error, OSError) and error.errno and not isinstance(error, FileNotFoundError):
+        return "Check the folder that IR_DATASETS_HOME names."
+    return "Its page at ir-datasets.com says which files you must supply, and where."

@@ -1,0 +1,171 @@
+"""The user's own files."""
+
+import logging
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gccp.data.dataset import Contents, Dataset
+from gccp.data.detection.dataset_files import DatasetFiles
+from gccp.data.detection.schemas import USUAL, schemas_with
+from gccp.data.formats.corpus import read_corpus
+from gccp.data.formats.qrels import read_qrels
+from gccp.data.formats.queries import read_queries
+from gccp.data.formats.table import Table
+from gccp.data.paths import existing
+from gccp.data.retrieval import lucene
+from gccp.data.retrieval.first_stage import FirstStage
+from gccp.data.shared_queries import judged_only
+from gccp.data.sources.prepared import check_format, prepared_tables
+from gccp.data.sources.topic_numbers import read_topics, respellings
+from gccp.data.types import USUAL_HITS, Document, Qrels, Run
+from gccp.errors import GccpError, flag
+from gccp.progress import progress_bar
+from gccp.spool import SpooledDict
+
+log = logging.getLogger(__name__)
+
+
+class LocalDataset(Dataset):
+    """`path` is a folder, or one file that holds it all. Files named one by one win over it."""
+
+    def __init__(
+        self,
+        path: str | Path | None = None,
+        name: str | None = None,
+        queries: str | None = None,
+        corpus: str | None = None,
+        qrels: str | bool | None = None,
+        run: str | bool | None = None,
+        index: str | None = None,
+        retriever: str = "bm25s",
+        split: str | None = None,
+        remove_query: bool | None = None,
+        columns: Mapping[str, Any] | None = None,
+        dense: Mapping[str, Any] | None = None,
+        format: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._root = root = existing("path", path)
+        keys = {"queries": queries, "corpus": corpus, "qrels": qrels, "run": run}
+        unsought = [role for role, value in keys.items() if value is False]
+        given = {
+            role: file
+            for role, value in keys.items()
+            if value is not False and (file := existing(role, value))
+        }
+        self._stage = FirstStage(retriever, given.get("run"), existing("index", index), dense)
+        self.name = str(name or (root.resolve().name if root else "local") + self._stage.suffix)
+        is_set = remove_query is not None
+        self._remove_query = flag("dataset.remove_query", remove_query) if is_set else None
+        if not (root or given):
+            raise _lacks("queries")
+        schemas, split = schemas_with(columns, format), None if split is None else str(split)
+        self._files = DatasetFiles(
+            root, given, unsought + (["run"] if index else []), schemas, split
+        )
+        is_as_prepared = not (given or unsought or index or split) and schemas == USUAL
+        is_prepared = root and root.is_dir() and "hits" in check_format(root)
+        self._prepared = root if is_prepared and is_as_prepared else None
+
+    def prepare(self) -> None:
+        if not self._prepared:
+            self._files.paths(needs_run=False)
+
+    def require_text(self) -> None:
+        paths = USUAL if self._prepared else self._files.paths(needs_run=True)
+        for role in ("queries", "corpus"):
+            if role not in paths and not (role == "corpus" and self._stage.index):
+                raise _lacks(role)
+
+    def contents(self, depth: int, with_text: bool) -> Contents:
+        tables = (
+            prepared_tables(self._prepared) if self._prepared else self._files.tables(with_text)
+        )
+        if with_text and "run" in tables:
+            self._stage.check_beside(tables["run"].path)
+        if not ("queries" in tables or ("qrels" in tables and ("run" in tables or not with_text))):
+            raise _lacks("queries")
+        qrels = read_qrels(tables["qrels"]) if "qrels" in tables else {}
+        is_beir = self._is_beir(tables)
+        removes = is_beir if self._remove_query is None else self._remove_query
+        if removes:
+            _warn_of_relevant_namesakes(qrels)
+        run = self._stage.brought(tables["run"], removes) if "run" in tables else {}
+        if "queries" in tables:
+            queries, run = _with_matching_ids(tables, qrels, run)
+        else:
+            ids = [*qrels, *(run if with_text else ())]
+            queries = {query: "" for query in ids if not query.startswith("#")}  # commented out
+        if qrels and (is_beir or queries.keys().isdisjoint(qrels)):
+            # Before the retrieval. BEIR's file holds the queries of every split.
+            queries = judged_only(queries, qrels)
+
+        def stream() -> Iterable[Document]:
+            if "corpus" not in tables:
+                raise _lacks("corpus")
+            return read_corpus(tables["corpus"])
+
+        def lookup(wanted: Collection[str]) -> Iterable[Document]:
+            if self._stage.index and "corpus" not in tables:
+                return lucene.Index.open(self._stage.index).documents(wanted)
+            return progress_bar(stream(), description="Reading the corpus", unit="doc")
+
+        retrieved = []
+        if with_text and not run:
+            if not self._stage.index:
+                log.info("No run file: retrieving with %s.", self._stage.retriever)
+            run = self._stage.retrieved(queries, stream, max(depth, USUAL_HITS), removes)
+            retrieved.append(self._stage.described(run))
+        paths = [table.path for table in tables.values()]
+        return Contents(
+            queries,
+            qrels,
+            run,
+            lookup if "corpus" in tables or self._stage.index else None,
+            lambda: [*(table.input for table in tables.values() if table.input), *retrieved],
+            repeats_documents="corpus" in tables and paths.count(tables["corpus"].path) > 1,
+        )
+
+    def _is_beir(self, tables: Mapping[str, Table]) -> bool:
+        has_folder = self._root is not None and (self._root / "qrels").is_dir()
+        return has_folder or ("qrels" in tables and tables["qrels"].path.is_dir())
+
+
+class DemoDataset(LocalDataset):
+    def __init__(self) -> None:
+        super().__init__(Path(__file__).parents[1] / "demo")
+
+
+def _with_matching_ids(
+    tables: Mapping[str, Table], qrels: Qrels, run: Run
+) -> tuple[dict[str, str], Run]:
+    queries = read_topics(tables["queries"], qrels or run)
+    names = respellings(tables["queries"], run, queries)
+    if run and (layout := tables["run"].layouts[0]).dialect.key and layout.dialect.listed:
+        # DPR's results have no query ids, so their questions are found by their text.
+        asked = replace(
+            layout, role="queries", columns={"id": ["qid"], "text": ["question", "query"]}
+        )
+        ids = {text: query for query, text in queries.items()}
+        if tables["queries"].path != tables["run"].path:
+            names = {q: ids.get(text, f"?{q}") for q, text in read_queries(Table([asked])).items()}
+    if names:
+        run = SpooledDict((names.get(query, query), hits) for query, hits in run.items())
+    return queries, run
+
+
+def _warn_of_relevant_namesakes(qrels: Qrels) -> None:
+    if harmed := [query for query, grades in qrels.items() if grades.get(query, 0) > 0]:
+        log.warning(
+            "For %d queries, such as %r, a relevant document has the query's id, and is left out "
+            "as BEIR does. If those documents are not the queries, set dataset.remove_query=false.",
+            *(len(harmed), harmed[0]),
+        )
+
+
+def _lacks(role: str) -> GccpError:
+    return GccpError(
+        f"Found no {role}. Give a folder with {role}.tsv or {role}.jsonl as dataset.path, "
+        f"or set dataset.{role}=<file>."
+    )

@@ -1,0 +1,75 @@
+"""Datasets that are fetched and searched once, and read from their prepared folder ever after."""
+
+import logging
+from abc import abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from gccp.data.dataset import Contents, Dataset
+from gccp.data.formats.runs import MAX_HITS
+from gccp.data.sources.downloads import announce_downloads
+from gccp.data.sources.prepared import read_prepared, write_prepared
+from gccp.data.types import USUAL_HITS
+from gccp.digest import digest
+from gccp.errors import GccpError, whole_number
+from gccp.files import check_writable, slug
+
+log = logging.getLogger(__name__)
+
+
+class RemoteDataset(Dataset):
+    def __init__(self, name: str, data_dir: str, hits: int = USUAL_HITS) -> None:
+        self.name = str(name)
+        self.hits = whole_number("dataset.hits", hits, 1, MAX_HITS)
+        self.data_dir = Path(str(data_dir)).expanduser()
+
+    @abstractmethod
+    def fetch(self) -> Contents: ...
+
+    @abstractmethod
+    def variant(self) -> dict[str, Any]:
+        """The settings that make other candidates than the name alone stands for."""
+
+    def inspect(self, contents: Contents) -> None:
+        """A look at what was fetched, before it is stored."""
+
+    @cached_property
+    def folder(self) -> Path:
+        return self.folder_of(self._variant)
+
+    def folder_of(self, variant: Mapping[str, Any]) -> Path:
+        settings = self._in_use(variant)
+        return self.data_dir / (slug(self.name) + (f"-{digest(settings)[:8]}" if settings else ""))
+
+    def is_ready(self) -> bool:
+        return self.folder.is_dir() and any(self.folder.iterdir())
+
+    def prepare(self) -> None:
+        if self.is_ready():
+            return
+        log.info("Preparing %s in %s", self.name, self.folder)
+        check_writable(self.data_dir)
+        announce_downloads([self])
+        contents = self.fetch()
+        contents.check()
+        self.inspect(contents)
+        write_prepared(self.folder, contents, self.hits, {"name": self.name, **self._variant})
+
+    def contents(self, depth: int, with_text: bool) -> Contents:
+        if with_text and depth > self.hits:
+            raise GccpError(
+                f"depth={depth}, but {self.name} is prepared with {self.hits} hits per query: "
+                f"add dataset.hits={depth}."
+            )
+        self.prepare()
+        return read_prepared(self.folder)
+
+    @cached_property
+    def _variant(self) -> dict[str, Any]:
+        return self._in_use(self.variant())
+
+    def _in_use(self, variant: Mapping[str, Any]) -> dict[str, Any]:
+        settings = {"hits": None if self.hits == USUAL_HITS else self.hits, **variant}
+        return {key: value for key, value in settings.items() if value is not None}
