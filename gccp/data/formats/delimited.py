@@ -55,8 +55,10 @@ def _ends_in_text(layout: Layout) -> bool:
 def _is_comment(line: str, layout: Layout) -> bool:
     """An id may begin with # too, so a line that has the shape of a record is one."""
     dialect = layout.dialect
+    if dialect.quoting == "full" and line[1:2] != '"':
+        line = QUOTED.sub("0", line)  # a quoted cell may hold the delimiter
     cells = line.rstrip("\n").split(None if dialect.delimiter == SPACES else dialect.delimiter)
-    if len(cells) < 2 or len(cells[0].split()) > 1 or layout.format == "colon":
+    if len(cells) < 2 or re.search(r'\s\S|^#"', cells[0]) or layout.format == "colon":
         return True
     is_bare = not cells[0].strip("#")
     if layout.role in ("queries", "corpus"):
@@ -90,7 +92,7 @@ def _fitted(cells: list[str], layout: Layout, number: int) -> list[str]:
             return (cells + [""] * width)[:width]
         if _ends_in_text(layout):
             return [*cells[: width - 1], delimiter.join(cells[width - 1 :])]
-    if layout.format == "trec":  # trec_eval takes any white space, so tabs may be doubled
+    if layout.format == "trec" or header[1:2] == ("Q0",):  # trec_eval takes any white space
         words = " ".join(cells).split()
         if len(words) == width or (width == 6 and has_long_tag(words)):
             return words[:width]
