@@ -6,6 +6,8 @@ RUN := $(BIN)/python run.py
 # One thread a worker: the tests' models are too small to gain from more.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 EXTRAS := pyserini,irds,dense,peft,pyterrier,langchain,mteb,slurm,ray,joblib,optuna,oracles
+BOUNDED := analysis,openai,parquet,serve,irds,dense,peft,pyterrier,langchain,mteb,slurm,joblib,optuna
+LOWEST := $(VENV)/lowest
 # More arguments for a target: make data ARGS="data_dir=/scratch/data"
 ARGS ?=
 EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,budgets,tradeoffs
@@ -44,6 +46,14 @@ test-server: $(VENV)/.extra-dev $(VENV)/.extra-server-test
 test-architectures: $(VENV)/.extra-dev
 	GCCP_ALL_ARCHITECTURES=1 $(PYTEST) tests/lm/test_architectures.py $(ARGS)
 
+# The tests, on the oldest versions that pyproject.toml allows. That torch is a CUDA build of 7 GB.
+test-lower-bounds: $(VENV)/.core
+	$(INSTALL) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --python $(LOWEST) --resolution lowest-direct --editable ".[$(BOUNDED)]"
+	$(BIN)/uv pip install --quiet --python $(LOWEST) pytest pytest-xdist hypothesis ipykernel nbclient
+	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest --numprocesses 2 -m "not servers" $(ARGS)
+
 lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -80,6 +90,7 @@ $(VENV)/.clients: tests/server/clients.txt | $(BIN)/python
 	@touch $@
 
 benchmark: $(VENV)/.llm-rankers $(VENV)/.extra-server-test
+	$(INSTALL) ctranslate2
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 benchmark-scale: $(VENV)/.core

@@ -11,13 +11,12 @@ import torch
 from benchmarks.contenders import Contender, Ours
 from gccp.data.types import Query
 
-BATCH_TOKENS = 1024  # the fastest of 512 to 8,192 on a Zen 3
+BATCH_TOKENS = 512  # the fastest of 256 to 8,192 on a Zen 3
 
 
 def ctranslate2(ours: Ours, precision: str) -> Contender:
     def rank(query: Query) -> dict[str, float]:
         requests, names = ours.encoded(query), ours.backend.tokenizer.stock.convert_ids_to_tokens
-        # A label's probability needs no token after it, and CTranslate2 would add an end token.
         answers = [request.prefix + request.continuations[-1] for request in requests]
         results = translator(ours.backend, precision).score_batch(
             [names(request.prompt) for request in requests],
@@ -25,6 +24,7 @@ def ctranslate2(ours: Ours, precision: str) -> Contender:
             max_batch_size=BATCH_TOKENS,
             batch_type="tokens",
         )
+        # CTranslate2 scores an end token too, which is left out.
         logprobs = [r.log_probs[: len(answer)] for r, answer in zip(results, answers, strict=True)]
         is_label = requests[0].kind == "labels"
         scores = [math.exp(steps[-1]) if is_label else fmean(steps) for steps in logprobs]

@@ -11,6 +11,7 @@ from benchmarks.contenders import (
     stock_loop,
     stock_pagc,
 )
+from benchmarks.ctranslate2 import ctranslate2
 from benchmarks.llama_cpp import LlamaCpp
 from gccp.lm.device import has_int8
 
@@ -40,13 +41,17 @@ def lineup(model: str, method: str, server: LlamaCpp | None) -> dict[str, Conten
             field[f"llm-rankers {precision}"] = peer(ours(method, precision), method)
     if method in MIXTURES:
         name = "stock loop, PAGC-QYG" if method == "adaptive" else "stock loop"
-        field[f"{name} {exact}"] = stock_pagc([ours(one, exact) for one in MIXTURES[method]])
+        field[f"{name} {exact}"] = stock_pagc([ours(scorer, exact) for scorer in MIXTURES[method]])
     elif method not in SORTS:
         field[f"stock loop {exact}"] = stock_loop(ours(method, exact))
+    has_engine = auto.config.model_type == "t5" and method in ("rg-yn", "qg", "gccp")
+    if has_engine:
+        field[f"CTranslate2 {exact}"] = ctranslate2(ours(method, exact), exact)
     if server and method == "pagc-yg":  # it cannot echo a prompt, as QG needs
         field["llama.cpp"] = server.contender(method)
     for precision in (usual,) if method == "adaptive" else (exact, usual):
         field[f"gccp {precision}"] = ours(method, precision)
-    if has_peer and method == "rg-yn" and on_cpu and has_int8():
+    if has_engine and method == "rg-yn" and on_cpu and has_int8():
+        field["CTranslate2 int8"] = ctranslate2(ours(method, exact), "int8")
         field["gccp int8"] = ours(method, "int8")
     return field

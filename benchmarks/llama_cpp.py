@@ -1,5 +1,6 @@
 """llama.cpp's server on loopback as a contender, asked through `model=openai`."""
 
+import os
 import shutil
 import tempfile
 from contextlib import ExitStack
@@ -11,6 +12,10 @@ from benchmarks.contenders import Contender, Ours
 from gccp.data.types import Query
 
 CONVERTIBLE = "HuggingFaceTB/SmolLM2-135M-Instruct"
+# One slot keeps the last prompt's beginning for the next, and float32 keys match our precision.
+OPTIONS = os.environ.get(
+    "LL", "--cache-prompt --parallel 1 --cache-type-k f32 --cache-type-v f32"
+).split()
 
 
 class LlamaCpp:
@@ -19,7 +24,7 @@ class LlamaCpp:
     def __init__(self, model: str, gguf: Path | None) -> None:
         self._model, self._gguf = model, gguf
         self._running = ExitStack()
-        self._url: str | None = None
+        self._client: Ours | None = None
 
     def obstacle(self) -> str | None:
         if not shutil.which("llama-server"):
@@ -29,17 +34,21 @@ class LlamaCpp:
         return None
 
     def contender(self, method: str) -> Contender:
+        """The client is made at the warm-up, so that no timed query pays for that."""
+
         def rank(query: Query) -> dict[str, float]:
-            self._url = self._url or self._start()
-            names = {"model.name": self._model, "model.tokenizer": self._model}
-            address = {"model.base_url": self._url, "model.timeout": 600}
-            return Ours(method, {"model": "openai", **names, **address})(query)
+            if not self._client:
+                names = {"model.name": self._model, "model.tokenizer": self._model}
+                address = {"model.base_url": self._start(), "model.timeout": 600}
+                settings = {"model": "openai", "model.concurrency": 1, **names, **address}
+                self._client = Ours(method, settings)
+            return self._client(query)
 
         return rank
 
     def stop(self) -> None:
         self._running.close()
-        self._url = None
+        self._client = None
 
     def _start(self) -> str:
         from tests.support.gguf_model import convert
@@ -50,5 +59,5 @@ class LlamaCpp:
             weights.symlink_to(self._gguf.resolve())
         else:
             convert(self._model, weights)
-        server = llama_server(weights, 4096, "--threads", torch.get_num_threads())
+        server = llama_server(weights, 4096, "--threads", torch.get_num_threads(), *OPTIONS)
         return str(self._running.enter_context(server))

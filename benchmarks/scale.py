@@ -154,8 +154,15 @@ def queries(root: Path) -> None:
         print(f"RG-YN, {count:,} queries: {rerank(folder, *toy)}")
 
 
+def memory(root: Path) -> None:
+    """Forty GCCP prompts fill a batch, so a longer run peaks no higher."""
+    generate(folder := root / "large", 1, 40, 12)
+    large = ["model=flan-t5-large", "model.precision=float32", "method=pagc-qyg"]
+    print(f"PAGC-QYG with Flan-T5-large, whose weights take 3.1 GB: {rerank(folder, *large)}")
+
+
 CASES: dict[str, Callable[[Path], None]] = {
-    case.__name__: case for case in (corpus, run, cache, aggregators, depth, queries)
+    case.__name__: case for case in (corpus, run, cache, aggregators, depth, queries, memory)
 }
 
 

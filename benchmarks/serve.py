@@ -59,12 +59,12 @@ def post(url: str, body: Body) -> Reply:
 
 def distinct_requests(count: int, documents: int) -> list[Body]:
     """No prompt comes twice, since a repeat within a batch would be free."""
-    about, queries = first_queries(43, 100)
+    about, collection = first_queries(43, 100)
     print(f"{about}, as {count:,} requests of {documents} documents.")
     lists = [
         (query.text, [one.text for one in query.candidates[start : start + documents]])
         for start in range(0, 100, documents)
-        for query in queries
+        for query in collection.queries
     ]
     repeated = enumerate(islice(cycle(pair for pair in lists if pair[1]), count))
     return [{"query": f"{query} {at}", "documents": own} for at, (query, own) in repeated]

@@ -31,7 +31,8 @@ def main() -> None:
     parser.add_argument("--model", default=CONVERTIBLE)
     parser.add_argument("--queries", type=int, default=43)
     options = parser.parse_args()
-    description, queries = first_queries(options.queries, 100)
+    description, collection = first_queries(options.queries, 100)
+    queries = collection.queries
     rows = [["tokens per query", "whole prompts", "computed on a CPU", "on a GPU"]]
     for method in ("gccp", "pagc-qyg"):
         for prompts in ({}, {"prompt_set": "anchor-first"}):

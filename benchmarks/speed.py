@@ -1,4 +1,4 @@
-"""gccp beside llm-rankers, a stock transformers loop and llama.cpp, with the cache off."""
+"""gccp beside llm-rankers, a stock loop, CTranslate2 and llama.cpp, with the cache off."""
 
 import argparse
 from collections import defaultdict
@@ -11,13 +11,15 @@ from statistics import fmean
 import transformers
 
 from benchmarks.contenders import Contender, Ours, model_settings, unload_all
+from benchmarks.ctranslate2 import translator
 from benchmarks.lineups import METHODS, MIXTURES, SORTS, lineup
 from benchmarks.llama_cpp import CONVERTIBLE, LlamaCpp
 from benchmarks.meters import Reading, encoder_operations, measure, product_peak
 from benchmarks.sample import first_queries
 from gccp.columns import aligned
-from gccp.data.types import Query
+from gccp.data.types import Collection, Query
 from gccp.errors import GccpError
+from gccp.evaluation import HEADLINE, evaluate
 
 Readings = dict[str, list[Reading]]
 T5_METHODS = ("adaptive", "rg-yn", "qg", "gccp", "setwise")
@@ -41,9 +43,10 @@ def turns(
 def compare(
     method: str,
     field: dict[str, Contender],
-    queries: Sequence[Query],
+    collection: Collection,
     unload: Callable[[], None] | None,
 ) -> str:
+    queries = collection.queries
     readings: Readings = defaultdict(list)
     shares: dict[str, list[float]] = defaultdict(list)
     for name, query in turns(field, queries, unload):
@@ -57,12 +60,13 @@ def compare(
         readings[name].append(reading)
 
     yardstick = next(iter(readings.values()))
-    rows = [[method, "s/query", "speed-up", "range", "of peak", "extra MB", "agreement"]]
+    rows = [[method, "s/query", "speed-up", "range", "of peak", "extra MB", HEADLINE, "agreement"]]
     for name, own in readings.items():
         ratios = [
             theirs.seconds / mine.seconds for theirs, mine in zip(yardstick, own, strict=True)
         ]
         seconds = fmean(reading.seconds for reading in own)
+        run = {query.id: reading.result for query, reading in zip(queries, own, strict=True)}
         memory = f"{max(reading.extra_bytes for reading in own) / 1e6:.0f}"
         rows.append(
             [
@@ -72,10 +76,11 @@ def compare(
                 f"{min(ratios):.2f}-{max(ratios):.2f}",
                 f"{fmean(shares[name]):.0%}" if shares[name] else "-",
                 "-" if name == "llama.cpp" else memory,  # another process
+                f"{evaluate([run], collection.qrels, [HEADLINE])['mean'][HEADLINE]:.4f}",
                 _agreement(method, name, readings),
             ]
         )
-    return aligned(rows, range(1, 7))
+    return aligned(rows, range(1, 8))
 
 
 def _with_share_of_peak(ours: Ours, query: Query) -> tuple[Reading, float]:
@@ -90,7 +95,7 @@ def _with_share_of_peak(ours: Ours, query: Query) -> tuple[Reading, float]:
 def _agreement(method: str, name: str, readings: Readings) -> str:
     """With the first rival that computes the same score: llm-rankers' QG is another one."""
     rivals = [one for one in readings if not (method == "qg" and one.startswith("llm-rankers"))]
-    if method == "adaptive" or name == rivals[0] or not name.startswith(("gccp", "llama.cpp")):
+    if method == "adaptive" or name == rivals[0] or name.startswith(("llm-rankers", "stock")):
         return "-"
     pairs = [(a.result, b.result) for a, b in zip(readings[name], readings[rivals[0]], strict=True)]
     if method in SORTS:
@@ -102,7 +107,7 @@ def _top(scores: dict[str, float]) -> list[str]:
     return sorted(scores, key=lambda doc: -scores[doc])[:10]
 
 
-def report(model: str, queries: Sequence[Query], options: argparse.Namespace) -> None:
+def report(model: str, collection: Collection, options: argparse.Namespace) -> None:
     backend = Ours("qg", model_settings(model)).backend
     device, is_t5 = backend.placement.device, backend.config.is_encoder_decoder
     print(f"\n{model} on {backend.hardware()}, where auto is {backend.placement.precision}")
@@ -114,14 +119,16 @@ def report(model: str, queries: Sequence[Query], options: argparse.Namespace) ->
 
     def unload() -> None:
         server.stop()
+        translator.cache_clear()
         unload_all(device)
 
     try:
         for method in methods:
             field = lineup(model, method, None if obstacle else server)
+            field = {name: field[name] for name in field if name.startswith(tuple(options.only))}
             one_at_a_time = options.one_at_a_time or device != "cpu"
             print(
-                f"\n{compare(method, field, queries, unload if one_at_a_time else None)}",
+                f"\n{compare(method, field, collection, unload if one_at_a_time else None)}",
                 flush=True,
             )
     finally:
@@ -133,6 +140,7 @@ def main() -> None:
     add = parser.add_argument
     add("--model", nargs="+", default=["flan-t5-base", CONVERTIBLE], help="or a hub name or folder")
     add("--methods", nargs="+", choices=METHODS)
+    add("--only", nargs="+", default=[""], help="contenders, by the start of their names")
     add("--queries", type=int, default=3)
     add("--depth", type=int, default=100)
     add("--gguf", type=Path, help="the model's weights for llama.cpp")
@@ -141,11 +149,11 @@ def main() -> None:
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
     try:
-        description, queries = first_queries(options.queries, options.depth)
+        description, collection = first_queries(options.queries, options.depth)
         print(", ".join(f"{one} {version(one)}" for one in ("gccp", "torch", "transformers")))
         print(description)
         for model in options.model:
-            report(model, queries, options)
+            report(model, collection, options)
     except GccpError as error:
         raise SystemExit(f"error: {error}") from None
 

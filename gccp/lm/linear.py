@@ -1,5 +1,6 @@
 """Matrix products, fused with what follows them where oneDNN can do that."""
 
+import math
 import os
 from collections.abc import Callable
 from typing import Any
@@ -71,6 +72,9 @@ class Linear:
             y = function(self(x))
             return y.mul_(gate(x)) if gate else y
         x = widened(x)
+        if activation == "gelu_new" and self.dtype == torch.float32 and _lacks_avx512():
+            y = _gelu_new(self(x))  # fused, it makes the product a third slower on these CPUs
+            return y.mul_(gate(x)) if gate else y
         y = self._fused(x, name, algorithm)
         if not gate:
             return y
@@ -112,3 +116,14 @@ def _quantised(x: Tensor) -> tuple[Tensor, Tensor]:
     """Unsigned bytes around 128, and each row's scale."""
     scales = x.abs().amax(-1, keepdim=True).clamp_min_(1e-12).div_(126.5)
     return x.float().div_(scales.float()).add_(128.5).to(torch.uint8), scales
+
+
+def _lacks_avx512() -> bool:
+    return torch.backends.cpu.get_cpu_capability() != "AVX512"
+
+
+def _gelu_new(x: Tensor) -> Tensor:
+    """The tanh approximation of GELU through the sigmoid, which PyTorch computes twice as fast."""
+    scale = 2 * math.sqrt(2 / math.pi)
+    inner = torch.addcmul(x.new_tensor(scale), x, x, value=0.044715 * scale)
+    return inner.mul_(x).sigmoid_().mul_(x)
