@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from .layouts import BM25, OURS, QYG
-from .runs import NO_MODEL, Run
+from .runs import NO_MODEL, AnalysedRun
 from .selection import Column, Selection
 from .significance import paired_p
-from .table import Block, Cell, Number, PValue, Table
+from .table import Block, Cell, Number, PValue, ResultTable
 
 
-def against_pagc(runs: Sequence[Run]) -> Table:
+def against_pagc(runs: Sequence[AnalysedRun]) -> ResultTable:
     chosen = Selection(runs, {row.variant for row in (QYG, *OURS)})
-    columns = {chosen.heading(one): one for one in (Column(n, (n,)) for n in chosen.datasets)}
+    columns = {
+        chosen.heading(dataset_column): dataset_column
+        for dataset_column in (Column(n, (n,)) for n in chosen.datasets)
+    }
     if len(whole := chosen.without_repeats()) > 1:
         names = (chosen.heading(Column(name, (name,))) for name in whole)
         columns[f"mean of {', '.join(names)}"] = Column("mean", tuple(whole))
@@ -23,7 +26,9 @@ def against_pagc(runs: Sequence[Run]) -> Table:
                 chosen.row_label(model, row),
                 heading,
                 chosen.number(NO_MODEL, BM25.variant, column),
-                *_compare(*(chosen.runs(model, one.variant, column) for one in (row, QYG))),
+                *_compare(
+                    *(chosen.runs(model, compared.variant, column) for compared in (row, QYG))
+                ),
             ]
             for heading, column in columns.items()
         ]
@@ -36,11 +41,13 @@ def against_pagc(runs: Sequence[Run]) -> Table:
         f"Our methods, which are not in the paper, against PAGC-QYG: {chosen.measure}, the p of a "
         "two-sided paired t-test, and the share of its tokens. A mean's test pools the queries."
     )
-    return Table("beyond", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
+    return ResultTable("beyond", f"{title} {chosen.caption()}", header, blocks, chosen.notes())
 
 
-def _compare(ours: list[Run] | None, theirs: list[Run] | None) -> list[Cell]:
-    score, baseline = (fmean(run.score for run in own) if own else None for own in (ours, theirs))
+def _compare(ours: list[AnalysedRun] | None, theirs: list[AnalysedRun] | None) -> list[Cell]:
+    score, baseline = (
+        fmean(run.score for run in group) if group else None for group in (ours, theirs)
+    )
     difference = p = share = None
     if ours and theirs:
         pairs = list(zip(ours, theirs, strict=True))

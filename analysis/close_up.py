@@ -19,10 +19,11 @@ from gccp.store.inputs import collection_of, qrels_of
 
 from .loading import neighbours
 from .replays import method_nodes
-from .runs import Run
+from .runs import AnalysedRun
 
 WIDTH = 100
-TEXT_WIDTH = 70  # of a hit's text in the terminal
+# The terminal shows this many characters of a hit's text.
+TEXT_WIDTH = 70
 
 
 class CloseUp:
@@ -31,7 +32,7 @@ class CloseUp:
     Without the dataset there are no texts, grades or first-stage ranks, and `notes` says why.
     """
 
-    def __init__(self, run: Run, query_id: str, data: Path | None = None) -> None:
+    def __init__(self, run: AnalysedRun, query_id: str, data: Path | None = None) -> None:
         self.run, self.query_id = run, query_id
         known = list(run.costs["per_query"])
         if query_id not in known:
@@ -48,7 +49,10 @@ class CloseUp:
 
     @cached_property
     def anchors(self) -> dict[str, str]:
-        """By component. An exported run holds no text, so they are built from its settings."""
+        """The anchor of each component.
+
+        An exported run holds no text, so they are built from its settings.
+        """
         if stored := self.run.anchors.get(self.query_id):
             return dict(stored[0])
         anchors: dict[str, str] = {}
@@ -67,7 +71,7 @@ class CloseUp:
 
     @cached_property
     def anchor_builders(self) -> dict[str, Anchor]:
-        """By component: gccp's own anchors that need no model, with this run's settings."""
+        """Each component's anchor strategy with this run's settings, if it needs no model."""
         builders = {}
         for method in method_nodes(self.run.identity["method"]):
             node = method.get("anchor") or {}
@@ -84,8 +88,11 @@ class CloseUp:
             for name, file in self._component_files()
         }
 
-    def hits(self, baseline: Run | None = None) -> list[dict[str, Any]]:
-        """In the run's order. `was` is the rank in the baseline, by default in the first stage."""
+    def hits(self, baseline: AnalysedRun | None = None) -> list[dict[str, Any]]:
+        """The query's hits in the run's order.
+
+        `was` is the rank in the baseline, by default the first stage.
+        """
         candidates = self.query.candidates if self.query else ()
         texts = {candidate.id: candidate.text for candidate in candidates}
         before = [*texts, *(self.query.below_depth if self.query else ())]
@@ -105,7 +112,7 @@ class CloseUp:
             for rank, doc in enumerate(self._order(self.run), 1)
         ]
 
-    def text(self, top: int, baseline: Run | None = None, whole_texts: bool = False) -> str:
+    def text(self, top: int, baseline: AnalysedRun | None = None, whole_texts: bool = False) -> str:
         if baseline and self.query_id not in baseline.costs["per_query"]:
             raise GccpError(f"The baseline {baseline.name} has no query {self.query_id!r}.")
         lines = [f"Run: {self.run.name}{self._score(self.run)}"]
@@ -127,10 +134,10 @@ class CloseUp:
             self.notes.append("This is the first draw's ranking. The measure averages all draws.")
         return "\n".join([*lines, *(f"\n{note}" for note in dict.fromkeys(self.notes))])
 
-    def _order(self, run: Run) -> list[str]:
+    def _order(self, run: AnalysedRun) -> list[str]:
         return list(read_trec_run(run.path("run.trec")).get(self.query_id, ()))
 
-    def _score(self, run: Run) -> str:
+    def _score(self, run: AnalysedRun) -> str:
         score = run.per_query.get(self.query_id)
         return "" if score is None else f", {run.measure} {score:.4f} on this query"
 
@@ -153,20 +160,20 @@ class CloseUp:
                 self.notes.append(f"No run beside this one has the scores of {node['name']}.")
 
 
-def _scorer(run: Run, node: dict[str, Any] | None = None) -> dict[str, Any]:
-    """All that decides a scorer's scores on given data. Its name does not."""
+def _scorer(run: AnalysedRun, node: dict[str, Any] | None = None) -> dict[str, Any]:
+    """The settings that decide a scorer's scores on given data, of which its name is not one."""
     settings = {**(node or run.identity["method"]), "name": None}
     return {**settings, "long_documents": run.identity.get("long_documents")}
 
 
-def _collection(run: Run, data: Path | None) -> Collection:
+def _collection(run: AnalysedRun, data: Path | None) -> Collection:
     if run.is_fusion:  # its hashes do not cover the dataset's texts
         return Collection([], qrels_of(run, data))
     return collection_of(run, data)
 
 
 def _result(steps: Any) -> list[str]:
-    """Of an anchor that asks no model."""
+    """The result of building an anchor that asks no model."""
     try:
         next(steps)
     except StopIteration as stop:

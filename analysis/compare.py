@@ -11,9 +11,9 @@ from gccp.errors import GccpError
 from .datasets import grouped
 from .names import Namesakes, data_traits, model_key, model_names, told_apart
 from .omissions import Omissions, comparable
-from .runs import NO_MODEL, Run
+from .runs import NO_MODEL, AnalysedRun
 from .significance import half_interval, holm, zero_mean_p
-from .table import Block, Number, PValue, Table
+from .table import Block, Number, PValue, ResultTable
 
 TIE = 1e-9
 
@@ -24,20 +24,22 @@ class Pair(NamedTuple):
     dataset: str
     name: str
     baseline_name: str
-    run: Run
-    baseline: Run
+    run: AnalysedRun
+    baseline: AnalysedRun
 
     def scores(self) -> dict[str, tuple[float, float]]:
         theirs = self.baseline.per_query
         return {q: (score, theirs[q]) for q, score in self.run.per_query.items() if q in theirs}
 
     def changes(self) -> list[tuple[str, float]]:
-        """For each query, from the largest loss to the largest gain."""
+        """The change for each query, from the largest loss to the largest gain."""
         changes = ((query, ours - theirs) for query, (ours, theirs) in self.scores().items())
         return sorted(changes, key=lambda change: change[1])
 
 
-def paired(runs: Sequence[Run], baselines: Sequence[Run], omissions: Omissions) -> list[Pair]:
+def paired(
+    runs: Sequence[AnalysedRun], baselines: Sequence[AnalysedRun], omissions: Omissions
+) -> list[Pair]:
     """Each run meets the baseline that has its queries and judgments."""
     rankings = {baseline.ranking for baseline in baselines}
     others = [run for run in runs if run.is_stored and run.ranking not in rankings]
@@ -64,7 +66,7 @@ def paired(runs: Sequence[Run], baselines: Sequence[Run], omissions: Omissions) 
     ]
 
 
-def against_baseline(pairs: Sequence[Pair], omissions: Omissions) -> Table:
+def against_baseline(pairs: Sequence[Pair], omissions: Omissions) -> ResultTable:
     block: Block = []
     p_values = []
     for pair in pairs:
@@ -86,10 +88,10 @@ def against_baseline(pairs: Sequence[Pair], omissions: Omissions) -> Table:
         f"before and after Holm's correction for these {len(pairs)} tests.{omissions.sentence()}"
     )
     header += ["wins", "ties", "losses", "p", "p, Holm"]
-    return Table("compare", caption, header, [block], omissions.lines())
+    return ResultTable("compare", caption, header, [block], omissions.lines())
 
 
-def by_query(pairs: Sequence[Pair]) -> Table:
+def by_query(pairs: Sequence[Pair]) -> ResultTable:
     blocks: list[Block] = []
     for pair in pairs:
         scores = pair.scores()
@@ -111,10 +113,10 @@ def by_query(pairs: Sequence[Pair]) -> Table:
         "largest gain. For a closer look, run gccp inspect HASH QUERY."
     )
     header = ["Dataset", "Run", "Hash", "Query", measure, "baseline's", "difference"]
-    return Table("compare-queries", caption, header, blocks)
+    return ResultTable("compare-queries", caption, header, blocks)
 
 
-def named(runs: Sequence[Run], name: str) -> list[Run]:
+def named(runs: Sequence[AnalysedRun], name: str) -> list[AnalysedRun]:
     """The runs with this label or variant, or of this method with its default settings."""
     variants = (name, f"{name} anchor=spectral")
     return [
@@ -124,8 +126,8 @@ def named(runs: Sequence[Run], name: str) -> list[Run]:
     ]
 
 
-def _rival(run: Run, baselines: Sequence[Run]) -> Run | None:
-    def likeness(other: Run) -> tuple[bool, bool, bool]:
+def _rival(run: AnalysedRun, baselines: Sequence[AnalysedRun]) -> AnalysedRun | None:
+    def likeness(other: AnalysedRun) -> tuple[bool, bool, bool]:
         return other.data == run.data, other.model == run.model, other.weights == run.weights
 
     fitting = [other for other in baselines if other.identity["qrels"] == run.identity["qrels"]]
@@ -141,7 +143,7 @@ def _rival(run: Run, baselines: Sequence[Run]) -> Run | None:
     return best
 
 
-def _name(run: Run, models: dict[str, str]) -> str:
+def _name(run: AnalysedRun, models: dict[str, str]) -> str:
     model = "" if run.model == NO_MODEL else models[model_key(run)]
     shows_precision = model and run.precision and run.precision not in model
     depth = run.description.depth

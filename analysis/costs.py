@@ -9,7 +9,7 @@ import yaml
 from gccp.errors import GccpError, first_line, number
 from gccp.scheduling.scheduler import OUTSIDE_MODEL
 
-from .runs import Run
+from .runs import AnalysedRun
 
 
 class Prices(NamedTuple):
@@ -26,7 +26,7 @@ class Prices(NamedTuple):
             problem = f"Cannot read {path} ({first_line(error)})"
             raise GccpError(f"{problem}: it needs the prices prompt and generated.") from error
 
-    def dollars(self, run: Run) -> float:
+    def dollars(self, run: AnalysedRun) -> float:
         mean = run.mean_costs
         return (
             float(mean["prompt_tokens"] * self.prompt + mean["generated_tokens"] * self.generated)
@@ -34,12 +34,12 @@ class Prices(NamedTuple):
         )
 
 
-def seconds(run: Run) -> float:
+def seconds(run: AnalysedRun) -> float:
     return float(run.mean_costs["seconds"])
 
 
-def seconds_side_by_side(run: Run) -> float:
-    """As the paper takes PAGC's latency: its slowest component, and the work outside the model."""
+def seconds_side_by_side(run: AnalysedRun) -> float:
+    """PAGC's latency as in the paper: the slowest component, and the work outside the model."""
     if run.description.aggregation is None or run.has_budget:
         return seconds(run)
     latencies = []

@@ -7,21 +7,21 @@ from dataclasses import dataclass, field
 from .names import Namesakes, data_traits, told_apart
 from .omissions import Omissions
 from .paper import DEPTH, has_all_queries, is_as_in_paper
-from .runs import Run
+from .runs import AnalysedRun
 
 
 @dataclass(eq=False)
 class Data:
     """The runs on one set of data."""
 
-    runs: list[Run] = field(default_factory=list)
+    runs: list[AnalysedRun] = field(default_factory=list)
 
     @property
-    def example(self) -> Run:
+    def example(self) -> AnalysedRun:
         return self.runs[0]
 
     @property
-    def first_stage(self) -> Run | None:
+    def first_stage(self) -> AnalysedRun | None:
         return next((run for run in self.runs if run.is_first_stage), None)
 
     @property
@@ -33,7 +33,7 @@ class Data:
         return {(run.model, run.variant) for run in self.runs if not run.is_first_stage}
 
 
-def grouped(runs: Sequence[Run]) -> list[Data]:
+def grouped(runs: Sequence[AnalysedRun]) -> list[Data]:
     groups: dict[object, Data] = defaultdict(Data)
     for run in runs:
         if not run.is_fusion:
@@ -74,7 +74,7 @@ def _is_like(data: Data, main: Data | None) -> bool:
     return main is not None and main.is_sample and main.example.size == data.example.size
 
 
-def _judged(run: Run) -> tuple[object, ...]:
+def _judged(run: AnalysedRun) -> tuple[object, ...]:
     return run.dataset, run.description.depth, run.identity["qrels"]
 
 

@@ -19,8 +19,8 @@ from .measures import with_first_stages, with_measure
 from .omissions import Omissions
 from .report import report
 from .reported import against_the_paper
-from .runs import FIRST_STAGE, NO_MODEL, Run
-from .table import Table
+from .runs import FIRST_STAGE, NO_MODEL, AnalysedRun
+from .table import ResultTable
 from .tables import all_tables
 
 FORMATS = {"tex": render.latex, "md": render.markdown, "csv": render.comma_separated}
@@ -55,8 +55,8 @@ def write(options: argparse.Namespace) -> str:
 
 
 def _baselines(
-    runs: Sequence[Run], loaded: Sequence[Run], options: argparse.Namespace
-) -> list[Run]:
+    runs: Sequence[AnalysedRun], loaded: Sequence[AnalysedRun], options: argparse.Namespace
+) -> list[AnalysedRun]:
     """The baseline need not pass --method or --hash, which choose what is compared with it."""
     name = options.baseline
     if name == FIRST_STAGE and (first_stages := named(runs, name)):
@@ -75,7 +75,9 @@ def _baselines(
     return with_measure(found, options.measure, options.data)[0]
 
 
-def _compare(runs: list[Run], baselines: list[Run], per_query: bool, folder: Path) -> list[str]:
+def _compare(
+    runs: list[AnalysedRun], baselines: list[AnalysedRun], per_query: bool, folder: Path
+) -> list[str]:
     pairs = paired(runs, baselines, omissions := Omissions())
     lines = _write_tables([against_baseline(pairs, omissions)], folder)
     if per_query:
@@ -87,7 +89,7 @@ def _compare(runs: list[Run], baselines: list[Run], per_query: bool, folder: Pat
     return lines + _write_plots(plots, folder / ".comparisons")
 
 
-def _write_tables(tables: list[Table], folder: Path) -> list[str]:
+def _write_tables(tables: list[ResultTable], folder: Path) -> list[str]:
     for table in tables:
         for suffix, as_text in FORMATS.items():
             (folder / f"{table.name}.{suffix}").write_text(as_text(table), encoding="utf-8")

@@ -24,12 +24,15 @@ def _files(run: StoredRun) -> dict[str, bytes]:
     # The scores of PAGC's components are those of the components' own runs.
     components = run.provenance["components"] if len(run.provenance["components"]) == 1 else {}
     overrides = [
-        one for one in run.provenance["overrides"] if "/" not in one and "_dir=" not in one
+        override
+        for override in run.provenance["overrides"]
+        if "/" not in override and "_dir=" not in override
     ]
     provenance = {**run.provenance, "components": components, "overrides": overrides}
     if "inputs" in provenance:
         provenance["inputs"] = [
-            {**one, "path": one["path"] and Path(one["path"]).name} for one in provenance["inputs"]
+            {**table, "path": table["path"] and Path(table["path"]).name}
+            for table in provenance["inputs"]
         ]
     names = ["run.trec", "metrics.json", "costs.json", *components.values()]
     names += [name for name in ("evidence.json", LABEL) if run.path(name).exists()]

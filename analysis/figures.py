@@ -15,11 +15,11 @@ from . import layouts, panels
 from .compare import Pair
 from .costs import Prices, seconds, seconds_side_by_side
 from .labels import place_labels
-from .runs import COMMAND, NO_MODEL, Run
+from .runs import COMMAND, NO_MODEL, AnalysedRun
 from .selection import Column, Selection
 from .series import all_series, variants_in
 from .style import BLUE, GREY, RED, STYLE, WIDTH
-from .tables import own_rows
+from .tables import users_rows_of
 from .timing import Timings
 
 MOST_STACKED = 3  # more panels than this outgrow the page, so they span both its columns
@@ -42,16 +42,16 @@ class Plot:
 
 
 def all_figures(
-    runs: Sequence[Run], prices: Prices, timed_on: str | None = None
+    runs: Sequence[AnalysedRun], prices: Prices, timed_on: str | None = None
 ) -> tuple[list[Plot], dict[str, list[str]]]:
-    """One plot a figure and model, and each figure's notes on what is missing."""
-    own = own_rows(runs, lambda run: run.description.anchor in (None, "spectral"))
-    rows = [*layouts.TRADEOFFS, *own]
+    """Gives a plot for each figure and model, and each figure's notes on what is missing."""
+    users_rows = users_rows_of(runs, lambda run: run.description.anchor in (None, "spectral"))
+    rows = [*layouts.TRADEOFFS, *users_rows]
     variants = {row.variant for row in rows}
     timings, series = Timings(runs, variants, timed_on), all_series(runs)
     measure = runs[0].measure
 
-    def timed(of: Callable[[Run], float]) -> panels.Price:
+    def timed(of: Callable[[AnalysedRun], float]) -> panels.Price:
         return lambda full: timings.mean(full, of)
 
     figures: dict[str, tuple[str, panels.Panel]] = {
@@ -118,7 +118,7 @@ def all_figures(
 
 
 def change_by_query(pair: Pair) -> Plot:
-    """One bar a query, from the largest loss to the largest gain."""
+    """Plots a bar for each query, from the largest loss to the largest gain."""
     queries, changes = zip(*pair.changes(), strict=True)
     with matplotlib.rc_context(STYLE):
         figure = Figure((2 * WIDTH, PANEL_HEIGHT), layout="constrained")
@@ -145,11 +145,11 @@ def _figure(chosen: Selection, model: str, columns: list[Column], draw: panels.P
     size = WIDTH * wide, min(PANEL_HEIGHT * high, PAGE_HEIGHT)
     figure = Figure(size, layout="constrained")
     labels = {}
-    for at, column in enumerate(columns, start=1):
-        axes = figure.add_subplot(high, wide, at)
+    for number, column in enumerate(columns, start=1):
+        axes = figure.add_subplot(high, wide, number)
         labels[axes] = draw(axes, chosen, model, column)
         axes.set(title=f"{chosen.heading(column)}, {model}", ylabel=chosen.measure)
     figure.draw_without_rendering()
-    for axes, own in labels.items():
-        place_labels(axes, own)
+    for axes, axes_labels in labels.items():
+        place_labels(axes, axes_labels)
     return figure

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 
 from gccp.errors import GccpError
 
-from .runs import NO_MODEL, Run
+from .runs import NO_MODEL, AnalysedRun
 
 
 @dataclass(frozen=True)
 class Filter:
     help: str
-    values: Callable[[Run], Sequence[object]]  # any of which selects the run
+    # A run is selected if any of these values is wanted.
+    values: Callable[[AnalysedRun], Sequence[object]]
     is_prefix: bool = False  # the start of a hash will do
 
 
-def _model_names(run: Run) -> list[object]:
+def _model_names(run: AnalysedRun) -> list[object]:
     names = [model.get(key) for model in run.models for key in ("name", "revision")]
     return [run.model, *run.description.models, *names]
 
@@ -53,19 +54,22 @@ def chosen_in(options: argparse.Namespace) -> Choice:
     }
 
 
-def matches(run: Run, choice: Choice) -> bool:
+def matches(run: AnalysedRun, choice: Choice) -> bool:
     return all(_matches(run, name, wanted) for name, wanted in choice.items())
 
 
-def filtered(runs: Sequence[Run], choice: Choice) -> list[Run]:
-    """For tables and figures, where a run with no language model belongs beside every model."""
+def filtered(runs: Sequence[AnalysedRun], choice: Choice) -> list[AnalysedRun]:
+    """Filters runs for tables and figures.
+
+    A run with no language model belongs beside every model.
+    """
     if not any(matches(run, choice) for run in runs):
         raise no_match(runs, choice)
     for_any_model = {k: v for k, v in choice.items() if k not in ("model", "precision")}
     return [run for run in runs if matches(run, for_any_model if run.model == NO_MODEL else choice)]
 
 
-def no_match(runs: Sequence[Run], choice: Choice) -> GccpError:
+def no_match(runs: Sequence[AnalysedRun], choice: Choice) -> GccpError:
     for name, wanted in choice.items():
         if not any(_matches(run, name, wanted) for run in runs):
             there = sorted({str(FILTERS[name].values(run)[0])[:40] for run in runs})
@@ -76,7 +80,7 @@ def no_match(runs: Sequence[Run], choice: Choice) -> GccpError:
     return GccpError(f"No run matches {options} together: leave one out.")
 
 
-def _matches(run: Run, name: str, wanted: Sequence[str]) -> bool:
+def _matches(run: AnalysedRun, name: str, wanted: Sequence[str]) -> bool:
     values = [str(value) for value in FILTERS[name].values(run) if value is not None]
     if FILTERS[name].is_prefix:
         return any(value.startswith(tuple(filter(None, wanted))) for value in values)

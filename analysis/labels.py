@@ -24,7 +24,7 @@ def place_labels(axes: Any, labels: Sequence[Label]) -> None:
     scale = axes.figure.dpi / 72
     marks, strokes = _ink(axes)
     taken: list[Bbox] = []
-    for label in sorted(labels, key=lambda one: -one.y):
+    for label in sorted(labels, key=lambda placed: -placed.y):
         style = {"color": label.colour, "fontsize": 6.5}
         trial = axes.text(0, 0, label.text, **style)
         size = trial.get_window_extent().size

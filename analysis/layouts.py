@@ -37,7 +37,7 @@ POINTWISE = [
     Row("RG-S(0,4) + GCCP", anchored("pagc-sg"), RG_S.variant),
 ]
 COMPARATIVE = [RANKGPT, ALLPAIR, HEAPSORT, GRAPH, SETWISE, QYG, QSG]
-# With the paper's time complexity and order of calls.
+# Table 3 gives each method's time complexity and order of calls as the paper does.
 EFFICIENCY = {
     **dict.fromkeys([QG, RG_YN, RG_S], ("O(1)", "O(N)")),
     RANKGPT: ("O(N)", "O(r N / s)"),
@@ -80,7 +80,7 @@ ANCHORS = {
 
 TRADEOFFS = [QG, RG_YN, RG_S, GCCP, *COMPARATIVE, ADAPTIVE, RIVAL]
 
-# By the experiment that makes them.
+# These are the variants that each experiment makes.
 VARIANTS = {
     "table1": {row.variant for row in [BM25, *POINTWISE]},
     "table2": {row.variant for row in [BM25, *COMPARATIVE]},

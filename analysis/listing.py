@@ -9,12 +9,12 @@ from typing import Any
 from gccp.columns import aligned
 
 from .render import as_spreadsheet_text
-from .runs import Run
+from .runs import AnalysedRun
 
 FORMATS = ("text", "csv", "json")
 
 
-def listing(runs: Sequence[Run], measure: str, form: str) -> str:
+def listing(runs: Sequence[AnalysedRun], measure: str, form: str) -> str:
     records = [_record(run, measure) for run in runs]
     if form == "json":
         return json.dumps(records, indent=1, ensure_ascii=False)
@@ -31,7 +31,7 @@ def listing(runs: Sequence[Run], measure: str, form: str) -> str:
     return aligned([keys, *rows], [keys.index(key) for key in ("queries", measure, "tokens")])
 
 
-def _record(run: Run, measure: str) -> dict[str, Any]:
+def _record(run: AnalysedRun, measure: str) -> dict[str, Any]:
     score = tokens = None
     if run.is_finished:
         # A measure that was computed just now is only in memory.

@@ -15,15 +15,15 @@ from gccp.store.first_stage import first_stage_run
 from gccp.store.inputs import collection_of, qrels_of
 
 from .loading import add_metrics
-from .runs import FIRST_STAGE, Run
+from .runs import FIRST_STAGE, AnalysedRun
 
 
-class FirstStage(Run):
+class FirstStageRun(AnalysedRun):
     """Stands in for a run of `method=bm25` that was not made."""
 
     is_stored = False
 
-    def __init__(self, beside: Run, metrics: dict[str, Any]) -> None:
+    def __init__(self, beside: AnalysedRun, metrics: dict[str, Any]) -> None:
         super().__init__(beside.folder)
         self._beside, self.metrics, self.measure = beside, metrics, beside.measure
         self.label = None
@@ -38,8 +38,8 @@ class FirstStage(Run):
 
 
 def with_measure(
-    runs: Sequence[Run], measure: str, data: Path | None = None
-) -> tuple[list[Run], list[str]]:
+    runs: Sequence[AnalysedRun], measure: str, data: Path | None = None
+) -> tuple[list[AnalysedRun], list[str]]:
     """The runs that have the measure or can compute it, and a line on each of the others."""
     measure = measure_names(measure)[-1]
     judgments: dict[str, Qrels | GccpError] = {}
@@ -58,8 +58,8 @@ def with_measure(
 
 
 def with_first_stages(
-    runs: Sequence[Run], others: Sequence[Run] = (), data: Path | None = None
-) -> list[Run]:
+    runs: Sequence[AnalysedRun], others: Sequence[AnalysedRun] = (), data: Path | None = None
+) -> list[AnalysedRun]:
     """Adds the first stage of each set of queries that lacks one, from `others` if it is there."""
     by_data = defaultdict(list)
     for run in runs:
@@ -73,7 +73,7 @@ def with_first_stages(
     return [*runs, *filter(None, added)]
 
 
-def _first_stage(runs: Sequence[Run], data: Path | None) -> Run | None:
+def _first_stage(runs: Sequence[AnalysedRun], data: Path | None) -> AnalysedRun | None:
     measure = runs[0].measure
     for run in runs:
         if run.is_first_stage and measure in run.metrics["mean"]:
@@ -81,16 +81,16 @@ def _first_stage(runs: Sequence[Run], data: Path | None) -> Run | None:
             return run
     for run in runs:
         if measure in run.metrics.get("first_stage", {}).get("mean", ()):
-            return FirstStage(runs[0], run.metrics["first_stage"])
+            return FirstStageRun(runs[0], run.metrics["first_stage"])
     for with_text in (False, True):  # a first stage that gccp retrieved needs the corpus
         with suppress(GccpError):  # the cell is then a dash, with the command that fills it
             collection = collection_of(runs[0], data, with_text)
             metrics = evaluate([first_stage_run(collection)], collection.qrels, [measure])
-            return FirstStage(runs[0], metrics) if measure in metrics["mean"] else None
+            return FirstStageRun(runs[0], metrics) if measure in metrics["mean"] else None
     return None
 
 
-def _compute(run: Run, judgments: dict[str, Qrels | GccpError], data: Path | None) -> None:
+def _compute(run: AnalysedRun, judgments: dict[str, Qrels | GccpError], data: Path | None) -> None:
     if "draws" in run.metrics:
         raise GccpError(
             "A run with drawn anchors stores one ranking of the several that it averages: "

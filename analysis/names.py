@@ -7,26 +7,27 @@ from typing import Any, TypeVar
 from gccp.digest import digest
 from gccp.store.description import as_text
 
-from .runs import Run, model_label
+from .runs import AnalysedRun, model_label
 
 Key = TypeVar("Key", bound=Hashable)
-Namesakes = dict[str, dict[Key, list[str]]]  # by name: each one's traits
+# For each name, this holds the traits of all that bear it.
+Namesakes = dict[str, dict[Key, list[str]]]
 
 
-def model_key(run: Run) -> str:
+def model_key(run: AnalysedRun) -> str:
     return digest([run.model, run.weights])
 
 
-def model_names(runs: Iterable[Run]) -> dict[str, str]:
-    """By `model_key`."""
+def model_names(runs: Iterable[AnalysedRun]) -> dict[str, str]:
+    """Each language model's name in the tables, by its `model_key`."""
     namesakes: Namesakes[str] = defaultdict(dict)
     for run in runs:
         namesakes[run.model].setdefault(model_key(run), _model_traits(run.weights, run))
     return told_apart(namesakes)
 
 
-def helper_names(runs: Iterable[Run]) -> dict[str, str]:
-    """By the digest of the model's identity."""
+def helper_names(runs: Iterable[AnalysedRun]) -> dict[str, str]:
+    """Each further model's name in the tables, by the digest of its identity."""
     namesakes: Namesakes[str] = defaultdict(dict)
     for run in runs:
         for model in run.helpers:
@@ -34,8 +35,8 @@ def helper_names(runs: Iterable[Run]) -> dict[str, str]:
     return told_apart(namesakes)
 
 
-def data_traits(runs: Sequence[Run]) -> list[str]:
-    """Of runs on the same data: their depth, and the dataset's settings that they all have."""
+def data_traits(runs: Sequence[AnalysedRun]) -> list[str]:
+    """The depth of runs on the same data, and the dataset's settings that they all have."""
     typed = [
         [word.lstrip("+") for word in run.provenance["overrides"]] for run in runs if run.is_stored
     ] or [[]]
@@ -45,7 +46,7 @@ def data_traits(runs: Sequence[Run]) -> list[str]:
 
 
 def told_apart(namesakes: Mapping[str, Mapping[Key, list[str]]]) -> dict[Key, str]:
-    """Each gets the traits that its namesakes lack, and a hash if that is not enough."""
+    """Adds to each name the traits that its namesakes lack, and a hash if that is not enough."""
     names: dict[Key, str] = {}
     for name, group in namesakes.items():
         if len(group) == 1:
@@ -60,7 +61,7 @@ def told_apart(namesakes: Mapping[str, Mapping[Key, list[str]]]) -> dict[Key, st
     return names
 
 
-def _model_traits(model: Mapping[str, Any], run: Run) -> list[str]:
+def _model_traits(model: Mapping[str, Any], run: AnalysedRun) -> list[str]:
     traits = []
     for key, value in model.items():
         if key == "name":

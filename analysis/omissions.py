@@ -3,22 +3,22 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from .runs import Run
+from .runs import AnalysedRun
 
 MOST_NAMED = 3  # in a caption; the notes name them all
 
 
 class Omissions:
     def __init__(self) -> None:
-        self._runs: dict[tuple[str, str], list[Run]] = defaultdict(list)
+        self._runs: dict[tuple[str, str], list[AnalysedRun]] = defaultdict(list)
 
-    def add(self, runs: Iterable[Run], reason: str, option: str) -> None:
+    def add(self, runs: Iterable[AnalysedRun], reason: str, option: str) -> None:
         for run in runs:
             if run.is_stored:
                 self._runs[reason, option].append(run)
 
     def sentence(self) -> str:
-        """For a caption. It begins with a space, unless it is empty."""
+        """What was left out, for a caption. It begins with a space, unless it is empty."""
         parts, total = [], sum(map(len, self._runs.values()))
         for (reason, option), runs in self._runs.items():
             names = ", ".join(run.name for run in runs)
@@ -27,7 +27,7 @@ class Omissions:
         return f" Left out: {'; '.join(parts)}." if parts else ""
 
     def lines(self) -> list[str]:
-        """As comments of a shell script."""
+        """What was left out, as comments of a shell script."""
         return [
             " ".join(f"# Left out: {run.name} {reason}. See {option}".split())
             for (reason, option), runs in self._runs.items()
@@ -35,9 +35,9 @@ class Omissions:
         ]
 
 
-def comparable(runs: Sequence[Run], omissions: Omissions) -> list[Run]:
-    """Each ranking once, and none that rests on one query."""
-    kept: dict[tuple[str, ...], Run] = {}
+def comparable(runs: Sequence[AnalysedRun], omissions: Omissions) -> list[AnalysedRun]:
+    """Keeps each ranking once, and leaves out those that rest on one query."""
+    kept: dict[tuple[str, ...], AnalysedRun] = {}
     # A live run goes before its replay, and one in batches before one that was timed.
     for run in sorted(runs, key=lambda run: (run.is_replay, run.description.timing == "latency")):
         if len(run.metrics["per_query"]) < 2:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from .labels import Label
 from .layouts import BM25, QG, QYG, RG_S, RG_YN, Row
-from .runs import NO_MODEL, Run
+from .runs import NO_MODEL, AnalysedRun
 from .selection import Column, Selection
 from .series import Series
 from .significance import half_interval
@@ -18,13 +18,16 @@ from .style import GREY, OTHER_LOOKS, look
 
 # Draws on the axes, and gives the labels to place: none if there was nothing to draw.
 Panel = Callable[[Any, Selection, str, Column], list[Label]]
-Price = Callable[[list[Run]], float | None]  # of one method's runs on a column's datasets
+Price = Callable[[list[AnalysedRun]], float | None]  # of one method's runs on a column's datasets
 MOST_TICKS = 12
 DASHES = ("-", "--", "-.", ":")
 
 
 def tradeoff(rows: Sequence[Row], unit: str, price: Price, least: Price | None = None) -> Panel:
-    """With `least`, a filled mark has that price and a hollow one the whole."""
+    """Plots quality against price.
+
+    With `least`, a filled mark has that price and a hollow one the whole.
+    """
 
     def draw(axes: Any, chosen: Selection, model: str, column: Column) -> list[Label]:
         labels = []
@@ -53,7 +56,7 @@ def tradeoff(rows: Sequence[Row], unit: str, price: Price, least: Price | None =
 
 
 def pareto_front(points: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
-    """Of (price, quality) pairs, those that no other beats in one and matches in the other."""
+    """The (price, quality) pairs that no other pair beats in one and matches in the other."""
     front: list[tuple[float, float]] = []
     for price, quality in sorted(points, key=lambda point: (point[0], -point[1])):
         if not front or quality > front[-1][1]:
@@ -135,9 +138,9 @@ def along_names(all_series: Sequence[Series]) -> Panel:
 
 def _present(
     all_series: Sequence[Series], chosen: Selection, model: str, column: Column
-) -> list[tuple[str, dict[str, Any], dict[Any, list[Run]]]]:
+) -> list[tuple[str, dict[str, Any], dict[Any, list[AnalysedRun]]]]:
     """The series that have two points or more in this panel, each with its label and style."""
-    drawn: list[tuple[str, dict[str, Any], dict[Any, list[Run]]]] = []
+    drawn: list[tuple[str, dict[str, Any], dict[Any, list[AnalysedRun]]]] = []
     methods: Counter[str] = Counter()
     for label, points in all_series:
         runs = {value: chosen.runs(model, variant, column) for value, variant in points.items()}
@@ -153,17 +156,18 @@ def _present(
     return drawn
 
 
-def _means(found: dict[Any, list[Run]]) -> Any:
+def _means(found: dict[Any, list[AnalysedRun]]) -> Any:
     return np.array([fmean(run.score for run in runs) for runs in found.values()])
 
 
 def _room_and_first_stage(axes: Any, chosen: Selection, column: Column) -> list[Label]:
     left, right = axes.get_xlim()
-    axes.set_xlim(left, right + 0.25 * (right - left))  # for the labels at the lines' ends
+    # The labels at the lines' ends need room.
+    axes.set_xlim(left, right + 0.25 * (right - left))
     return _first_stage(axes, chosen, column)
 
 
-def within_query_intervals(settings: Sequence[Sequence[Run]]) -> Any:
+def within_query_intervals(settings: Sequence[Sequence[AnalysedRun]]) -> Any:
     """Half of each setting's 95% interval, by Cousineau's method with Morey's correction.
 
     Queries differ far more than settings do, so each query's mean over the settings is taken out.

@@ -2,7 +2,7 @@
 
 from gccp.evaluation import HEADLINE
 
-from .runs import Run
+from .runs import AnalysedRun
 
 GROUPS = {
     "TREC DL": ("dl19", "dl20"),
@@ -27,14 +27,14 @@ WHOLE = {
 BM25_TOLERANCE = 2e-4  # the paper's last digit is not always rounded
 
 
-def has_all_queries(run: Run) -> bool:
-    """For a dataset that is not the paper's, all that can be known is whether `limit` cut it."""
+def has_all_queries(run: AnalysedRun) -> bool:
+    """Whether the run covers its dataset. Outside the paper's datasets, only `limit` can tell."""
     if run.dataset not in WHOLE:
         return not run.is_cut
     return len(run.metrics["per_query"]) == WHOLE[run.dataset][0]
 
 
-def is_as_in_paper(run: Run, first_stage: Run | None) -> bool:
+def is_as_in_paper(run: AnalysedRun, first_stage: AnalysedRun | None) -> bool:
     """A name is not enough, since any folder can be called dl19."""
     if not (has_all_queries(run) and run.description.depth == DEPTH):
         return False

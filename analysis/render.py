@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
-from .table import Cell, PValue, Table
+from .table import Cell, PValue, ResultTable
 
 LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -27,8 +27,8 @@ LATEX = {
 ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
-def latex(table: Table) -> str:
-    """Needs booktabs and graphicx."""
+def latex(table: ResultTable) -> str:
+    """The table in LaTeX, which needs the packages booktabs and graphicx."""
     styles = r"\textbf{%s}", r"\underline{%s}", r"$^\dagger$"
 
     def line(cells: Sequence[Cell]) -> str:
@@ -46,7 +46,7 @@ def latex(table: Table) -> str:
     )
 
 
-def latex_document(tables: list[Table]) -> str:
+def latex_document(tables: list[ResultTable]) -> str:
     body = "".join(f"\\input{{{table.name}}}\n\\clearpage\n" for table in tables)
     preamble = "\\documentclass{article}\n\\usepackage{booktabs,graphicx}\n"
     return f"{preamble}\\begin{{document}}\n{body}\\end{{document}}\n"
@@ -66,7 +66,7 @@ def latex_text(text: str) -> str:
     return "".join(map(written, unicodedata.normalize("NFC", " ".join(text.split()))))
 
 
-def markdown(table: Table) -> str:
+def markdown(table: ResultTable) -> str:
     def text(value: str) -> str:
         return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", " ".join(value.split()))
 
@@ -81,7 +81,7 @@ def markdown(table: Table) -> str:
     )
 
 
-def comma_separated(table: Table) -> str:
+def comma_separated(table: ResultTable) -> str:
     """Plain numbers; a missing one is an empty cell."""
 
     def plain(cell: Cell) -> str:
@@ -98,11 +98,11 @@ def comma_separated(table: Table) -> str:
 
 
 def as_spreadsheet_text(text: str) -> str:
-    """With an apostrophe before what a spreadsheet would run as a formula."""
+    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def hypertext(table: Table) -> str:
+def hypertext(table: ResultTable) -> str:
     def line(cells: Sequence[Cell], tag: str = "td") -> str:
         styles = "<b>%s</b>", "<u>%s</u>", "<sup>&dagger;</sup>"
         marked = (

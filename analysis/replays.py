@@ -8,28 +8,30 @@ from typing import Any, NamedTuple
 
 from gccp.digest import digest, mapping_digest
 
-from .runs import Run
+from .runs import AnalysedRun
 
 STORED = "gccp.rankers.stored.Stored"
 SHARED_OUT = ("prompt_tokens", "generated_tokens")
 
 
 class Source(NamedTuple):
-    run: Run
+    run: AnalysedRun
     scorer: dict[str, Any]  # the part of that run's identity which gave the scores
 
 
-class Replay(Run):
+class Replay(AnalysedRun):
     is_replay = True
 
-    def __init__(self, stored: Run, sources: dict[str, Source]) -> None:
+    def __init__(self, stored: AnalysedRun, sources: dict[str, Source]) -> None:
         """`sources` are by the digest of the node that replays each."""
         super().__init__(stored.folder)
         self._stored, self._sources = stored, sources
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
-        """With each scorer in the place of its replay, so that it is named like a live run."""
+        """The provenance with each scorer in the place of its replay, so it is named like a live
+        run.
+        """
         provenance, source = self._stored.provenance, next(iter(self._sources.values())).run
         return {
             **provenance,
@@ -72,7 +74,7 @@ class Replay(Run):
         return {key: self._live(child) for key, child in node.items()}
 
 
-def with_replays(runs: Sequence[Run]) -> list[Run]:
+def with_replays(runs: Sequence[AnalysedRun]) -> list[AnalysedRun]:
     """A source is a run on the same dataset that stored exactly the scores which were replayed."""
 
     @cache
@@ -81,7 +83,7 @@ def with_replays(runs: Sequence[Run]) -> list[Run]:
 
         return mapping_digest(read_trec_run(path))
 
-    def source(replay: Run, node: dict[str, Any]) -> Source | None:
+    def source(replay: AnalysedRun, node: dict[str, Any]) -> Source | None:
         for run, name in _possible_sources(replay, node["name"], runs):
             scorers = (
                 part for part in method_nodes(run.identity["method"]) if part["name"] == name
@@ -94,7 +96,7 @@ def with_replays(runs: Sequence[Run]) -> list[Run]:
                     return Source(run, scorer)
         return None
 
-    def resolved(run: Run) -> Run:
+    def resolved(run: AnalysedRun) -> AnalysedRun:
         found = {digest(node): source(run, node) for node in _replayed(run)}
         sources = {key: source for key, source in found.items() if source}
         setups = {
@@ -115,21 +117,23 @@ def method_nodes(node: Any) -> Iterator[dict[str, Any]]:
             yield from method_nodes(child)
 
 
-def _replayed(run: Run) -> list[dict[str, Any]]:
+def _replayed(run: AnalysedRun) -> list[dict[str, Any]]:
     return [node for node in method_nodes(run.identity["method"]) if node["_target_"] == STORED]
 
 
-def _possible_sources(replay: Run, name: str, runs: Sequence[Run]) -> Iterator[tuple[Run, str]]:
+def _possible_sources(
+    replay: AnalysedRun, name: str, runs: Sequence[AnalysedRun]
+) -> Iterator[tuple[AnalysedRun, str]]:
     """Runs with the name of one of their components, the likeliest first."""
 
-    def could_be(run: Run) -> bool:
+    def could_be(run: AnalysedRun) -> bool:
         return run.dataset == replay.dataset and bool(run.description.models)
 
     # The file that was replayed may lie in a run outside the folders that are analysed.
     for node in method_nodes(replay.config.get("method")):
         file = Path(str(node.get("run"))).expanduser()
         if node["name"] == name and any((folder := file.parent.parent).glob("provenance.json*")):
-            run = Run(folder)
+            run = AnalysedRun(folder)
             for component, stored in run.provenance["components"].items():
                 if could_be(run) and run.path(stored) == file:
                     yield run, component

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from .figures import Plot, save
 from .render import hypertext
-from .table import Table
+from .table import ResultTable
 
 PIXELS_AN_INCH = 150  # at which a figure's text is as large as the page's
 STYLE = """
@@ -19,11 +19,13 @@ section, pre { overflow-x: auto } img { max-width: 100% }
 """
 
 
-def report(tables: Sequence[Table], plots: Sequence[Plot], notes: Mapping[str, list[str]]) -> str:
+def report(
+    tables: Sequence[ResultTable], plots: Sequence[Plot], notes: Mapping[str, list[str]]
+) -> str:
     sections = [(table.name, hypertext(table) + _notes(table.notes)) for table in tables]
-    for name, own in notes.items():
+    for name, lines in notes.items():
         images = "".join(_image(plot) for plot in plots if plot.name.startswith(f"{name}-"))
-        sections.append((name, (images or "<p>No runs yet.</p>") + _notes(own)))
+        sections.append((name, (images or "<p>No runs yet.</p>") + _notes(lines)))
     body = "".join(
         f"<section><h2>{_title(name)}</h2>\n{part}</section>\n" for name, part in sections
     )

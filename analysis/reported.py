@@ -10,10 +10,10 @@ from gccp.evaluation import HEADLINE
 
 from .datasets import grouped
 from .paper import GROUPS, is_as_in_paper
-from .runs import NO_MODEL, Run
+from .runs import NO_MODEL, AnalysedRun
 from .selection import Column, Selection
 from .significance import half_interval_of_mean
-from .table import Block, Cell, Number, Table
+from .table import Block, Cell, Number, ResultTable
 from .tables import prompts
 
 
@@ -21,7 +21,7 @@ def reported() -> pd.DataFrame:
     return pd.read_csv(Path(__file__).with_name("reported.csv"))
 
 
-def against_the_paper(runs: Sequence[Run]) -> Table:
+def against_the_paper(runs: Sequence[AnalysedRun]) -> ResultTable:
     """Only runs on the paper's data count: every query, its BM25 candidates, and depth 100."""
     figures = reported()
     models, variants, names = set(figures.model), set(figures.variant), set(figures["column"])
@@ -53,12 +53,12 @@ def against_the_paper(runs: Sequence[Run]) -> Table:
     )
     header = ["Table", "Model", "Method", "Dataset", "95% from", "to"]
     header += ["reported", "measured", "difference"]
-    return Table(
+    return ResultTable(
         "reported", f"{title} {chosen.caption()}", header, blocks, chosen.omissions.lines()
     )
 
 
-def _cells(runs: list[Run], theirs: float, counts_prompts: bool) -> list[Cell]:
+def _cells(runs: list[AnalysedRun], theirs: float, counts_prompts: bool) -> list[Cell]:
     ours = fmean(prompts(run) if counts_prompts else run.score for run in runs)
     scores = [list(run.per_query.values()) for run in runs]
     reach = None if counts_prompts else half_interval_of_mean(scores)

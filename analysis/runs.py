@@ -15,10 +15,11 @@ RESULTS = Path(__file__).parents[1] / "results"
 NO_MODEL = "no-model"
 FIRST_STAGE = "bm25"
 COMMAND = "python run.py" if __package__ == "analysis" else "gccp"  # a wheel has no run.py
-OF_THE_MACHINE = ("hardware", "device", "loaded")  # in a model's provenance, beside its identity
+# These fields of a model's provenance are no part of its identity.
+OF_THE_MACHINE = ("hardware", "device", "loaded")
 
 
-class Run(StoredRun):
+class AnalysedRun(StoredRun):
     is_replay = False
     is_stored = True  # false for a first stage that is known from another run
 
@@ -123,7 +124,7 @@ class Run(StoredRun):
 
     @property
     def tokens(self) -> float:
-        """For a query, on average."""
+        """The mean number of tokens for a query."""
         return self.mean_costs["prompt_tokens"] + self.mean_costs["generated_tokens"]
 
     @cached_property
@@ -133,7 +134,7 @@ class Run(StoredRun):
 
     @cached_property
     def ranking(self) -> tuple[str, str, str]:
-        """Equal for one run that was stored twice, with other measures or another timing."""
+        """A key that is equal for one run stored twice, with other measures or another timing."""
         return self.dataset, f"{self.model} {self.variant}", ranking_hash(self.identity)
 
     @property
@@ -148,7 +149,7 @@ class Run(StoredRun):
 
     @property
     def name(self) -> str:
-        """In full, for a message."""
+        """The run's full name, for a message."""
         model = [] if self.model == NO_MODEL else [self.model]
         return " ".join([self.dataset, *model, self.description.title, f"[{self.hash}]"])
 

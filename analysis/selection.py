@@ -13,12 +13,12 @@ from .datasets import by_column_name, grouped
 from .layouts import Row
 from .names import model_key, model_names
 from .omissions import Omissions, comparable
-from .runs import COMMAND, FIRST_STAGE, NO_MODEL, Run
+from .runs import COMMAND, FIRST_STAGE, NO_MODEL, AnalysedRun
 from .table import Number
 
 
 class Column(NamedTuple):
-    """One dataset, or the mean over exactly these."""
+    """A table's column, which holds one dataset or the mean over exactly these."""
 
     name: str
     datasets: tuple[str, ...]
@@ -31,7 +31,7 @@ class Selection:
     their own, such as `dl19 first 10`. The caption names every run that has no cell.
     """
 
-    def __init__(self, runs: Sequence[Run], variants: Collection[str]) -> None:
+    def __init__(self, runs: Sequence[AnalysedRun], variants: Collection[str]) -> None:
         self.measure = runs[0].measure if runs else HEADLINE
         self.omissions = Omissions()
         offered = [run for run in runs if run.variant in variants]
@@ -43,7 +43,7 @@ class Selection:
             ]
         self._data = by_column_name(grouped(comparable(offered, self.omissions)), self.omissions)
         names = model_names(run for data in self._data.values() for run in data.runs)
-        self._runs: dict[tuple[str, str, str], Run] = {}
+        self._runs: dict[tuple[str, str, str], AnalysedRun] = {}
         for column, group in self._data.items():
             for run in sorted(group.runs, key=lambda run: run.age, reverse=True):
                 if self._runs.setdefault((names[model_key(run)], run.variant, column), run) != run:
@@ -51,13 +51,15 @@ class Selection:
         self._missing: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         self._models = {key[0]: run for key, run in self._runs.items() if key[0] != NO_MODEL}
         self.models = sorted(self._models, key=lambda name: (_place(self._models[name]), name))
-        self.own_datasets = sorted(self._data.keys() - set(paper.DATASETS))
-        self.datasets = [name for name in paper.DATASETS if name in self._data] + self.own_datasets
+        self.other_datasets = sorted(self._data.keys() - set(paper.DATASETS))
+        self.datasets = [
+            name for name in paper.DATASETS if name in self._data
+        ] + self.other_datasets
 
     def has(self, model: str, variant: str) -> bool:
         return any((model, variant, dataset) in self._runs for dataset in self.datasets)
 
-    def example(self, model: str) -> Run:
+    def example(self, model: str) -> AnalysedRun:
         return self._models[model]
 
     def dataset_of(self, name: str) -> str:
@@ -79,8 +81,8 @@ class Selection:
         """The datasets, but for those that are the first queries of another, or a variant of it."""
         return [name for name in self.datasets if self.dataset_of(name) == name]
 
-    def runs(self, model: str, variant: str, column: Column) -> list[Run] | None:
-        """None unless every dataset of the column is there."""
+    def runs(self, model: str, variant: str, column: Column) -> list[AnalysedRun] | None:
+        """The runs behind a cell, or None unless every dataset of the column is there."""
         absent = [name for name in column.datasets if (model, variant, name) not in self._runs]
         self._missing[model, variant].update(dict.fromkeys(absent))
         return None if absent else [self._runs[model, variant, name] for name in column.datasets]
@@ -90,7 +92,7 @@ class Selection:
         model: str,
         variant: str,
         column: Column,
-        of: Callable[[Run], float] = lambda run: run.score,
+        of: Callable[[AnalysedRun], float] = lambda run: run.score,
     ) -> float | None:
         runs = self.runs(model, variant, column)
         return fmean(map(of, runs)) if runs else None
@@ -115,7 +117,7 @@ class Selection:
         columns = []
         for group, datasets in paper.GROUPS.items():
             columns += [*(Column(name, (name,)) for name in datasets), Column(group, datasets)]
-        return columns + [Column(name, (name,)) for name in self.own_datasets]
+        return columns + [Column(name, (name,)) for name in self.other_datasets]
 
     def summary_columns(self, groups: Iterable[str] = paper.GROUPS) -> list[Column]:
         """The averages, and beside one that some row cannot fill, its datasets by themselves."""
@@ -129,7 +131,7 @@ class Selection:
             if any(len(present) < len(datasets) for present in rows.values()):
                 columns += [Column(name, (name,)) for name in datasets if name in self.datasets]
             columns.append(Column(group, datasets))
-        return columns + [Column(name, (name,)) for name in self.own_datasets]
+        return columns + [Column(name, (name,)) for name in self.other_datasets]
 
     def caption(self, columns: Sequence[Column] | None = None, model: str | None = None) -> str:
         """Names every model and dataset, or only those given, and then what is left out."""
@@ -187,7 +189,7 @@ class Selection:
         return [f"model={model}", f"model.precision={run.precision}"]
 
 
-def _place(run: Run) -> int:
+def _place(run: AnalysedRun) -> int:
     return paper.MODELS.index(run.model) if run.model in paper.MODELS else len(paper.MODELS)
 
 

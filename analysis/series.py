@@ -9,7 +9,7 @@ from gccp.store.changes import DEFAULTS
 from gccp.store.description import Description
 
 from . import layouts
-from .runs import Run
+from .runs import AnalysedRun
 
 BUDGET_KEYS = ("rounds", "k", "method.k")
 AGGREGATORS = ["linear", "borda", "condorcet", "copeland", "outrank", "mct", "dibra"]
@@ -21,11 +21,11 @@ class Series(NamedTuple):
 
 
 # Gives a run's value of the setting, and its description without it. None if it has no such value.
-Split = Callable[[Run], tuple[Any, Description] | None]
+Split = Callable[[AnalysedRun], tuple[Any, Description] | None]
 
 
-def all_series(runs: Iterable[Run]) -> dict[str, list[Series]]:
-    """By the name of the figure. Each has two values or more."""
+def all_series(runs: Iterable[AnalysedRun]) -> dict[str, list[Series]]:
+    """The swept series by the name of their figure. Each has two values or more."""
     runs = list(runs)
     return {
         "budgets": _series(runs, _budget, str),
@@ -40,7 +40,7 @@ def variants_in(figures: dict[str, list[Series]]) -> list[str]:
     return list(dict.fromkeys(variant for variants in points for variant in variants.values()))
 
 
-def _series(runs: list[Run], split: Split, order: Callable[[Any], Any]) -> list[Series]:
+def _series(runs: list[AnalysedRun], split: Split, order: Callable[[Any], Any]) -> list[Series]:
     points: dict[str, dict[Any, str]] = defaultdict(dict)
     for run in runs:
         if parts := split(run):
@@ -57,7 +57,7 @@ def _without(about: Description, *keys: str) -> Description:
 
 
 def _anchor_size(key: str) -> Split:
-    def split(run: Run) -> tuple[Any, Description] | None:
+    def split(run: AnalysedRun) -> tuple[Any, Description] | None:
         about = run.description
         value = about.changes.get(key, DEFAULTS["shared"][key])
         return (value, _without(about, key)) if about.anchor and str(value).isdigit() else None
@@ -65,11 +65,11 @@ def _anchor_size(key: str) -> Split:
     return split
 
 
-def _budget(run: Run) -> tuple[Any, Description] | None:
+def _budget(run: AnalysedRun) -> tuple[Any, Description] | None:
     return (run.variant, _without(run.description, *BUDGET_KEYS)) if run.has_budget else None
 
 
-def _aggregator(run: Run) -> tuple[Any, Description] | None:
+def _aggregator(run: AnalysedRun) -> tuple[Any, Description] | None:
     about = run.description
     if run.has_budget or not about.aggregation:
         return None

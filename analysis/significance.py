@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .runs import Run
+from .runs import AnalysedRun
 
 LEVEL = 0.05
 
 
-def paired_p(runs: Sequence[Run], baselines: Sequence[Run]) -> float:
+def paired_p(runs: Sequence[AnalysedRun], baselines: Sequence[AnalysedRun]) -> float:
     """Two-sided t-test. For an average, the queries of its datasets are pooled."""
     differences = []
     for run, baseline in zip(runs, baselines, strict=True):
@@ -28,7 +28,7 @@ def half_interval(values: ArrayLike) -> float | None:
 
 
 def half_interval_of_mean(datasets: Sequence[Sequence[float]]) -> float:
-    """As `half_interval`, for the mean of several datasets' means, which are independent."""
+    """Half the 95% interval for the mean of several datasets' means, which are independent."""
     reaches = [half_interval(values) or 0 for values in datasets]
     return float(np.linalg.norm(reaches)) / len(datasets)
 

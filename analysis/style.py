@@ -36,7 +36,10 @@ OTHER_LOOKS = [(c, marker) for marker in "hpd8H" for c in (BLUE, RED, GREEN, ORA
 
 
 def look(variant: str) -> dict[str, Any]:
-    """By the method alone, so that its other settings look like it."""
+    """A run's colour and marker.
+
+    They depend on the method alone, so that its variants look like it.
+    """
     method = variant.partition(" ")[0]
     colour, marker = (
         LOOKS.get(method) or OTHER_LOOKS[zlib.crc32(method.encode()) % len(OTHER_LOOKS)]

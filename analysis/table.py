@@ -22,7 +22,7 @@ class PValue(Number):
 
     @property
     def is_too_small(self) -> bool:
-        """For its digits, with which it would read as 0."""
+        """Whether the number would read as 0 with its digits."""
         return self.value is not None and round(self.value, self.digits) == 0
 
 
@@ -31,7 +31,7 @@ Block = list[list[Cell]]  # rows between two rules
 
 
 @dataclass
-class Table:
+class ResultTable:
     name: str
     caption: str
     header: list[str]
@@ -45,7 +45,8 @@ class Table:
     @property
     def numeric(self) -> list[bool]:
         return [
-            any(isinstance(row[at], Number) for row in self.rows) for at in range(len(self.header))
+            any(isinstance(row[column], Number) for row in self.rows)
+            for column in range(len(self.header))
         ]
 
 

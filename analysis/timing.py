@@ -6,17 +6,17 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from statistics import fmean
 
 from .omissions import Omissions
-from .runs import Run
+from .runs import AnalysedRun
 
 
 class Timings:
-    """For each model one machine and timing mode, and for each dataset one precision and sample.
+    """Comparable seconds: one machine and mode for a model, one precision and sample for a dataset.
 
     `timed_on` is any part of a `setup`, and leaves only the runs that have it.
     """
 
     def __init__(
-        self, runs: Iterable[Run], variants: Collection[str], timed_on: str | None = None
+        self, runs: Iterable[AnalysedRun], variants: Collection[str], timed_on: str | None = None
     ) -> None:
         self._omissions: dict[Hashable, Omissions] = defaultdict(Omissions)
         offered = [run for run in runs if run.variant in variants and run.provenance["timed_on"]]
@@ -26,7 +26,7 @@ class Timings:
         kept = [r for r in single if r.description.timing == "latency" or _model(r) not in sampled]
         kept = _fullest(kept, _model, lambda run: run.clock)
         kept = _fullest(kept, lambda r: (_model(r), r.dataset), lambda r: (r.data, str(r.weights)))
-        self._runs: dict[Hashable, dict[str, Run]] = defaultdict(dict)
+        self._runs: dict[Hashable, dict[str, AnalysedRun]] = defaultdict(dict)
         for run in sorted(kept, key=lambda run: run.age):
             self._runs[_model(run), run.dataset][run.variant] = run
         for run in offered:
@@ -37,8 +37,8 @@ class Timings:
                 option = f"--timed-on {shlex.quote(setup(run))}"
                 omissions.add([run], "whose seconds do not compare", option)
 
-    def mean(self, full: list[Run], of: Callable[[Run], float]) -> float | None:
-        """For the same method as the runs that give its quality, and at their depth."""
+    def mean(self, full: list[AnalysedRun], of: Callable[[AnalysedRun], float]) -> float | None:
+        """The mean seconds of the method whose quality these runs give, at their depth."""
         timed = [
             sample
             for run in full
@@ -47,7 +47,7 @@ class Timings:
         ]
         return fmean(map(of, timed)) if len(timed) == len(full) else None
 
-    def caption(self, example: Run, datasets: Iterable[str]) -> str:
+    def caption(self, example: AnalysedRun, datasets: Iterable[str]) -> str:
         samples = (self._runs[_model(example), name] for name in dict.fromkeys(datasets))
         runs = [next(iter(sample.values())) for sample in samples if sample]
         if not runs:
@@ -64,25 +64,29 @@ class Timings:
         )
 
 
-def setup(run: Run) -> str:
-    """All that must be equal for two runs' seconds to compare."""
+def setup(run: AnalysedRun) -> str:
+    """The settings that must be equal for two runs' seconds to compare."""
     return "; ".join([*run.clock, str(run.precision), run.extent])
 
 
-def _model(run: Run) -> Hashable:
-    """Without its precision, since a sample may be timed in another than the whole was run in."""
+def _model(run: AnalysedRun) -> Hashable:
+    """The model without its precision, since a sample may be timed in another one."""
     return run.model, run.weights.get("revision")
 
 
 def _fullest(
-    runs: Sequence[Run], group: Callable[[Run], Hashable], kind: Callable[[Run], Hashable]
-) -> list[Run]:
-    """In each group, the runs of the kind that has the most methods."""
-    kinds: dict[Hashable, dict[Hashable, list[Run]]] = defaultdict(lambda: defaultdict(list))
+    runs: Sequence[AnalysedRun],
+    group: Callable[[AnalysedRun], Hashable],
+    kind: Callable[[AnalysedRun], Hashable],
+) -> list[AnalysedRun]:
+    """Keeps in each group the runs of the kind that has the most methods."""
+    kinds: dict[Hashable, dict[Hashable, list[AnalysedRun]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
     for run in runs:
         kinds[group(run)][kind(run)].append(run)
 
-    def worth(alike: list[Run]) -> tuple[int, int]:
+    def worth(alike: list[AnalysedRun]) -> tuple[int, int]:
         return len({(run.variant, run.dataset) for run in alike}), alike[0].size
 
     return [run for choices in kinds.values() for run in max(choices.values(), key=worth)]

@@ -22,11 +22,11 @@ from gccp.config.composer import Composer
 from gccp.config.overrides import as_override
 from gccp.config.sources import bundled
 from gccp.data.types import Query
-from gccp.lm.checkpoint import Checkpoint
-from gccp.lm.memory import free_memory
-from gccp.lm.padding import input_device, pad
+from gccp.lm.local.checkpoint import Checkpoint
+from gccp.lm.local.memory import free_memory
+from gccp.lm.local.padding import input_device, pad
+from gccp.lm.local.tokens import TokenRequest
 from gccp.lm.prompt import Field
-from gccp.lm.tokens import TokenRequest
 from gccp.scheduling.scheduler import rank_all
 from gccp.scheduling.task import Task
 
@@ -82,7 +82,7 @@ def peer(ours: Ours, method: str) -> Contender:
         with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             ranked = _peers_ranker(ours.backend, method).rerank(query.text, results)
-        return {one.docid: one.score for one in ranked}
+        return {result.docid: result.score for result in ranked}
 
     return rank
 
@@ -121,8 +121,8 @@ def unload_all(device: str) -> None:
 
 
 def _t5_scores(model: Any, batch: Sequence[TokenRequest]) -> list[float]:
-    ids, mask = pad([one.prompt for one in batch], input_device(model))
-    target, _ = pad([one.prefix + one.continuations[-1] for one in batch], ids.device)
+    ids, mask = pad([request.prompt for request in batch], input_device(model))
+    target, _ = pad([request.prefix + request.continuations[-1] for request in batch], ids.device)
     logits = model(input_ids=ids, attention_mask=mask, labels=target).logits
     picked = logits.float().log_softmax(-1).gather(2, target[..., None].to(logits.device))[..., 0]
     return list((picked[:, -1].exp() if batch[0].kind == "labels" else picked.mean(1)).tolist())
@@ -130,26 +130,30 @@ def _t5_scores(model: Any, batch: Sequence[TokenRequest]) -> list[float]:
 
 def _causal_scores(model: Any, batch: Sequence[TokenRequest]) -> list[float]:
     """Padded on the left, so that the output head runs on the last positions alone."""
-    passes = [one for request in batch for one in request.passes()]
-    ids, mask = pad([one.prompt + one.forced for one in passes], input_device(model), left=True)
+    passes = [sequence for request in batch for sequence in request.passes()]
+    ids, mask = pad(
+        [sequence.prompt + sequence.forced for sequence in passes], input_device(model), left=True
+    )
     logits = model(
         input_ids=ids,
         attention_mask=mask,
         position_ids=(mask.cumsum(1) - 1).clamp(min=0),
-        logits_to_keep=max(len(one.forced) for one in passes) + 1,
+        logits_to_keep=max(len(sequence.forced) for sequence in passes) + 1,
         use_cache=False,
     ).logits
     places = [
-        (row, step - len(one.forced) - 1, token)
-        for row, one in enumerate(passes)
-        for step, token in one.picks
+        (row, step - len(sequence.forced) - 1, token)
+        for row, sequence in enumerate(passes)
+        for step, token in sequence.picks
     ]
     picked = iter(logits.float().log_softmax(-1)[torch.tensor(places).unbind(1)].tolist())
     logprobs = [
-        request.logprobs([[next(picked) for _ in one.picks] for one in request.passes()])
+        request.logprobs([[next(picked) for _ in sequence.picks] for sequence in request.passes()])
         for request in batch
     ]
-    return [math.exp(one[-1]) if batch[0].kind == "labels" else fmean(one) for one in logprobs]
+    return [
+        math.exp(steps[-1]) if batch[0].kind == "labels" else fmean(steps) for steps in logprobs
+    ]
 
 
 @cache

@@ -13,7 +13,7 @@ from benchmarks.contenders import (
 )
 from benchmarks.ctranslate2 import ctranslate2
 from benchmarks.llama_cpp import LlamaCpp
-from gccp.lm.device import has_int8
+from gccp.lm.local.device import has_int8
 
 SORTS = ("setwise", "prp-heapsort", "setwise-bubblesort", "prp-sliding")
 MIXTURES = {

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import psutil
 import torch
 
-from gccp.lm.linear import Int8Linear, Linear
+from gccp.lm.local.linear import Int8Linear, Linear
 
 
 class Reading(NamedTuple):

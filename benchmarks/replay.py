@@ -40,13 +40,13 @@ CONTENDERS = [
 ]
 
 
-class Replay(NamedTuple):
+class ReplayResult(NamedTuple):
     per_query: list[float]
     tokens: float
     seconds: float  # a query, outside the model
 
 
-def replay(data: Path, scores: Path, dataset: str, model: str, method: str) -> Replay:
+def replay(data: Path, scores: Path, dataset: str, model: str, method: str) -> ReplayResult:
     name, *overrides = method.split()
     with tempfile.TemporaryDirectory() as folder:
         # In a config folder of one's own, a scorer's YAML replaces that scorer everywhere.
@@ -64,10 +64,10 @@ def replay(data: Path, scores: Path, dataset: str, model: str, method: str) -> R
     run = {outcome.query.id: outcome.draws[0].hits(outcome.query) for outcome in outcomes}
     metrics = evaluate([run], collection.qrels, [HEADLINE])
     costs = [outcome.ledger.costs for outcome in outcomes]
-    return Replay(
+    return ReplayResult(
         [row[HEADLINE] for row in metrics["per_query"].values()],
-        fmean(sum(own[scorer].prompts * n for scorer, n in TOKENS.items()) for own in costs),
-        float(np.median([own[OUTSIDE_MODEL].seconds for own in costs])),
+        fmean(sum(cost[scorer].prompts * n for scorer, n in TOKENS.items()) for cost in costs),
+        float(np.median([cost[OUTSIDE_MODEL].seconds for cost in costs])),
     )
 
 
@@ -80,24 +80,24 @@ def _collection(data: Path, dataset: str) -> Collection:
 def compare(data: Path, scores: Path, dataset: str, models: list[str]) -> str:
     """The test is over queries, each with its mean change over the models."""
 
-    def replays(method: str) -> list[Replay]:
+    def replays(method: str) -> list[ReplayResult]:
         return [replay(data, scores, dataset, model, method) for model in models]
 
     linear = replays("pagc-yg")
-    baseline = np.array([one.per_query for one in linear])
+    baseline = np.array([result.per_query for result in linear])
     rows = [[dataset, *models, "mean", "p", "tokens", "ms per query"]]
     means = (f"{mean:.4f}" for mean in (*baseline.mean(1), baseline.mean()))
     rows.append(["pagc-yg", *means, "", "100%", ""])
     for method in CONTENDERS:
-        own = replays(method)
-        changes = np.array([one.per_query for one in own]) - baseline
+        results = replays(method)
+        changes = np.array([result.per_query for result in results]) - baseline
         rows.append(
             [
                 method,
                 *(f"{change:+.4f}" for change in (*changes.mean(1), changes.mean())),
                 f"{stats.ttest_1samp(changes.mean(0), 0).pvalue:.3f}",
-                f"{fmean(one.tokens for one in own) / linear[0].tokens:.1%}",
-                f"{1000 * fmean(one.seconds for one in own):.1f}",
+                f"{fmean(result.tokens for result in results) / linear[0].tokens:.1%}",
+                f"{1000 * fmean(result.seconds for result in results):.1f}",
             ]
         )
     return aligned(rows, range(1, len(rows[0])))

@@ -104,7 +104,9 @@ def run(root: Path) -> None:
     generate(folder := root / "dev", 6980, 1000, 4, 2_000_000)
     with (folder / "run.trec").open() as lines:
         judged = (line.split() for line in islice(lines, 3, None, 1000))
-        (folder / "qrels.txt").write_text("".join(f"{one[0]} 0 {one[2]} 1\n" for one in judged))
+        (folder / "qrels.txt").write_text(
+            "".join(f"{cells[0]} 0 {cells[2]} 1\n" for cells in judged)
+        )
     for setting in ("depth=100", "limit=5"):
         print(f"run of 6,980,000 lines, {setting}: {rerank(folder, 'method=bm25', setting)}")
 

@@ -62,12 +62,15 @@ def distinct_requests(count: int, documents: int) -> list[Body]:
     about, collection = first_queries(43, 100)
     print(f"{about}, as {count:,} requests of {documents} documents.")
     lists = [
-        (query.text, [one.text for one in query.candidates[start : start + documents]])
+        (query.text, [candidate.text for candidate in query.candidates[start : start + documents]])
         for start in range(0, 100, documents)
         for query in collection.queries
     ]
     repeated = enumerate(islice(cycle(pair for pair in lists if pair[1]), count))
-    return [{"query": f"{query} {at}", "documents": own} for at, (query, own) in repeated]
+    return [
+        {"query": f"{query} {number}", "documents": documents}
+        for number, (query, documents) in repeated
+    ]
 
 
 def main() -> None:
@@ -84,13 +87,13 @@ def main() -> None:
     replies: list[Reply] = []
     library = served = difference = 0.0
     with serving(settings) as (url, process), ThreadPoolExecutor(options.clients) as clients:
-        for own in (bodies[at::ROUNDS] for at in range(ROUNDS)):
+        for share in (bodies[number::ROUNDS] for number in range(ROUNDS)):
             start = time.perf_counter()
             rankings = reranker.rerank_many(
-                [one["query"] for one in own], [one["documents"] for one in own]
+                [body["query"] for body in share], [body["documents"] for body in share]
             )
             between = time.perf_counter()
-            new = list(clients.map(lambda body: post(f"{url}/v2/rerank", body), own))
+            new = list(clients.map(lambda body: post(f"{url}/v2/rerank", body), share))
             library, served = library + between - start, served + time.perf_counter() - between
             replies += new
             for hits, reply in zip(rankings, new, strict=True):

@@ -7,11 +7,11 @@ from benchmarks.contenders import Ours, model_settings
 from benchmarks.llama_cpp import CONVERTIBLE
 from benchmarks.sample import first_queries
 from gccp.columns import aligned
-from gccp.lm.batches import TreeBatches
 from gccp.lm.causal import Causal
-from gccp.lm.causal.tuned import CPU_ROW_WIDTH, GPU_ROW_WIDTH
-from gccp.lm.tokens import TokenRequest
-from gccp.lm.tree import lay_out
+from gccp.lm.local.batches import TreeBatches
+from gccp.lm.local.causal.tuned import CPU_ROW_WIDTH, GPU_ROW_WIDTH
+from gccp.lm.local.tokens import TokenRequest
+from gccp.lm.local.tree import lay_out
 
 DEVICES = ((Causal.cpu_batch_tokens, CPU_ROW_WIDTH), (Causal.gpu_batch_tokens, GPU_ROW_WIDTH))
 
@@ -20,8 +20,8 @@ def computed(requests: Sequence[TokenRequest], budget: int, width: int) -> int:
     """With the padding that evens a batch's rows."""
     queue, total = TreeBatches(requests), 0
     while queue.waiting:
-        passes = [one for request in queue.take(budget)[0] for one in request.passes()]
-        rows, _ = lay_out([one.prompt + one.forced for one in passes], width)
+        passes = [sequence for request in queue.take(budget)[0] for sequence in request.passes()]
+        rows, _ = lay_out([sequence.prompt + sequence.forced for sequence in passes], width)
         total += len(rows) * max(len(row.tokens) for row in rows)
     return total
 
@@ -38,7 +38,7 @@ def main() -> None:
         for prompts in ({}, {"prompt_set": "anchor-first"}):
             ours = Ours(method, {**model_settings(options.model), **prompts})
             each = [ours.encoded(query) for query in queries]
-            totals = [sum(one.prompt_tokens for requests in each for one in requests)]
+            totals = [sum(request.prompt_tokens for requests in each for request in requests)]
             totals += [sum(computed(requests, *device) for requests in each) for device in DEVICES]
             name = ", ".join([method, *prompts.values()])
             rows.append([name, *(f"{total / len(queries):,.0f}" for total in totals)])

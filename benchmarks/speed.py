@@ -61,13 +61,13 @@ def compare(
 
     yardstick = next(iter(readings.values()))
     rows = [[method, "s/query", "speed-up", "range", "of peak", "extra MB", HEADLINE, "agreement"]]
-    for name, own in readings.items():
+    for name, timings in readings.items():
         ratios = [
-            theirs.seconds / mine.seconds for theirs, mine in zip(yardstick, own, strict=True)
+            theirs.seconds / mine.seconds for theirs, mine in zip(yardstick, timings, strict=True)
         ]
-        seconds = fmean(reading.seconds for reading in own)
-        run = {query.id: reading.result for query, reading in zip(queries, own, strict=True)}
-        memory = f"{max(reading.extra_bytes for reading in own) / 1e6:.0f}"
+        seconds = fmean(reading.seconds for reading in timings)
+        run = {query.id: reading.result for query, reading in zip(queries, timings, strict=True)}
+        memory = f"{max(reading.extra_bytes for reading in timings) / 1e6:.0f}"
         rows.append(
             [
                 name,
@@ -88,13 +88,15 @@ def _with_share_of_peak(ours: Ours, query: Query) -> tuple[Reading, float]:
     before = product_peak(placement.precision, placement.device)
     reading = measure(partial(ours, query))
     peak = max(before, product_peak(placement.precision, placement.device))
-    lengths = [len(one.prompt) for one in set(ours.encoded(query))]
+    lengths = [len(request.prompt) for request in set(ours.encoded(query))]
     return reading, encoder_operations(ours.backend.config, lengths) / reading.seconds / peak
 
 
 def _agreement(method: str, name: str, readings: Readings) -> str:
     """With the first rival that computes the same score: llm-rankers' QG is another one."""
-    rivals = [one for one in readings if not (method == "qg" and one.startswith("llm-rankers"))]
+    rivals = [
+        rival for rival in readings if not (method == "qg" and rival.startswith("llm-rankers"))
+    ]
     if method == "adaptive" or name == rivals[0] or name.startswith(("llm-rankers", "stock")):
         return "-"
     pairs = [(a.result, b.result) for a, b in zip(readings[name], readings[rivals[0]], strict=True)]
@@ -150,7 +152,11 @@ def main() -> None:
     transformers.logging.disable_progress_bar()
     try:
         description, collection = first_queries(options.queries, options.depth)
-        print(", ".join(f"{one} {version(one)}" for one in ("gccp", "torch", "transformers")))
+        print(
+            ", ".join(
+                f"{library} {version(library)}" for library in ("gccp", "torch", "transformers")
+            )
+        )
         print(description)
         for model in options.model:
             report(model, collection, options)

@@ -17,7 +17,7 @@ def aligned(rows: Sequence[Sequence[str]], numeric: Container[int] = ()) -> str:
 
 
 def printable(text: str) -> str:
-    """On one line, and without the control characters that a terminal would act on."""
+    """The text on one line, without the control characters that a terminal would act on."""
     if text.isprintable():
         return text
     return "".join(letter if letter.isprintable() else " " for letter in text)

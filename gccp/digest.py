@@ -17,11 +17,11 @@ def digest(value: Any) -> str:
 
 
 def mapping_digest(mapping: Mapping[str, Any]) -> str:
-    """Equal to `digest`, with one value in memory at a time."""
+    """Gives what `digest` does, with one value in memory at a time."""
     state = hashlib.sha256(b"{")
-    for at, key in enumerate(sorted(mapping)):
+    for index, key in enumerate(sorted(mapping)):
         member = json.dumps({key: mapping[key]}, sort_keys=True, separators=(",", ":"))[1:-1]
-        state.update(b"," * (at > 0) + member.encode())
+        state.update((b"," if index else b"") + member.encode())
     state.update(b"}")
     return state.hexdigest()[:32]
 

@@ -18,7 +18,8 @@ HEADLINE = "nDCG@10"
 GROUP = 200  # queries whose hits are in memory at once
 TREC_DL = re.compile(r"trec.?dl|(?<![a-z])dl.?(20)?(19|2[0-3])|20(19|2\d).?qrels.pass", re.I)
 DOCUMENT_TASK = re.compile(r"(?<![a-z])doc(s|ument)?(?![a-z])", re.IGNORECASE)
-Values = dict[str, float]  # one measure's, by query
+# One measure has a value for each query.
+Values = dict[str, float]
 
 
 def measure_names(measures: Any) -> list[str]:
@@ -44,12 +45,16 @@ def measure_names(measures: Any) -> list[str]:
 def evaluate(
     draws: Sequence[Run], qrels: Qrels, measures: Sequence[str], warn: bool = True
 ) -> dict[str, Any]:
-    """Over the judged queries; one with no hit counts 0. Several draws are averaged."""
+    """Measures the judged queries, of which one with no hit counts 0.
+
+    Several draws are averaged.
+    """
     if not qrels:
         return {"mean": {}, "per_query": {}}
     # trec_eval crashes on a query whose grades are all negative.
     qrels = {
-        q: own if max(own.values()) >= 0 else dict.fromkeys(own, 0) for q, own in qrels.items()
+        q: grades if max(grades.values()) >= 0 else dict.fromkeys(grades, 0)
+        for q, grades in qrels.items()
     }
     tables = [{measure: _values(measure, run, qrels) for measure in measures} for run in draws]
     averaged = {
@@ -64,7 +69,9 @@ def evaluate(
         if warn and len(values) < len(qrels):
             message = "%s is not defined for %d of the %d queries, so its mean leaves them out."
             log.warning(message, measure, len(qrels) - len(values), len(qrels))
-    per_query = {q: {m: own[q] for m, own in averaged.items() if q in own} for q in qrels}
+    per_query = {
+        q: {m: by_query[q] for m, by_query in averaged.items() if q in by_query} for q in qrels
+    }
     metrics: dict[str, Any] = {"mean": _overall(averaged), "per_query": per_query}
     if len(draws) > 1:
         metrics["draws"] = list(map(_overall, tables))
@@ -76,7 +83,7 @@ def warn_of_grade_one(names: Sequence[str], qrels: Qrels, measures: Sequence[str
     import ir_measures
 
     is_dl = any(map(TREC_DL.search, names)) and not any(map(DOCUMENT_TASK.search, names))
-    if is_dl and any(grade > 1 for own in qrels.values() for grade in own.values()):
+    if is_dl and any(grade > 1 for grades in qrels.values() for grade in grades.values()):
         for measure in map(ir_measures.parse_measure, measures):
             if "rel" in measure.SUPPORTED_PARAMS and measure["rel"] == 1:
                 log.warning(
@@ -98,7 +105,7 @@ def _group_values(measure: str, run: Run, qrels: Qrels) -> Values:
     """Each measure gets its own evaluator, since one would merge those with one trec_eval name."""
     import ir_measures
 
-    hits = {query: own for query in qrels if (own := run.get(query))}
+    hits = {query: ranking for query in qrels if (ranking := run.get(query))}
     evaluator = ir_measures.evaluator([ir_measures.parse_measure(measure)], qrels)
     # Unless a provider has its own, the public iter_calc fills every gap with 0.
     fills_gaps = type(evaluator).iter_calc is ir_measures.providers.Evaluator.iter_calc
@@ -110,7 +117,9 @@ def _group_values(measure: str, run: Run, qrels: Qrels) -> Values:
             "ir_measures' gdeval script failed: it needs numeric query ids and grades up to 4. "
             "Take ERR and exponential-gain nDCG out of measures."
         ) from error
-    found = {one.query_id: float(one.value) for one in metrics if math.isfinite(one.value)}
+    found = {
+        metric.query_id: float(metric.value) for metric in metrics if math.isfinite(metric.value)
+    }
     return {query: 0.0 for query in qrels if query not in hits} | found
 
 
@@ -122,4 +131,8 @@ def _overall(table: dict[str, Values]) -> dict[str, float]:
     def is_count(measure: str) -> bool:
         return isinstance(ir_measures.parse_measure(measure).aggregator(), SumAgg)
 
-    return {m: (sum if is_count(m) else fmean)(own.values()) for m, own in table.items() if own}
+    return {
+        m: (sum if is_count(m) else fmean)(by_query.values())
+        for m, by_query in table.items()
+        if by_query
+    }

@@ -100,7 +100,7 @@ def is_blank(text: str) -> bool:
 
 
 def _falling_probabilities(ranking: Ranking, order: Sequence[int]) -> dict[int, float]:
-    """By place: the nearest values to the model's own that never rise down the list."""
+    """The probabilities nearest to the model's that never rise down the list, by place."""
     if ranking.probabilities is None or np.isnan(given := ranking.probabilities[order]).all():
         return {}
     scored = np.flatnonzero(~np.isnan(given))

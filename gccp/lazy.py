@@ -30,11 +30,11 @@ class Reloading:
         }
 
 
-class Turns:
+class PicklableLock:
     """A lock that can be pickled: the copy is a new lock."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
 
-    def __reduce__(self) -> tuple[type["Turns"], tuple[()]]:
-        return Turns, ()
+    def __reduce__(self) -> tuple[type["PicklableLock"], tuple[()]]:
+        return PicklableLock, ()

@@ -9,10 +9,10 @@ import numpy as np
 
 from gccp.errors import GccpError, GccpWarning, whole_number
 from gccp.hits import Hit, Hits, checked_query, hits_of, listed, unread_warning
-from gccp.lazy import LOADING, Turns
+from gccp.lazy import LOADING, PicklableLock
+from gccp.scheduling.diagnostics import diagnose
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import rank_all
-from gccp.scheduling.verdict import judge
 
 if TYPE_CHECKING:
     from gccp.config.standalone import Standalone
@@ -21,10 +21,19 @@ __all__ = ["Hit", "Hits", "Reranker"]
 
 
 class Reranker:
+    """Reranks passages with a language model. It is safe to share between threads.
+
+    Example:
+        >>> reranker = Reranker.load(model="flan-t5-small", method="rg-yn")
+        >>> hits = reranker.rerank("do goldfish grow", ["Trains run.", "Goldfish keep growing."])
+        >>> hits[0].text
+        'Goldfish keep growing.'
+    """
+
     def __init__(self, ranker: Ranker, origin: "Standalone | None" = None) -> None:
         self._ranker = ranker
         self.origin = origin  # for adapters that must say what they ran
-        self._turns = Turns()
+        self._calls = PicklableLock()
 
     def __repr__(self) -> str:
         return f"Reranker({self._ranker.name})"
@@ -41,9 +50,22 @@ class Reranker:
         cache_dir: str | PathLike[str] | None = None,
         **settings: Any,
     ) -> "Reranker":
-        """Takes the command line's names, and its other keys as `m=20` or `**{"method.k": 5}`.
+        """Makes a reranker from the command line's settings. Weights load at the first call.
 
-        Weights load at the first call. Scores are cached on disk only if `cache_dir` is given.
+        Args:
+            model: A choice such as `flan-t5-base`, or a back end: `t5`, `causal` or `openai`.
+            method: A choice such as `rg-yn`, `pagc-qyg` or `adaptive`.
+            anchor: The anchor strategy of the methods that use GCCP.
+            precision: `float32`, `bfloat16`, `float16` or `int8`. By default it suits the device.
+            model_name: A back end's model, as a hub name, a folder or a server's name for it.
+            cache_dir: A folder that keeps the model's scores. By default none are kept.
+            **settings: Any other key, as in `m=20` or `**{"max_tokens.doc": 512}`.
+
+        Returns:
+            The reranker.
+
+        Raises:
+            GccpError: If a setting is unknown or has a wrong value.
         """
         optional = {"model.precision": precision, "model.name": model_name}
         settings = {
@@ -68,7 +90,23 @@ class Reranker:
         scores: Iterable[float] | None = None,
         top_k: int | None = None,
     ) -> Hits:
-        """`passages` are in first-stage order, and `scores` are the first stage's, if known."""
+        """Ranks the passages for one query.
+
+        Args:
+            query: The query's text.
+            passages: Their texts, in the first stage's order. There may be up to 5,000.
+            scores: The first stage's score for each passage, if it is known.
+            top_k: How many hits to return. By default all are returned.
+
+        Returns:
+            The hits, best first.
+
+        Raises:
+            GccpError: If the input is malformed, the model fails, or it cannot read the text.
+
+        Warns:
+            GccpWarning: If the ranking rests on weak evidence, as when passages were cut or unread.
+        """
         return self._rerank([query], [passages], [scores], top_k)[0]
 
     def rerank_many(
@@ -78,24 +116,37 @@ class Reranker:
         scores: Iterable[Iterable[float] | None] | None = None,
         top_k: int | None = None,
     ) -> list[Hits]:
-        """As `rerank` for each query, with batches filled across them."""
+        """Ranks the passages of several queries, which is faster than one call for each.
+
+        Args:
+            queries: The queries' texts.
+            passages: A list of passages for each query.
+            scores: A list of first-stage scores, or None, for each query.
+            top_k: How many hits to return for each query. By default all are returned.
+
+        Returns:
+            Each query's hits, in the order of `queries`.
+
+        Raises:
+            GccpError: In the cases that `rerank` names, and if the lists differ in number.
+        """
         return self._rerank(queries, passages, scores, top_k)
 
     def _rerank(self, queries: Any, passages: Any, scores: Any, top_k: Any) -> list[Hits]:
         if top_k is not None:
             top_k = whole_number("top_k", int(top_k) if isinstance(top_k, np.integer) else top_k)
         texts = listed("queries", queries)
-        lists = [listed("passages", own) for own in listed("passages", passages)]
+        lists = [listed("passages", group) for group in listed("passages", passages)]
         first_stages = [None] * len(texts) if scores is None else listed("scores", scores)
         if not len(texts) == len(lists) == len(first_stages):
             raise GccpError(
                 f"Give each of the {len(texts)} queries one list of passages and scores."
             )
         checked = list(map(checked_query, texts, lists, first_stages))
-        with self._turns.lock:
+        with self._calls.lock:
             outcomes = rank_all(self._ranker, checked)
         evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
-        weak = judge(evidence, windows=bool(self._ranker.window)).warnings
+        weak = diagnose(evidence, windows=bool(self._ranker.window)).warnings
         rankings = [
             hits_of(self._ranker, *pair, top_k) for pair in zip(outcomes, lists, strict=True)
         ]

@@ -59,11 +59,11 @@ class SpooledList(Sequence[Value]):
     def __len__(self) -> int:
         return len(self._places)
 
-    def __getitem__(self, at: Any) -> Any:
-        if not isinstance(at, slice):
-            return self._spool.get(self._places[at])
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, slice):
+            return self._spool.get(self._places[index])
         view: SpooledList[Value] = SpooledList()
-        view._spool, view._places = self._spool, self._places[at]
+        view._spool, view._places = self._spool, self._places[index]
         return view
 
     def __eq__(self, other: object) -> bool:

@@ -29,7 +29,8 @@ def as_one_line() -> Iterator[None]:
             raise
         sys.exit(f"error: {error}")
     except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        # Python flushes the output at exit, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def show(error: BaseException) -> None:
@@ -44,7 +45,7 @@ def passes_through_plugin(error: BaseException) -> bool:
 
 
 def is_users_file(path: Path) -> bool:
-    """Not of Python, of an installed library, or of gccp."""
+    """Whether the file is neither Python's, nor an installed library's, nor gccp's."""
     path = path.resolve()
     if {"site-packages", "dist-packages"} & set(path.parts):
         return False

@@ -14,7 +14,8 @@ from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff"
 _WORD = re.compile(f"[{_UNSPACED}]|[^\\W{_UNSPACED}]+")
 _ASCII_WORDS = {code: chr(code).lower() if _WORD.match(chr(code)) else " " for code in range(128)}
-MAX_CHARACTERS = 20_000  # of each text in `tf_idf`
+# `tf_idf` reads this much of each text.
+MAX_CHARACTERS = 20_000
 
 
 def placed_stems(text: str) -> Iterator[tuple[int, str]]:
@@ -31,7 +32,7 @@ def tf_idf(texts: Sequence[str]) -> Any:
     Equal to scikit-learn's TfidfVectorizer, which takes several times as long on a short list.
     """
     words = [_words(text[:MAX_CHARACTERS]) for text in texts]
-    distinct = [one for one in dict.fromkeys(chain(*words)) if one not in ENGLISH_STOP_WORDS]
+    distinct = [word for word in dict.fromkeys(chain(*words)) if word not in ENGLISH_STOP_WORDS]
     stems: dict[str, int] = {}
     column = dict.fromkeys(ENGLISH_STOP_WORDS, -1)
     for word, stem in zip(distinct, Stemmer.Stemmer("english", 0).stemWords(distinct), strict=True):

@@ -41,7 +41,9 @@ def isolated(tmp_path, monkeypatch):
             str(tmp_path)
         ):
             del sys.modules[name]
-    root.handlers[:] = [one for one in root.handlers if type(one).__module__.startswith("_pytest")]
+    root.handlers[:] = [
+        handler for handler in root.handlers if type(handler).__module__.startswith("_pytest")
+    ]
     root.setLevel(level)
     logging.getLogger("gccp").setLevel(logging.NOTSET)
 
@@ -105,7 +107,7 @@ def stored():
 @pytest.fixture
 def no_weights(monkeypatch):
     """From the call on, loading a model's weights fails the test."""
-    from gccp.lm.checkpoint import Checkpoint
+    from gccp.lm.local.checkpoint import Checkpoint
 
     def forbid():
         monkeypatch.setattr(Checkpoint, "load_weights", lambda *_, **__: pytest.fail("loaded"))

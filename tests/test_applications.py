@@ -12,7 +12,7 @@ import pytest
 
 from gccp import GccpWarning, Reranker
 from gccp.lazy import LOADING
-from gccp.lm.batches import Budget
+from gccp.lm.local.batches import Budget
 from gccp.rankers.clear_answers import with_clear_answers_first
 from tests.support.application_cases import CASES
 from tests.support.judges import Judge, ranker_with

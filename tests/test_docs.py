@@ -22,7 +22,7 @@ EXTRAS = {"pipelines.md": ["pyterrier", "langchain_core"], "managing.md": ["mlfl
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.extras] * (page.name in EXTRAS))
+        pytest.param(page, id=page.name, marks=[pytest.mark.extras] if page.name in EXTRAS else [])
         for page in PAGES
         if re.search("```python|```sh\n(python|gccp)", page.read_text())
     ],
@@ -60,7 +60,7 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if section:
             titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-            assert section in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in titles]
+            assert section in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
 
 
 def test_troubleshooting_quotes_messages_that_exist():

@@ -1,4 +1,5 @@
 import copy
+import doctest
 import gc
 import pickle
 import tracemalloc
@@ -135,16 +136,16 @@ def test_top_k_gives_the_head_of_the_whole_ranking(reranker):
 def test_the_probability_is_an_isotonic_fit_of_rg_yns_to_the_final_order():
     ranker = ranker_with(Judge(), "method=pagc", "method.components=[rg-yn,bm25]")
     hits = Reranker(ranker).rerank("q", ["-50", "300", "10", "200", "-300", "0"])
-    own = [hit.components["rg-yn"] for hit in hits]
-    assert own != sorted(own, reverse=True)
-    expected = IsotonicRegression(increasing=False).fit_transform(range(len(own)), own)
+    scores = [hit.components["rg-yn"] for hit in hits]
+    assert scores != sorted(scores, reverse=True)
+    expected = IsotonicRegression(increasing=False).fit_transform(range(len(scores)), scores)
     assert [hit.probability for hit in hits] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("method", ["pagc-qyg", "cascade", "cross-encoder"])
 def test_the_probability_compares_between_calls(method):
     reranker = Reranker.load("flan-t5-small", method)
-    answer, other = (reranker.rerank("do goldfish grow", [PASSAGES[at]])[0] for at in (1, 0))
+    answer, other = (reranker.rerank("do goldfish grow", [PASSAGES[index]])[0] for index in (1, 0))
     assert 0 < other.probability < answer.probability < 1
 
 
@@ -175,3 +176,8 @@ def test_a_method_without_a_yes_or_no_has_no_probability(method):
 def test_mistakes_are_named(reranker, call, message):
     with pytest.raises(GccpError, match=message):
         call(reranker)
+
+
+def test_the_example_in_its_docstring():
+    (example,) = doctest.DocTestFinder(recurse=False).find(Reranker, globs={"Reranker": Reranker})
+    assert doctest.DocTestRunner().run(example) == (0, 3)

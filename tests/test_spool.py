@@ -9,7 +9,7 @@ from gccp.digest import digest, mapping_digest
 from gccp.errors import GccpError
 from gccp.spool import SpooledDict, SpooledList
 
-VALUES = {f"é{at}": {"b": at / 3, "a": -at} for at in range(50, 0, -1)}
+VALUES = {f"é{index}": {"b": index / 3, "a": -index} for index in range(50, 0, -1)}
 
 
 @pytest.fixture(autouse=True)

@@ -7,5 +7,6 @@ from gccp.aggregation.matrix import Scores, lead_counts
 
 def copeland(scores: Scores) -> Scores:
     leads = lead_counts(scores)
-    draws = (leads == leads.T).sum(axis=1) - 1  # less the one with itself
+    # A document's draw with itself does not count.
+    draws = (leads == leads.T).sum(axis=1) - 1
     return np.asarray((leads > leads.T).sum(axis=1) + draws / 2, dtype=float)

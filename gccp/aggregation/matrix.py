@@ -18,7 +18,7 @@ def aggregate(aggregator: Aggregator, scores: Scores, first_stage: Scores) -> Sc
 
 
 def ranks(scores: Scores) -> Scores:
-    """From 1, for each voter. Tied documents share the mean of their places."""
+    """Each voter's ranks, counted from 1. Tied documents share the mean of their places."""
     rows = np.where(np.isnan(scores), np.inf, -scores)
     return np.array(
         [
@@ -37,12 +37,18 @@ def lead_counts(scores: Scores, margin: float = 0) -> NDArray[np.int16]:
 
 
 def total(votes: Scores) -> Scores:
-    """The sum over voters, in an order of its own: rounding must not depend on theirs."""
+    """The sum over voters.
+
+    Votes are sorted first, so that their order cannot change the rounding.
+    """
     summed: Scores = np.sort(votes, axis=0).sum(axis=0)
     return summed
 
 
 def stationary(moves: Scores, restart: Scores, damping: float) -> Scores:
-    """Where a walk stays that follows `moves` with probability `damping`, and else restarts."""
+    """The stationary distribution of a walk.
+
+    It follows `moves` with probability `damping`, and else restarts.
+    """
     shares = np.linalg.solve(np.eye(len(moves)) - damping * moves.T, (1 - damping) * restart)
     return np.round(shares, 13).astype(float)  # so that the solver's rounding breaks no tie

@@ -31,11 +31,13 @@ def posterior_mean(
     """
     mean = prior.first_stage_weight * standardised(first_stage)
     # A scorer that gives all the same score has said nothing.
-    scorers = [own for own in scorers if np.fmax.reduce(own) > np.fmin.reduce(own)]
+    scorers = [scorer for scorer in scorers if np.fmax.reduce(scorer) > np.fmin.reduce(scorer)]
     if not scorers:
         return mean
     scorer, scored = np.nonzero(~np.isnan(scorers))
-    observed = np.concatenate([standardised(log_odds(own[~np.isnan(own)])) for own in scorers])
+    observed = np.concatenate(
+        [standardised(log_odds(scorer[~np.isnan(scorer)])) for scorer in scorers]
+    )
     distinct, column = np.unique(scored, return_inverse=True)
     similarity = (vectors @ vectors[distinct].T).toarray()[:, column]
     is_same_scorer = scorer[:, None] == scorer

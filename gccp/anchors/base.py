@@ -6,12 +6,27 @@ from gccp.scheduling.task import Steps, Task, at_once
 
 
 class Anchor(ABC):
-    draws = 1  # separate rankings, each with anchors of its own
-    count = 1  # anchors in one ranking
+    """Makes the text with which GCCP compares every candidate.
+
+    Attributes:
+        draws: How many rankings are made, each with new anchors. Their metrics are averaged.
+        count: How many anchors one ranking uses.
+    """
+
+    draws = 1
+    count = 1
 
     @abstractmethod
     def build(self, task: Task, name: str) -> Steps[list[str]]:
-        """`count` anchors for `task.draw`. What a model costs is charged to `name`."""
+        """Makes the anchors. It is a generator, like `Ranker.rank`, so it may ask a model.
+
+        Args:
+            task: The query and its candidates. `task.draw` says which draw this is.
+            name: The component to which `task.ask` should charge the model's cost.
+
+        Returns:
+            `count` texts.
+        """
 
 
 class Summary(Anchor):
@@ -19,7 +34,14 @@ class Summary(Anchor):
 
     @abstractmethod
     def summarise(self, passages: list[str]) -> str:
-        """`passages` are in first-stage order."""
+        """Makes the anchor.
+
+        Args:
+            passages: All candidates' texts, in first-stage order.
+
+        Returns:
+            The anchor's text. If it is empty, the query is used.
+        """
 
     def build(self, task: Task, name: str) -> Steps[list[str]]:
         # Where the candidates have no text to give, the query is the only reference left.

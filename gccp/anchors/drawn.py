@@ -19,6 +19,6 @@ class Drawn(Anchor):
         query = task.query.text
         pool = [text for text in task.passages if text.strip()][: self._pool] or [query]
         # A shuffle by hash depends on the seed and the query alone, on any machine or Python.
-        order = sorted(range(len(pool)), key=lambda at: digest([self._seed, query, at]))
+        order = sorted(range(len(pool)), key=lambda index: digest([self._seed, query, index]))
         turns = range(task.draw * self.count, (task.draw + 1) * self.count)
         return at_once([pool[order[turn % len(pool)]] for turn in turns])

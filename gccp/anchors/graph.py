@@ -22,7 +22,7 @@ def affinity(sentences: Sequence[str], theta: float) -> Any:
     identity = sparse.identity(count, format="csr")
     try:
         vectors = TfidfVectorizer(stop_words="english").fit_transform(sentences)
-    except ValueError:  # only stop words
+    except ValueError:
         return identity
     columns, blocks, edges = vectors.T.tocsr(), [], 0
     for start in range(0, count, BLOCK_ROWS):

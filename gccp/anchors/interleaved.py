@@ -15,4 +15,6 @@ class Interleaved(Summary):
     def summarise(self, passages: list[str]) -> str:
         top = [passage for passage in passages if passage.strip()][: self._documents]
         turns = zip_longest(*(sentences_of([passage]) for passage in top))
-        return " ".join(usable(one for turn in turns for one in turn if one)[: self._z])
+        return " ".join(
+            usable(sentence for turn in turns for sentence in turn if sentence)[: self._z]
+        )

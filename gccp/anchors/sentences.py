@@ -15,9 +15,9 @@ def split(passage: str) -> list[str]:
 
 
 def usable(sentences: Iterable[str]) -> list[str]:
-    """Without duplicates, and without fragments unless there is nothing else."""
+    """The sentences without duplicates, and without fragments unless there is nothing else."""
     distinct = list(dict.fromkeys(sentences))
-    return [one for one in distinct if len(one.split()) >= MIN_WORDS] or distinct
+    return [sentence for sentence in distinct if len(sentence.split()) >= MIN_WORDS] or distinct
 
 
 def sentences_of(passages: Sequence[str]) -> list[str]:

@@ -26,7 +26,7 @@ class Spectral(Summary):
         sentences = self.sentences(passages[: self.m])
         if len(sentences) > self.z:
             chosen = self.choose(affinity(sentences, self.theta))
-            sentences = [sentences[at] for at in sorted(chosen)[: self.z]]
+            sentences = [sentences[index] for index in sorted(chosen)[: self.z]]
         return " ".join(sentences)
 
     def sentences(self, passages: Sequence[str]) -> list[str]:
@@ -44,11 +44,11 @@ class Spectral(Summary):
             positive, negative = vector > ZERO, vector < -ZERO
             # Sentences on the cut itself stay with the larger side.
             members = members[~negative if positive.sum() >= negative.sum() else ~positive]
-        return [int(at) for at in members]
+        return [int(index) for index in members]
 
 
 def fiedler_vector(weights: Any) -> Scores:
-    """Of a connected graph (Eq. 7-8), with its first non-zero entry positive.
+    """A connected graph's Fiedler vector (Eq. 7-8), with its first non-zero entry positive.
 
     A symmetric graph can repeat the eigenvalue. The vector is then a fixed probe's projection on
     the eigenspace, which no solver's choice of basis affects.

@@ -18,7 +18,9 @@ MAX_SENTENCES = 5000  # the solver is dense
 class SpectralLiteral(Spectral):
     def choose(self, weights: Any) -> Sequence[int]:
         side = second_eigenvector(weights) >= 0
-        return [int(at) for at in np.flatnonzero(side if 2 * side.sum() >= len(side) else ~side)]
+        return [
+            int(index) for index in np.flatnonzero(side if 2 * side.sum() >= len(side) else ~side)
+        ]
 
 
 def second_eigenvector(weights: Any) -> Scores:

@@ -21,7 +21,7 @@ class SpectralReleased(Spectral):
         vector = second_eigenvector(weights)
         smallest_first = (vector > 0).sum() < (vector < 0).sum()
         order = np.argsort(np.abs(vector) * (1 if smallest_first else -1), kind="stable")
-        return [int(at) for at in order[: self.z]]
+        return [int(index) for index in order[: self.z]]
 
 
 def _opening(passage: str) -> Iterator[str]:

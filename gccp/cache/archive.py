@@ -98,7 +98,7 @@ def _blocks(file: IO[bytes], source: Path) -> Iterator[Block]:
         for record in _records(file, source):
             if isinstance(record, list) and block:
                 key, answer = _entry(record)
-                # In strict order, so that a short file cannot repeat one line without end.
+                # Entries must be in strict order, or a short file could repeat a line without end.
                 _require((place := (block.part, block.shard, key)) > previous)
                 previous, block.answers[key] = place, answer
                 if len(block.answers) >= BLOCK:
@@ -126,7 +126,7 @@ def _blocks(file: IO[bytes], source: Path) -> Iterator[Block]:
 
 
 def _records(file: IO[bytes], source: Path) -> Iterator[Any]:
-    """Those between the header and the checksum."""
+    """The records between the archive's header and its checksum."""
     if (size := os.fstat(file.fileno()).st_size) > MAX_FILE_BYTES:
         limit = f"{size / 1e9:.1f} GB, and the limit is {MAX_FILE_BYTES / 1e9:g}"
         raise GccpError(f"{source} has {limit}: export one --model at a time.")

@@ -22,7 +22,8 @@ from gccp.rankers.shared.label_prompt import Relevance, TokenLimits
 from gccp.scheduling.ranker import Ranker
 from gccp.tracebacks import passes_through_plugin
 
-Backends = dict[str, Backend[Any]]  # by the digest of their settings
+# Back ends are shared between jobs by the digest of their settings.
+Backends = dict[str, Backend[Any]]
 
 
 class Builder:
@@ -52,8 +53,8 @@ class Builder:
 
             ranker.window = best_window
         # The run's own model goes first: a run is filed under it, and the others are its helpers.
-        own = digest(config["model"])
-        self.used = dict(sorted(self.used.items(), key=lambda pair: pair[0] != own))
+        model_key = digest(config["model"])
+        self.used = dict(sorted(self.used.items(), key=lambda pair: pair[0] != model_key))
         return ranker
 
     def unread_model_name(self) -> str | None:
@@ -68,7 +69,7 @@ class Builder:
 
     @property
     def caches(self) -> list[CachedModel]:
-        """Of the models that the method uses."""
+        """The score cache of each model that the method uses."""
         return [model for key in self.used if isinstance(model := self._models[key], CachedModel)]
 
     def dataset(self) -> Dataset:
@@ -103,7 +104,7 @@ class Builder:
 
     def build(self, node: Any) -> Any:
         if isinstance(node, list):
-            return [self.build(one) for one in node]
+            return [self.build(child) for child in node]
         if not isinstance(node, dict):
             return node
         arguments = {key: self.build(value) for key, value in node.items() if not is_note(key)}

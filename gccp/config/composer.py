@@ -9,7 +9,7 @@ from typing import Any
 from omegaconf import MISSING, DictConfig
 
 from gccp.config.edits import with_choice, with_value
-from gccp.config.mistakes import no_such_choice, plain_errors
+from gccp.config.hydra_errors import no_such_choice, plain_errors
 from gccp.config.overrides import as_override, override_key, parsed, with_quoted_paths
 from gccp.config.resolver import Resolver
 from gccp.config.sources import BUNDLED, GROUPS, ROOT, Config, Draft, Sources
@@ -46,9 +46,15 @@ class Composer:
 
     def preload(self, overrides: Iterable[str]) -> None:
         """Makes later drafts with these overrides quicker."""
-        choices = (one for one in overrides if override_key(one) in GROUPS and _is_simple(one))
+        choices = (
+            override
+            for override in overrides
+            if override_key(override) in GROUPS and _is_simple(override)
+        )
         with self.plain_errors():
-            self.sources.preload(f"{override_key(one)}={parsed(one).value()}" for one in choices)
+            self.sources.preload(
+                f"{override_key(override)}={parsed(override).value()}" for override in choices
+            )
 
     def draft(self, overrides: Sequence[str]) -> Draft:
         with self.plain_errors():
@@ -83,15 +89,17 @@ class Composer:
         return config
 
     def _changed(self, draft: Draft, overrides: Sequence[str]) -> Draft:
-        """As in Hydra, the choices come before the values."""
-        is_choice = {one: _is_choice(one, draft) for one in overrides}
+        """Applies the overrides. As in Hydra, the choices come before the values."""
+        is_choice = {override: _is_choice(override, draft) for override in overrides}
         choices = {
-            override_key(one): str(parsed(one).value()) for one in overrides if is_choice[one]
+            override_key(override): str(parsed(override).value())
+            for override in overrides
+            if is_choice[override]
         }
         for group, name in choices.items():
             draft = with_choice(self.sources, draft, group, name)
-        for one in overrides:
-            draft = draft if is_choice[one] else with_value(draft, one)
+        for override in overrides:
+            draft = draft if is_choice[override] else with_value(draft, override)
         return draft
 
     def _node(self, draft: Draft, group: str, nesting: int) -> Any:
@@ -107,9 +115,9 @@ class Composer:
             if key not in references:
                 node[key] = self._with_references(value, draft, nesting)
             elif isinstance(value, list):
-                names = (one for one in value if re.fullmatch(r"[\w-]+", str(one)))
+                names = (item for item in value if re.fullmatch(r"[\w-]+", str(item)))
                 self.sources.preload(f"{references[key]}={name}" for name in names)
-                node[key] = [self._follow(references[key], one, draft, nesting) for one in value]
+                node[key] = [self._follow(references[key], item, draft, nesting) for item in value]
             elif value != MISSING:
                 node[key] = self._follow(references[key], value, draft, nesting)
         return node
@@ -122,19 +130,19 @@ class Composer:
             words = [] if reference is None and group == "model" else shlex.split(str(reference))
         except ValueError as error:
             raise GccpError(f"Cannot read {reference!r}: {error}. Close its quotes.") from error
-        own = [f"{group}={words[0]}", *map(with_quoted_paths, words[1:])] if words else []
-        if group == "method" and not own:
+        changes = [f"{group}={words[0]}", *map(with_quoted_paths, words[1:])] if words else []
+        if group == "method" and not changes:
             raise no_such_choice(self.sources, group, reference)
-        keys = set(map(override_key, own))
+        keys = set(map(override_key, changes))
         if "long_documents" in keys:
             raise GccpError(f"long_documents applies to a whole run: set it outside {reference!r}.")
-        if group == "method" and "model" in keys and "model=openai" not in own:
-            own = [*self._shared_by_models(outer), *own]
-        node = self._node(self._changed(outer, own), group, nesting + 1)
+        if group == "method" and "model" in keys and "model=openai" not in changes:
+            changes = [*self._shared_by_models(outer), *changes]
+        node = self._node(self._changed(outer, changes), group, nesting + 1)
         return {**node, "name": reference} if group == "method" else node
 
     def _shared_by_models(self, draft: Draft) -> list[str]:
-        """Of all that was set for the run's model, only these fit a component's own model."""
+        """The settings of the run's model that also fit a component's separate model."""
         usual = with_choice(self.sources, draft, "model", draft.choices["model"]).settings["model"]
         model = draft.settings["model"]
         changed = (key for key in SHARED_BY_MODELS if model.get(key) != usual.get(key))
@@ -161,7 +169,7 @@ def _is_simple(override: str) -> bool:
 
 
 def _named(draft: Draft) -> Config:
-    """With each choice's name in its node, for the run's description."""
+    """Writes each choice's name into its node, for the run's description."""
     settings, chosen = dict(draft.settings), draft.choices
     method = settings["method"]
     settings["method"] = {**method, "name": method.get("name", chosen.get("method") or "method")}

@@ -46,7 +46,7 @@ def with_value(draft: Draft, text: str) -> Draft:
 
 
 def _assigned(node: Any, path: list[str], value: Any) -> Config | None:
-    """None unless the path leads through plain mappings to a value that is there."""
+    """The settings with one value replaced, or None if no mapping on the path has it."""
     if not isinstance(node, dict) or path[0] not in node:
         return None
     if len(path) > 1 and (value := _assigned(node[path[0]], path[1:], value)) is None:

@@ -18,7 +18,7 @@ def override_key(override: str) -> str:
 
 
 def as_typed(overrides: ListConfig) -> list[str]:
-    """Those of `hydra.overrides`, whose `${...}` would be resolved if they were read one by one."""
+    """The overrides as typed. Reading `hydra.overrides` one by one would resolve their `${...}`."""
     return list(map(str, OmegaConf.to_container(overrides) or ()))
 
 
@@ -44,7 +44,7 @@ def _literal(value: Any) -> str:
     if isinstance(value, str | PathLike):
         return str(QuotedString(escaped(fspath(value)), Quote.single).with_quotes())
     if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}:{_literal(one)}" for key, one in value.items()) + "}"
+        return "{" + ",".join(f"{key}:{_literal(child)}" for key, child in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ",".join(map(_literal, value)) + "]"
     return "null" if value is None else str(value)

@@ -10,7 +10,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from gccp.config.sources import Config
 
-OF_THE_JOB = "${hydra:"  # differs from job to job
+# Settings that hold this text differ from job to job.
+OF_THE_JOB = "${hydra:"
 
 
 class Resolver:
@@ -39,7 +40,8 @@ class Resolver:
                     value = OmegaConf.to_container(value, resolve=True)
                 OmegaConf.copy_cache(config, self._clock)
             self._known[inputs] = pickle.dumps(value)
-        return pickle.loads(self._known[inputs])  # a copy, and a quick one
+        # Unpickling is a quicker way to copy than deepcopy.
+        return pickle.loads(self._known[inputs])
 
 
 @lru_cache(maxsize=512)

@@ -100,22 +100,27 @@ class Sources:
 
     @staticmethod
     def of(hydra: Any) -> "Sources":
-        """Those that a running Hydra's config came from. Plug-ins add theirs by themselves."""
+        """The sources that a running Hydra's config came from.
+
+        Plug-ins add theirs by themselves.
+        """
         paths = (
-            f"{one.schema}://{Path(one.path).absolute() if one.schema == 'file' else one.path}"
-            for one in hydra.runtime.config_sources
-            if one.provider.startswith(("gccp", "hydra.searchpath"))
+            f"file://{Path(source.path).absolute()}"
+            if source.schema == "file"
+            else f"{source.schema}://{source.path}"
+            for source in hydra.runtime.config_sources
+            if source.provider.startswith(("gccp", "hydra.searchpath"))
         )
         return Sources.at(list(paths))
 
     @property
-    def own_folders(self) -> list[Path]:
-        own = (path for path in self.paths if path.startswith("file://") and path != BUNDLED)
-        return [Path(path.removeprefix("file://")) for path in own]
+    def users_folders(self) -> list[Path]:
+        users = (path for path in self.paths if path.startswith("file://") and path != BUNDLED)
+        return [Path(path.removeprefix("file://")) for path in users]
 
     def make_importable(self) -> None:
         """A user's module may lie beside its YAML."""
-        sys.path += [str(folder) for folder in self.own_folders if str(folder) not in sys.path]
+        sys.path += [str(folder) for folder in self.users_folders if str(folder) not in sys.path]
 
     def choices(self, group: str) -> list[str]:
         return [name for name in self.loader.get_group_options(group) if name[0] != "_"]
@@ -123,7 +128,7 @@ class Sources:
     def load(
         self, overrides: Sequence[str], root: str = ROOT, mode: RunMode = RunMode.RUN
     ) -> DictConfig:
-        """Unresolved, and with Hydra's own node."""
+        """Composes a config with Hydra's node in it, and resolves nothing."""
         with LOADING:
             return self.loader.load_configuration(root, list(overrides), mode)
 
@@ -131,26 +136,30 @@ class Sources:
         """The config with one choice made, such as `method=qg`, and no other change."""
         self.preload([choice])
         if choice not in self._drafts:
-            config = self.load([choice] * bool(choice))
+            config = self.load([choice] if choice else [])
             self._drafts[choice] = Draft.of(config, config.hydra)
         return self._drafts[choice]
 
     def preload(self, choices: Iterable[str]) -> None:
         """Composes many choices at once, which our files allow: each sets only its own node."""
         new = [
-            one for one in choices if one not in self._drafts and one.partition("=")[0] in GROUPS
+            choice
+            for choice in choices
+            if choice not in self._drafts and choice.partition("=")[0] in GROUPS
         ]
         if not new or self.paths != (BUNDLED,):
             return
         pairs = [choice.split("=", 1) for choice in dict.fromkeys(new)]
-        config = self.load([f"+{g}@_new_.n{at}={name}" for at, (g, name) in enumerate(pairs)])
+        config = self.load(
+            [f"+{g}@_new_.n{number}={name}" for number, (g, name) in enumerate(pairs)]
+        )
         settings, chosen = Draft.of(config, config.hydra)
         nodes = settings.pop("_new_")
         chosen = {group: name for group, name in chosen.items() if "@_new_" not in group}
         self._drafts[""] = Draft(settings, chosen)
-        for at, (group, name) in enumerate(pairs):
-            own = Draft({**settings, group: nodes[f"n{at}"]}, {**chosen, group: name})
-            self._drafts[f"{group}={name}"] = own
+        for number, (group, name) in enumerate(pairs):
+            draft = Draft({**settings, group: nodes[f"n{number}"]}, {**chosen, group: name})
+            self._drafts[f"{group}={name}"] = draft
 
 
 class StructuredConfigSource(hydras_store.StructuredConfigSource):

@@ -21,7 +21,7 @@ _KEYS_WITHIN_METHODS = {"model": "lm", "prompts": "prompt"}
 
 
 class _Dumper(yaml.SafeDumper):
-    """Also quotes text such as 1e3, which OmegaConf would read as a number."""
+    """A YAML dumper that also quotes text such as 1e3, which OmegaConf would read as a number."""
 
 
 _Dumper.add_implicit_resolver(
@@ -30,7 +30,7 @@ _Dumper.add_implicit_resolver(
 
 
 def escaped(text: str) -> str:
-    """So that OmegaConf takes `${` as plain text."""
+    """Escapes `${`, so that OmegaConf takes it as plain text."""
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
 

@@ -29,7 +29,7 @@ class Contents:
     repeats_documents: bool = False  # by design, as a file of candidates with their texts does
 
     def documents(self, wanted: Collection[str]) -> Iterator[Document]:
-        """Each wanted document once."""
+        """Yields each wanted document once, and raises if the corpus lacks one."""
         seen: dict[str, int] = {}
         repeats, repeated = 0, ""
         for document in self.lookup(wanted) if self.lookup else ():

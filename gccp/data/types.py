@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-USUAL_HITS = 100  # retrieved a query, as in the paper
+# The paper retrieves this many documents for a query.
+USUAL_HITS = 100
 MAX_DEPTH = 5000  # candidates reranked a query: some aggregators compare every pair
 
 Qrels = dict[str, dict[str, int]]
@@ -21,7 +22,8 @@ class Query(NamedTuple):
     id: str
     text: str
     candidates: tuple[Candidate, ...]  # to rerank, in first-stage order
-    below_depth: tuple[str, ...] = ()  # ids that follow as they are
+    # These documents follow the reranked ones in their first-stage order.
+    below_depth: tuple[str, ...] = ()
 
 
 class Document(NamedTuple):
@@ -49,7 +51,7 @@ class Input:
     format: str
     columns: dict[str, str]
     records: int
-    layouts: Sequence[Mapping[str, Any]] = ()  # of its files, as they are stored
+    layouts: Sequence[Mapping[str, Any]] = ()
 
     def __str__(self) -> str:
         count = "1 record" if self.records == 1 else f"{self.records:,} records"
@@ -60,7 +62,7 @@ class Input:
 
 
 def stored_inputs(inputs: Sequence[Input]) -> dict[str, Any]:
-    """For a run's provenance and a prepared folder's manifest."""
+    """The inputs as a run's provenance and a prepared folder's manifest hold them."""
     described = [{**vars(table)} for table in inputs]
     layouts = [layout for table in described for layout in table.pop("layouts")]
     return {"inputs": described, "layouts": layouts}

@@ -46,8 +46,13 @@ class Arguments:
 
     @property
     def asks_for_our_help(self) -> bool:
-        """With --resolve, a config of the user's or settings for the help, it is Hydra's."""
-        is_styled = any(one.startswith(("hydra.help", "hydra/help")) for one in self.overrides)
+        """Whether --help means our page.
+
+        With --resolve, a user's config or settings for the help, it is Hydra's.
+        """
+        is_styled = any(
+            override.startswith(("hydra.help", "hydra/help")) for override in self.overrides
+        )
         is_hydras = is_styled or self.options.resolve or self.options.config_name
         return self.options.help and not is_hydras
 
@@ -56,7 +61,7 @@ class Arguments:
         if options.shell_completion:
             return [*self._flags, *options.overrides]
         runs = not (options.cfg or options.info or options.help or options.hydra_help)
-        flags = [*self._flags, *["--multirun"] * (runs and self._implies_sweep())]
+        flags = [*self._flags, *(["--multirun"] if runs and self._implies_sweep() else [])]
         return [*self.prepared(), *flags]
 
     def prepared(self) -> list[str]:
@@ -68,26 +73,28 @@ class Arguments:
         if "hydra.run.dir" in keys:
             if "hydra.sweep.dir" in keys:
                 raise GccpError("A sweep does not use hydra.run.dir: set hydra.sweep.dir alone.")
-            overrides = [one.replace("hydra.run.dir=", "hydra.sweep.dir=", 1) for one in overrides]
+            overrides = [
+                override.replace("hydra.run.dir=", "hydra.sweep.dir=", 1) for override in overrides
+            ]
         if self.options.package or self.options.cfg not in (None, "job") or self.options.info:
             return overrides
-        swept = {override_key(one) for one in overrides if _is_list(one)}
+        swept = {override_key(override) for override in overrides if _is_list(override)}
         every_group = "experiment" in swept or self._names_a_grid()
-        return [_deferred(one, swept, every_group) for one in overrides]
+        return [_deferred(override, swept, every_group) for override in overrides]
 
     def _appended_if_new(self, override: str) -> str:
         """`experiment=` and `+experiment=` both work, whether or not the defaults list has it."""
         if override_key(override) != "experiment" or override.startswith("~"):
             return override
-        is_listed = self.sources.own_folders and (
+        is_listed = self.sources.users_folders and (
             "experiment" in self.sources.load([], self.root).hydra.runtime.choices
         )
-        return "+" * (not is_listed) + override.lstrip("+")
+        return ("" if is_listed else "+") + override.lstrip("+")
 
     def _implies_sweep(self) -> bool:
         if self.options.multirun or any(map(_is_list, self.overrides)):
             return False  # for a list without -m, Hydra has its own error
-        keys = {".".join(override_key(one).split(".")[:2]) for one in self.overrides}
+        keys = {".".join(override_key(override).split(".")[:2]) for override in self.overrides}
         return self._names_a_grid() or bool(keys & OF_A_SWEEP)
 
     def _names_a_grid(self) -> bool:

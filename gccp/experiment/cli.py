@@ -9,7 +9,7 @@ from hydra.core.utils import env_override
 from hydra.types import RunMode
 
 from gccp import tracebacks
-from gccp.config.mistakes import plain_errors
+from gccp.config.hydra_errors import plain_errors
 from gccp.config.sources import ROOT, VERSION_BASE, searching
 from gccp.errors import GccpError, first_line, out_of_memory
 from gccp.experiment.arguments import Arguments

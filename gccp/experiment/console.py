@@ -24,7 +24,7 @@ class Lines(logging.Handler):
         # In all processes but the first, only trouble is worth a line.
         is_ours = record.name.startswith(("gccp", "hydra_plugins")) and process_rank() == 0
         if is_trouble or is_verbose or is_ours:
-            tqdm.write("warning: " * is_trouble + record.getMessage(), file=sys.stderr)
+            tqdm.write(("warning: " if is_trouble else "") + record.getMessage(), file=sys.stderr)
 
 
 def summary(runs: Sequence[StoredRun]) -> str:

@@ -26,8 +26,10 @@ PAGC = "gccp.rankers.pagc.PostAggregation"
 class Prompts:
     """The prompts of one scorer or method on the sample."""
 
-    asked: int = 0  # in one draw
-    uncached: dict[int, int] = field(default_factory=dict)  # their tokens, by each prompt's hash
+    # The prompts of one draw are counted.
+    asked: int = 0
+    # The tokens of each prompt that is not cached are kept by the prompt's hash.
+    uncached: dict[int, int] = field(default_factory=dict)
     notices: dict[str, None] = field(default_factory=dict)
 
 
@@ -50,7 +52,10 @@ class DryRunner:
         self._caches: dict[str, CachedModel] = {}
 
     def forecast(self, job: Job, lookups: int = 0) -> Forecast:
-        """With `lookups`, the prompts of up to so many queries are looked up in the cache."""
+        """Forecasts a job's cost.
+
+        With `lookups`, the prompts of so many queries are looked up in the cache.
+        """
         config = job.config
         shard = job.shard is not None and (job.shard, job.shards)
         scope = repr([job.dataset.name, job.timing, shard, bool(lookups)])
@@ -165,7 +170,10 @@ class _StandIn(LanguageModel):
 
 @cache
 def _full_length_query(depth: int) -> Query:
-    """For a dataset not prepared yet: passages that fill their limit, so an upper estimate."""
+    """Stands in for a dataset that is not prepared yet.
+
+    Its passages fill their limit, so the estimate is an upper one.
+    """
     words = random.Random(0)
 
     def sentence() -> str:

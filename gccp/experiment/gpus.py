@@ -8,8 +8,8 @@ from typing import Any
 
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
-from gccp.lm.local import LocalModel
-from gccp.lm.memory import GB, headroom
+from gccp.lm.local.memory import GB, headroom
+from gccp.lm.local.model import LocalModel
 
 log = logging.getLogger(__name__)
 

@@ -16,13 +16,16 @@ from gccp.errors import GccpError, first_line
 
 def grid_files(sources: Sources) -> dict[str, Path]:
     """The experiments that are lists of grids. Any other is a config, and is left to Hydra."""
-    folders = [bundled("experiments"), *(one / "experiment" for one in sources.own_folders[::-1])]
+    folders = [
+        bundled("experiments"),
+        *(folder / "experiment" for folder in sources.users_folders[::-1]),
+    ]
     files = {path.stem: path for folder in folders for path in sorted(folder.glob("*.yaml"))}
     return {name: path for name, path in files.items() if b"@package" not in path.read_bytes()}
 
 
 def register_grids() -> None:
-    """As choices that set nothing, so that Hydra can list, complete and sweep their names."""
+    """Registers the grids as choices that set nothing, so that Hydra can list and sweep them."""
     for path in bundled("experiments").glob("*.yaml"):
         ConfigStore.instance().store(path.stem, {}, group="experiment", package="_global_")
 
@@ -34,17 +37,22 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
 
     @cache
     def values(override: str) -> list[str]:
-        (one,) = parser.parse_overrides([override])
-        if not one.is_sweep_override():
+        (parsed_override,) = parser.parse_overrides([override])
+        if not parsed_override.is_sweep_override():
             return [override]  # as typed: Hydra would respell 0042 or 1e3
-        if not one.is_discrete_sweep():
+        if not parsed_override.is_discrete_sweep():
             raise GccpError(f"{override} is not a list of values: add hydra/sweeper=optuna.")
-        if not (found := [f"{one.get_key_element()}={v}" for v in one.sweep_string_iterator()]):
+        if not (
+            found := [
+                f"{parsed_override.get_key_element()}={v}"
+                for v in parsed_override.sweep_string_iterator()
+            ]
+        ):
             raise GccpError(f"{override} gives no value, so there is nothing to run: check it.")
         return found
 
     def product(overrides: Sequence[str]) -> list[tuple[str, ...]]:
-        last = {override_key(one): one for one in overrides}
+        last = {override_key(override): override for override in overrides}
         return list(itertools.product(*map(values, last.values())))
 
     @cache
@@ -53,18 +61,30 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
         return [f"{key}={values}" for key, values in (params or {}).items()]
 
     runs: dict[tuple[str, ...], None] = {}
-    for own in product(arguments):
-        file = files.get(experiment_name(own))
-        rest = [one for one in own if not (file and override_key(one) == "experiment")]
+    for combination in product(arguments):
+        file = files.get(experiment_name(combination))
+        rest = [
+            override
+            for override in combination
+            if not (file and override_key(override) == "experiment")
+        ]
         for grid in _grids(file) if file else [[]]:
             for run in product([*grid, *rest]):
-                chosen = (one for one in run if override_key(one) in ("sweep", "experiment"))
+                chosen = (
+                    override
+                    for override in run
+                    if override_key(override) in ("sweep", "experiment")
+                )
                 runs |= dict.fromkeys(product([*parameters(*chosen), *run]))
     return [list(run) for run in runs]
 
 
 def experiment_name(overrides: Sequence[str]) -> str:
-    names = [one.partition("=")[2] for one in overrides if override_key(one) == "experiment"]
+    names = [
+        override.partition("=")[2]
+        for override in overrides
+        if override_key(override) == "experiment"
+    ]
     return names[-1].strip("'\"") if names else ""
 
 

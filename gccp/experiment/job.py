@@ -59,7 +59,7 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        """Equal for jobs that differ only in what their method does not read."""
+        """A key that is equal for jobs that differ only in what their method does not read."""
         return settings_key(self._as_given, self.reading)
 
     @property

@@ -51,12 +51,13 @@ def _launched(launcher: Launcher, batch: Batch, first: int) -> Sequence[JobRetur
         # joblib stops all its workers when one dies, and does not say which.
         if len(batch) == 1:
             return [_failure(f"The job {' '.join(batch[0])} died: {first_line(error)}.")]
-    return [_launched(launcher, [job], at)[0] for at, job in enumerate(batch, first)]
+    return [_launched(launcher, [job], number)[0] for number, job in enumerate(batch, first)]
 
 
 def _result(job: JobReturn) -> Path | GccpError | None:
     try:
-        with redirect_stderr(io.StringIO()):  # for Hydra's own line about a failure
+        # Hydra prints a line about a failure, which the sweep reports itself.
+        with redirect_stderr(io.StringIO()):
             folder: Path | None = job.return_value.folder
     except GccpError as error:
         return error

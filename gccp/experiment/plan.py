@@ -57,7 +57,7 @@ def finished_runs(jobs: Sequence[Job], runner: Runner) -> dict[Job, StoredRun]:
         for run in stored_runs(root):
             stored[root, run.provenance["key"], run.description.variant].append(run)
     done = {}
-    # By dataset, so that each is read once.
+    # Jobs are taken by dataset, so that each dataset is read once.
     for job in sorted(jobs, key=lambda job: repr([job.config["dataset"], job.depth, job.limit])):
         runs = stored and stored.get((job.output_dir, job.key, job.description.variant))
         if not runs or job.overwrite or job.shard is not None:

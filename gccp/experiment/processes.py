@@ -20,10 +20,10 @@ def process_rank() -> int:
     return int(os.environ["RANK"]) if process_count() > 1 else 0
 
 
-def from_all(own: Shared) -> list[Shared]:
+def from_all(value: Shared) -> list[Shared]:
     """Waits for every process, and gives each one's value in order of rank."""
     if process_count() == 1:
-        return [own]
+        return [value]
     import torch.distributed as distributed
 
     if not distributed.is_initialized():
@@ -32,7 +32,7 @@ def from_all(own: Shared) -> list[Shared]:
         atexit.register(distributed.destroy_process_group)
     values: list[Any] = [None] * process_count()
     try:
-        distributed.all_gather_object(values, own)
+        distributed.all_gather_object(values, value)
     except RuntimeError as error:
         raise GccpError(
             "Another process of this run has stopped. Its scores are cached: launch again."

@@ -15,8 +15,8 @@ from gccp.experiment.job import Job
 from gccp.experiment.processes import from_all, process_count, process_rank
 from gccp.files import check_writable
 from gccp.progress import progress_bar
+from gccp.scheduling.diagnostics import diagnose, refuse_unreadable
 from gccp.scheduling.scheduler import Outcome, rank_each
-from gccp.scheduling.verdict import judge, refuse_unreadable
 from gccp.spool import SpooledList
 from gccp.store.identity import Identity, data_identity, run_hash
 from gccp.store.read import StoredRun, find_folder
@@ -29,13 +29,15 @@ class Runner:
     def __init__(self) -> None:
         self.backends: Backends = {}
         self._last_loaded: tuple[str, Collection] | None = None
-        self._data_identity: Identity | None = None  # of that collection
+        self._data_identity: Identity | None = None
         self._logged: set[str] = set()
 
     def run(self, job: Job) -> Path:
         """Gives the run's folder, which may be there already."""
         collection = self.collection(job)
-        judgments = [Path(one.path or "").name for one in collection.inputs if one.role == "qrels"]
+        judgments = [
+            Path(table.path or "").name for table in collection.inputs if table.role == "qrels"
+        ]
         names = [job.dataset.name, str(job.config["dataset"].get("id")), *judgments]
         warn_of_grade_one(names, collection.qrels, job.measures)
         queries = job.ranker.choose_candidates(collection.queries, job.depth)
@@ -55,10 +57,10 @@ class Runner:
             mark_started(job.output_dir, _record(job, identity, collection))
         outcomes = self._rank(job, queries)
         evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
-        verdict = judge(evidence, job.cuts_as_in_paper, bool(job.ranker.window))
+        diagnostics = diagnose(evidence, job.cuts_as_in_paper, bool(job.ranker.window))
         if process_rank() == 0:
             record = _record(job, identity, collection)
-            write_output(folder, record, job.ranker, outcomes, verdict, collection)
+            write_output(folder, record, job.ranker, outcomes, diagnostics, collection)
             unmark_started(job.output_dir, record)
             _tell(job, StoredRun(folder))
         return folder
@@ -74,7 +76,8 @@ class Runner:
             if job.ranker.needs_text:
                 job.dataset.require_text()
             if self._last_loaded is None or self._last_loaded[0] != key:
-                self._last_loaded = self._data_identity = None  # so that two are never in memory
+                # The last dataset goes first, so that two are never in memory.
+                self._last_loaded = self._data_identity = None
                 collection = job.dataset.load(job.depth, job.limit, job.ranker.reads_text)
                 self._last_loaded = key, collection
         return self._last_loaded[1]

@@ -42,15 +42,15 @@ class Sweep:
         sources.make_importable()
         self._composer = Composer(sources, self._hydra.job.config_name, config)
         self._runner = Runner()
-        own = self._hydra.sweeper.get("params") or {}
+        parameters = self._hydra.sweeper.get("params") or {}
         typed = as_typed(self._hydra.overrides.task)
-        arguments = [*(f"{key}={value}" for key, value in own.items()), *typed]
+        arguments = [*(f"{key}={value}" for key, value in parameters.items()), *typed]
         self._runs = expand(sources, self._hydra.job.config_name, arguments)
-        self._composer.preload(dict.fromkeys(one for run in self._runs for one in run))
+        self._composer.preload(dict.fromkeys(override for run in self._runs for override in run))
 
     def settings(self) -> Iterator[Config]:
-        for at in range(len(self._runs)):
-            with self._as_job(at) as draft:
+        for number in range(len(self._runs)):
+            with self._as_job(number) as draft:
                 yield self._composer.resolve(draft)
 
     def carry_out(self, make_launcher: Callable[[], Launcher], batch_size: int | None) -> None:
@@ -65,24 +65,26 @@ class Sweep:
             results |= self._launch(to_run, make_launcher, batch_size)
         finished = {folder: job for job in jobs if isinstance(folder := results.get(job), Path)}
         console.report(finished, self._runner)
-        if failures := [f"error: {one}" for one in results.values() if isinstance(one, GccpError)]:
+        if failures := [
+            f"error: {result}" for result in results.values() if isinstance(result, GccpError)
+        ]:
             sys.exit("\n".join(dict.fromkeys(failures)))
 
     @contextmanager
-    def _as_job(self, at: int) -> Iterator[Draft]:
+    def _as_job(self, number: int) -> Iterator[Draft]:
         """A run's draft. If it reads `${hydra:...}`, with a stand-in for what its job will have."""
-        draft, shared = self._composer.draft(self._runs[at]), HydraConfig.instance()
+        draft, shared = self._composer.draft(self._runs[number]), HydraConfig.instance()
         before = shared.cfg
         try:
             if OF_THE_JOB in repr(draft.settings):
                 config = self._composer.sources.loader.load_sweep_config(
-                    self._config, self._runs[at]
+                    self._config, self._runs[number]
                 )
                 hydra = config.hydra
-                hydra.job.num = hydra.job.id = at
+                hydra.job.num = hydra.job.id = number
                 shared.set_config(config)
                 with read_write(hydra):
-                    hydra.runtime.output_dir = str(Path(hydra.sweep.dir, str(at)).absolute())
+                    hydra.runtime.output_dir = str(Path(hydra.sweep.dir, str(number)).absolute())
                 shared.set_config(copy.copy(config))
             yield draft
         finally:
@@ -92,21 +94,23 @@ class Sweep:
         """Runs with a new value are built first, so that a mistake shows at once."""
         seen: set[str] = set()
         novel = []
-        for at, run in enumerate(self._runs):
+        for number, run in enumerate(self._runs):
             if not seen.issuperset(run):
-                novel.append(at)
+                novel.append(number)
                 seen.update(run)
         built = {}
-        for at in dict.fromkeys([*novel, *range(len(self._runs))]):
-            with self._as_job(at) as draft:
-                built[at] = Job(self._composer, self._runs[at], self._runner.backends, draft)
-        jobs = (built[at] for at in range(len(built)))
+        for number in dict.fromkeys([*novel, *range(len(self._runs))]):
+            with self._as_job(number) as draft:
+                built[number] = Job(
+                    self._composer, self._runs[number], self._runner.backends, draft
+                )
+        jobs = (built[number] for number in range(len(built)))
         return list(
             {(job.key, job.output_dir, job.action, job.shard): job for job in jobs}.values()
         )
 
     def _prepare(self, jobs: Sequence[Job], announce: bool = False) -> dict[Job, Result]:
-        """Gives the failures."""
+        """Prepares each dataset once, and gives the jobs for which that failed."""
         failures: dict[Job, Result] = {}
         tried: dict[str, GccpError | None] = {}
         for job in jobs:
@@ -131,7 +135,8 @@ class Sweep:
         if is_in_process(self._hydra):
             groups, overrides = [_by_model(jobs)], {job: job.overrides for job in jobs}
         else:
-            results = self._prepare(jobs)  # here, where there is a network
+            # Datasets are prepared here, since the workers may have no network.
+            results = self._prepare(jobs)
             warn_of_small_gpus(self._hydra.launcher, jobs)
             groups = waves([job for job in jobs if job not in results], self._runner)
             overrides = {job: _with_our_folders(job) for job in jobs}
@@ -165,7 +170,7 @@ class Sweep:
         return results | dict(zip(ready, returned, strict=True))
 
     def _pin_folder(self, first: Job) -> Path:
-        """One absolute folder for all jobs, wherever their workers start."""
+        """Gives all jobs one absolute folder, wherever their workers start."""
         HydraConfig.instance().set_config(self._config)
         folder = Path(str(self._hydra.sweep.dir)).expanduser().absolute()
         if folder.parent.name == LOGS:

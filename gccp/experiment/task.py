@@ -32,7 +32,8 @@ from gccp.store.read import StoredRun
 
 log = logging.getLogger(__name__)
 
-LOGS = ".launcher"  # under output_dir
+# The launchers' logs go to this folder of output_dir.
+LOGS = ".launcher"
 OUR_SWEEPER = "hydra_plugins.gccp_sweeper.GccpSweeper"
 
 

@@ -14,7 +14,12 @@ except ImportError as error:
 
 
 class GccpCompressor(BaseDocumentCompressor):
-    """Gives copies of the best `top_n` documents, with their scores in their metadata."""
+    """A LangChain compressor that keeps the best documents.
+
+    Args:
+        reranker: What `Reranker.load` gives.
+        top_n: How many documents to keep. None keeps all.
+    """
 
     model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
 
@@ -24,6 +29,20 @@ class GccpCompressor(BaseDocumentCompressor):
     def compress_documents(
         self, documents: Sequence[Document], query: str, callbacks: Callbacks | None = None
     ) -> Sequence[Document]:
+        """Reranks the documents.
+
+        Args:
+            documents: The retriever's documents, in its order.
+            query: The query's text.
+            callbacks: LangChain's callbacks, which are not called.
+
+        Returns:
+            Copies of the best documents. Their metadata gains the fields of a `Hit`, as
+            `relevance_score`, `relevance_probability`, `relevance_components` and `relevance_read`.
+
+        Raises:
+            GccpError: In the cases that `Reranker.rerank` names.
+        """
         passages = [document.page_content for document in documents]
         best = []
         for hit in self.reranker.rerank(query, passages, top_k=self.top_n):

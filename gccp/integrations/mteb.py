@@ -57,6 +57,7 @@ class GccpSearch:
         return ModelMeta.create_empty(about)
 
     def index(self, corpus: Any, **_: Any) -> None:
+        """Keeps the task's corpus, from which `search` takes the candidates' texts."""
         if "text" not in corpus.column_names:
             raise GccpError("This task's documents have no text, and gccp ranks only text.")
         self._corpus = corpus
@@ -70,6 +71,7 @@ class GccpSearch:
         top_ranked: Mapping[str, Sequence[str]] | None = None,
         **_: Any,
     ) -> dict[str, dict[str, float]]:
+        """Reranks each query's `top_ranked` documents, and gives the scores of the best `top_k`."""
         if top_ranked is None:
             raise GccpError(
                 "gccp reranks, and this task has no candidates. Run a retriever first, and pass "
@@ -93,7 +95,7 @@ class GccpSearch:
         return results
 
     def _candidates(self, query: Mapping[str, Any], listed: Sequence[str]) -> dict[str, str]:
-        """Each one's text by its id, in the order in which the reranker gets them."""
+        """Each candidate's text by its id, in the order in which the reranker gets them."""
         docs = list(dict.fromkeys(listed))
         passages = dict(zip(docs, self._passages(docs), strict=True))
         if not self._keep_order:
@@ -111,7 +113,7 @@ class GccpSearch:
 
 
 def _query_text(row: Mapping[str, Any]) -> str:
-    """With the task's instruction after it, as MTEB gives it to its own models."""
+    """The query with the task's instruction after it, as MTEB gives it to its models."""
     if not isinstance(row.get("text"), str):
         raise GccpError(f"The query {row['id']!r} is not one text, and gccp ranks only for text.")
     return f"{row['text']} {row.get('instruction') or ''}".strip()

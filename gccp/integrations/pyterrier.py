@@ -12,7 +12,15 @@ except ImportError as error:
 
 
 class GccpTransformer(pt.Transformer):
-    """Gives each row of a result frame a new `score` and `rank`, and keeps its other columns."""
+    """A PyTerrier stage that reranks a result frame.
+
+    Args:
+        reranker: What `Reranker.load` gives.
+        text_field: The column that holds the documents' text.
+
+    Raises:
+        GccpError: If `reranker` is not a `Reranker`.
+    """
 
     def __init__(self, reranker: Reranker, text_field: str = "text") -> None:
         if not isinstance(reranker, Reranker):
@@ -23,6 +31,17 @@ class GccpTransformer(pt.Transformer):
         return f"GccpTransformer({self.reranker!r})"
 
     def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
+        """Reranks each query's rows.
+
+        Args:
+            inp: Results with `qid`, `query`, `docno` and the text. `score` is the first stage's.
+
+        Returns:
+            The rows with a new `score` and `rank`, and their other columns unchanged.
+
+        Raises:
+            GccpError: If a qid has several queries, and in the cases that `Reranker.rerank` names.
+        """
         pt.validate.result_frame(inp, ["query", self.text_field], context=self)
         groups = [
             _in_first_stage_order(rows) for _, rows in inp.groupby("qid", sort=False, dropna=False)

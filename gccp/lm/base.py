@@ -29,7 +29,7 @@ class LanguageModel(Reloading, ABC):
         """Raises if the model cannot serve this kind of request. Costs nothing."""
 
     def fit(self, field: Field) -> Fit:
-        """Needs no weights."""
+        """How much of the field the model reads. Finding out loads no weights."""
         return Fit(len(cut_by_characters(field)))
 
 
@@ -52,7 +52,7 @@ class Backend(LanguageModel, Generic[Encoded]):
 
     @abstractmethod
     def identity(self) -> dict[str, Any]:
-        """All that decides an answer, beside the encoded request."""
+        """The settings that decide an answer, beside the encoded request."""
 
     @abstractmethod
     def hardware(self) -> str:
@@ -67,7 +67,10 @@ class Backend(LanguageModel, Generic[Encoded]):
         """Answers, a batch at a time, so that each can be stored before the next begins."""
 
     def cache_identity(self) -> dict[str, Any]:
-        """Leaves out `model.labels`, which is in the keys of the only answers that it changes."""
+        """The identity without `model.labels`.
+
+        That setting is in the keys of label answers, so other answers are shared.
+        """
         return {key: value for key, value in self.identity().items() if key != "labels"}
 
     def cache_key(self, encoded: Encoded) -> str:

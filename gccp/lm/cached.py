@@ -27,7 +27,10 @@ class Lookup(NamedTuple):
 
 
 class CachedModel(LanguageModel):
-    """With `for_latency`, only answers timed one query at a time on this hardware are reused."""
+    """A model behind the score cache.
+
+    With `for_latency`, only answers timed one query at a time on this hardware are reused.
+    """
 
     def __init__(self, backend: Backend[Any], cache_dir: Path, for_latency: bool = False) -> None:
         self.backend = backend
@@ -51,7 +54,7 @@ class CachedModel(LanguageModel):
         return store
 
     def has_entries(self) -> bool:
-        """Of any revision or precision. Finding out resolves neither."""
+        """Whether the cache has any revision or precision of the model. It resolves neither."""
         pattern = f"{glob.escape(slug(self.backend.portable_name))}-{'?' * 32}"
         return any(parts_folder(self._cache_dir).glob(pattern))
 

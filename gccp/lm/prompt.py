@@ -6,23 +6,36 @@ from typing import NamedTuple
 
 from gccp.errors import GccpError
 
-CHARACTERS_A_TOKEN = 4  # where there is no tokenizer to ask
+# A token counts as this many characters where there is no tokenizer to ask.
+CHARACTERS_A_TOKEN = 4
 
 
 class Field(NamedTuple):
-    """A query, passage or anchor, and how many of its tokens a prompt may hold."""
+    """A query, a passage or an anchor within a prompt. Only fields are ever cut.
+
+    Attributes:
+        text: The whole text.
+        max_tokens: How many of its tokens the prompt may hold.
+        setting: The key that raises this limit, which warnings name.
+    """
 
     text: str
     max_tokens: int
-    setting: str = ""  # the key that raises the limit, for messages
+    setting: str = ""
 
 
 class Fit(NamedTuple):
-    """How much of a field a model reads."""
+    """How much of a field a model reads.
 
-    end: int  # in characters
-    letters: int = 0  # of those characters
-    unknown: int = 0  # of those letters, to the tokenizer
+    Attributes:
+        end: The number of characters that it reads.
+        letters: How many of those are letters.
+        unknown: How many of those letters its tokenizer lacks.
+    """
+
+    end: int
+    letters: int = 0
+    unknown: int = 0
 
 
 Parts = tuple[str | Field, ...]
@@ -30,6 +43,13 @@ Cut = Callable[[Field], str]
 
 
 class Prompt(NamedTuple):
+    """The text that a model is given.
+
+    Attributes:
+        parts: Fixed text and fields, which are joined with nothing between them.
+        query: The query's text, by which the cache groups its entries.
+    """
+
     parts: Parts
     query: str
 
@@ -42,9 +62,9 @@ class Prompt(NamedTuple):
 
     def opening(self, cut: Cut) -> str:
         """The text before the first passage, which all such prompts of the query share."""
-        for at, part in enumerate(self.parts):
+        for index, part in enumerate(self.parts):
             if isinstance(part, Field) and part.text != self.query:
-                return _join(self.parts[:at], cut)
+                return _join(self.parts[:index], cut)
         return ""
 
 
@@ -62,8 +82,8 @@ class Template:
 
     def fill(self, **values: str | Field | Parts) -> Parts:
         parts: list[str | Field] = []
-        for at, piece in enumerate(self._pieces):
-            value = values[piece] if at % 2 else piece
+        for index, piece in enumerate(self._pieces):
+            value = values[piece] if index % 2 else piece
             if isinstance(value, str | Field):
                 parts.append(value)
             else:

@@ -8,7 +8,13 @@ from gccp.lm.prompt import Field, Prompt
 
 @dataclass(frozen=True, slots=True)
 class Labels:
-    """The log-probability of each label, as the words that follow `prefix` in the answer."""
+    """Asks for each label's log-probability, which `Answer.logprobs` gives in their order.
+
+    Attributes:
+        prompt: What the model reads.
+        labels: The possible answers, of which none may begin another.
+        prefix: Words that the answer begins with before the label, such as `Passage`.
+    """
 
     prompt: Prompt
     labels: tuple[str, ...]
@@ -25,7 +31,7 @@ class Likelihood:
 
 @dataclass(frozen=True, slots=True)
 class Generation:
-    """The greedy answer."""
+    """Asks for the greedy answer of up to `max_tokens` tokens, which `Answer.text` gives."""
 
     prompt: Prompt
     max_tokens: int
@@ -35,6 +41,8 @@ Request = Labels | Likelihood | Generation
 
 
 class Cost(NamedTuple):
+    """What answers cost. `missing_labels` counts the labels that a server did not list."""
+
     prompts: int = 0
     prompt_tokens: int = 0
     generated_tokens: int = 0
@@ -46,10 +54,19 @@ class Cost(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """A model's answer to one request.
+
+    Attributes:
+        logprobs: A log-probability for each label, or for each token of a likelihood's target.
+        text: The generated text. For labels, it is the token that a server wrote in their place.
+        cost: The prompts, tokens and seconds that it took.
+        hardware: Where those seconds were measured, since the cache may carry them elsewhere.
+    """
+
     logprobs: tuple[float, ...] = ()
-    text: str = ""  # for labels, the token that a server wrote in their place
+    text: str = ""
     cost: Cost = Cost(prompts=1)
-    hardware: str = ""  # where cost.seconds was measured, which the cache may carry elsewhere
+    hardware: str = ""
 
     @property
     def reply(self) -> str:

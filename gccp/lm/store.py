@@ -63,7 +63,7 @@ class AnswerStore:
 
     @classmethod
     def at(cls, folder: Path) -> "AnswerStore":
-        """With the identity that the folder states, if that is the one in its name."""
+        """Opens a folder with the identity that it states, if that is the one in its name."""
         with suppress(OSError, ValueError, TypeError, KeyError):
             if (
                 part_name(identity := json.loads((folder / IDENTITY_FILE).read_bytes()))
@@ -107,7 +107,7 @@ class AnswerStore:
         lines = b"\n" + b"".join(_line(key, answer) for key, answer in answers.items())
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            with (folder / _own_file(os.getpid())).open("ab") as file:
+            with (folder / _file_of_process(os.getpid())).open("ab") as file:
                 file.write(lines)
         except OSError as error:
             raise GccpError(
@@ -149,6 +149,6 @@ def _checksum(entry: bytes) -> bytes:
 
 
 @cache
-def _own_file(pid: int) -> str:
+def _file_of_process(pid: int) -> str:
     """Keyed by process id, so that a forked child gets a file of its own."""
     return f"{time.time_ns():020}-{uuid.uuid4().hex[:12]}.log"

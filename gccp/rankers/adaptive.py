@@ -37,7 +37,7 @@ class Adaptive(Ranker):
             raise GccpError("method.rounds must list how many to score in each round: [30,15,15].")
         self.name, self._first = name, first
         self._second = [second] if isinstance(second, Ranker) else list(second)
-        names = [one.name for one in (first, *self._second)]
+        names = [ranker.name for ranker in (first, *self._second)]
         if len(set(names)) < len(names):
             raise GccpError(f"method.first and method.second repeat a method in {names}: drop it.")
         self._rounds = [whole_number("Each of method.rounds", count) for count in rounds]
@@ -49,7 +49,7 @@ class Adaptive(Ranker):
             number("method.noise", noise, 0.001),
             number("method.duplicate", duplicate, 0, 1),
         )
-        self.draws = max(one.draws for one in (first, *self._second))
+        self.draws = max(ranker.draws for ranker in (first, *self._second))
 
     def rank(self, task: Task) -> Steps[Ranking]:
         count, first_stage = len(task.query.candidates), task.first_stage
@@ -61,15 +61,18 @@ class Adaptive(Ranker):
         order: Sequence[int] = range(count)
         scored: set[int] = set()
         for size in self._rounds:
-            scored.update([at for at in order if at not in scored][:size])
-            # With those of earlier rounds, which cost nothing again, so that all share a scale.
+            scored.update([index for index in order if index not in scored][:size])
+            # Earlier rounds' documents come along at no cost, so that all share a scale.
             cheap = yield from _on(self._first, task, sorted(scored))
             order = Ranking(belief([cheap])).order
             if len(scored) == count:
                 break
-        read = self._without_overruling([at for at in order if at in scored], [cheap])
+        read = self._without_overruling([index for index in order if index in scored], [cheap])
         best = read[: self._finalists(count)]
-        rankings = [cheap, *(yield from together([_on(one, task, best) for one in self._second]))]
+        rankings = [
+            cheap,
+            *(yield from together([_on(ranker, task, best) for ranker in self._second])),
+        ]
 
         components: dict[str, Scores] = {}
         anchors: dict[str, str] = {}

@@ -24,14 +24,14 @@ class Cascade(Ranker):
 
         components, anchors = dict(self._first.raw_scores(cheap)), dict(cheap.anchors)
         widened = costly.widened(top, len(order))
-        for name, own in self._second.raw_scores(widened).items():
-            if name in components and np.array_equal(components[name][top], own[top]):
+        for name, scores in self._second.raw_scores(widened).items():
+            if name in components and np.array_equal(components[name][top], scores[top]):
                 continue  # reused from the cheap ranker
-            components[_second_name(name, name in components)] = own
+            components[_second_name(name, name in components)] = scores
         for name, text in costly.anchors.items():
             anchors[_second_name(name, anchors.get(name, text) != text)] = text
         # The stages' scores have no common scale, so the places are the scores.
-        final = Ranking.from_order([*(top[at] for at in costly.order), *order], len(order))
+        final = Ranking.from_order([*(top[index] for index in costly.order), *order], len(order))
         probabilities = joint_probabilities([cheap.probabilities, widened.probabilities])
         return Ranking(final.scores, components, anchors, probabilities)
 

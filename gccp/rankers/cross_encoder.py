@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gccp.lm.base import LanguageModel
-from gccp.lm.classifier import CLASSES
+from gccp.lm.local.classifier import CLASSES
 from gccp.lm.prompt import Prompt
 from gccp.lm.requests import Labels
 from gccp.rankers.shared.label_prompt import TokenLimits

@@ -51,12 +51,12 @@ class PairwiseGraph(Pairwise):
             pairs = _pair_off(Ranking(standing).order, met)
             before = standing.copy()
             for pair, match in zip(pairs, (yield from self.play(task, pairs)), strict=True):
-                for (own, rival), chance in zip(
+                for (player, rival), chance in zip(
                     (pair, pair[::-1]), self._relevance(match), strict=True
                 ):
-                    met[rival].add(own)
-                    standing[own] += chance * before[rival] / len(met[rival])
-                    edges[rival, own] = chance
+                    met[rival].add(player)
+                    standing[player] += chance * before[rival] / len(met[rival])
+                    edges[rival, player] = chance
         return edges
 
 
@@ -71,9 +71,9 @@ def _pair_off(order: list[int], met: list[set[int]]) -> list[tuple[int, int]]:
     """Each free document meets the nearest free one below it that it has not met."""
     free, pairs = list(order), []
     while free:
-        own = free.pop(0)
-        rival = next((other for other in free if other not in met[own]), None)
+        player = free.pop(0)
+        rival = next((other for other in free if other not in met[player]), None)
         if rival is not None:
             free.remove(rival)
-            pairs.append((own, rival))
+            pairs.append((player, rival))
     return pairs

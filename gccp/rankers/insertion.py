@@ -28,14 +28,14 @@ class SetwiseInsertion(Setwise):
 
 
 def _raise_last(top: list[int], choose: Choose) -> Steps[None]:
-    at = len(top) - 1
-    while at > 0:
-        start = max(at - 2, 0)
-        winner = start + (yield from choose(top[start : at + 1]))
-        if winner != at:
+    position = len(top) - 1
+    while position > 0:
+        start = max(position - 2, 0)
+        winner = start + (yield from choose(top[start : position + 1]))
+        if winner != position:
             # Losing to the document two places up leaves the one between undecided.
-            if winner == at - 2 and (yield from choose(top[at - 1 : at + 1])):
-                top.insert(at - 1, top.pop(at))
+            if winner == position - 2 and (yield from choose(top[position - 1 : position + 1])):
+                top.insert(position - 1, top.pop(position))
             return
-        top.insert(start, top.pop(at))
-        at = start
+        top.insert(start, top.pop(position))
+        position = start

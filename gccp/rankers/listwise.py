@@ -43,8 +43,8 @@ class SlidingWindow(Ranker):
         order = list(range(len(passages)))
         for start in self._starts(len(order)) * self._passes:
             shown = order[start : start + self._window]
-            ranked = yield from self._sort(task, [passages[at] for at in shown])
-            order[start : start + self._window] = [shown[at] for at in ranked]
+            ranked = yield from self._sort(task, [passages[index] for index in shown])
+            order[start : start + self._window] = [shown[index] for index in ranked]
         return Ranking.from_order(order, len(order))
 
     def expected_prompts(self, candidates: int) -> int:

@@ -21,7 +21,11 @@ class PostAggregation(Ranker):
         self.draws = max(component.draws for component in components)
         self.needs_text = any(component.needs_text for component in components)
         # Wrong settings of the aggregator show now, not after the model has run.
-        aggregate(aggregation, np.zeros((sum(one.votes for one in components), 1)), np.zeros(1))
+        aggregate(
+            aggregation,
+            np.zeros((sum(component.votes for component in components), 1)),
+            np.zeros(1),
+        )
 
     def rank(self, task: Task) -> Steps[Ranking]:
         rankings = yield from together([component.rank(task) for component in self._components])

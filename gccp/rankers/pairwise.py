@@ -30,8 +30,8 @@ class Pairwise(Ranker):
         self._prompt = LabelPrompt(prompt, ["doc", "anchor"], max_tokens)
 
     def play(self, task: Task, pairs: Sequence[tuple[int, int]]) -> Steps[list[Match]]:
-        def doc(at: int) -> Any:
-            return self._prompt.field("doc", task.query.candidates[at].text)
+        def doc(index: int) -> Any:
+            return self._prompt.field("doc", task.query.candidates[index].text)
 
         requests = [
             self._prompt.request(task.query.text, doc=doc(first), anchor=doc(second))
@@ -50,7 +50,7 @@ class Pairwise(Ranker):
 
 
 def points(match: Match) -> float:
-    """For the first of the pair: 1 for a win in both orders, 0 for a loss in both, else 0.5."""
+    """The first document's points: 1 for a win in both orders, 0 for a loss in both, else 0.5."""
     ahead, behind = (answer.logprobs[-1] - answer.logprobs[0] for answer in match)
     return 1.0 if ahead > 0 > behind else 0.0 if ahead < 0 < behind else 0.5
 
@@ -83,9 +83,9 @@ class PairwiseHeapsort(Pairwise):
     def choose(self, task: Task, shown: Sequence[int]) -> Steps[int]:
         """The place in `shown` of the best. The first keeps its place unless it is beaten."""
         best = 0
-        for at in range(1, len(shown)):
-            if (yield from self.beats(task, shown[at], shown[best])):
-                best = at
+        for index in range(1, len(shown)):
+            if (yield from self.beats(task, shown[index], shown[best])):
+                best = index
         return best
 
     def expected_prompts(self, candidates: int) -> int:

@@ -35,7 +35,7 @@ class Setwise(Ranker):
 
     def choose(self, task: Task, shown: Sequence[int]) -> Steps[int]:
         """The place in `shown` of the best of these candidates."""
-        docs = [self._limits.field("doc", task.query.candidates[at].text) for at in shown]
+        docs = [self._limits.field("doc", task.query.candidates[index].text) for index in shown]
         return (yield from self._prompt.ask(task, self.name, self._lm, docs))[0]
 
     def expected_prompts(self, candidates: int) -> int:

@@ -17,7 +17,7 @@ from gccp.scheduling.task import Steps, Task, at_once
 
 
 class Stored(Reloading, Ranker):
-    """Each score that is read counts as one prompt, so that a schedule's cost shows."""
+    """Replays scores. Each one that is read counts as a prompt, so that a schedule's cost shows."""
 
     needs_text = False
 
@@ -31,15 +31,17 @@ class Stored(Reloading, Ranker):
 
     def rank(self, task: Task) -> Steps[Ranking]:
         query, scores = task.query, self._scores.get(task.query.id, {})
-        if missing := [one.id for one in query.candidates if one.id not in scores]:
+        if missing := [
+            candidate.id for candidate in query.candidates if candidate.id not in scores
+        ]:
             raise GccpError(
                 f"{self._path} has no score for document {missing[0]!r} of query {query.id!r}. "
                 "Use a file that covers these candidates, or lower depth or limit."
             )
-        new = {(self._path, one.id) for one in query.candidates} - task.replayed
+        new = {(self._path, candidate.id) for candidate in query.candidates} - task.replayed
         task.replayed.update(new)
         task.ledger.charge(self.name, Cost(prompts=len(new)))
-        return at_once(Ranking(np.array([scores[one.id] for one in query.candidates])))
+        return at_once(Ranking(np.array([scores[candidate.id] for candidate in query.candidates])))
 
     def expected_prompts(self, candidates: int) -> int:
         return 0

@@ -51,32 +51,36 @@ class TourRank(Ranker):
         return self._tournaments * sum(map(len, self._quotas(candidates)))
 
     def _quotas(self, count: int) -> list[list[int]]:
-        """For each stage that a list of this length needs, how many survive in each group."""
+        """How many survive in each group, for each stage that a list of this length needs."""
         stages = []
         for survivors, size in self._stages:
             if survivors < count:
                 groups = math.ceil(count / size)
-                stages.append([len(range(at, survivors, groups)) or 1 for at in range(groups)])
+                stages.append(
+                    [len(range(index, survivors, groups)) or 1 for index in range(groups)]
+                )
                 count = sum(stages[-1])
-        return stages or [[1]] * (count > 1)
+        return stages or ([[1]] if count > 1 else [])
 
     def _tournament(self, task: Task, number: int) -> Steps[list[int]]:
         """Gives each candidate once for each stage that it survived."""
         playing, advanced = list(range(len(task.query.candidates))), []
         for stage, quotas in enumerate(self._quotas(len(playing))):
             matches = [
-                self._match(task, playing[at :: len(quotas)], quota, [number, stage])
-                for at, quota in enumerate(quotas)
+                self._match(task, playing[index :: len(quotas)], quota, [number, stage])
+                for index, quota in enumerate(quotas)
             ]
-            playing = sorted(at for own in (yield from together(matches)) for at in own)
+            playing = sorted(
+                index for winners in (yield from together(matches)) for index in winners
+            )
             advanced += playing
         return advanced
 
     def _match(self, task: Task, group: list[int], quota: int, turn: list[int]) -> Steps[list[int]]:
         if len(group) <= quota:
             return group
-        shown = sorted(group, key=lambda at: digest([self._seed, task.query.text, *turn, at]))
-        docs = [self._limits.field("doc", task.query.candidates[at].text) for at in shown]
+        shown = sorted(group, key=lambda index: digest([self._seed, task.query.text, *turn, index]))
+        docs = [self._limits.field("doc", task.query.candidates[index].text) for index in shown]
         named = yield from self._prompt.ask(task, self.name, self._lm, docs, quota)
         # Places that the model leaves open go by first-stage order, and are counted as missing.
-        return list(dict.fromkeys([*(shown[at] for at in named), *group]))[:quota]
+        return list(dict.fromkeys([*(shown[index] for index in named), *group]))[:quota]

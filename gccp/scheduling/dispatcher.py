@@ -23,14 +23,15 @@ class Outage(Unavailable):
 
 
 class _Abandoned(Exception):
-    """So much of a wave is no longer wanted that starting again is quicker."""
+    """Raised when so much of a wave is no longer wanted that starting again is quicker."""
 
 
 @dataclass(eq=False)
 class _Ticket:
     result: "Future[Outcome]"
     flight: Flight
-    answers: list[Answer] = field(default_factory=list)  # to the first of the flight's questions
+    # These answer the first of the flight's questions.
+    answers: list[Answer] = field(default_factory=list)
 
     @property
     def open_questions(self) -> int:
@@ -60,7 +61,8 @@ class Dispatcher:
         self._tickets: list[_Ticket] = []
         self._large: list[_Ticket] = []  # of the last wave, with more than another wave to go
         self._is_open = True
-        self._waiting_since: float | None = None  # for the model's next batch
+        # This is set while the dispatcher waits for the model's next batch.
+        self._waiting_since: float | None = None
         self.is_down = False
         self._thread = threading.Thread(target=self._work, name="gccp-dispatcher", daemon=True)
         self._thread.start()
@@ -105,7 +107,8 @@ class Dispatcher:
             _settle(result, error)
 
     def _next_wave(self) -> Wave:
-        self._tickets.sort(key=self._large.__contains__)  # they let the others pass
+        # Large requests let the others pass.
+        self._tickets.sort(key=self._large.__contains__)
         wave: list[tuple[_Ticket, list[Question]]] = []
         room = self._wave_size
         for ticket in self._tickets:

@@ -14,8 +14,9 @@ from gccp.lm.requests import Answer, Generation, Labels, Request
 # what even random weights give a token. A server also tells us that it wrote something else.
 LEAST_LOCAL_SHARE = 1e-7
 LEAST_SERVED_SHARE = 1e-4
-UNREADABLE = 0.5  # of a text's letters
-PARTLY_UNKNOWN = 0.1  # likewise
+# A text is unreadable, or partly unknown, if the tokenizer lacks this share of its letters.
+UNREADABLE = 0.5
+PARTLY_UNKNOWN = 0.1
 STRAY_LETTERS = 2  # so few, as in "β-blockers", leave a short text readable
 SAME_CHOICES = 8  # this many comparisons with one outcome are a habit, and no judgment
 
@@ -46,17 +47,18 @@ class Tally(NamedTuple):
     unknown: int = 0  # letters
     partly_unknown: int = 0  # texts
     with_letters: int = 0  # texts
-    unreadable: int = 0  # of those
+    # Only a text with letters counts as unreadable.
+    unreadable: int = 0
     tightest: tuple[int, str] | None = None  # the lowest limit that cut a text, and its key
 
     @classmethod
-    def of(cls, one: Seen) -> "Tally":
-        whole, fit = one
-        is_partly_unknown = one.unknown >= PARTLY_UNKNOWN and fit.unknown > STRAY_LETTERS
+    def of(cls, seen: Seen) -> "Tally":
+        whole, fit = seen
+        is_partly_unknown = seen.unknown >= PARTLY_UNKNOWN and fit.unknown > STRAY_LETTERS
         return cls(
-            *(1, len(whole.text), one.lost > 0, one.lost, fit.letters, fit.unknown),
-            *(is_partly_unknown, fit.letters > 0, one.unknown > UNREADABLE),
-            (whole.max_tokens, whole.setting) if one.lost else None,
+            *(1, len(whole.text), seen.lost > 0, seen.lost, fit.letters, fit.unknown),
+            *(is_partly_unknown, fit.letters > 0, seen.unknown > UNREADABLE),
+            (whole.max_tokens, whole.setting) if seen.lost else None,
         )
 
     @classmethod
@@ -68,7 +70,7 @@ class Tally(NamedTuple):
 
 @dataclass
 class Answers:
-    """One component's."""
+    """Counts of what one component's answers held for one query."""
 
     asked_for_labels: int = 0
     with_a_label: int = 0
@@ -78,9 +80,11 @@ class Answers:
     written_instead: str = ""
     blank: int = 0  # generated answers with no text
     scored: int = 0
-    distinct: set[tuple[float, ...]] = field(default_factory=set)  # up to two
+    # Two different answers show that the model separates, so no more are kept.
+    distinct: set[tuple[float, ...]] = field(default_factory=set)
     choices: Counter[Hashable] = field(default_factory=Counter)
-    tied: bool = False  # the scores made from them
+    # This is set if the scores that were made from the answers all tie.
+    tied: bool = False
 
     def hear(self, request: Request, answer: Answer) -> None:
         if isinstance(request, Generation):
@@ -104,7 +108,7 @@ class Answers:
             self.written_instead = self.written_instead or answer.text[:20]
 
     def chose(self, outcome: Hashable) -> None:
-        """For methods whose scores are places, and so never tie. None is a draw."""
+        """Records a comparison's outcome, for methods whose scores never tie. None is a draw."""
         self.choices[outcome] += 1
 
     @property
@@ -132,7 +136,7 @@ class Evidence:
         return self.answers.setdefault(component, Answers())
 
     def saw(self, texts: Iterable[Seen], query: Query) -> None:
-        """Of several readings of one text, the poorest is kept. Anchors are cut by design."""
+        """Records how much of each text was read, at the poorest. Anchors are cut by design."""
         documents = set()
         for text in texts:
             kind = text.whole.setting.rpartition(".")[2]
@@ -148,7 +152,7 @@ class Evidence:
         self.read.update(candidate.id for candidate in (shown if is_verbatim else query.candidates))
 
     def settle(self) -> None:
-        """When the query is done: its texts need not stay in memory."""
+        """Reduces the texts to counts when the query is done, so that they leave memory."""
         if query := self._seen.pop(None, None):
             self.query = Tally.of(query)
         self.documents = Tally.total(map(Tally.of, self._seen.values()))
@@ -161,7 +165,7 @@ class Evidence:
 
     @property
     def lacks_labels(self) -> bool:
-        return any(own.lack_labels for own in self.answers.values())
+        return any(answers.lack_labels for answers in self.answers.values())
 
 
 def _poorer(new: Seen, old: Seen | None) -> Seen:

@@ -14,12 +14,19 @@ from gccp.scheduling.task import Steps, Task, Window
 
 @dataclass(frozen=True)
 class Ranking:
-    """Every array has one score a candidate, in first-stage order. Higher is better."""
+    """A method's result for one query. Each array is in first-stage order, and higher is better.
+
+    Attributes:
+        scores: The score of each candidate. Ties keep first-stage order.
+        components: Each scorer's raw scores by its name, with NaN where it scored nothing.
+        anchors: The text of each anchor, by the name of its component.
+        probabilities: The chances of relevance, which compare between queries, or None.
+    """
 
     scores: Scores
-    components: dict[str, Scores] = field(default_factory=dict)  # raw; NaN where not scored
+    components: dict[str, Scores] = field(default_factory=dict)
     anchors: dict[str, str] = field(default_factory=dict)
-    probabilities: Scores | None = None  # of relevance, comparable between queries; NaN as above
+    probabilities: Scores | None = None
 
     @classmethod
     def from_order(cls, best: Sequence[int], count: int) -> "Ranking":
@@ -32,7 +39,7 @@ class Ranking:
     @property
     def order(self) -> list[int]:
         """The one place where scores become ranks. Ties keep first-stage order."""
-        return [int(at) for at in np.argsort(-self.scores, kind="stable")]
+        return [int(index) for index in np.argsort(-self.scores, kind="stable")]
 
     def hits(self, query: Query) -> dict[str, float]:
         """The query's lines of a run file: the candidates, and then those below the depth."""
@@ -42,42 +49,60 @@ class Ranking:
         return strictly_falling(scores | below)
 
     def widened(self, positions: Sequence[int], count: int) -> "Ranking":
-        """Of a narrowed task, for all `count` candidates again: NaN for those left out."""
+        """Spreads a narrowed task's ranking over all `count` candidates, with NaN for the rest."""
 
-        def spread(own: Scores) -> Scores:
+        def spread(values: Scores) -> Scores:
             scores = np.full(count, np.nan)
-            scores[list(positions)] = own
+            scores[list(positions)] = values
             return scores
 
-        components = {name: spread(own) for name, own in self.components.items()}
+        components = {name: spread(values) for name, values in self.components.items()}
         probabilities = None if self.probabilities is None else spread(self.probabilities)
         return Ranking(spread(self.scores), components, self.anchors, probabilities)
 
 
 def joint_probabilities(parts: Iterable[Scores | None]) -> Scores | None:
     """For each candidate, the mean over the parts that have a probability for it."""
-    known = [own for own in parts if own is not None]
+    known = [values for values in parts if values is not None]
     return np.ma.masked_invalid(known).mean(axis=0).filled(np.nan) if known else None
 
 
 class Ranker(ABC):
+    """A ranking method. A plug-in sets `name` and implements `rank`, as docs/extending.md shows.
+
+    Attributes:
+        name: The method's name in costs and component scores.
+        draws: How many rankings are made for a query. Their metrics are averaged.
+        votes: Above 1, PAGC aggregates this ranker's components in place of its scores.
+        reads_text: False if the method brings its candidates, and so needs no corpus.
+        needs_text: False if scores alone will do, as when there is only a run and qrels.
+        window: Chooses what is read of a long document. The outermost ranker's holds for all.
+    """
+
     name: str
-    draws = 1  # rankings a query, whose metrics are averaged
-    votes = 1  # above 1, PAGC aggregates this ranker's components in place of its scores
-    reads_text = True  # False if it brings candidates of its own, and so needs no corpus
-    needs_text = True  # False if scores alone will do, as when there is only a run and qrels
-    window: Window | None = None  # the outermost ranker's holds for all its parts
+    draws = 1
+    votes = 1
+    reads_text = True
+    needs_text = True
+    window: Window | None = None
 
     @abstractmethod
     def rank(self, task: Task) -> Steps[Ranking]:
-        """Scores the task's candidates, of which there is at least one."""
+        """Scores the candidates. It is a generator that asks with `yield from task.ask(...)`.
+
+        Args:
+            task: The query and its candidates, of which there is at least one.
+
+        Returns:
+            The ranking. A method that asks no model returns `at_once(ranking)`.
+        """
 
     def expected_prompts(self, candidates: int) -> int:
-        """For the progress bar."""
+        """About how many prompts a query takes, which the progress bar shows."""
         return candidates
 
     def setting_to_read(self, candidates: int) -> str | None:
-        """For a method that leaves some candidates unread: the override that has it read all."""
+        """The override that has the method read all candidates, if it leaves some unread."""
         return None
 
     def choose_candidates(self, queries: Sequence[Query], depth: int) -> Sequence[Query]:
@@ -85,4 +110,5 @@ class Ranker(ABC):
         return queries
 
     def raw_scores(self, ranking: Ranking) -> dict[str, Scores]:
+        """Each component's scores, or the method's own if it has no components."""
         return ranking.components or {self.name: ranking.scores}

@@ -11,10 +11,10 @@ from gccp.data.types import Query
 from gccp.errors import GccpError
 from gccp.lm.base import LanguageModel, Progress
 from gccp.lm.requests import Answer, Cost
+from gccp.scheduling.diagnostics import refuse_hopeless
 from gccp.scheduling.evidence import Evidence
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.task import Ledger, Question, Steps, Task
-from gccp.scheduling.verdict import refuse_hopeless
 
 MAX_QUERIES = 128
 MAX_QUESTIONS = 4096  # no query joins a wave of this size, which bounds memory
@@ -25,7 +25,8 @@ OUTSIDE_MODEL = "(outside the model)"  # the ledger's line for anchors, sorting 
 class Outcome:
     query: Query
     draws: list[Ranking]
-    ledger: Ledger  # of the first draw
+    # Costs are those of the first draw.
+    ledger: Ledger
 
 
 class Flight:
@@ -62,14 +63,16 @@ def rank_all(
 def rank_each(
     ranker: Ranker, queries: Iterable[Query], one_at_a_time: bool, progress: Progress
 ) -> Iterator[Outcome]:
-    """In the queries' order. Only the queries of one wave are in memory."""
+    """Yields the outcomes in the queries' order, with only one wave of queries in memory."""
     waiting = enumerate(queries)
     flights: dict[int, Flight] = {}
     landed: dict[int, Outcome] = {}
     given = 0
     on_trial: list[Evidence] | None = []  # until a query has ended with labels in its answers
     while _board(flights, waiting, ranker, 1 if one_at_a_time else MAX_QUERIES):
-        answers = iter(answer([q for one in flights.values() for q in one.questions], progress))
+        answers = iter(
+            answer([q for flight in flights.values() for q in flight.questions], progress)
+        )
         for position, flight in list(flights.items()):
             if flight.outcome is None:
                 flight.advance([next(answers) for _ in flight.questions])
@@ -79,7 +82,9 @@ def rank_each(
                 if on_trial is not None and evidence.answers:
                     on_trial = [*on_trial, evidence] if evidence.lacks_labels else None
         if on_trial is not None:
-            refuse_hopeless([*on_trial, *(one.task.ledger.evidence for one in flights.values())])
+            refuse_hopeless(
+                [*on_trial, *(flight.task.ledger.evidence for flight in flights.values())]
+            )
         while given in landed:
             yield landed.pop(given)
             given += 1
@@ -117,9 +122,15 @@ def _all_draws(ranker: Ranker, task: Task) -> Steps[list[Ranking]]:
 
 def answer(questions: Sequence[Question], progress: Progress) -> list[Answer]:
     positions: dict[LanguageModel, list[int]] = defaultdict(list)
-    for at, (lm, _) in enumerate(questions):
-        positions[lm].append(at)
+    for index, (lm, _) in enumerate(questions):
+        positions[lm].append(index)
     answers: dict[int, Answer] = {}
-    for lm, own in positions.items():
-        answers.update(zip(own, lm.answer([questions[at][1] for at in own], progress), strict=True))
-    return [answers[at] for at in range(len(questions))]
+    for lm, indices in positions.items():
+        answers.update(
+            zip(
+                indices,
+                lm.answer([questions[index][1] for index in indices], progress),
+                strict=True,
+            )
+        )
+    return [answers[index] for index in range(len(questions))]

@@ -41,34 +41,59 @@ class Ledger:
 
 @dataclass(frozen=True)
 class Task:
+    """One query with its candidates, as a ranker or an anchor gets it.
+
+    Attributes:
+        query: The query's id and text, and its candidates in first-stage order.
+        draw: The number of this ranking, from 0, for a method that makes several.
+    """
+
     query: Query
     draw: int = 0
     ledger: Ledger = field(default_factory=Ledger)
     known: dict[Question, Answer] = field(default_factory=dict)
-    replayed: set[Hashable] = field(default_factory=set)  # as `known`, for scores from a file
+    # Scores from a file are charged once too, as `known` answers are.
+    replayed: set[Hashable] = field(default_factory=set)
     window: Window | None = None  # chooses what the model reads of a long document
     _before_narrowing: Query | None = None
     _shown: dict[tuple[LanguageModel, Field], Field] = field(default_factory=dict)
 
     @property
     def passages(self) -> list[str]:
+        """The candidates' texts, in first-stage order."""
         return [candidate.text for candidate in self.query.candidates]
 
     @property
     def first_stage(self) -> Scores:
+        """The candidates' first-stage scores."""
         return np.array([candidate.score for candidate in self.query.candidates], dtype=float)
 
     def narrowed(self, positions: Sequence[int]) -> "Task":
         """The same work on these candidates alone, in this order."""
-        query = self.query._replace(candidates=tuple(self.query.candidates[at] for at in positions))
+        query = self.query._replace(
+            candidates=tuple(self.query.candidates[index] for index in positions)
+        )
         return replace(self, query=query, _before_narrowing=self.whole.query)
 
     @property
     def whole(self) -> "Task":
-        """With all the candidates again, in first-stage order."""
+        """The task with all its candidates again, in first-stage order."""
         return replace(self, query=self._before_narrowing or self.query, _before_narrowing=None)
 
     def ask(self, name: str, lm: LanguageModel, requests: Sequence[Request]) -> Steps[list[Answer]]:
+        """Asks a model, in batches with other queries' requests. Call it with `yield from`.
+
+        Args:
+            name: The component that is charged with the cost.
+            lm: The model, which a plug-in's YAML passes as `${model}`.
+            requests: Any number of `Labels`, `Likelihood` and `Generation` requests.
+
+        Returns:
+            An answer for each request, in their order.
+
+        Raises:
+            GccpError: If the model cannot serve a request, or fails.
+        """
         if not requests:
             return []
         answers = yield [(lm, self._windowed(lm, request)) for request in requests]
@@ -101,16 +126,16 @@ class Task:
         if self.window is None:
             return request
         query = self.query.text
-        for one in request.prompt.fields:
-            if (lm, one) not in self._shown:
-                is_document = one.text != query and one.text in self.whole.passages
-                self._shown[lm, one] = self.window(one, query, lm.fit) if is_document else one
+        for whole in request.prompt.fields:
+            if (lm, whole) not in self._shown:
+                is_document = whole.text != query and whole.text in self.whole.passages
+                self._shown[lm, whole] = self.window(whole, query, lm.fit) if is_document else whole
         parts = (self._shown[lm, p] if isinstance(p, Field) else p for p in request.prompt.parts)
         return replace(request, prompt=request.prompt._replace(parts=tuple(parts)))
 
 
 def at_once(result: Result) -> Steps[Result]:
-    """For a ranker or anchor that needs no model."""
+    """Wraps the result of a ranker or an anchor that asks no model."""
     yield from ()
     return result
 
@@ -121,12 +146,12 @@ def together(parts: Sequence[Steps[Result]]) -> Steps[list[Result]]:
     replies: dict[int, list[Answer] | None] = dict.fromkeys(range(len(parts)))
     while True:
         asked = {}
-        for at, reply in replies.items():
+        for index, reply in replies.items():
             try:
-                asked[at] = next(parts[at]) if reply is None else parts[at].send(reply)
+                asked[index] = next(parts[index]) if reply is None else parts[index].send(reply)
             except StopIteration as stop:
-                results[at] = stop.value
+                results[index] = stop.value
         if not asked:
-            return [results[at] for at in range(len(parts))]
-        answers = iter((yield [question for own in asked.values() for question in own]))
-        replies = {at: [next(answers) for _ in own] for at, own in asked.items()}
+            return [results[index] for index in range(len(parts))]
+        answers = iter((yield [question for questions in asked.values() for question in questions]))
+        replies = {index: [next(answers) for _ in questions] for index, questions in asked.items()}

@@ -112,7 +112,8 @@ class Reranking:
         body = validated(kind, value, settings.max_documents)
         outcome = await self._outcome(exchange.request, work := body.work(), deadline)
         result = self._service.finish(work, outcome, exchange.id)
-        tokens = {"X-Compute-Tokens": str(result.cost.prompt_tokens)}  # where TEI has them
+        # TEI's clients read the token count from this header.
+        tokens = {"X-Compute-Tokens": str(result.cost.prompt_tokens)}
         return _json(200, body.response(result, exchange.route), tokens)
 
     async def _outcome(self, request: Request, work: Work, deadline: float) -> Outcome:
@@ -193,7 +194,8 @@ def _failure(exchange: Exchange, error: Exception) -> Response:
     if isinstance(error, ClientDisconnect):
         return Response(status_code=HUNG_UP)
     if isinstance(error, Unavailable):
-        if not isinstance(error, Outage):  # whose cause the probe has logged
+        # The probe has logged an outage's cause already.
+        if not isinstance(error, Outage):
             log.error("%s failed: %s", exchange.id, error)
         return _error(503, MODEL_FAILED, {"Retry-After": "5"})
     if isinstance(error, GccpError):
@@ -210,5 +212,5 @@ def _error(status: int, message: str, headers: Any = None) -> Response:
 
 
 def _json(status: int, value: Any, headers: Any = None) -> Response:
-    """In ASCII, since half an emoji in a document has no UTF-8."""
+    """Replies in ASCII, since half an emoji in a document has no UTF-8."""
     return Response(json.dumps(value), status, headers, "application/json")

@@ -15,7 +15,7 @@ from typing import Any
 
 from gccp import tracebacks
 from gccp.config.composer import Composer
-from gccp.config.mistakes import plain_errors
+from gccp.config.hydra_errors import plain_errors
 from gccp.config.overrides import override_key, with_quoted_paths
 from gccp.config.sources import BUNDLED, Sources, source_at
 from gccp.config.standalone import Standalone
@@ -44,13 +44,17 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _serve(overrides: list[str], config_dir: Path | None) -> None:
-    own_sources = [source_at("--config-dir", str(config_dir))] if config_dir else []
-    sources = Sources.at([*own_sources, BUNDLED])
+    users_sources = [source_at("--config-dir", str(config_dir))] if config_dir else []
+    sources = Sources.at([*users_sources, BUNDLED])
     sources.make_importable()
-    own = [one for one in overrides if override_key(one).split(".")[0] == "server"]
+    servers = [
+        override for override in overrides if override_key(override).split(".")[0] == "server"
+    ]
     with plain_errors(sources):
-        settings = Settings.of(own)
-        origin = served_ranker([one for one in overrides if one not in own], Composer(sources))
+        settings = Settings.of(servers)
+        origin = served_ranker(
+            [override for override in overrides if override not in servers], Composer(sources)
+        )
     with bound_socket(settings) as listener:
         for library in ("fastapi", "prometheus_client"):
             import_extra(library, "serve")
@@ -112,4 +116,6 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _defaults() -> dict[str, Any]:
-    return {one.name: one.default for one in fields(Settings)} | {"api_key_env": USUAL_KEY_VARIABLE}
+    return {field.name: field.default for field in fields(Settings)} | {
+        "api_key_env": USUAL_KEY_VARIABLE
+    }

@@ -8,16 +8,17 @@ from gccp.errors import GccpError
 from gccp.server.wire import Body, Result, Work
 
 
-class Dialect(NamedTuple):
+class ReplyStyle(NamedTuple):
     returns_documents: bool  # unless the request says
-    as_strings: bool = False  # and not as objects with `text`
+    # Infinity's clients want strings, and the others want objects with `text`.
+    as_strings: bool = False
 
 
 ROUTES = {
-    "/rerank": Dialect(returns_documents=True),
-    "/v1/rerank": Dialect(returns_documents=False),
-    "/v2/rerank": Dialect(returns_documents=False),
-    "/infinity/rerank": Dialect(returns_documents=False, as_strings=True),
+    "/rerank": ReplyStyle(returns_documents=True),
+    "/v1/rerank": ReplyStyle(returns_documents=False),
+    "/v2/rerank": ReplyStyle(returns_documents=False),
+    "/infinity/rerank": ReplyStyle(returns_documents=False, as_strings=True),
 }
 
 
@@ -50,12 +51,12 @@ class RerankRequest(Body):
         return Work(self.query, texts, self.max_tokens_per_doc, self.ignored())
 
     def response(self, result: Result, route: str) -> dict[str, Any]:
-        dialect, wanted = ROUTES[route], self.return_documents
+        style, wanted = ROUTES[route], self.return_documents
         results: list[dict[str, Any]] = []
         for hit, score in zip(result.hits[: self.top_n or None], result.scores(), strict=False):
             results.append({"index": hit.index, "relevance_score": score})
-            if dialect.returns_documents if wanted is None else wanted:
-                results[-1]["document"] = hit.text if dialect.as_strings else {"text": hit.text}
+            if style.returns_documents if wanted is None else wanted:
+                results[-1]["document"] = hit.text if style.as_strings else {"text": hit.text}
         read, written = result.cost.prompt_tokens, result.cost.generated_tokens
         return {
             "id": result.request_id,

@@ -3,8 +3,8 @@
 from gccp.config.composer import Composer
 from gccp.config.overrides import override_key
 from gccp.config.standalone import Standalone
-from gccp.lm.classifier import Classifier
-from gccp.lm.local import LocalModel
+from gccp.lm.local.classifier import Classifier
+from gccp.lm.local.model import LocalModel
 from gccp.store.changes import DEFAULTS
 
 DOC_TOKENS = 512  # which holds a usual chunk, and is the length that T5 was trained on

@@ -11,7 +11,9 @@ def bound_socket(settings: Settings) -> socket.socket:
     host, port = settings.host, settings.port
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-        family, kind, protocol, _, address = min(found, key=lambda one: one[0] != socket.AF_INET)
+        family, kind, protocol, _, address = min(
+            found, key=lambda candidate: candidate[0] != socket.AF_INET
+        )
         is_loopback = ipaddress.ip_address(address[0]).is_loopback
         if not (is_loopback or settings.key or settings.allow_no_key):
             raise GccpError(

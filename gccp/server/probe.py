@@ -22,7 +22,8 @@ FRESH_SECONDS = 1  # so that `/ready`, which needs no key, cannot run up a bill
 class Probe:
     def __init__(self) -> None:
         self._prompts: dict[Backend[Any], Hashable] = {}
-        self._cause: str | None = None  # of the outage, as last logged
+        # An outage's cause is logged again only when it changes.
+        self._cause: str | None = None
         self._remote: Future[bool] | None = None
         self._remote_ended = 0.0
 

@@ -11,9 +11,9 @@ from gccp.data.types import Query
 from gccp.errors import GccpError
 from gccp.hits import checked_query, hits_of, unread_warning
 from gccp.lm.prompt import Field
+from gccp.scheduling.diagnostics import diagnose
 from gccp.scheduling.dispatcher import Dispatcher
 from gccp.scheduling.scheduler import Outcome
-from gccp.scheduling.verdict import judge
 from gccp.server.metrics import Metrics
 from gccp.server.probe import Probe
 from gccp.server.settings import Settings
@@ -53,9 +53,9 @@ class Service:
 
     def finish(self, work: Work, outcome: Outcome, request_id: str) -> Result:
         evidence, cost = outcome.ledger.evidence, outcome.ledger.total
-        verdict = judge([("", evidence)], windows=bool(self._ranker.window))
+        diagnostics = diagnose([("", evidence)], windows=bool(self._ranker.window))
         hits = hits_of(self._ranker, outcome, work.texts, None)
-        warnings = [*verdict.warnings, *verdict.notes]
+        warnings = [*diagnostics.warnings, *diagnostics.notes]
         warnings += unread_warning(self._ranker, [hits], [len(work.texts)])
         if work.cut:
             warnings.append(
@@ -85,7 +85,7 @@ class Service:
         log.warning("%s warning: %s%s", request_id, warning, since)
 
     def _cut(self, query: Query, work: Work) -> Query:
-        """On the dispatcher's thread, which owns the tokenizer."""
+        """Cuts the documents on the dispatcher's thread, which owns the tokenizer."""
         limit, backends = work.max_tokens_per_doc, self._origin.backends
         if not (limit and backends):
             return query

@@ -53,7 +53,7 @@ class Settings:
         values: dict[str, Any] = {}
         for override in overrides:
             name = override_key(override).removeprefix("server.")
-            one_of("The key after server.", name, [one.name for one in fields(cls)])
+            one_of("The key after server.", name, [field.name for field in fields(cls)])
             values[name] = parsed(override).value()
         return cls(**{key: getattr(value, "text", value) for key, value in values.items()})
 

@@ -40,7 +40,7 @@ class Result(NamedTuple):
         return all(hit.probability is not None for hit in self.hits)
 
     def scores(self) -> list[float]:
-        """Equal ones are lowered in the last digit, since some clients sort by the score again."""
+        """The scores, with equal ones lowered in the last digit, since some clients sort again."""
         falling: list[float] = []
         for hit in self.hits:
             score = (hit.probability or 0.0) if self.has_probabilities else self._relative(hit)
@@ -55,7 +55,7 @@ class Result(NamedTuple):
 
 
 class Body(BaseModel):
-    """Not strict, since some clients send true as "true", and numbers as text."""
+    """A request's body. It is lenient, since some clients send true and numbers as text."""
 
     model_config = ConfigDict(extra="allow")
 

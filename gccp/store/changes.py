@@ -94,7 +94,8 @@ class _Walk:
         stated = {**inherited, **{w.partition("=")[0]: w.partition("=")[2] for w in words}}
         settings = {key: value for key, value in node.items() if key != "name"}
         if str(node.get("_target_")).endswith(".Fusion") and "depth" in settings:
-            del settings["depth"]  # the run's own, which the title has
+            # The run's title has the depth already.
+            del settings["depth"]
             files = ",".join(name for name, _ in settings["runs"])
             settings["runs"] = f"{files[:30]}#{digest(settings['runs'])[:6]}"
         yield from self._node(settings, DEFAULTS["method"].get(choice), owner, "", stated)
@@ -113,7 +114,7 @@ class _Walk:
         elif "template" in defaults and prefix == "anchor.":
             by_dataset = DEFAULTS["synthetic_templates"]
             defaults = {**defaults, "template": by_dataset.get(self._dataset, defaults["template"])}
-        # In the order of the defaults, since the order of a YAML's keys is no part of a run.
+        # Keys follow the defaults' order, since a YAML's order is no part of a run.
         for key in [*defaults, *sorted(flat.keys() - defaults.keys())]:
             value = flat.get(key, ABSENT)
             short_key = _choice(value) or SHORT_KEYS.get(prefix + key, prefix + key)
@@ -140,7 +141,10 @@ class _Walk:
                 yield from self.method(part, f"{owner}.{step}".lstrip("."), shared)
 
     def _stand_in_defaults(self, flat: Mapping[str, Any]) -> dict[str, Any]:
-        """For a user's own choice. Short values are spelled out, and the rest make its version."""
+        """Makes up defaults for a plug-in.
+
+        Short values are spelled out, and the rest make its version.
+        """
         spelled = {key for key, value in flat.items() if _is_readable(key, value)}
         self.unnamed.append({key: None if key in spelled else flat[key] for key in flat})
         usual = DEFAULTS["shared"]

@@ -71,7 +71,7 @@ def run_hash(identity: Identity) -> str:
 
 
 def ranking_hash(identity: Identity) -> str:
-    """Equal for runs that differ only in what was measured, which the analysis counts once."""
+    """A hash that is equal for runs that differ only in what was measured."""
     return digest({key: value for key, value in identity.items() if key not in MEASUREMENT_FIELDS})
 
 

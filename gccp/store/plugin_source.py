@@ -40,7 +40,7 @@ def _digest_as_imported(*roots: ModuleType) -> str:
 
 
 def _imports(source: bytes, package: str) -> Iterator[str]:
-    """Also those inside functions, which may not have run yet."""
+    """The modules that a file imports, also inside functions that may not have run yet."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -51,7 +51,7 @@ def _imports(source: bytes, package: str) -> Iterator[str]:
 
 
 def _file_of(name: str) -> Path | None:
-    """Imports nothing."""
+    """Finds a module's file without importing it."""
     if name in sys.modules:
         candidates = [Path(getattr(sys.modules[name], "__file__", None) or "")]
     else:

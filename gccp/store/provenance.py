@@ -26,7 +26,7 @@ def package_versions() -> dict[str, str]:
 
 @cache
 def commit() -> str | None:
-    """Of the checkout that is running, with `-dirty` if it has changes. None in a wheel."""
+    """The running checkout's commit, with `-dirty` if it has changes. A wheel has none."""
     root = Path(gccp.__file__).parents[1]
     if (root / ".git").exists():
         command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]

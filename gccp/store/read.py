@@ -74,7 +74,7 @@ class StoredRun:
 
     @cached_property
     def anchors(self) -> Any:
-        """By query: a list of draws, each with its anchors by component."""
+        """For each query a list of draws, each with its anchors by component."""
         return self._json("anchors.json") if self.path("anchors.json").exists() else {}
 
     @cached_property
@@ -128,7 +128,7 @@ class StoredRun:
 
 
 def run_folders(root: Path) -> Iterator[Path]:
-    """In order of their paths. Hidden folders hold drafts and logs, and are passed over."""
+    """Yields the run folders in order. Hidden folders hold drafts and logs, and are passed over."""
     for folder, children, files in os.walk(root):
         if "provenance.json" in files or "provenance.json.gz" in files:
             yield Path(folder)
@@ -143,7 +143,7 @@ def stored_runs(root: Path) -> Iterator[StoredRun]: ...
 @overload
 def stored_runs(root: Path, kind: Callable[[Path], Kind]) -> Iterator[Kind]: ...
 def stored_runs(root: Path, kind: Callable[[Path], StoredRun] = StoredRun) -> Iterator[StoredRun]:
-    """Each run once: a folder that the user gave to Hydra holds copies."""
+    """Yields each run once, though a folder that the user gave to Hydra holds copies."""
     seen = set()
     for run in map(kind, run_folders(root)):
         if (key := (run.description.dataset, run.folder.name)) not in seen:
@@ -152,6 +152,6 @@ def stored_runs(root: Path, kind: Callable[[Path], StoredRun] = StoredRun) -> It
 
 
 def find_folder(output_dir: Path, dataset: str, wanted_hash: str) -> Path | None:
-    """By its hash alone, so that a run is found under whatever title it was first stored."""
+    """Finds a run by its hash alone, under whatever title it was first stored."""
     pattern = f"{glob.escape(slug(dataset))}/*/[!.]*-{wanted_hash}"
     return min(output_dir.glob(pattern), default=None)

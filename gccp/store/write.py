@@ -17,9 +17,9 @@ from gccp.data.types import Collection, Input, Run, stored_inputs
 from gccp.evaluation import evaluate
 from gccp.files import slug, whole_file, whole_folder
 from gccp.lm.requests import Cost
+from gccp.scheduling.diagnostics import Diagnostics
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import Outcome
-from gccp.scheduling.verdict import Verdict
 from gccp.spool import SpooledDict
 from gccp.store.description import Description
 from gccp.store.first_stage import first_stage_run
@@ -59,7 +59,7 @@ class Record:
 
 
 def mark_started(output_dir: Path, record: Record) -> None:
-    """So that `gccp runs` can list a run that is under way, or that was stopped."""
+    """Leaves a mark by which `gccp runs` lists a run that is under way, or was stopped."""
     with whole_folder(_mark(output_dir, record), replace=True) as draft:
         _write_json(draft / "provenance.json", {**record.provenance(), "started": _now()})
         write_label(draft, record.label)
@@ -72,7 +72,7 @@ def unmark_started(output_dir: Path, record: Record) -> None:
 
 
 def write_label(folder: Path, label: str | None) -> None:
-    """None keeps the label that the run has, and empty text takes it away."""
+    """Stores the run's label. None keeps the one that it has, and empty text takes it away."""
     if label is not None and (label or None) != StoredRun(folder).label:
         with whole_file(folder / LABEL) as draft:
             draft.write_bytes(label.encode(errors="replace"))
@@ -84,7 +84,7 @@ def write_output(
     record: Record,
     ranker: Ranker,
     outcomes: Sequence[Outcome],
-    verdict: Verdict,
+    diagnostics: Diagnostics,
     collection: Collection,
 ) -> None:
     draws = [
@@ -114,7 +114,7 @@ def write_output(
             write_run(draft / files[name], run, slug(name))
         _write_json(draft / "metrics.json", metrics)
         _write_json(draft / "costs.json", _costs(outcomes))
-        _write_json(draft / "evidence.json", asdict(verdict))
+        _write_json(draft / "evidence.json", asdict(diagnostics))
         if anchors:
             _write_json(draft / "anchors.json", anchors)
         _write_json(draft / "provenance.json", provenance)
@@ -147,8 +147,8 @@ def _components(ranker: Ranker, outcomes: Sequence[Outcome]) -> Mapping[str, Run
 def _file_names(names: Sequence[str]) -> dict[str, str]:
     stems = [slug(name).lower() for name in names]
     return {
-        name: f"components/{stem}{f'-{at + 1}' * (stems.count(stem) > 1)}.trec"
-        for at, (name, stem) in enumerate(zip(names, stems, strict=True))
+        name: f"components/{stem}{f'-{index + 1}' * (stems.count(stem) > 1)}.trec"
+        for index, (name, stem) in enumerate(zip(names, stems, strict=True))
     }
 
 

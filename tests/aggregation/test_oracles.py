@@ -28,9 +28,9 @@ def test_against_pyflagr(ours, module, name, voters, tmp_path):
     theirs = getattr(pytest.importorskip(f"pyflagr.{module}"), name)()
     scores = np.random.default_rng(voters).random((voters, 30))
     rows = [
-        f"q,v{voter},d{doc},{rank},{own[doc]},x\n"
-        for voter, own in enumerate(scores)
-        for rank, doc in enumerate(np.argsort(-own), 1)
+        f"q,v{voter},d{doc},{rank},{row[doc]},x\n"
+        for voter, row in enumerate(scores)
+        for rank, doc in enumerate(np.argsort(-row), 1)
     ]
     Path("lists.csv").write_text("".join(rows))
     table, _ = theirs.aggregate(input_file="lists.csv", out_dir=str(tmp_path))
@@ -46,7 +46,8 @@ def test_against_ranx_with_documents_missing(ours, method, voters):
     scores = random.random((voters, 30))
     scores[1:][random.random((voters - 1, 30)) < 0.2] = np.nan
     runs = [
-        ranx.Run({"q": {f"d{at:02}": s for at, s in enumerate(own) if s == s}}) for own in scores
+        ranx.Run({"q": {f"d{index:02}": s for index, s in enumerate(row) if s == s}})
+        for row in scores
     ]
     fused = ranx.fuse(runs, norm="min-max", method=method).to_dict()["q"]
     scale = {"sum": voters, "bordafuse": 30, "rrf": 1}[method]

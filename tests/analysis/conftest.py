@@ -63,7 +63,7 @@ def store(monkeypatch):
             },
             "metrics": {
                 "mean": {"nDCG@10": fmean(scores)},
-                "per_query": {str(at): {"nDCG@10": score} for at, score in enumerate(scores)},
+                "per_query": {str(index): {"nDCG@10": score} for index, score in enumerate(scores)},
             },
             "costs": {"mean": cost, "per_query": {"0": {**cost, "components": parts}}},
         }

@@ -88,7 +88,7 @@ def test_in_our_results_a_method_has_one_look_and_no_label_covers_another():
             assert "BM25" in [line.get_label() for line in axes.lines], plot.name
             boxes = [Text.get_window_extent(text) for text in axes.texts]
             assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), plot.name
-    named = [own for label, own in looks.items() if not label.startswith("_")]
+    named = [look for label, look in looks.items() if not label.startswith("_")]
     assert len(set().union(*named)) == sum(map(len, named)) == len(named) > 10
 
 
@@ -97,7 +97,7 @@ def test_with_two_settings_a_band_is_the_paired_interval_over_root_two(store):
     store("qg", first)
     store("rg-yn", second)
     low, high = stats.ttest_rel(first, second).confidence_interval()
-    reach = within_query_intervals([[one] for one in load_runs()])
+    reach = within_query_intervals([[run] for run in load_runs()])
     assert reach == pytest.approx([(high - low) / 2 / 2**0.5] * 2)
 
 
@@ -121,8 +121,8 @@ def test_a_panel_says_when_it_lacks_queries(store, limits, title):
 
 @pytest.mark.parametrize(("panels", "width"), [(1, 3.35), (3, 3.35), (4, 6.7), (11, 6.7)])
 def test_a_figure_fits_a_page(store, panels, width):
-    for at in range(panels):
-        store("qg", [0.5] * 2, f"mine-{at}")
+    for index in range(panels):
+        store("qg", [0.5] * 2, f"mine-{index}")
     latency, cost = all_figures(load_runs(), Prices.load())[0]
     for figure in (latency.figure, cost.figure):
         assert len(figure.axes) == panels

@@ -45,12 +45,12 @@ def test_fed_the_papers_table_2_it_marks_what_the_paper_does(store):
         2: "QSG QSG QSG Allpair QYG P-Heap P-Heap P-Heap RankGPT RankGPT QSG Graph",
     }
     for place, names in marked.items():
-        for at, name in enumerate(names.split(), 2):
-            (label,) = [row[1] for row in table.blocks[1] if row[at].place == place]
+        for index, name in enumerate(names.split(), 2):
+            (label,) = [row[1] for row in table.blocks[1] if row[index].place == place]
             assert name in label
     for block in table.blocks[1:]:
         for column in list(zip(*block, strict=True))[2:]:
-            assert max(column, key=lambda one: one.value).place == 1
+            assert max(column, key=lambda cell: cell.value).place == 1
 
 
 def test_reported_averages_follow_from_reported_cells(store):
@@ -70,9 +70,9 @@ def test_the_test_is_scipys_and_holm_by_hand(store):
     first, second = np.random.default_rng(0).random((2, 30))
     store("qg", first.tolist())
     store("rg-yn", second.tolist())
-    one, other = ([run] for run in load_runs())
-    assert paired_p(one, other) == pytest.approx(stats.ttest_rel(first, second).pvalue)
-    assert paired_p(one, one) == 1
+    qg, rg_yn = ([run] for run in load_runs())
+    assert paired_p(qg, rg_yn) == pytest.approx(stats.ttest_rel(first, second).pvalue)
+    assert paired_p(qg, qg) == 1
     assert holm([0.01, 0.04, 0.03, 0.5]) == pytest.approx([0.04, 0.09, 0.09, 0.5])
 
 
@@ -156,7 +156,7 @@ def test_ours_against_pagc_by_hand(store):
     _, _, cascade, _, calibrated = against_pagc(load_runs()).blocks
     p = stats.ttest_rel([0.5, 0.8, 0.6, 0.7], [0.5] * 4).pvalue
     assert cascade[-1][2] == "mean of dl19, scifact"
-    assert [one.value for one in cascade[-1][4:]] == pytest.approx([0.5, 0.65, 0.15, p, 40])
+    assert [cell.value for cell in cascade[-1][4:]] == pytest.approx([0.5, 0.65, 0.15, p, 40])
     assert list(map(str, calibrated[0][4:])) == ["0.5000", "-", "-", "-", "-"]
 
 
@@ -174,7 +174,7 @@ def test_what_is_ours_or_supervised_is_marked(tiny, cli):
             "cascade first=cross-encoder second=qg with ms-marco-MiniLM-L6-v2 (ours, supervised)",
         ],
     ]
-    assert all(seconds_side_by_side(one) == seconds(one) for one in runs)
+    assert all(seconds_side_by_side(run) == seconds(run) for run in runs)
 
 
 def test_a_users_names_get_their_row_and_column_and_stay_text(store):
@@ -207,19 +207,19 @@ def test_each_experiment_runs_exactly_the_variants_of_its_table_or_figure(experi
     runs = expand(
         composer().sources, "config", [f"experiment={experiment}", "dataset=dl19", "model=flan-ul2"]
     )
-    assert {Job(composer(), one, {}).description.variant for one in runs} == layouts.VARIANTS[
-        experiment
-    ]
+    assert {
+        Job(composer(), overrides, {}).description.variant for overrides in runs
+    } == layouts.VARIANTS[experiment]
 
 
 @pytest.mark.parametrize("number", range(1, 6))
 def test_the_experiments_cover_every_reported_cell(number):
     runs = [
-        dict(word.split("=") for word in one)
-        for one in expand(composer().sources, "config", [f"experiment=table{number}"])
+        dict(word.split("=") for word in overrides)
+        for overrides in expand(composer().sources, "config", [f"experiment=table{number}"])
     ]
     made = {
-        (one["model"], one["method"], one.get("anchor", "spectral"), one["dataset"]) for one in runs
+        (run["model"], run["method"], run.get("anchor", "spectral"), run["dataset"]) for run in runs
     }
     for row in reported().query("table == @number").itertuples():
         method, _, anchor = row.variant.partition(" anchor=")
@@ -302,7 +302,7 @@ def test_a_replay_stands_in_the_tables_as_its_sources_model(served, cli):
         Path(f"own/method/{name}.yaml").write_text(config)
     cli(*served, *schedule)
     cli("--config-dir", "own", *served, *schedule)
-    live, replay = (one for one in load_runs(Path("outputs")) if "adaptive" in one.variant)
+    live, replay = (run for run in load_runs(Path("outputs")) if "adaptive" in run.variant)
     assert (replay.is_replay, replay.model, replay.variant) == (True, "mock", live.variant)
     assert replay.per_query == live.per_query
     assert replay.tokens == pytest.approx(live.tokens, rel=0.05)

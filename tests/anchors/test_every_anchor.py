@@ -46,7 +46,9 @@ def anchors(outcome):
 @pytest.mark.parametrize("anchor", composer().sources.choices("anchor"))
 def test_any_text_gets_an_anchor(anchor):
     queries = [
-        Query(name, "query", tuple(Candidate(str(at), 0, text) for at, text in enumerate(texts)))
+        Query(
+            name, "query", tuple(Candidate(str(index), 0, text) for index, text in enumerate(texts))
+        )
         for name, texts in ODD_TEXTS.items()
     ]
     for outcome in rank_all(
@@ -108,7 +110,7 @@ def test_the_generator_can_be_a_model_of_its_own(server, tiny, cli, stored):
 
 def test_interleaved_takes_the_top_three_documents_sentences_in_turn():
     texts = ["A is one. A is two. A is three.", "", "B is one.", "C is one. A is two.", "D is one."]
-    query = Query("q", "query", tuple(Candidate(str(at), 0, t) for at, t in enumerate(texts)))
+    query = Query("q", "query", tuple(Candidate(str(index), 0, t) for index, t in enumerate(texts)))
     for z, expected in {
         10: "A is one. B is one. C is one. A is two. A is three.",
         2: "A is one. B is one.",

@@ -148,7 +148,7 @@ def test_every_run_says_what_it_read_and_its_provenance_keeps_that(cli, stored):
         "from 'rank', score from 'score'.\n"
     )
     assert cli.output.err.count(line) == 1
-    inputs = {one.pop("role"): one for one in stored(folders[1], "provenance")["inputs"]}
+    inputs = {table.pop("role"): table for table in stored(folders[1], "provenance")["inputs"]}
     assert set(inputs) == {"queries", "corpus", "run", "qrels"}
     assert inputs["qrels"] == {
         "path": "data/qrels.txt",

@@ -31,8 +31,8 @@ def test_scores_are_e5s_with_its_prefixes_and_a_sweep_encodes_once(cli, monkeypa
     first, _ = cli("-m", *local, "method=bm25", "depth=3,2")
     assert first.parts[1] == "data-dense"
     assert cli.output.err.count("with the prefixes 'query: ' and 'passage: '") == 1
-    texts = [f"query: {one}" for one in SMALL_QUERIES.values()]
-    vectors = embedded(texts + [f"passage: {one}" for one in SMALL_DOCS.values()])
+    texts = [f"query: {text}" for text in SMALL_QUERIES.values()]
+    vectors = embedded(texts + [f"passage: {text}" for text in SMALL_DOCS.values()])
     lines = [line.split() for line in (first / "run.trec").read_text().splitlines()]
     found = [float(line[4]) for line in sorted(lines)]
     assert found == pytest.approx((vectors[:2] @ vectors[2:].T).ravel(), abs=1e-5)

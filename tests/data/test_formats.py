@@ -43,7 +43,7 @@ KINDS = {
     "run": (
         hits,
         ["Query_ID", "Q0", "DocNo", "Rank", "Score", "Tag"],
-        [("007", "Q0", doc, at + 1, SCORES[at], "tag") for at, doc in enumerate(IDS)],
+        [("007", "Q0", doc, index + 1, SCORES[index], "tag") for index, doc in enumerate(IDS)],
         {"007": list(zip(IDS, SCORES, strict=True))},
     ),
 }

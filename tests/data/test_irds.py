@@ -48,9 +48,9 @@ def records(monkeypatch):
     def serve(docs, queries, qrels=(), scored=(), **settings):
         source = SimpleNamespace(docs_cls=lambda: type(docs[0]))
         kinds = {"docs": docs, "queries": queries, "qrels": qrels, "scoreddocs": scored}
-        for kind, own in kinds.items():
-            setattr(source, f"has_{kind}", lambda own=own: bool(own))
-            setattr(source, f"{kind}_iter", own if callable(own) else own.__iter__)
+        for kind, members in kinds.items():
+            setattr(source, f"has_{kind}", lambda members=members: bool(members))
+            setattr(source, f"{kind}_iter", members if callable(members) else members.__iter__)
         monkeypatch.setattr(ir_datasets, "load", lambda _: source)
         return IrDataset("mine", data_dir=uuid.uuid4().hex, **settings).load()
 
@@ -60,7 +60,7 @@ def records(monkeypatch):
 
 
 def hits(collection):
-    return [(one.id, one.text) for one in collection.queries[0].candidates]
+    return [(candidate.id, candidate.text) for candidate in collection.queries[0].candidates]
 
 
 def test_brights_excluded_documents_are_not_ranked(records):

@@ -21,7 +21,7 @@ from tests.support.collection import (
 
 
 def rows(nested):
-    return [(query, doc, value) for query, own in nested.items() for doc, value in own.items()]
+    return [(query, doc, value) for query, pairs in nested.items() for doc, value in pairs.items()]
 
 
 FRAMES = {
@@ -86,7 +86,9 @@ def test_mtebs_lists_of_candidates():
     ranked = {"query-id": list(SMALL_RUN), "corpus-ids": list(map(list, SMALL_RUN.values()))}
     pq.write_table(pa.table(ranked), "data/top_ranked/test-00000-of-00001.parquet")
     queries = LocalDataset("data").load().queries
-    assert [[one.id for one in query.candidates] for query in queries] == ranked["corpus-ids"]
+    assert [[candidate.id for candidate in query.candidates] for query in queries] == ranked[
+        "corpus-ids"
+    ]
 
 
 @pytest.mark.extras

@@ -12,8 +12,8 @@ RANK_LLM = [
     {
         "query": {"qid": query, "text": QUERIES[query]},
         "candidates": [
-            {"docid": doc, "score": -at, "doc": {"title": None, "contents": DOCS[doc]}}
-            for at, doc in enumerate(docs)
+            {"docid": doc, "score": -index, "doc": {"title": None, "contents": DOCS[doc]}}
+            for index, doc in enumerate(docs)
         ],
     }
     for query, docs in HITS.items()
@@ -47,7 +47,9 @@ def test_files_can_be_named_one_by_one(cli, stored):
     write({"a": tsv(QUERIES), "b": tsv(DOCS), "c": QRELS, "d": RUN, "e": json.dumps(RANK_LLM)}, ".")
     for files in (["queries=a", "corpus=b", "run=d"], ["path=e"]):
         (folder,) = cli(
-            "dataset=local", "method=bm25", *(f"dataset.{one}" for one in [*files, "qrels=c"])
+            "dataset=local",
+            "method=bm25",
+            *(f"dataset.{setting}" for setting in [*files, "qrels=c"]),
         )
         assert stored(folder, "metrics")["mean"]["nDCG@10"] == pytest.approx(NDCG)
 

@@ -186,10 +186,10 @@ def test_a_run_is_named_by_what_it_reads(overrides, title):
 
 
 def test_sweeps_and_overrides_of_an_experiment():
-    assert [job(*one).config["m"] for one in runs_of("sweep=m", "method=gccp")] == [
+    assert [job(*overrides).config["m"] for overrides in runs_of("sweep=m", "method=gccp")] == [
         *range(10, 101, 10)
     ]
     assert job("sweep=z").config["max_tokens"]["anchor"] == 640
     runs = runs_of("experiment=table5", "model=flan-t5-base", "dataset=dl19")
     assert len(runs) == 3 * 5 + 2 * 2
-    assert all({"model=flan-t5-base", "dataset=dl19"} < set(one) for one in runs)
+    assert all({"model=flan-t5-base", "dataset=dl19"} < set(overrides) for overrides in runs)

@@ -141,7 +141,7 @@ def test_a_standard_experiment_file_reaches_the_components(tiny, cli, chosen):
     write_files({"own/experiment/mine.yaml": EXPERIMENT})
     (folder,) = cli("--config-dir", "own", *tiny, *chosen.split(), "z=2")
     components = yaml.safe_load((folder / "config.yaml").read_text())["method"]["components"]
-    anchors = [one["anchor"] for one in components[:2]]
+    anchors = [component["anchor"] for component in components[:2]]
     assert [(a["m"], a["z"], a["_anchor_"]) for a in anchors] == [
         (3, 2, "spectral-literal"),
         (10, 2, "spectral-literal"),
@@ -160,7 +160,7 @@ def test_a_users_grid_and_a_file_that_replaces_ours(cli):
     dataset = "defaults: [local, _self_]\npath: own\n"
     write_files({"own/experiment/table1.yaml": grids, "own/dataset/demo.yaml": dataset})
     write_files({"own/queries.tsv": "1\ttank\n", "own/corpus.tsv": "a\tA tank.\nb\tTanks.\n"})
-    assert [one.parts[1] for one in cli("-cd", "own", "experiment=table1")] == ["own", "own"]
+    assert [folder.parts[1] for folder in cli("-cd", "own", "experiment=table1")] == ["own", "own"]
 
 
 @pytest.mark.parametrize("fault", ["raising", "exiting"])
@@ -189,9 +189,14 @@ def test_optuna_tunes_the_anchor_and_the_weights(served):
     space = ["m=range(1,6)", "z=choice(1,2)", "+w=interval(0,2)", "aggregation.weights=[1,${w}]"]
     result = run(*RUN, "-m", "hydra/sweeper=optuna", *served, "method=pagc-yg", *space, *search)
     assert result.returncode == 0, result.stderr
-    runs = {one.metrics["mean"]["nDCG@10"]: one for one in stored_runs(Path("outputs"))}
+    runs = {
+        finished.metrics["mean"]["nDCG@10"]: finished for finished in stored_runs(Path("outputs"))
+    }
     best = yaml.safe_load(Path("o/optimization_results.yaml").read_text())
     assert best["best_value"] == max(runs)
-    weights = [yaml.safe_load(one.read("config.yaml"))["w"] for one in stored_runs(Path("outputs"))]
+    weights = [
+        yaml.safe_load(finished.read("config.yaml"))["w"]
+        for finished in stored_runs(Path("outputs"))
+    ]
     assert len(set(weights)) == 4
     assert best["best_params"]["+w"] in weights

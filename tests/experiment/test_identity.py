@@ -87,7 +87,7 @@ def another(key, value):
 
 def test_every_key_changes_the_identity_or_is_listed_as_neutral(tiny_t5, tiny_llama, monkeypatch):
     """Each choice is walked under a run that reads it."""
-    monkeypatch.setattr("gccp.lm.device.has_int8", lambda: True)
+    monkeypatch.setattr("gccp.lm.local.device.has_int8", lambda: True)
     runner, backends = Runner(), {}
 
     def hash_of(overrides):

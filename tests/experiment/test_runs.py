@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from gccp.data.formats.runs import read_trec_run
-from gccp.lm.checkpoint import Checkpoint
+from gccp.lm.local.checkpoint import Checkpoint
 from gccp.store import write
 from tests.support.judges import composer
 from tests.support.processes import ROOT, RUN, run
@@ -111,7 +111,7 @@ def test_aggregators_and_relevance_cost_no_inference_yet_are_not_free(
     no_weights()
     for folder in cli("-m", *tiny, "aggregation=borda,mct", "relevance=peak,expected"):
         ours, theirs = (
-            stored(one, "costs")["per_query"]["q2"]["components"] for one in (folder, first)
+            stored(path, "costs")["per_query"]["q2"]["components"] for path in (folder, first)
         )
         assert ours["gccp"] == theirs["gccp"]
         assert ours["gccp"]["seconds"] > 0

@@ -29,7 +29,7 @@ def compressor(**settings):
 
 def test_the_best_come_back_as_copies_with_their_metadata(documents):
     best = compressor(top_n=2).compress_documents(documents, "query")
-    assert [(one.id, one.page_content) for one in best] == [("d9", "9"), ("d7", "7")]
+    assert [(document.id, document.page_content) for document in best] == [("d9", "9"), ("d7", "7")]
     assert best[1].metadata == {
         "page": 7,
         "relevance_score": -993,

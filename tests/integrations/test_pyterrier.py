@@ -15,9 +15,16 @@ from gccp.integrations.pyterrier import GccpTransformer  # noqa: E402
 def sample():
     collection = DemoDataset().load(6, 3, True)
     results = pd.DataFrame(
-        {"qid": q.id, "query": q.text, "docno": c.id, "score": c.score, "rank": at, "text": c.text}
+        {
+            "qid": q.id,
+            "query": q.text,
+            "docno": c.id,
+            "score": c.score,
+            "rank": index,
+            "text": c.text,
+        }
         for q in collection.queries
-        for at, c in enumerate(q.candidates)
+        for index, c in enumerate(q.candidates)
     )
     qrels = pd.DataFrame(
         {"qid": query, "docno": doc, "label": grade}

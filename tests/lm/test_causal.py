@@ -6,10 +6,10 @@ from transformers import AutoModelForCausalLM, AutoTokenizer
 
 from gccp.errors import GccpError
 from gccp.lm.causal import Causal
+from gccp.lm.local.tree import lay_out
 from gccp.lm.prompt import Field, Prompt
 from gccp.lm.requests import Labels, Likelihood
 from gccp.lm.t5 import T5
-from gccp.lm.tree import lay_out
 from tests.support import models
 from tests.support.judges import Judge, rank_one, ranked_worths, shuffled_query
 from tests.support.requests import PASSAGES, ask, flat, generations, mixed_requests, prompt, whole
@@ -110,12 +110,12 @@ def test_a_batch_is_one_pass_that_computes_each_shared_beginning_once(tiny_llama
     for module in (model.get_input_embeddings(), model.model.layers[-1].mlp.up_proj, model.lm_head):
         module.register_forward_hook(lambda _, x, y: seen.append(tuple(y.shape[:2])))
     prompts = [prompt("do goldfish grow", text) for text in PASSAGES]
-    requests = [Labels(one, ("no", "yes")) for one in prompts]
+    requests = [Labels(text, ("no", "yes")) for text in prompts]
     requests.append(Likelihood(prompts[0], Field("so", 128)))
     answers, encoded = ask(lm, requests), lm.encode(requests)
-    beginnings = {one.prompt[: n + 1] for one in encoded for n in range(len(one.prompt))}
+    beginnings = {item.prompt[: n + 1] for item in encoded for n in range(len(item.prompt))}
     assert seen == [(1, len(beginnings)), (1, len(requests)), (1, len(requests))]
-    assert [one.cost.prompt_tokens for one in answers] == [one.prompt_tokens for one in encoded]
+    assert [item.cost.prompt_tokens for item in answers] == [item.prompt_tokens for item in encoded]
 
 
 def test_a_tree_in_several_rows_matches_transformers(tiny_llama):

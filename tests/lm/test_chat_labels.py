@@ -55,7 +55,7 @@ def test_which_spellings_count(tiny_llama, labels, spellings):
     (encoded,) = lm.encode([Labels(YES_NO.prompt, labels)])
     texts = iter(lm.tokenizer.stock.batch_decode(encoded.continuations))
     assert [{next(texts) for _ in range(count)} for count in encoded.spellings] == [
-        {space + one for one in own for space in ("", " ")} for own in spellings
+        {space + form for form in forms for space in ("", " ")} for forms in spellings
     ]
     assert len(encoded.passes()) == 1
 

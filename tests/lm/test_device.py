@@ -14,8 +14,8 @@ from gccp.errors import GccpError
 from gccp.experiment.gpus import warn_of_small_gpus
 from gccp.experiment.job import Job
 from gccp.lm.causal import Causal
-from gccp.lm.device import Placement, processor_name
-from gccp.lm.memory import whereabouts
+from gccp.lm.local.device import Placement, processor_name
+from gccp.lm.local.memory import whereabouts
 from tests.support.judges import composer
 
 UL2 = 39e9  # bytes in bfloat16
@@ -112,7 +112,9 @@ def test_a_missing_quantisation_library_gets_its_install_line(tiny_llama):
 )
 def test_one_line_says_where_the_weights_went(devices, gpus, line, advice):
     size = {"numel": lambda: 1e9, "element_size": lambda: 2}
-    weights = [SimpleNamespace(device=one, is_meta=one == "meta", **size) for one in devices]
+    weights = [
+        SimpleNamespace(device=device, is_meta=device == "meta", **size) for device in devices
+    ]
     said, advised = whereabouts(SimpleNamespace(parameters=lambda: weights), gpus)
     assert said == line
     assert advised is None if advice is None else advice in advised

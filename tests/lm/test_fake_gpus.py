@@ -32,20 +32,20 @@ def test_what_a_batch_costs_on_one_gpu_and_on_four():
     assert result.returncode == 0, result.stderr
     found = json.loads(result.stdout)
     assert len(found) == 8
-    for name, own in found.items():
-        gccp, qg, token = own["gccp"], own["qg"], own["token"]
+    for name, counts in found.items():
+        gccp, qg, token = counts["gccp"], counts["qg"], counts["token"]
         assert qg["operations"] <= 1.3 * gccp["operations"], name
         for batch in (gccp, qg):
             assert batch["attention"] > 0, name
             assert (batch["waits"], batch["may_plan"], batch["unaligned"]) == (1, 0, 0), name
         # Each further GPU gets a few tensors, however many layers it has.
         most = 6 * (int(name[-1]) - 1)
-        assert all(one["crossings"] <= most for one in (gccp, qg, token)), name
+        assert all(work["crossings"] <= most for work in (gccp, qg, token)), name
         assert token["may_plan"] == 0, name
         assert gccp["bytes"] < 1000 * MB, name
         assert token["bytes"] < 50 * MB, name
-        if "plain" in own:
-            assert gccp["operations"] <= 1.2 * own["plain"]["operations"], name
+        if "plain" in counts:
+            assert gccp["operations"] <= 1.2 * counts["plain"]["operations"], name
         else:
             assert token["unaligned"] == 0, name
     assert found["ul2 4"]["gccp"]["bytes"] > 133 * MB  # the encoder's states must cross

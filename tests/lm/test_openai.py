@@ -207,7 +207,7 @@ def test_a_prompt_that_the_server_cuts_in_silence_is_an_error(server, fingerprin
 def test_where_a_server_allows_it_the_answer_is_begun_with_the_prefix(server):
     rewrite(server, lambda reply, _: reply.update(timings={}))
     lm = model(server, concurrency=1)
-    ask(lm, [Labels(one.prompt, ("B", "A"), "Passage") for one in MANY[:2]])
+    ask(lm, [Labels(request.prompt, ("B", "A"), "Passage") for request in MANY[:2]])
     begun = {"role": "assistant", "content": "Passage"}
     assert [request["messages"][1:] for request in server.requests] == [[], [begun], [begun]]
 

@@ -9,14 +9,14 @@ import torch
 from transformers import AutoModelForSeq2SeqLM, AutoTokenizer
 
 from gccp.errors import GccpError
-from gccp.lm.device import has_int8
-from gccp.lm.head import Picks
-from gccp.lm.linear import Linear, has_onednn, matmul
+from gccp.lm.local.device import has_int8
+from gccp.lm.local.head import Picks
+from gccp.lm.local.linear import Linear, has_onednn, matmul
+from gccp.lm.local.t5.stock import StockT5
+from gccp.lm.local.t5.tuned import TunedT5
 from gccp.lm.prompt import Field
 from gccp.lm.requests import Labels, Likelihood
 from gccp.lm.t5 import T5
-from gccp.lm.t5.stock import StockT5
-from gccp.lm.t5.tuned import TunedT5
 from tests.support.models import SMALL, tiny_ul2
 from tests.support.requests import ask, flat, generations, mixed_requests, prompt, whole
 
@@ -174,10 +174,14 @@ def test_no_tensor_is_made_on_the_default_device(tiny_t5, tiny_truth, path):
 
 def test_the_tuned_path_runs_off_the_cpu(tiny_t5):
     engine = TunedT5(AutoModelForSeq2SeqLM.from_pretrained(tiny_t5, dtype="bfloat16").to("meta"))
-    passes = [one for request in T5(tiny_t5).encode(mixed_requests()) for one in request.passes()]
+    passes = [
+        sequence
+        for request in T5(tiny_t5).encode(mixed_requests())
+        for sequence in request.passes()
+    ]
     logprobs = engine.logprobs(passes, Picks(passes))
     assert (logprobs.device.type, logprobs.dtype) == ("meta", torch.float32)
-    assert len(logprobs) == sum(len(one.picks) for one in passes)
+    assert len(logprobs) == sum(len(sequence.picks) for sequence in passes)
 
 
 @pytest.mark.skipif(GPU is None, reason="no GPU")
@@ -202,8 +206,8 @@ def test_one_copy_of_the_weights_is_held():
     def held():
         gc.collect()
         kinds = (torch.Tensor, torch.nn.Parameter)
-        tensors = [one for one in gc.get_objects() if type(one) in kinds]
-        return sum(one.numel() for one in tensors if one._base is None)
+        tensors = [tensor for tensor in gc.get_objects() if type(tensor) in kinds]
+        return sum(tensor.numel() for tensor in tensors if tensor._base is None)
 
     before = held()
     lm = T5(SMALL, precision="float32")

@@ -72,7 +72,9 @@ def test_the_schedule_runs_in_lockstep_and_asks_nothing_twice():
     outcomes = rank_all(ranker_with(judge, "method=adaptive", "anchor=top-1"), queries)
     assert list(map(len, judge.waves)) == [3 * 30, 3 * 15, 3 * 15, 3 * 40]
     ranking = outcomes[0].draws[0]
-    scored = {name: set(np.flatnonzero(~np.isnan(own))) for name, own in ranking.components.items()}
+    scored = {
+        name: set(np.flatnonzero(~np.isnan(values))) for name, values in ranking.components.items()
+    }
     assert set(range(30)) < scored["rg-yn"] > scored["qg"] == scored["gccp"]
     assert set(ranking.order[:20]) == scored["qg"]
     assert outcomes[0].ledger.total.prompts == 100
@@ -94,7 +96,7 @@ def test_a_deep_document_is_found_through_its_likeness_to_a_good_one():
 )
 @pytest.mark.parametrize("scale", [None, 0, 1e306])
 def test_with_nothing_to_go_by_the_first_stage_order_stands(texts, scale):
-    scores = None if scale is None else [-scale * at for at in range(len(texts))]
+    scores = None if scale is None else [-scale * index for index in range(len(texts))]
     hits = Reranker(ranker_with(ConstantJudge(), "method=adaptive")).rerank("q", texts, scores)
     assert [hit.index for hit in hits] == list(range(len(texts)))
     assert all(math.isfinite(hit.score) and (0 < hit.probability < 1) == hit.read for hit in hits)

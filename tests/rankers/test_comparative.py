@@ -61,7 +61,9 @@ def test_prp_graph_needs_more_than_40_rounds_to_be_exact_at_depth_100():
 def test_any_judge_returns_every_candidate_once(method, judge):
     counts = [0, 1, 2, 3, 4, 5, 11, 30]
     outcomes = rank_all(ranker_with(judge(), *overrides(method)), list(map(shuffled_query, counts)))
-    assert [sorted(ranked_worths(one)) for one in outcomes] == [list(range(n)) for n in counts]
+    assert [sorted(ranked_worths(outcome)) for outcome in outcomes] == [
+        list(range(n)) for n in counts
+    ]
 
 
 @pytest.mark.parametrize(

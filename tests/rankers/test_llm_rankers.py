@@ -18,7 +18,9 @@ def best_of(texts):
 
 class Erratic(Judge):
     def _answer(self, request):
-        texts = [one.text for one in request.prompt.fields if one.text != request.prompt.query]
+        texts = [
+            field.text for field in request.prompt.fields if field.text != request.prompt.query
+        ]
         best = "ABC"[best_of(texts)]
         return Answer(tuple(-0.1 if label == best else -3.0 for label in request.labels))
 
@@ -36,8 +38,11 @@ def theirs(method, query):
         ranker = object.__new__(SetwiseLlmRanker)
         ranker.compare = lambda _, docs: "ABC"[best_of([d.text for d in docs] or ["0"])]
     ranker.method, ranker.k, ranker.num_child = "bubblesort", 10, 2
-    results = [SearchResult(one.text, one.score, one.text) for one in query.candidates]
-    return [int(one.docid) for one in ranker.rerank(query.text, results)]
+    results = [
+        SearchResult(candidate.text, candidate.score, candidate.text)
+        for candidate in query.candidates
+    ]
+    return [int(result.docid) for result in ranker.rerank(query.text, results)]
 
 
 @pytest.mark.parametrize("method", ["prp-sliding", "setwise-bubblesort"])

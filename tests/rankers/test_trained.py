@@ -7,7 +7,7 @@ import pytest
 
 from analysis.runs import load_runs
 from gccp import GccpError, Reranker
-from gccp.lm.local import LocalModel
+from gccp.lm.local.model import LocalModel
 from tests.support import models
 
 T5 = "google-t5/t5-small"
@@ -41,7 +41,7 @@ def ours(monkeypatch):
         )
         hits = sorted(reranker.rerank(QUERY, DOCS), key=lambda hit: hit.index)
         assert [hit.probability for hit in hits] == [hit.score for hit in hits]
-        return [list(one.prompt) for one in sent], [hit.score for hit in hits]
+        return [list(request.prompt) for request in sent], [hit.score for hit in hits]
 
     return run
 
@@ -55,12 +55,14 @@ def yes_and_no(folder, chats):
     model = AutoModelForCausalLM.from_pretrained(folder)
     ids = [tokenizer.apply_chat_template(chat, return_dict=False) for chat in chats]
     words = tokenizer.convert_tokens_to_ids(["yes", "no"])
-    return ids, [model(torch.tensor([one])).logits[0, -1].log_softmax(0)[words] for one in ids]
+    return ids, [
+        model(torch.tensor([tokens])).logits[0, -1].log_softmax(0)[words] for tokens in ids
+    ]
 
 
 def their_request():
     data = pytest.importorskip("rank_llm.data")
-    candidates = [data.Candidate(str(at), 0, {"text": text}) for at, text in enumerate(DOCS)]
+    candidates = [data.Candidate(str(index), 0, {"text": text}) for index, text in enumerate(DOCS)]
     return data.Result(data.Query(QUERY, "1"), candidates)
 
 
@@ -71,7 +73,7 @@ def test_monot5_has_rank_llms_tokens_and_scores(ours):
     from rank_llm.rerank.pointwise.monot5 import MonoT5
 
     theirs = MonoT5(T5, device="cpu")
-    prompts = [theirs.create_prompt(request, at)[0] for at in range(len(DOCS))]
+    prompts = [theirs.create_prompt(request, index)[0] for index in range(len(DOCS))]
     ids, scores = ours("monot5", T5)
     assert ids == [theirs._tokenizer.encode(prompt) for prompt in prompts]
     assert scores == pytest.approx([theirs.run_llm(prompt)[2] for prompt in prompts], abs=1e-5)
@@ -85,7 +87,9 @@ def test_qwen3_has_rank_llms_tokens_and_scores(ours, qwen):
     from rank_llm.rerank.pointwise.pointwise_vllm import PointwiseVLLM
 
     theirs = PointwiseVLLM(qwen, "http://127.0.0.1:1/v1")  # which is never called
-    right, logprobs = yes_and_no(qwen, [theirs.create_prompt(request, at)[0] for at in (0, 1)])
+    right, logprobs = yes_and_no(
+        qwen, [theirs.create_prompt(request, index)[0] for index in (0, 1)]
+    )
     tops = [
         [{"token": "yes", "logprob": a.item()}, {"token": "no", "logprob": b.item()}]
         for a, b in logprobs
@@ -103,7 +107,7 @@ def test_qwen3_takes_an_instruction_as_plain_text(ours, qwen):
     right, logprobs = yes_and_no(qwen, chats)
     ids, scores = ours("qwen3-reranker", qwen, **{"method.instruction": instruction})
     assert ids == right
-    assert scores == pytest.approx([one.softmax(0)[0].item() for one in logprobs], abs=1e-5)
+    assert scores == pytest.approx([pair.softmax(0)[0].item() for pair in logprobs], abs=1e-5)
 
 
 def test_they_vote_in_pagc_and_adaptive_and_tables_mark_them(cli, tiny, tiny_t5, qwen):

@@ -11,7 +11,7 @@ from tests.support.judges import Judge, rank_one, ranked_worths, ranker_with, sh
 def submit_together(dispatcher, queries):
     """All arrive before the first wave."""
     arrived = threading.Event()
-    results = [dispatcher.submit(lambda one=one: arrived.wait() and one) for one in queries]
+    results = [dispatcher.submit(lambda query=query: arrived.wait() and query) for query in queries]
     return results, arrived.set
 
 
@@ -43,7 +43,7 @@ def test_a_query_that_breaks_the_model_fails_alone():
     dispatcher.close()
     assert isinstance(results.pop(1).exception(), ValueError)
     assert isinstance(unmade.exception(), GccpError)
-    assert [ranked_worths(one.result()) for one in results] == [[2, 1, 0], [1, 0]]
+    assert [ranked_worths(future.result()) for future in results] == [[2, 1, 0], [1, 0]]
 
 
 def test_a_small_query_passes_a_large_one_and_a_cancelled_one_costs_nothing():

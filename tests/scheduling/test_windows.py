@@ -67,5 +67,9 @@ def test_a_real_model_finds_the_answer_behind_filler():
 
 def test_it_is_a_run_of_its_own_unless_no_model_reads(served, cli, refusal):
     folders = cli("-m", *served, "method=rg-yn,bm25", "long_documents=cut,best-window")
-    assert ["long_documents=best-window" in one.name for one in folders] == [False, True, False]
+    assert ["long_documents=best-window" in folder.name for folder in folders] == [
+        False,
+        True,
+        False,
+    ]
     assert "whole run" in refusal("method.components=['qg long_documents=best-window']")

@@ -26,8 +26,8 @@ BODY = {"query": QUERY, "documents": DOCS}
 def served(tmp_path_factory):
     log = tmp_path_factory.mktemp("served") / "log"
     settings = ["model=flan-t5-small", "method=adaptive", "server.api_key_env=MINE"]
-    with serving(log, *settings, MINE="sesame", XDG_CACHE_HOME=str(log.parent)) as one:
-        yield one
+    with serving(log, *settings, MINE="sesame", XDG_CACHE_HOME=str(log.parent)) as running:
+        yield running
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +41,7 @@ def expected(reranker, query=QUERY, docs=DOCS):
 
 
 def pairs(body):
-    return [(one["index"], one["relevance_score"]) for one in body["results"]]
+    return [(result["index"], result["relevance_score"]) for result in body["results"]]
 
 
 def test_each_route_gives_the_librarys_probabilities(served, reranker):
@@ -58,7 +58,10 @@ def test_each_route_gives_the_librarys_probabilities(served, reranker):
 
 
 def test_neighbours_change_nothing_and_a_bad_one_fails_alone(served, reranker):
-    asked = [(f"{QUERY} {at}", [*DOCS[at % 3 :], "Fish swim. " * at]) for at in range(1, 9)]
+    asked = [
+        (f"{QUERY} {number}", [*DOCS[number % 3 :], "Fish swim. " * number])
+        for number in range(1, 9)
+    ]
     asked.insert(4, ("金鱼会长大吗", DOCS))
     with ThreadPoolExecutor(len(asked)) as pool:
         bodies = ({"query": query, "documents": docs} for query, docs in asked)
@@ -67,7 +70,9 @@ def test_neighbours_change_nothing_and_a_bad_one_fails_alone(served, reranker):
     assert status == 400
     assert "cannot read this script" in body["message"]
     del asked[4]
-    assert [pairs(body) for _, body in replies] == [expected(reranker, *one) for one in asked]
+    assert [pairs(body) for _, body in replies] == [
+        expected(reranker, *request) for request in asked
+    ]
 
 
 def test_warnings_reach_the_client_and_no_text_is_logged_or_stored(served):
@@ -160,7 +165,7 @@ def test_the_clients_of_litellm_llamaindex_and_haystack(served, reranker):
 
 
 def test_without_probabilities_scores_are_relative_and_none_tie():
-    hits = [Hit(at, "a", score, {}) for at, score in enumerate([-1, -2, -2, -5])]
+    hits = [Hit(number, "a", score, {}) for number, score in enumerate([-1, -2, -2, -5])]
     result = Result("", "", [*hits, Hit(4, "--", -5, {}, 0.0)], Cost(), [])
     assert not result.has_probabilities
     assert (scores := result.scores()) == pytest.approx([1, 0.75, 0.75, 0, 0])
@@ -176,7 +181,7 @@ def test_coheres_sdk_and_langchains_reranker(served, reranker):
     for kind in (cohere.Client, cohere.ClientV2):
         client = kind("sesame", base_url=served.url)
         found = client.rerank(model="any", query=QUERY, documents=DOCS, top_n=2)
-        assert [(one.index, one.relevance_score) for one in found.results] == right[:2]
+        assert [(result.index, result.relevance_score) for result in found.results] == right[:2]
         assert found.meta.warnings == []
         with pytest.raises(cohere.BadRequestError, match="not empty"):
             client.rerank(model="any", query="", documents=DOCS)

@@ -12,7 +12,7 @@ from tests.support.serving import ask, reply, send, serving, wait_for
 
 
 def body(count=2):
-    return {"query": "fish", "documents": [f"document {at}" for at in range(count)]}
+    return {"query": "fish", "documents": [f"document {index}" for index in range(count)]}
 
 
 def test_limits_hang_ups_faults_and_sigterm(server, tmp_path):

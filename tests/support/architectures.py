@@ -8,8 +8,8 @@ import transformers
 from tokenizers import Tokenizer, decoders, models, pre_tokenizers, processors, trainers
 from transformers.models.auto import modeling_auto
 
+from gccp.lm.local.selfcheck import LONG_PASSAGE
 from gccp.lm.requests import Likelihood
-from gccp.lm.selfcheck import LONG_PASSAGE
 from tests.support.requests import PASSAGES, QUERIES, mixed_requests, whole
 
 AUTO_CLASSES = {

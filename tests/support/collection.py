@@ -29,7 +29,7 @@ def tsv(table):
 
 
 def jsonl(table, key="_id", text="text"):
-    return "".join(json.dumps({key: one, text: value}) + "\n" for one, value in table.items())
+    return "".join(json.dumps({key: name, text: value}) + "\n" for name, value in table.items())
 
 
 PLAIN = {
@@ -61,9 +61,9 @@ SMALL = {
 def assert_is_small(dataset):
     """That it holds the four tables above, whatever files they came from."""
     collection = dataset.load()
-    assert {one.id: one.text for one in collection.queries} == SMALL_QUERIES
+    assert {query.id: query.text for query in collection.queries} == SMALL_QUERIES
     assert collection.qrels == SMALL_QRELS
-    assert {one.id: list(one.candidates) for one in collection.queries} == {
+    assert {query.id: list(query.candidates) for query in collection.queries} == {
         query: [(doc, score, SMALL_DOCS[doc]) for doc, score in hits.items()]
         for query, hits in SMALL_RUN.items()
     }

@@ -17,10 +17,10 @@ from torch._subclasses.fake_tensor import FakeTensor, FakeTensorMode
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from gccp.lm.causal.tuned import TunedCausal
-from gccp.lm.device import Placement
-from gccp.lm.t5.tuned import TunedT5
-from gccp.lm.tokens import Pass
+from gccp.lm.local.causal.tuned import TunedCausal
+from gccp.lm.local.device import Placement
+from gccp.lm.local.t5.tuned import TunedT5
+from gccp.lm.local.tokens import Pass
 
 GUARD = """\
 #include <c10/core/impl/DeviceGuardImplInterface.h>
@@ -91,8 +91,8 @@ def place(model, layers, gpus):
     """Fills the devices in order and evenly, as device_map=auto does."""
     sizes = [sum(weight.numel() for weight in layer.parameters()) for layer in layers]
     devices = {
-        module: f"cuda:{sum(sizes[:at]) * gpus // sum(sizes)}"
-        for at, layer in enumerate(layers)
+        module: f"cuda:{sum(sizes[:index]) * gpus // sum(sizes)}"
+        for index, layer in enumerate(layers)
         for module in layer.modules()
     }
     device = "cuda:0"
@@ -125,18 +125,18 @@ def batch(count, lengths, steps, opening=0):
     draw = random.Random(0)
     return [
         Pass(
-            (at % 21,) * opening + tuple(draw.choices(range(30000), k=draw.randint(*lengths))),
+            (index % 21,) * opening + tuple(draw.choices(range(30000), k=draw.randint(*lengths))),
             forced := (5,) * draw.randint(*steps),
             tuple((step, 7) for step in range(len(forced) + 1)),
         )
-        for at in range(count)
+        for index in range(count)
     ]
 
 
 def generation(engine, prompts):
     """What each further token costs."""
-    one, two = (counted(engine.generate, prompts, n, passes=n) for n in (1, 2))
-    return {key: value - one.get(key, 0) for key, value in two.items()}
+    single, two = (counted(engine.generate, prompts, n, passes=n) for n in (1, 2))
+    return {key: value - single.get(key, 0) for key, value in two.items()}
 
 
 def t5_counts(shape, gpus):
@@ -152,7 +152,7 @@ def t5_counts(shape, gpus):
         return {
             "gccp": counted(engine.score, gccp),
             "qg": counted(engine.score, batch(120, (60, 136), (3, 18))),
-            "token": generation(engine, [one.prompt for one in gccp]),
+            "token": generation(engine, [sequence.prompt for sequence in gccp]),
         }
 
 
@@ -167,7 +167,7 @@ def llama_counts(gpus):
             "gccp": counted(engine.score, gccp),
             "qg": counted(engine.score, batch(60, (60, 110), (3, 18), opening=25)),
             "plain": counted(engine.score_padded, gccp),
-            "token": generation(engine, [one.prompt for one in gccp]),
+            "token": generation(engine, [sequence.prompt for sequence in gccp]),
         }
 
 

@@ -49,7 +49,7 @@ def _add_tokenizer(writer, tokenizer, is_llama):
     writer.add_tokenizer_pre("smollm" if is_llama else "gpt-2")
     writer.add_token_list(tokens)
     writer.add_token_types(
-        [gguf.TokenType.CONTROL if one in controls else gguf.TokenType.NORMAL for one in tokens]
+        [gguf.TokenType.CONTROL if token in controls else gguf.TokenType.NORMAL for token in tokens]
     )
     writer.add_token_merges([" ".join(pair) for pair in spec["model"]["merges"]])
     writer.add_bos_token_id(tokenizer.bos_token_id)

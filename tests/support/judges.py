@@ -30,8 +30,8 @@ class Judge(LanguageModel):
         fields = [part.text for part in request.prompt.parts if isinstance(part, Field)]
         worths = [self.worth(text) for text in fields if text != request.prompt.query]
         if isinstance(request, Generation):
-            order = sorted(range(len(worths)), key=lambda at: -worths[at])
-            return Answer(text=" > ".join(f"[{at + 1}]" for at in order) if worths else "50")
+            order = sorted(range(len(worths)), key=lambda index: -worths[index])
+            return Answer(text=" > ".join(f"[{index + 1}]" for index in order) if worths else "50")
         if isinstance(request, Likelihood):
             return Answer((worths[0] - 1000,))
         if len(worths) == 1:
@@ -72,13 +72,13 @@ def ranker_with(judge, *overrides):
 def shuffled_query(count, seed=0):
     worths = random.Random(seed).sample(range(count), count)
     candidates = (
-        Candidate(f"d{worth}", 20 - at / 10, str(worth)) for at, worth in enumerate(worths)
+        Candidate(f"d{worth}", 20 - index / 10, str(worth)) for index, worth in enumerate(worths)
     )
     return Query(f"q{seed}", f"query {seed}", tuple(candidates))
 
 
 def ranked_worths(outcome):
-    return [int(outcome.query.candidates[at].text) for at in outcome.draws[0].order]
+    return [int(outcome.query.candidates[index].text) for index in outcome.draws[0].order]
 
 
 def rank_one(judge, query, *overrides):

@@ -24,11 +24,11 @@ def whole(prompt):
 def mixed_requests():
     prompts = [prompt(query, passage) for query in QUERIES for passage in PASSAGES]
     return [
-        *(Labels(one, ("no", "yes")) for one in prompts),
-        *(Labels(one, ("B", "A"), "Passage") for one in prompts[:3]),
-        *(Labels(one, ("0", "1", "2", "3", "4")) for one in prompts[:3]),
+        *(Labels(asked, ("no", "yes")) for asked in prompts),
+        *(Labels(asked, ("B", "A"), "Passage") for asked in prompts[:3]),
+        *(Labels(asked, ("0", "1", "2", "3", "4")) for asked in prompts[:3]),
         Labels(prompts[0], ("not relevant at all", "highly relevant")),
-        *(Likelihood(one, Field(one.query, 128)) for one in prompts[2:7]),
+        *(Likelihood(asked, Field(asked.query, 128)) for asked in prompts[2:7]),
     ]
 
 

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain, islice
 
-from gccp.data.detection.draft import Draft
+from gccp.data.detection.draft import TableDraft
 from gccp.data.detection.entry import ID_COLUMNS, Entry
 from gccp.data.detection.numbers import are_whole, meanings, numbers_by_query, steps
 from gccp.data.detection.schemas import DOC_IDS, QUERY_TEXTS, Tiers
@@ -12,7 +12,7 @@ from gccp.data.formats.cells import ID
 from gccp.data.formats.layout import Columns, normalised
 from gccp.data.formats.runs import MAX_HITS
 from gccp.data.formats.table import cell_name
-from gccp.data.formats.text import mistake, shown
+from gccp.data.formats.text import line_error, shown
 from gccp.errors import GccpError
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ PROBE = 50_000  # ids of the smaller of two tables
 class ColumnChoice:
     """`entries` are the dataset's tables by role. Their ids settle which column is meant."""
 
-    def __init__(self, draft: Draft, entries: Mapping[str, Entry]) -> None:
+    def __init__(self, draft: TableDraft, entries: Mapping[str, Entry]) -> None:
         self._draft, self._entries, self._role = draft, entries, draft.schema.role
         self._entry, self._values = entries[self._role], draft.values
         self._places: dict[str, list[int]] = {}
@@ -65,12 +65,10 @@ class ColumnChoice:
         )
         for column, cells in schema.chosen.items():
             if len(draft.tiers.get(column, [[]])[0]) < len(cells):
-                raise self._mistake(
-                    f"{key}.{column} names a column that is not there: it has {has}."
-                )
+                raise self._error(f"{key}.{column} names a column that is not there: it has {has}.")
         if (lacking := schema.lacking(draft.tiers)) and (schema.chosen or not draft.is_readable):
             remedy = f"Name them as in '{schema.example}', or set {key}.{lacking[0]}."
-            raise self._mistake(f"the keys are {has}. {remedy}")
+            raise self._error(f"the keys are {has}. {remedy}")
 
     def _check_lines_have_ids(self) -> None:
         kind, firsts = self._kind_of_id("id") or "", self._values(0)
@@ -78,7 +76,7 @@ class ColumnChoice:
         # A line of text may begin with a number that is an id by chance.
         least = len(firsts) / 2 if kind == "query" else 0
         if max(counts, default=0) <= least or len(set(firsts)) < len(firsts):
-            raise self._mistake(
+            raise self._error(
                 f"these lines seem to be plain text, since {shown(firsts[0])} is not like an id "
                 "that the other files use. Begin each line with an id and a tab."
             )
@@ -164,7 +162,7 @@ class ColumnChoice:
         if others:
             keys = (f"dataset.columns.run.{meaning}={position + 1}" for meaning in (first, *others))
             number = "each document's number" if is_json else f"column {position + 1}"
-            raise self._mistake(f"{number} may be a {first} or a score. Set {' or '.join(keys)}.")
+            raise self._error(f"{number} may be a {first} or a score. Set {' or '.join(keys)}.")
         places[first] = places.pop("score")
 
     def _only(self, column: str, rivals: list[int]) -> int:
@@ -226,8 +224,8 @@ class ColumnChoice:
     def _name(self, position: int) -> str:
         return normalised(self._draft.header[position])
 
-    def _mistake(self, problem: str) -> GccpError:
-        return mistake(self._draft.layout.path, self._draft.sample[0][0], problem)
+    def _error(self, problem: str) -> GccpError:
+        return line_error(self._draft.layout.path, self._draft.sample[0][0], problem)
 
 
 def _preferring(rivals: list[int], is_better: Callable[[int], bool]) -> list[int]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from gccp.data.detection.draft import Draft
+from gccp.data.detection.draft import TableDraft
 from gccp.data.detection.numbers import counts_up, numbers_by_query
 from gccp.data.detection.schemas import DOC_IDS, QUERY_IDS, QUERY_TEXTS
 from gccp.data.formats.cells import ID
@@ -12,7 +12,7 @@ from gccp.data.formats.numbers import NUMBER
 USUAL_GRADES = {str(grade) for grade in range(-2, 5)}
 
 
-def roles_of(drafts: Mapping[str, Draft]) -> list[str]:
+def roles_of(drafts: Mapping[str, TableDraft]) -> list[str]:
     """A run or qrels comes first, with any texts that it holds too.
 
     `drafts` are the roles that the file reads in. ["queries", "corpus"] alone is a file of ids and
@@ -33,7 +33,7 @@ def roles_of(drafts: Mapping[str, Draft]) -> list[str]:
     return [role for role in texts if not all(map(NUMBER.fullmatch, words[role]))]
 
 
-def _has_numbers(draft: Draft) -> bool:
+def _has_numbers(draft: TableDraft) -> bool:
     first = {column: draft.likeliest_values(column)[0] for column in draft.tiers}
     has_ids = all(ID.fullmatch(first.get(column, "")) for column in ("query", "doc"))
     numbers = [
@@ -42,7 +42,7 @@ def _has_numbers(draft: Draft) -> bool:
     return has_ids and all(NUMBER.fullmatch(number.removeprefix("L")) for number in numbers[:1])
 
 
-def _is_ranking(as_run: Draft, as_qrels: Draft) -> bool:
+def _is_ranking(as_run: TableDraft, as_qrels: TableDraft) -> bool:
     grades, is_numbered = as_qrels.likeliest_values("grade"), as_qrels.layout.is_numbered
     if not {grade.removesuffix(".0") for grade in grades} <= USUAL_GRADES:
         return True
@@ -57,7 +57,7 @@ def _is_ranking(as_run: Draft, as_qrels: Draft) -> bool:
     return are_ranks and max(map(len, lists)) > 1
 
 
-def _names_its_role(draft: Draft, beside_ids: bool) -> bool:
+def _names_its_role(draft: TableDraft, beside_ids: bool) -> bool:
     header = set(map(normalised, draft.header))
     if draft.layout.is_numbered:
         return False
@@ -67,7 +67,7 @@ def _names_its_role(draft: Draft, beside_ids: bool) -> bool:
     return draft.layout.format == "topics" or not header.isdisjoint(names)
 
 
-def _is_id_tab_text(draft: Draft) -> bool:
+def _is_id_tab_text(draft: TableDraft) -> bool:
     is_trec = all(text.startswith(("0 ", "Q0 ")) for text in draft.likeliest_values("text"))
     is_pair = draft.layout.dialect.delimiter == "\t" and len(draft.header) == 2
     return is_pair and not is_trec and not draft.layout.dialect.has_header

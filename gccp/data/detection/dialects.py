@@ -16,7 +16,7 @@ from gccp.data.formats.layout import SPACES, Dialect, Header, Layout
 from gccp.data.formats.numbers import NUMBER
 from gccp.data.formats.qrels import TREC_QRELS
 from gccp.data.formats.runs import TREC_RUN
-from gccp.data.formats.text import mistake, shown
+from gccp.data.formats.text import line_error, shown
 
 Lines = Sequence[tuple[int, str]]
 Rows = Sequence[Sequence[str]]
@@ -34,7 +34,7 @@ def delimited_layout(head: Head, schema: Schema) -> Layout:
         return Layout(head.path, schema.role, "tsv", Dialect("\t"))
     if len(lines) > 1 and all(line.startswith('{"') for _, line in lines[1:3]):
         problem = "this is not JSON, as the next lines are. Remove it."
-        raise mistake(head.path, lines[0][0], problem)
+        raise line_error(head.path, lines[0][0], problem)
     text = "".join(line for _, line in lines)
     possible = DELIMITERS.get(schema.format, SPACES)
     delimiters = [delimiter for delimiter in possible if delimiter in text] or [possible[0]]
@@ -46,7 +46,7 @@ def delimited_layout(head: Head, schema: Schema) -> Layout:
             f"'{schema.example}' and ids without spaces, or set dataset.format.{schema.role} and "
             f"dataset.columns.{schema.role}."
         )
-        raise mistake(head.path, number, problem)
+        raise line_error(head.path, number, problem)
     return Layout(head.path, schema.role, _format(dialect), dialect)
 
 
@@ -122,7 +122,7 @@ def _from_values(lines: Lines, delimiters: Sequence[str], schema: Schema) -> Dia
 
 
 def _usual_header(rows: Rows, schema: Schema) -> Header | None:
-    """For a file without one. None if its rows could be read in several ways."""
+    """The column names of a file without a header, or None if it reads in several ways."""
     widths = Counter(len(_trimmed(row)) for row in rows)
     if not schema.has_text:
         width = widths.most_common(1)[0][0]
@@ -152,7 +152,7 @@ def _usual_header(rows: Rows, schema: Schema) -> Header | None:
 
 
 def _rows(lines: Lines, dialect: Dialect, schema: Schema) -> list[list[str]]:
-    """Leniently, so that one broken quote does not hide the rest."""
+    """Splits lines leniently, so that one broken quote does not hide the rest."""
     texts = [line[:100_000] for _, line in lines]
     if dialect.quoting == "full":
         with suppress(csv.Error):

@@ -19,7 +19,7 @@ RANKED_LISTS = ("candidates", "hits", "ctxs", "corpusids", "docids")
 RELEVANT_LISTS = ("answerpids",)
 
 
-class Draft:
+class TableDraft:
     def __init__(self, head: Head, schema: Schema, split: str | None) -> None:
         self.schema, self.layout = schema, detect_format(head, schema, split)
         self.sample = _sample(head, self.layout)

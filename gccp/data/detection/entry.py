@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from gccp.data.detection.content import roles_of
-from gccp.data.detection.draft import Draft
+from gccp.data.detection.draft import TableDraft
 from gccp.data.detection.head import LINES, Head
 from gccp.data.detection.schemas import Schemas
 from gccp.data.detection.shards import files_of
@@ -30,11 +30,11 @@ class Entry:
         self.path, self._schemas, self._split, self._shards = path, schemas, split, shards
         self._files: dict[str, Sequence[Path]] = {}
         self._heads: dict[Path, Head] = {}
-        self._drafts: dict[tuple[Path, str], Draft | GccpError] = {}
+        self._drafts: dict[tuple[Path, str], TableDraft | GccpError] = {}
 
     @cached_property
     def roles(self) -> list[str]:
-        """Those that its content allows."""
+        """The roles that the entry's content allows."""
         readable = {}
         for role in self._schemas:
             with suppress(GccpError):
@@ -49,30 +49,30 @@ class Entry:
         return self._files[role]
 
     def head(self, role: str) -> Head:
-        """The first file's."""
+        """The head of the entry's first file."""
         if (file := self.files(role)[0]) not in self._heads:
             self._heads[file] = Head(file)
         return self._heads[file]
 
-    def draft(self, role: str) -> Draft:
-        """The first file's. It raises if the file cannot have this role."""
+    def draft(self, role: str) -> TableDraft:
+        """The first file as it reads in this role. It raises if the file cannot have the role."""
         if (key := (self.files(role)[0], role)) not in self._drafts:
             try:
-                self._drafts[key] = Draft(self.head(role), self._schemas[role], self._split)
+                self._drafts[key] = TableDraft(self.head(role), self._schemas[role], self._split)
             except GccpError as error:
                 self._drafts[key] = error
         if isinstance(draft := self._drafts[key], GccpError):
             raise draft
         return draft
 
-    def drafts(self, role: str) -> Iterator[Draft]:
-        """Every file's. They are not kept, since a corpus may have thousands of files."""
+    def drafts(self, role: str) -> Iterator[TableDraft]:
+        """A draft of every file. They are not kept, since a corpus may have thousands of files."""
         yield self.draft(role)
         for file in self.files(role)[1:]:
-            yield Draft(Head(file), self._schemas[role], self._split)
+            yield TableDraft(Head(file), self._schemas[role], self._split)
 
     def records(self, role: str) -> Iterator[Record]:
-        """All of them, for when only ids can settle which file or column is meant."""
+        """Reads all records, for when only ids can settle which file or column is meant."""
         head, draft = self.head(role), self.draft(role)
         if head.is_whole and len(self.files(role)) == 1:
             return iter(draft.sample) if len(draft.sample) < LINES else records(head, draft.layout)
@@ -80,7 +80,7 @@ class Entry:
         return chain.from_iterable(records(TextFile(x.path, quiet=True), x) for x in layouts)
 
     def ids(self, role: str, kind: str) -> Iterator[str]:
-        """From every column that may hold ids of this kind."""
+        """The values of every column that may hold ids of this kind."""
         positions: dict[Header, list[int]] = {}
         for _, header, cells in self.records(role):
             if header not in positions:

@@ -40,7 +40,7 @@ class Head(TextFile):
 
     @cached_property
     def first_lines(self) -> list[str]:
-        """Without blank lines and comments."""
+        """The first whole lines, without blank lines and comments."""
         lines = self.opening.split("\n", LINES)
         whole = lines[:-1] if len(lines) > LINES or len(self.text) > 100_000 else lines
         return [line for line in whole or lines if line.strip() and not line.startswith("#")]

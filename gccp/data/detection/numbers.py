@@ -7,7 +7,7 @@ RISES = 4  # this many steps up and none down is no chance
 
 
 def numbers_by_query(pairs: Iterable[tuple[str, str]]) -> list[list[float]]:
-    """Empty if one is no number, which reading the file will report."""
+    """Each query's numbers. It is empty if a cell is no number, which reading will report."""
     by_query: dict[str, list[float]] = {}
     try:
         for query, number in pairs:
@@ -32,7 +32,10 @@ def counts_up(numbers: Sequence[float]) -> bool:
 
 
 def meanings(lists: Sequence[Sequence[float]], is_json: bool, has_ranks: bool) -> list[str]:
-    """The plausible ones. By convention a JSON run holds scores, and a text file may hold ranks."""
+    """What the numbers could mean.
+
+    By convention a JSON run holds scores, and a text file may hold ranks.
+    """
     changes = steps(lists)
     never_rises = bool(changes) and max(changes) <= 0
     if are_whole(lists) and not has_ranks:

@@ -16,7 +16,7 @@ NUMBER = re.compile(r"(?<![v\d])\d+")
 
 
 def family(path: Path) -> str:
-    """Equal for the shards of one table."""
+    """A name that is equal for the shards of one table."""
     return NUMBER.sub("#", SHARD.sub("#", path.name))
 
 

@@ -6,7 +6,7 @@ from itertools import chain
 from pathlib import Path
 
 from gccp.data.detection.columns import ColumnChoice
-from gccp.data.detection.draft import Draft
+from gccp.data.detection.draft import TableDraft
 from gccp.data.detection.entry import Entry
 from gccp.data.detection.schemas import USUAL, Schemas
 from gccp.data.formats.layout import Columns, Header, Layout, normalised
@@ -18,7 +18,7 @@ def tables_of(entries: Mapping[str, Entry]) -> dict[str, Table]:
 
 
 def tables_at(paths: Mapping[str, Path | None], schemas: Schemas = USUAL) -> dict[str, Table]:
-    """For files whose roles are known."""
+    """Detects the layouts of files whose roles are known."""
     return tables_of({role: Entry(path, schemas) for role, path in paths.items() if path})
 
 
@@ -35,7 +35,7 @@ def _layouts(role: str, entries: Mapping[str, Entry]) -> list[Layout]:
     return layouts
 
 
-def _synonyms(draft: Draft) -> dict[str, list[str]]:
+def _synonyms(draft: TableDraft) -> dict[str, list[str]]:
     """The usual names that the first record did not have, and so did not rule out."""
     schema, seen = draft.schema, set(map(normalised, draft.header))
     if draft.layout.dialect.header:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gccp.data.formats.text import mistake, shown, well_formed
+from gccp.data.formats.text import line_error, shown, well_formed
 
 ID = re.compile(r"[^\s\x00-\x1f\ud800-\udfff]+")
 ABSENT: Any = object()  # stands for a column that the record does not have
@@ -13,14 +13,14 @@ ABSENT: Any = object()  # stands for a column that the record does not have
 def identifier(value: Any, path: Path, line: int) -> str:
     text = value.strip() if isinstance(value, str) else ""
     if not text:
-        raise mistake(path, line, f"{shown(value)} is not an id. Give every record one.")
+        raise line_error(path, line, f"{shown(value)} is not an id. Give every record one.")
     if not ID.fullmatch(text):
-        raise mistake(path, line, unwritable_id(text))
+        raise line_error(path, line, unwritable_id(text))
     return text
 
 
 def are_ids(values: Any) -> bool:
-    """A quick test of many at once."""
+    """Tests many ids at once, which is quicker than one by one."""
     try:
         return all(values) and (not values or ID.fullmatch("".join(values)) is not None)
     except TypeError:
@@ -41,4 +41,4 @@ def text_of(value: Any, path: Path, line: int) -> str:
         return " ".join(filter(None, (text_of(cell, path, line) for cell in value)))
     if value is None or value is ABSENT:
         return ""
-    raise mistake(path, line, f"{shown(value)} is not text. Make it a string.")
+    raise line_error(path, line, f"{shown(value)} is not text. Make it a string.")

@@ -8,7 +8,7 @@ from pathlib import Path
 from gccp.data.formats.cells import text_of
 from gccp.data.formats.layout import Layout
 from gccp.data.formats.table import Table
-from gccp.data.formats.text import mistake
+from gccp.data.formats.text import line_error
 from gccp.data.types import Document
 
 
@@ -16,7 +16,7 @@ def read_corpus(table: Table) -> Iterator[Document]:
     for file, rows in table.parts():
         for line, (name, title, text) in rows:
             if not (doc_id := text_of(name, file, line)):
-                raise mistake(file, line, "this document has no id. Give it one.")
+                raise line_error(file, line, "this document has no id. Give it one.")
             yield Document(doc_id, text_of(title, file, line), text_of(text, file, line))
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gccp.data.formats.layout import REQUIRED, SPACES, Layout, Record, position_of
 from gccp.data.formats.numbers import NUMBER
-from gccp.data.formats.text import MAX_LINE, TextFile, mistake, shown
+from gccp.data.formats.text import MAX_LINE, TextFile, line_error, shown
 
 QUOTED = re.compile(r'"[^"]*(?:""[^"]*)*"')
 
@@ -76,7 +76,7 @@ def _quoted_row(lines: Iterator[str], delimiter: str, path: Path, number: int) -
         return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error as error:
         problem = 'a quote is not closed where its cell ends. Inside quotes, write " as "".'
-        raise mistake(path, number, problem) from error
+        raise line_error(path, number, problem) from error
     finally:
         csv.field_size_limit(hosts_limit)
 
@@ -102,7 +102,9 @@ def _fitted(cells: list[str], layout: Layout, number: int) -> list[str]:
         else "Fix the line, and quote text that holds the delimiter or a line break."
     )
     found = shown(delimiter.join(cells))
-    raise mistake(layout.path, number, f"{found} has {len(cells)} columns, not {width}. {remedy}")
+    raise line_error(
+        layout.path, number, f"{found} has {len(cells)} columns, not {width}. {remedy}"
+    )
 
 
 def _positions(layout: Layout, column: str) -> list[int]:

@@ -8,7 +8,7 @@ from typing import Any
 from gccp.data.formats.json_stream import JsonStream, decode, invalid
 from gccp.data.formats.layout import Layout, Record, record_of
 from gccp.data.formats.lists import hit_fields
-from gccp.data.formats.text import TextFile, mistake, shown
+from gccp.data.formats.text import TextFile, line_error, shown
 
 PAIRS = ("qid", "docid", "score")
 
@@ -56,7 +56,7 @@ def read_nested(file: TextFile, layout: Layout) -> Iterator[Record]:
                     yield record_of(line, {"qid": query} | hit_fields(hit, index, layout.role))
             else:
                 problem = f'{shown(query)} holds no documents. Shape it as {{"q1": {{"d1": 1}}}}.'
-                raise mistake(file.path, line, problem)
+                raise line_error(file.path, line, problem)
 
 
 def read_table(file: TextFile, layout: Layout) -> Iterator[Record]:
@@ -93,5 +93,5 @@ def _keys_within(stream: JsonStream, within: Sequence[str], file: TextFile) -> I
 
 def _record(file: TextFile, line: int, value: Any) -> Record:
     if not isinstance(value, dict):
-        raise mistake(file.path, line, 'a record must be an object, as in {"id": ...}.')
+        raise line_error(file.path, line, 'a record must be an object, as in {"id": ...}.')
     return record_of(line, value)

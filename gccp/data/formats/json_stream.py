@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from gccp.data.formats.text import MAX_LINE, TextFile, mistake
+from gccp.data.formats.text import MAX_LINE, TextFile, line_error
 from gccp.errors import GccpError
 
 MAX_NESTING = 100
@@ -89,7 +89,7 @@ class JsonStream:
         size, values = len(self._buffer) - self._position, self._buffer.count(",", self._position)
         if size > MAX_RECORD or values > MAX_VALUES:
             limits = f"over {MAX_RECORD:,} characters or {MAX_VALUES:,} commas"
-            raise mistake(self._path, self.line, f"this record is invalid, or {limits}. Fix it.")
+            raise line_error(self._path, self.line, f"this record is invalid, or {limits}. Fix it.")
 
     def _fill(self) -> bool:
         """Doubles what is pending, so that a long value is decoded only a few times over."""
@@ -111,11 +111,11 @@ def decode(text: str, start: int, path: Path, number: int) -> tuple[Any, int]:
             return record, end
     except RecursionError:
         pass
-    raise mistake(path, number, f"JSON nested over {MAX_NESTING} deep. Flatten the record.")
+    raise line_error(path, number, f"JSON nested over {MAX_NESTING} deep. Flatten the record.")
 
 
 def invalid(path: Path, number: int, cause: str) -> GccpError:
-    return mistake(path, number, f"invalid JSON ({cause}). Fix the record.")
+    return line_error(path, number, f"invalid JSON ({cause}). Fix the record.")
 
 
 def _depth(value: Any) -> int:

@@ -57,7 +57,7 @@ class Layout:
         return bool(self.dialect.header) and not self.dialect.has_header
 
     def stored(self) -> dict[str, Any]:
-        """As JSON, without the path of this machine."""
+        """The layout as JSON, without the path of this machine."""
         return {
             "file": self.path.name,
             "role": self.role,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gccp.data.formats.layout import Layout, Record, normalised, record_of
-from gccp.data.formats.text import mistake
+from gccp.data.formats.text import line_error
 
 NOT_TEXT = ("id", "docid", "docno", "pid", "documentid", "passageid", "qid", "rank", "score")
 
@@ -15,7 +15,7 @@ def unlisted(records: Iterator[Record], layout: Layout) -> Iterator[Record]:
     for position, (line, header, cells) in enumerate(records):
         query = dict(zip(header, cells, strict=True))
         if not isinstance(hits := query.pop(name, None), list):
-            raise mistake(layout.path, line, f"this record has no list {name!r}. Add one.")
+            raise line_error(layout.path, line, f"this record has no list {name!r}. Add one.")
         if isinstance(inner := query.get("query"), dict):
             query |= {"qid": inner.get("qid"), "query": inner.get("text")}
         elif hits and isinstance(hits[0], dict) and "qid" in hits[0]:

@@ -8,7 +8,7 @@ from itertools import islice, takewhile
 from typing import NamedTuple
 
 from gccp.data.formats.layout import Layout, Record, record_of
-from gccp.data.formats.text import MAX_LINE, TextFile, mistake
+from gccp.data.formats.text import MAX_LINE, TextFile, line_error
 
 MAX_TAGS = 500_000  # in one topic or document
 MAX_FIELDS = 50  # of one topic
@@ -64,7 +64,7 @@ def read_sgml(file: TextFile, layout: Layout) -> Iterator[Record]:
         ids = [*map(_text, _split(tokens, ["docno"])[0])] or [tokens[0].attributes.get("id") or ""]
         if len(ids) != 1 or not ids[0]:
             problem = "this document needs one <DOCNO>, and its own </DOC>. Fix it."
-            raise mistake(file.path, line, problem)
+            raise line_error(file.path, line, problem)
         titles, rest = _split(_split(tokens, NOT_TEXT)[1], TITLES)
         title, text = (_text(*parts) for parts in (titles, _split(rest, BODIES)[0] or [rest]))
         if layout.role == "queries":
@@ -83,7 +83,7 @@ def read_topics(file: TextFile, layout: Layout) -> Iterator[Record]:
         for name, position in islice(starts.items(), MAX_FIELDS):
             fields[name] = _field(tokens[position:])
         if not fields.keys() & {"num", "id", "qid"} or "top" in starts or "topic" in starts:
-            raise mistake(file.path, line, "this topic needs one <num> and a <title>. Fix it.")
+            raise line_error(file.path, line, "this topic needs one <num> and a <title>. Fix it.")
         if not starts:
             fields.setdefault("text", _text([topic, *tokens], joins=INLINE) or None)
         # Where a topic has several of these, the first is its short form.
@@ -116,9 +116,11 @@ def _elements(file: TextFile, layout: Layout, *names: str) -> Iterator[tuple[int
             size += len(part)
         if size > MAX_LINE:
             problem = f"no </{names[0]}> in {MAX_LINE:,} characters. Close each <{names[0]}>."
-            raise mistake(file.path, number, problem)
+            raise line_error(file.path, number, problem)
     if opening.search("".join(pending)):
-        raise mistake(file.path, number, f"the last <{names[0]}> has no </{names[0]}>. Close it.")
+        raise line_error(
+            file.path, number, f"the last <{names[0]}> has no </{names[0]}>. Close it."
+        )
 
 
 def _expanded(markup: str, layout: Layout, line: int) -> str:
@@ -127,7 +129,7 @@ def _expanded(markup: str, layout: Layout, line: int) -> str:
     growth = sum(markup.count(f"&{name};") * len(text) for name, text in entities.items())
     if markup.count("<") > MAX_TAGS or growth > MAX_LINE:
         problem = f"over {MAX_TAGS:,} tags, or entities of over {MAX_LINE:,} characters. Split it."
-        raise mistake(layout.path, line, problem)
+        raise line_error(layout.path, line, problem)
     if not growth:
         return markup
     return re.sub(r"&([\w.-]+);", lambda entity: entities.get(entity[1], entity[0]), markup)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gccp.data.formats.text import mistake, shown
+from gccp.data.formats.text import line_error, shown
 
 NUMBER = re.compile(r"[-+\u2212]?([0-9][0-9.,]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -37,12 +37,12 @@ class NumberColumn:
             number = math.nan
         if not math.isfinite(number):
             problem = f"the {self._name} {shown(value)} is not a finite number. Fix or remove it."
-            raise mistake(self._path, line, problem)
+            raise line_error(self._path, line, problem)
         self._first.setdefault(kind, (line, text))
         return number
 
     def read_all(self, values: Sequence[Any], lines: Sequence[int]) -> Any:
-        """An array. Plain numbers take a quick way."""
+        """Reads a block of cells into an array. Plain numbers take a quick way."""
         with suppress(TypeError, ValueError):
             text, numbers = "".join(values), np.array(list(map(float, values)))
             if "_" not in text and np.isfinite(numbers).all():
@@ -59,7 +59,7 @@ class NumberColumn:
         comma = kinds.get("comma") or kinds.get("unsure")
         rival = kinds.get("point") or ("comma" not in kinds and kinds.get("whole"))
         if comma and rival:
-            raise mistake(
+            raise line_error(
                 self._path,
                 comma[0],
                 f"the comma in the {self._name} {comma[1]} is ambiguous beside {rival[1]} on line "

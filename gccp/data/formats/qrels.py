@@ -8,7 +8,7 @@ from gccp.data.formats.cells import ABSENT, identifier
 from gccp.data.formats.layout import SPACES, Dialect, Layout
 from gccp.data.formats.numbers import NumberColumn
 from gccp.data.formats.table import Table
-from gccp.data.formats.text import mistake, shown
+from gccp.data.formats.text import line_error, shown
 from gccp.data.types import Qrels
 
 log = logging.getLogger(__name__)
@@ -28,14 +28,14 @@ def read_qrels(table: Table) -> Qrels:
             grade = grades.read(_as_number(value), line)
             if not grade.is_integer() or abs(grade) > MAX_GRADE:
                 problem = f"the grade {shown(value)} is not a whole number up to {MAX_GRADE}."
-                raise mistake(path, line, f"{problem} Rescale the grades.")
+                raise line_error(path, line, f"{problem} Rescale the grades.")
             judged, subtopic = qrels.setdefault(query, {}), "0" if subtopic is ABSENT else subtopic
             if doc not in judged and subtopic != "0":
                 subtopics[query, doc] = subtopic
             if judged.setdefault(doc, int(grade)) != grade:
                 if subtopics.get((query, doc), "0") == subtopic:
                     problem = f"{shown(doc)} has another grade for query {shown(query)} above."
-                    raise mistake(path, line, f"{problem} Keep one.")
+                    raise line_error(path, line, f"{problem} Keep one.")
                 judged[doc], merged = max(judged[doc], int(grade)), merged + 1
         grades.check()
     if merged:

@@ -6,7 +6,7 @@ from pathlib import Path
 from gccp.data.formats.cells import identifier, text_of
 from gccp.data.formats.layout import Dialect, Layout
 from gccp.data.formats.table import Table
-from gccp.data.formats.text import mistake, shown
+from gccp.data.formats.text import line_error, shown
 
 
 def read_queries(table: Table) -> dict[str, str]:
@@ -16,9 +16,11 @@ def read_queries(table: Table) -> dict[str, str]:
             query, text = identifier(name, path, line), " ".join(text_of(value, path, line).split())
             if not text:
                 problem = f"query {shown(query)} has no text. Give it some, or remove it."
-                raise mistake(path, line, problem)
+                raise line_error(path, line, problem)
             if queries.setdefault(query, text) != text:
-                raise mistake(path, line, f"query {shown(query)} has another text above. Keep one.")
+                raise line_error(
+                    path, line, f"query {shown(query)} has another text above. Keep one."
+                )
     return queries
 
 

@@ -13,7 +13,7 @@ from gccp.data.formats.cells import ABSENT, are_ids, identifier
 from gccp.data.formats.layout import SPACES, Dialect, Layout
 from gccp.data.formats.numbers import NumberColumn
 from gccp.data.formats.table import Rows, Table
-from gccp.data.formats.text import mistake, shown
+from gccp.data.formats.text import line_error, shown
 from gccp.data.types import Run
 from gccp.spool import Spool, SpooledDict
 
@@ -50,7 +50,7 @@ class _Unsorted:
                 self._counts[query] = count = self._counts.get(query, 0) + len(indices)
                 if count > MAX_HITS:
                     problem = f"query {shown(query)} has over {MAX_HITS:,} hits. Cut the run."
-                    raise mistake(path, lines[indices[MAX_HITS - count]], problem)
+                    raise line_error(path, lines[indices[MAX_HITS - count]], problem)
                 ids = [docs[index] for index in indices]
                 part = score[indices].tolist(), (-rank[indices]).tolist(), ids
                 self._places.setdefault(query, array("q")).append(self._spool.put(part))
@@ -84,7 +84,7 @@ def trec_run_layout(path: Path) -> Layout:
 
 
 def read_trec_run(path: Path) -> Run:
-    """For a file that gccp wrote."""
+    """Reads a run file that gccp wrote."""
     return read_run(Table([trec_run_layout(path)]))
 
 

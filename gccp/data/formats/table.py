@@ -13,7 +13,7 @@ from gccp.data.formats.delimited import read_delimited
 from gccp.data.formats.layout import COLUMNS, REQUIRED, Header, Layout, Record, position_of
 from gccp.data.formats.lists import unlisted
 from gccp.data.formats.parquet import read_parquet
-from gccp.data.formats.text import TextFile, mistake, shown
+from gccp.data.formats.text import TextFile, line_error, shown
 from gccp.data.types import Input
 from gccp.errors import GccpError
 
@@ -89,14 +89,14 @@ def _rows(layout: Layout, counts: list[int]) -> Rows:
             last_header, pick = header, picker(header)
         if pick is None:
             problem = f"the keys are {shown(list(header))}, unlike the first record's. Rename them."
-            raise mistake(layout.path, line, problem)
+            raise line_error(layout.path, line, problem)
         count += 1
         yield line, pick(cells)
     counts.append(count)
 
 
 def _picker(layout: Layout, header: Header) -> Picker | None:
-    """None if the header lacks a column that the role needs."""
+    """Picks a record's cells by the layout. It is None if the header lacks a needed column."""
 
     def found(cells: Sequence[str | int]) -> list[int]:
         positions = (position_of(cell, header) for cell in cells)

@@ -35,7 +35,7 @@ NOT_WESTERN = re.compile("[\x80-\ud7ff\ue000-\U0010ffff]|[\udcc0-\udcff]{4}")
 SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-def mistake(path: Path, line: int, message: str) -> GccpError:
+def line_error(path: Path, line: int, message: str) -> GccpError:
     return GccpError(f"{path}, line {line}: {message}")
 
 
@@ -75,7 +75,7 @@ class TextFile:
             with _as_text(binary) as text:
                 while piece := text.readline(longest):
                     if number == 1 and "\0" in piece:
-                        raise mistake(path, 1, "this is not text. Save it as CSV, TSV or JSONL.")
+                        raise line_error(path, 1, "this is not text. Save it as CSV, TSV or JSONL.")
                     if not piece.isascii():
                         is_first = not first_line_in
                         piece = _recoded(piece, path, number, first_line_in)
@@ -84,12 +84,12 @@ class TextFile:
                     is_line = piece[-1:] == "\n"
                     if not is_line and len(piece) > MAX_LINE:
                         problem = f"over {MAX_LINE:,} characters. Put one record on a line."
-                        raise mistake(path, number, problem)
+                        raise line_error(path, number, problem)
                     yield number, piece
                     number += is_line
         except UnicodeError as error:
             problem = "the encoding is unknown or mixed. Save the file as UTF-8."
-            raise mistake(path, number, problem) from error
+            raise line_error(path, number, problem) from error
 
 
 @contextmanager
@@ -124,7 +124,7 @@ def _recoded(piece: str, path: Path, number: int, first_line_in: dict[str, int])
     first_line_in.setdefault(encoding, number)
     if len(first_line_in) > 1:
         problem = f"not UTF-8, though line {first_line_in['UTF-8']} is. Save all of it as UTF-8."
-        raise mistake(path, first_line_in["Windows-1252"], problem)
+        raise line_error(path, first_line_in["Windows-1252"], problem)
     if encoding == "UTF-8":
         return piece.lstrip("\ufeff")  # on any line, since files get concatenated
     if NOT_WESTERN.search(piece):

@@ -152,7 +152,7 @@ class DenseSearch:
 
 
 def _blocks(documents: Iterable[Document]) -> Iterator[list[Document]]:
-    """Each id once."""
+    """Yields the corpus in blocks, with each id once."""
     seen: set[str] = set()
     stream = iter(progress_bar(documents, description="Encoding the corpus", unit="doc"))
     while block := list(islice(stream, BLOCK)):

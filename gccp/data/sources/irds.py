@@ -10,7 +10,7 @@ from gccp.data.detection.schemas import schemas_with
 from gccp.data.detection.tables import tables_at
 from gccp.data.formats.qrels import warn_of_several_grades
 from gccp.data.paths import existing, fingerprint
-from gccp.data.retrieval.first_stage import Excluded, FirstStage, top_hits
+from gccp.data.retrieval.retriever import Excluded, Retriever, top_hits
 from gccp.data.shared_queries import judged_only
 from gccp.data.sources.irds_fields import document, field_names, text, writable
 from gccp.data.sources.prepared import check_format
@@ -43,12 +43,12 @@ class IrDataset(RemoteDataset):
         self._query_fields = field_names("query_field", query_field)
         self._doc_fields = field_names("doc_fields", doc_fields)
         files = existing("run", run), existing("index", index)
-        self._stage = FirstStage(retriever, *files, dense, ["scoreddocs"])
+        self._retriever = Retriever(retriever, *files, dense, ["scoreddocs"])
         self._schemas = schemas_with(columns, format)
-        super().__init__(name or slug(self._id) + self._stage.suffix, **settings)
+        super().__init__(name or slug(self._id) + self._retriever.suffix, **settings)
 
     def variant(self) -> dict[str, Any]:
-        stage = self._stage
+        stage = self._retriever
         return {
             "id": self._id,
             "query_field": self._query_field,
@@ -63,7 +63,9 @@ class IrDataset(RemoteDataset):
 
     def contents(self, depth: int, with_text: bool) -> Contents:
         contents = super().contents(depth, with_text)
-        is_affected = self._stage.run or self._id.startswith("bright") or "diversity" in self._id
+        is_affected = (
+            self._retriever.run or self._id.startswith("bright") or "diversity" in self._id
+        )
         if is_affected and "inputs" not in check_format(self.folder):
             log.warning(
                 "%s was prepared by gccp 0.1, which misread PyTerrier's run files, diversity qrels "
@@ -73,7 +75,7 @@ class IrDataset(RemoteDataset):
         return contents
 
     def fetch(self) -> Contents:
-        source, stage = self._source(), self._stage
+        source, stage = self._source(), self._retriever
 
         def stream(_: Collection[str] = ()) -> Iterable[Document]:
             with self._plain_errors():
@@ -104,7 +106,7 @@ class IrDataset(RemoteDataset):
             raise GccpError(f"ir_datasets has no {self._id!r}: check dataset.id.") from error
         if not (source.has_queries() and source.has_docs()):
             raise GccpError(f"{self._id} lacks queries or documents: name one of its subsets.")
-        if self._stage.retriever == "scoreddocs" and not source.has_scoreddocs():
+        if self._retriever.retriever == "scoreddocs" and not source.has_scoreddocs():
             raise GccpError(f"{self._id} has no scoreddocs: choose another dataset.retriever.")
         # A wrong field shows now, and not after the download.
         fields = getattr(kind := source.docs_cls(), "_fields", ())

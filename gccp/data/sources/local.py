@@ -15,7 +15,7 @@ from gccp.data.formats.queries import read_queries
 from gccp.data.formats.table import Table
 from gccp.data.paths import existing
 from gccp.data.retrieval import lucene
-from gccp.data.retrieval.first_stage import FirstStage
+from gccp.data.retrieval.retriever import Retriever
 from gccp.data.shared_queries import judged_only
 from gccp.data.sources.prepared import check_format, prepared_tables
 from gccp.data.sources.topic_numbers import read_topics, respellings
@@ -54,8 +54,8 @@ class LocalDataset(Dataset):
             for role, value in keys.items()
             if value is not False and (file := existing(role, value))
         }
-        self._stage = FirstStage(retriever, given.get("run"), existing("index", index), dense)
-        self.name = str(name or (root.resolve().name if root else "local") + self._stage.suffix)
+        self._retriever = Retriever(retriever, given.get("run"), existing("index", index), dense)
+        self.name = str(name or (root.resolve().name if root else "local") + self._retriever.suffix)
         is_set = remove_query is not None
         self._remove_query = flag("dataset.remove_query", remove_query) if is_set else None
         if not (root or given):
@@ -75,7 +75,7 @@ class LocalDataset(Dataset):
     def require_text(self) -> None:
         paths = USUAL if self._prepared else self._files.paths(needs_run=True)
         for role in ("queries", "corpus"):
-            if role not in paths and not (role == "corpus" and self._stage.index):
+            if role not in paths and not (role == "corpus" and self._retriever.index):
                 raise _lacks(role)
 
     def contents(self, depth: int, with_text: bool) -> Contents:
@@ -83,7 +83,7 @@ class LocalDataset(Dataset):
             prepared_tables(self._prepared) if self._prepared else self._files.tables(with_text)
         )
         if with_text and "run" in tables:
-            self._stage.check_beside(tables["run"].path)
+            self._retriever.check_beside(tables["run"].path)
         if not ("queries" in tables or ("qrels" in tables and ("run" in tables or not with_text))):
             raise _lacks("queries")
         qrels = read_qrels(tables["qrels"]) if "qrels" in tables else {}
@@ -91,12 +91,13 @@ class LocalDataset(Dataset):
         removes = is_beir if self._remove_query is None else self._remove_query
         if removes:
             _warn_of_relevant_namesakes(qrels)
-        run = self._stage.brought(tables["run"], removes) if "run" in tables else {}
+        run = self._retriever.brought(tables["run"], removes) if "run" in tables else {}
         if "queries" in tables:
             queries, run = _with_matching_ids(tables, qrels, run)
         else:
             ids = [*qrels, *(run if with_text else ())]
-            queries = {query: "" for query in ids if not query.startswith("#")}  # commented out
+            # A query whose id begins with # has been commented out.
+            queries = {query: "" for query in ids if not query.startswith("#")}
         if qrels and (is_beir or queries.keys().isdisjoint(qrels)):
             # Before the retrieval. BEIR's file holds the queries of every split.
             queries = judged_only(queries, qrels)
@@ -107,22 +108,22 @@ class LocalDataset(Dataset):
             return read_corpus(tables["corpus"])
 
         def lookup(wanted: Collection[str]) -> Iterable[Document]:
-            if self._stage.index and "corpus" not in tables:
-                return lucene.Index.open(self._stage.index).documents(wanted)
+            if self._retriever.index and "corpus" not in tables:
+                return lucene.Index.open(self._retriever.index).documents(wanted)
             return progress_bar(stream(), description="Reading the corpus", unit="doc")
 
         retrieved = []
         if with_text and not run:
-            if not self._stage.index:
-                log.info("No run file: retrieving with %s.", self._stage.retriever)
-            run = self._stage.retrieved(queries, stream, max(depth, USUAL_HITS), removes)
-            retrieved.append(self._stage.described(run))
+            if not self._retriever.index:
+                log.info("No run file: retrieving with %s.", self._retriever.retriever)
+            run = self._retriever.retrieved(queries, stream, max(depth, USUAL_HITS), removes)
+            retrieved.append(self._retriever.described(run))
         paths = [table.path for table in tables.values()]
         return Contents(
             queries,
             qrels,
             run,
-            lookup if "corpus" in tables or self._stage.index else None,
+            lookup if "corpus" in tables or self._retriever.index else None,
             lambda: [*(table.input for table in tables.values() if table.input), *retrieved],
             repeats_documents="corpus" in tables and paths.count(tables["corpus"].path) > 1,
         )

@@ -14,8 +14,8 @@ from gccp.data.formats.qrels import read_qrels
 from gccp.data.formats.trec_run import strictly_falling
 from gccp.data.paths import existing, fingerprint
 from gccp.data.retrieval import lucene
-from gccp.data.retrieval.first_stage import top_hits
 from gccp.data.retrieval.jvm import downloading_to, pyserini_module
+from gccp.data.retrieval.retriever import top_hits
 from gccp.data.shared_queries import check_overlap
 from gccp.data.sources.pyserini_cache import cache_folder, index_download
 from gccp.data.sources.remote import RemoteDataset
@@ -138,7 +138,7 @@ class PaperDataset(RemoteDataset):
     def _published_topics(self) -> dict[str, str]:
         base, name = pyserini_module("search._base"), self._names["topics"]
         with lucene.plain_errors(f"fetch the topics {name}", lucene.NEEDS_NETWORK):
-            # Not get_topics, which turns the id 0042 into the number 42.
+            # Pyserini's get_topics would turn the id 0042 into the number 42.
             topics = base.JTopicReader.getTopicsWithStringIds(base.topics_mapping[name])
             keys = sorted(topics.keySet().toArray(), key=lambda key: (len(key), key))
             return {key: topics.get(key).get("title") for key in keys}

@@ -9,14 +9,17 @@ from gccp.data.types import Download
 
 
 def cache_folder(index: str, data_dir: Path) -> Path | None:
-    """Under `data_dir`. None leaves it to Pyserini: the user chose, or it has the index already."""
-    if os.environ.get("PYSERINI_CACHE") or _unpacked(index, _own_folder()).is_dir():
+    """The folder for downloads.
+
+    It is None if the user chose one, or Pyserini has the index already.
+    """
+    if os.environ.get("PYSERINI_CACHE") or _unpacked(index, _default_folder()).is_dir():
         return None
     return (data_dir / "pyserini").absolute()
 
 
 def index_download(index: str, data_dir: Path) -> list[Download]:
-    folder = cache_folder(index, data_dir) or _own_folder()
+    folder = cache_folder(index, data_dir) or _default_folder()
     if _unpacked(index, folder).is_dir():
         return []
     return [Download(index, int(_about(index).get("size compressed (bytes)") or 0), str(folder))]
@@ -26,7 +29,7 @@ def _about(index: str) -> dict[str, str]:
     return dict(pyserini_module("prebuilt_index_info").TF_INDEX_INFO.get(index, {}))
 
 
-def _own_folder() -> Path:
+def _default_folder() -> Path:
     return Path(pyserini_module("util").get_cache_home())
 
 

@@ -17,7 +17,7 @@ def read_topics(table: Table, spelled: Collection[str]) -> dict[str, str]:
 
 
 def respellings(table: Table, ids: Collection[str], spelled: Collection[str]) -> dict[str, str]:
-    """For a file of TREC topics: the numbers among `ids` that `spelled` pads differently."""
+    """Maps the TREC topic numbers among `ids` to the way that `spelled` pads them."""
     if table.layouts[0].format not in ("topics", "sgml"):
         return {}
     theirs = {query.lstrip("0"): query for query in spelled if query.isdigit() and query not in ids}

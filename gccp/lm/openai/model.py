@@ -11,18 +11,18 @@ from gccp.digest import digest
 from gccp.errors import GccpError, flag, one_of, whole_number
 from gccp.lazy import loaded_once
 from gccp.lm.base import Backend
-from gccp.lm.checkpoint import Checkpoint
+from gccp.lm.local.checkpoint import Checkpoint
+from gccp.lm.local.tokenizer import TextTokenizer
 from gccp.lm.openai import replies
 from gccp.lm.openai.context import ContextGuard
 from gccp.lm.openai.server import Server
 from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Cost, Generation, Labels, Likelihood, Request
 from gccp.lm.spellings import reads_any_case
-from gccp.lm.tokenizer import TextTokenizer
 
 CHAT_PREFIX_TOKENS = 4  # room for the model to write "Passage" itself, in bold if it likes
 PROBE_SECONDS = 10
-OWN_FIELDS = ("model", "messages", "prompt", "stream", "echo", "logprobs", "top_logprobs", "n")
+RESERVED_FIELDS = ("model", "messages", "prompt", "stream", "echo", "logprobs", "top_logprobs", "n")
 
 
 class TextRequest(NamedTuple):
@@ -201,6 +201,6 @@ class OpenAICompatible(Backend[TextRequest]):
 def _checked_fields(fields: Any) -> dict[str, Any]:
     if not isinstance(fields, Mapping | None):
         raise GccpError("model.extra_body must be a mapping, such as {reasoning_effort:none}.")
-    if taken := [key for key in fields or () if key in OWN_FIELDS]:
+    if taken := [key for key in fields or () if key in RESERVED_FIELDS]:
         raise GccpError(f"gccp sets the field {taken[0]} itself: take it out of model.extra_body.")
     return dict(json.loads(json.dumps(fields or {})))  # as it is sent, with text for keys

@@ -35,10 +35,10 @@ def generated_steps(choice: Any, chat: bool) -> list[Step]:
     if logprobs.get("content"):  # chat's form, which llama.cpp uses for completions too
         steps = [
             Step(
-                one["token"],
-                [(t["token"], t.get("logprob")) for t in one.get("top_logprobs") or ()],
+                entry["token"],
+                [(t["token"], t.get("logprob")) for t in entry.get("top_logprobs") or ()],
             )
-            for one in logprobs["content"]
+            for entry in logprobs["content"]
         ]
     else:
         pairs = zip(logprobs.get("tokens") or (), logprobs.get("top_logprobs") or (), strict=False)
@@ -74,16 +74,22 @@ def label_logprobs(
     said, step = "", Step("", [])
     for step in steps:
         said += step.token
-        is_label = any(step.token.strip() in own for own in spellings)
-        if is_label or not any(one.startswith(said.strip(" \n*")) for one in prefixes):
+        is_label = any(step.token.strip() in forms for forms in spellings)
+        if is_label or not any(beginning.startswith(said.strip(" \n*")) for beginning in prefixes):
             break
     known = [logprob for _, logprob in step.top if logprob is not None]
-    found = [[logprob for token, logprob in step.top if token.strip() in own] for own in spellings]
+    found = [
+        [logprob for token, logprob in step.top if token.strip() in forms] for forms in spellings
+    ]
     if (step.top and not known) or any(None in logprobs for logprobs in found):
         raise PassingFailure(f"The server sent null for a label's log-probability. {TRY_AGAIN}")
     # Below all that is listed, so a missing label never beats one that is there.
     floor = min([LABEL_FLOOR, *(logprob - 1 for logprob in known)])
-    return tuple(_log_sum(one) if one else floor for one in found), found.count([]), step.token
+    return (
+        tuple(_log_sum(listed) if listed else floor for listed in found),
+        found.count([]),
+        step.token,
+    )
 
 
 def echoed_logprobs(reply: Any, prompt: str, target: str) -> tuple[float, ...]:

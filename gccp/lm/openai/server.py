@@ -71,7 +71,7 @@ class Server(Reloading):
         return attempt()
 
     def complete(self, chat: bool, max_tokens: int, **arguments: Any) -> Any:
-        """One attempt."""
+        """Sends one request, and does not retry it."""
         openai, length_field = self._library, self._length_field if chat else "max_tokens"
         endpoint = self.client.chat.completions if chat else self.client.completions
         try:

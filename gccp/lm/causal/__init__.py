@@ -1,3 +1,0 @@
-from gccp.lm.causal.model import Causal
-
-__all__ = ["Causal"]

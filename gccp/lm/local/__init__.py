@@ -1,0 +1,1 @@
+"""The back ends that run a model with PyTorch on this machine."""

@@ -1,0 +1,114 @@
+"""Scores a batch as one tree of prompts, in which their common beginnings stand once."""
+
+import inspect
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from torch import Tensor
+from transformers import DynamicCache
+from transformers.cache_utils import DynamicLayer, DynamicSlidingWindowLayer
+
+from gccp.lm.local.causal.stock import StockCausal
+from gccp.lm.local.head import Picks, score_with_stock_model
+from gccp.lm.local.stock import Scorer
+from gccp.lm.local.tokens import Pass
+from gccp.lm.local.transfers import to_device
+from gccp.lm.local.tree import TreeRow, lay_out
+
+# Each token attends over its whole row. Wider rows share more, and pay more for that.
+CPU_ROW_WIDTH, GPU_ROW_WIDTH = 768, 2048
+GPU_WIDTH_STEP = 64  # keeps the mask aligned for the fused kernels
+
+
+def obstacle(model: Any) -> str | None:
+    """A tree needs layers that mix tokens only by attention, and only through our mask."""
+    config = model.config.get_text_config(decoder=True)
+    if not (
+        "position_ids" in inspect.signature(model.forward).parameters
+        and getattr(model, "_supports_attention_backend", False)
+        and config._attn_implementation in ("sdpa", "eager")
+    ):
+        return "its attention takes no mask for a tree of prompts"
+    if any(getattr(config, key, None) for key in ("alibi", "attention_chunk_size")):
+        return "its attention counts the columns of a batch"
+    layers = DynamicCache(config=model.config).layers
+    is_attention = (type(layer) in (DynamicLayer, DynamicSlidingWindowLayer) for layer in layers)
+    if getattr(model, "_is_stateful", False) or not all(is_attention):
+        return "some of its layers are not plain attention"
+    return None
+
+
+class TunedCausal(StockCausal):
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        config = model.config.get_text_config(decoder=True)
+        self._on_cpu = self.device.type == "cpu"
+        # Our mask takes the place of a sliding window's, so a longer prompt is padded instead.
+        sliding_window = getattr(config, "sliding_window", None) or math.inf
+        self.longest_in_tree = min(sliding_window, self.longest_in_batch)
+        window = getattr(config, "max_position_embeddings", None) or math.inf
+        self.row_width = min(CPU_ROW_WIDTH if self._on_cpu else GPU_ROW_WIDTH, window)
+
+    def way_to_score(self, sequence: Pass) -> Scorer:
+        return self.score_as_tree if sequence.size <= self.longest_in_tree else self.score_padded
+
+    def score_as_tree(self, passes: Sequence[Pass]) -> list[list[float]]:
+        sequences = [sequence.prompt + sequence.forced for sequence in passes]
+        rows, paths = lay_out(sequences, int(self.row_width))
+        picks, places = Picks(passes), []
+        for index, step in picks.places:
+            row, columns = paths[index]
+            places.append((row, columns[self.answer_column(passes[index]) + step]))
+        with self._last_feed_forward_only_at(places):
+            return score_with_stock_model(self.model, picks, places, **self._inputs(rows))
+
+    def _inputs(self, rows: Sequence[TreeRow]) -> dict[str, Any]:
+        step = 1 if self._on_cpu else GPU_WIDTH_STEP
+        width = -(-max(len(row.tokens) for row in rows) // step) * step
+        tokens, positions, ends = to_device(
+            [
+                [row.tokens + [0] * (width - len(row.tokens)) for row in rows],
+                [row.positions + [0] * (width - len(row.tokens)) for row in rows],
+                # A padding token sees itself alone.
+                [[*row.ends, *range(len(row.ends) + 1, width + 1)] for row in rows],
+            ],
+            self.device,
+        ).unbind()
+        column, dtype = torch.arange(width, device=self.device), self.model.dtype
+        is_hidden = (column[:, None] < column) | (column[:, None] >= ends[:, None, None])
+        mask = torch.zeros_like(is_hidden, dtype=dtype).masked_fill_(
+            is_hidden, torch.finfo(dtype).min
+        )
+        return {
+            "input_ids": tokens,
+            "position_ids": positions,
+            "attention_mask": mask,
+            "use_cache": False,
+        }
+
+    @contextmanager
+    def _last_feed_forward_only_at(self, places: Sequence[tuple[int, int]]) -> Iterator[None]:
+        """No later layer reads the other positions."""
+        layers = getattr(self.model.base_model, "layers", None) or [None]
+        last: Any = getattr(layers[-1], "mlp", None)
+        # A mixture of experts may also be called MLP, and returns its router's scores too.
+        if not (type(last).__name__.endswith("MLP") and hasattr(last, "down_proj")):
+            yield
+            return
+        inputs: list[Tensor] = []
+
+        def where(x: Tensor) -> tuple[Tensor, ...]:
+            return to_device(places, x.device).unbind(1)
+
+        def select(_: Any, args: tuple[Tensor, ...]) -> Tensor:
+            inputs.append(args[0])
+            return args[0][where(args[0])][None]
+
+        def spread(_: Any, __: Any, output: Tensor) -> Tensor:
+            return output.new_zeros(inputs.pop().shape).index_put_(where(output), output[0])
+
+        with last.register_forward_pre_hook(select), last.register_forward_hook(spread):
+            yield

@@ -1,0 +1,69 @@
+"""From hidden states to log-probabilities, at the positions asked for and nowhere else."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+import torch
+from accelerate.utils import align_module_device
+from torch import Tensor
+
+from gccp.lm.local.tokens import Pass
+from gccp.lm.local.transfers import to_device
+
+
+class Picks:
+    """The picks of a batch. `places` lists each (pass, step) that needs logits, once."""
+
+    def __init__(self, passes: Sequence[Pass]) -> None:
+        rows: dict[tuple[int, int], int] = {}
+        self._rows = [
+            rows.setdefault((index, step), len(rows))
+            for index, sequence in enumerate(passes)
+            for step, _ in sequence.picks
+        ]
+        self._tokens = [token for sequence in passes for _, token in sequence.picks]
+        self._counts = [len(sequence.picks) for sequence in passes]
+        self.places = list(rows)
+
+    def sharpen(
+        self, logits: Tensor, hidden: Tensor, weight: Tensor, bias: Tensor | None
+    ) -> Tensor:
+        """Logits in float32, the picked ones computed so: bfloat16 would tie many scores."""
+        if logits.dtype == torch.float32:
+            return logits
+        rows, tokens = self._indices(weight.device)
+        exact = (hidden.to(weight.device)[rows].float() * weight[tokens].float()).sum(-1)
+        if bias is not None:
+            exact += bias[tokens]
+        return logits.float().index_put_(self._indices(logits.device), exact.to(logits.device))
+
+    def logprobs(self, logits: Tensor) -> Tensor:
+        return logits.float().log_softmax(-1)[self._indices(logits.device)]
+
+    def by_pass(self, logprobs: Tensor) -> list[list[float]]:
+        values = iter(logprobs.tolist())
+        return [list(islice(values, count)) for count in self._counts]
+
+    def _indices(self, device: torch.device) -> tuple[Tensor, Tensor]:
+        return to_device(self._rows, device), to_device(self._tokens, device)
+
+
+def score_with_stock_model(
+    model: Any, picks: Picks, places: Sequence[tuple[int, int]], **inputs: Any
+) -> list[list[float]]:
+    """Runs a transformers model, feeding its output head only the picks' (row, column) places.
+
+    Hooks on the head leave the rest to the model: some scale or cap their logits.
+    """
+
+    def select(_: Any, args: tuple[Tensor, ...]) -> Tensor:
+        return args[0][to_device(places, args[0].device).unbind(1)][None]
+
+    def sharpen(head: Any, args: tuple[Tensor, ...], logits: Tensor) -> Tensor:
+        with align_module_device(head):  # the head may be offloaded
+            return picks.sharpen(logits[0], args[0][0], head.weight, head.bias)[None]
+
+    head = model.get_output_embeddings()
+    with head.register_forward_pre_hook(select), head.register_forward_hook(sharpen):
+        return picks.by_pass(picks.logprobs(model(**inputs).logits[0]))

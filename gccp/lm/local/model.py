@@ -1,0 +1,223 @@
+"""What the local back ends share: lazy loading, batching and timing."""
+
+import copy
+import logging
+import time
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from gccp.digest import digest
+from gccp.errors import GccpError, Unavailable, first_line, flag, whole_number
+from gccp.lazy import LOADING, loaded_once
+from gccp.lm.base import Backend
+from gccp.lm.local.batches import Batches, Budget, PaddedBatches, size
+from gccp.lm.local.checkpoint import Checkpoint
+from gccp.lm.local.device import Placement
+from gccp.lm.local.memory import free_memory, is_out_of_memory, weight_bytes, whereabouts
+from gccp.lm.local.tokenizer import TextTokenizer, Tokens
+from gccp.lm.local.tokens import Pass, TokenRequest
+from gccp.lm.prompt import Field, Fit
+from gccp.lm.requests import Answer
+
+log = logging.getLogger(__name__)
+
+
+class Engine(Protocol):
+    """A loaded model that scores and generates."""
+
+    def score(self, passes: Sequence[Pass]) -> list[list[float]]:
+        """The log-probabilities of each pass's picks."""
+
+    def generate(self, prompts: Sequence[Tokens], max_tokens: int) -> list[Tokens]:
+        """Greedy answers, each with its end token if it reached one."""
+
+
+class LocalModel(Backend[TokenRequest]):
+    auto_classes: tuple[str, ...]  # transformers' classes that can load this kind of model
+    cpu_batch_tokens: int
+    gpu_batch_tokens = 16_384
+
+    def __init__(
+        self,
+        name: str,
+        revision: str | None = None,
+        batch_tokens: int | None = None,
+        supervised: bool = False,
+        **placement: Any,
+    ) -> None:
+        """A `supervised` model was trained on relevance labels, and belongs to one method."""
+        self.name, self.supervised = name, flag("model.supervised", supervised)
+        self.settings_key = "method.model" if supervised else "model"
+        self.checkpoint = Checkpoint(name, revision, self.settings_key)
+        self.placement = Placement(**placement)
+        if batch_tokens is not None:
+            whole_number(f"{self.settings_key}.batch_tokens", batch_tokens)
+        self._budget = Budget(batch_tokens)
+
+    @abstractmethod
+    def make_engine(self) -> Any:
+        """Loads the weights, and gives what `read` computes with."""
+
+    @abstractmethod
+    def read(self, engine: Any, batch: Sequence[TokenRequest]) -> list[Answer]:
+        """The answers to a batch, with no cost but their generated tokens."""
+
+    @property
+    def portable_name(self) -> str:
+        return self.checkpoint.label
+
+    def identity(self) -> dict[str, Any]:
+        return {
+            "name": self.portable_name,
+            "revision": self.checkpoint.revision,
+            "precision": self.placement.precision,
+            **({"supervised": True} if self.supervised else {}),
+        }
+
+    def cache_key(self, encoded: TokenRequest) -> str:
+        """A stored format. Release 0.1 had no spellings, so they count only if there are some."""
+        fields: list[Any] = [encoded.kind, encoded.prompt, encoded.prefix, encoded.continuations]
+        fields += [encoded.max_tokens, encoded.shared]
+        return digest([*fields, encoded.spellings] if encoded.spellings else fields)
+
+    def fit(self, field: Field) -> Fit:
+        return self.tokenizer.fit(field)
+
+    def hardware(self) -> str:
+        return self.placement.hardware
+
+    def provenance(self) -> dict[str, Any]:
+        loaded = type(self.engine).__name__ if "engine" in vars(self) else None
+        return {**super().provenance(), "device": self.placement.device, "loaded": loaded}
+
+    @loaded_once
+    def config(self) -> Any:
+        return self.checkpoint.load_config()
+
+    @loaded_once
+    def tokenizer(self) -> TextTokenizer:
+        return TextTokenizer(self.checkpoint.load_tokenizer())
+
+    @loaded_once
+    def auto_class(self) -> Any:
+        """The first that knows this architecture."""
+        import transformers
+
+        for name in self.auto_classes:
+            auto_class = getattr(transformers, name)
+            if type(self.config) in auto_class._model_mapping:
+                return auto_class
+        raise GccpError(
+            f"{self.name} is a {self.config.model_type} model, which {self.auto_classes[0]} "
+            f"cannot load: check {self.settings_key}.name."
+        )
+
+    def weight_bytes(self, itemsize: int) -> float:
+        """The size of the weights, worked out from the config alone."""
+        import torch
+
+        auto_class = self.auto_class
+        with self._loading(), LOADING, torch.device("meta"):
+            empty = auto_class.from_config(copy.deepcopy(self.config))
+            return weight_bytes(empty, itemsize)
+
+    def load_weights(self) -> Any:
+        placement = self.placement
+        options = placement.load_options(self.name, self.weight_bytes(placement.dtype.itemsize))
+        model = self.checkpoint.load_weights(self.auto_class, **options)
+        self._tell_whereabouts(model)
+        return model
+
+    @loaded_once
+    def engine(self) -> Any:
+        placement = self.placement
+        log.info("Loading %s (%s, %s)", self.name, placement.device, placement.precision)
+        with self._loading(), placement.computing():
+            return self.make_engine()
+
+    def load(self) -> None:
+        self.encode([])  # a model of the wrong kind is refused before its weights are fetched
+        self.engine  # noqa: B018
+
+    def unload(self) -> None:
+        if vars(self).pop("engine", None) is not None:
+            free_memory(self.placement.device)
+
+    def batches(self, engine: Any, encoded: Sequence[TokenRequest]) -> list[Batches]:
+        return [PaddedBatches(encoded)]
+
+    def compute(self, encoded: Sequence[TokenRequest]) -> Iterator[dict[TokenRequest, Answer]]:
+        engine, on_cpu = self.engine, self.placement.device == "cpu"
+        usual = self.cpu_batch_tokens if on_cpu else self.gpu_batch_tokens
+        for queue in self.batches(engine, encoded):
+            while queue.waiting:
+                batch, tokens = queue.take(self._budget.tokens(usual))
+                if answers := self._answers_if_they_fit(engine, batch):
+                    self._budget.fitted()
+                    yield answers
+                    continue
+                # Outside the handler, whose traceback holds on to the batch's tensors.
+                free_memory(self.placement.device)
+                queue.waiting.extendleft(reversed(batch))
+                halved = self._budget.overflowed(tokens)
+                log.warning(
+                    "Out of memory: going on with batches of %d tokens for a while.", halved
+                )
+
+    def _answers_if_they_fit(
+        self, engine: Engine, batch: list[TokenRequest]
+    ) -> dict[TokenRequest, Answer] | None:
+        try:
+            with self.placement.computing():
+                return self._answer_batch(engine, batch)
+        except (RuntimeError, MemoryError) as error:
+            if not is_out_of_memory(error):
+                raise
+            if len(batch) == 1:
+                raise self._does_not_fit(f"a prompt of {size(batch[0])} tokens") from error
+        return None
+
+    def _tell_whereabouts(self, model: Any) -> None:
+        places, advice = whereabouts(model, self.placement.usable_gpus)
+        if advice:
+            log.warning("%s has %s. %s", self.name, places, advice)
+        elif self.placement.device != "cpu":
+            log.info("%s has %s.", self.name, places)
+
+    def _answer_batch(
+        self, engine: Engine, batch: list[TokenRequest]
+    ) -> dict[TokenRequest, Answer]:
+        start = time.perf_counter()
+        answers = self.read(engine, batch)
+        a_token = (time.perf_counter() - start) / sum(map(size, batch))
+        return {
+            request: answer._replace(
+                cost=answer.cost._replace(
+                    prompts=1, prompt_tokens=request.prompt_tokens, seconds=a_token * size(request)
+                )
+            )
+            for request, answer in zip(batch, answers, strict=True)
+        }
+
+    @contextmanager
+    def _loading(self) -> Iterator[None]:
+        try:
+            yield
+        except GccpError:
+            raise
+        except Exception as error:
+            if is_out_of_memory(error):
+                raise self._does_not_fit("its weights") from error
+            raise GccpError(
+                f"transformers cannot run {self.name} on {self.placement.device} in "
+                f"{self.placement.precision}: {type(error).__name__}, {first_line(error)}. Try "
+                "another model or model.precision; HYDRA_FULL_ERROR=1 shows the traceback."
+            ) from error
+
+    def _does_not_fit(self, what: str) -> GccpError:
+        return Unavailable(
+            f"{self.name} ran out of memory for {what}. Use a smaller model, "
+            "model.precision=bfloat16, or more GPUs with model.device_map=auto."
+        )

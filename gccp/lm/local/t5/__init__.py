@@ -1,0 +1,1 @@
+"""Encoder-decoders: Flan-T5, Flan-UL2 and their kin."""

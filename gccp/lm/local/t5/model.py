@@ -1,0 +1,98 @@
+"""The T5 back end: Flan-T5, Flan-UL2 and their kin."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from gccp.errors import GccpError
+from gccp.lazy import loaded_once
+from gccp.lm.local.chat import chat_frame
+from gccp.lm.local.generative import Generative
+from gccp.lm.local.model import Engine
+from gccp.lm.local.selfcheck import SHORT_PROBES, probes
+from gccp.lm.local.tokenizer import Tokens
+from gccp.lm.local.tokens import Pass, TokenRequest, distinct_labels
+from gccp.lm.requests import Labels, Likelihood, Request
+
+if TYPE_CHECKING:
+    from gccp.lm.local.stock import StockEngine
+
+
+class T5(Generative):
+    auto_classes = ("AutoModelForSeq2SeqLM", "AutoModelForImageTextToText")
+    cpu_batch_tokens = 8192
+
+    def __init__(self, name: str, path: str = "tuned", **settings: Any) -> None:
+        if settings.get("precision") == "float16":
+            raise GccpError("Flan-T5 overflows in float16: set model.precision=bfloat16.")
+        super().__init__(name, path, **settings)
+        self._labels: dict[tuple[str, tuple[str, ...]], tuple[Tokens, ...]] = {}
+
+    def identity(self) -> dict[str, Any]:
+        return {**super().identity(), "path": self.path}
+
+    def stock_engine(self, model: Any) -> "StockEngine":
+        from gccp.lm.local.t5.stock import StockT5
+
+        return StockT5(model)
+
+    def tuned_engine(self, model: Any) -> Engine:
+        from gccp.lm.local.t5.tuned import TunedT5
+
+        return TunedT5(model, self.placement.precision == "int8")
+
+    def obstacle(self, model: Any) -> str | None:
+        from gccp.lm.local.t5.tuned import obstacle
+
+        return obstacle(model)
+
+    def probes(self) -> list[Pass]:
+        # On a CPU the long probe takes seconds, and the tests cover that path at full length.
+        if self.placement.device == "cpu" and self.config.model_type == "t5":
+            return probes(self.tokenizer, self._added_tokens, self.window, SHORT_PROBES)
+        return probes(self.tokenizer, self._added_tokens, self.window)
+
+    def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
+        (start, end), tokenizer = self._added_tokens, self.tokenizer
+        texts = [request.prompt.render(tokenizer.cut) for request in requests]
+        if frame := self._chat_frame:
+            prompts = [tokenizer.framed(frame[0], text, frame[1]) for text in texts]
+        else:
+            prompts = [start + tokens + end for tokens in tokenizer.batch(texts)]
+        self.check_fits_window(max(map(len, prompts), default=0))
+        return list(map(self._encode, requests, prompts))
+
+    @loaded_once
+    def _added_tokens(self) -> tuple[Tokens, Tokens]:
+        """What the tokenizer puts before and after a text, such as T5's `</s>`."""
+        if not self.config.is_encoder_decoder:
+            raise GccpError(
+                f"{self.name} is not an encoder-decoder: use model=causal model.name=..."
+            )
+        self.check_is_language_model()
+        return self.tokenizer.added_tokens()
+
+    @loaded_once
+    def _chat_frame(self) -> tuple[str, str] | None:
+        """T5Gemma's instruction-tuned models have a chat template, and T5 has none."""
+        stock = self.tokenizer.stock
+        return chat_frame(stock, self.name) if stock.chat_template else None
+
+    def _encode(self, request: Request, prompt: Tokens) -> TokenRequest:
+        tokenizer = self.tokenizer
+        if isinstance(request, Labels):
+            prefix = tokenizer.tokens(request.prefix)
+            return TokenRequest("labels", prompt, prefix, self._label_tokens(request))
+        if isinstance(request, Likelihood):
+            target = tokenizer.tokens(tokenizer.cut(request.target))
+            if not target:
+                raise GccpError(f"The query {request.target.text!r} has no tokens: give it text.")
+            return TokenRequest("likelihood", prompt, continuations=(target,))
+        return TokenRequest("generation", prompt, max_tokens=request.max_tokens)
+
+    def _label_tokens(self, request: Labels) -> tuple[Tokens, ...]:
+        prefix, labels = key = request.prefix, request.labels
+        if key not in self._labels:
+            space = " " if prefix else ""
+            tokens = [self.tokenizer.continuation(prefix, space + label) for label in labels]
+            self._labels[key] = distinct_labels(labels, tokens, self.tokenizer.stock.unk_token_id)
+        return self._labels[key]

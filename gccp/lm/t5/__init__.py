@@ -1,3 +1,0 @@
-from gccp.lm.t5.model import T5
-
-__all__ = ["T5"]

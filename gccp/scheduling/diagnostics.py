@@ -1,0 +1,237 @@
+"""The one place that judges whether rankings are the model's. docs/evidence.md has the rules."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from gccp.errors import GccpError
+from gccp.lm.base import LanguageModel
+from gccp.lm.prompt import Field
+from gccp.scheduling.evidence import UNREADABLE, Answers, Evidence, Seen, Tally
+
+WEAK_LABEL_SHARE = 0.2
+MANY_LABELS_MISSING = 0.1
+MANY_DOCUMENTS_CUT = 1 / 3
+MUCH_TEXT_CUT = 0.1
+MANY_DOCUMENTS_UNKNOWN = 0.05
+# With this many queries and answers and no label yet, the rest of a run is not worth paying for.
+HOPELESS_QUERIES, HOPELESS_ANSWERS = 5, 500
+
+METHODS_LIMIT = "the method's limit"
+ANOTHER_MODEL = "Choose a model that was trained on this language, such as a multilingual one."
+OTHER_LABELS = (
+    "If the model thinks before it answers, switch that off with model.extra_body (see "
+    "docs/models.md). Otherwise set the prompt's labels, as in prompts.rg-yn.labels, to the words "
+    "that it answers with."
+)
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    counts: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def diagnose(
+    by_query: Sequence[tuple[str, Evidence]], cut_as_in_paper: bool = False, windows: bool = False
+) -> Diagnostics:
+    """Raises if no query has evidence. Queries for which no model was asked are not judged."""
+    asked = [(query, evidence) for query, evidence in by_query if evidence.answers]
+    diagnostics = Diagnostics({"queries": len(asked)})
+    sound = _with_evidence(asked, diagnostics)
+    _check_labels(sound, diagnostics)
+    _check_cuts([evidence for _, evidence in asked], diagnostics, cut_as_in_paper, windows)
+    _check_script(sound, diagnostics)
+    _check_separation(sound, diagnostics)
+    return diagnostics
+
+
+def refuse_unreadable(models: Iterable[LanguageModel], queries: Sequence[str]) -> None:
+    """Finds before a run what `diagnose` would find after it."""
+    for model in models:
+        fields = (Field(query, 128) for query in queries)
+        if queries and all(Seen(text, model.fit(text)).unknown > UNREADABLE for text in fields):
+            raise _unreadable()
+
+
+def refuse_hopeless(so_far: Sequence[Evidence]) -> None:
+    """Stops a run early if none of its many answers has held a label."""
+    asked = [evidence for evidence in so_far if evidence.answers]
+    answers = sum(
+        answered.asked_for_labels for evidence in asked for answered in evidence.answers.values()
+    )
+    if len(asked) >= HOPELESS_QUERIES and answers >= HOPELESS_ANSWERS:
+        for name, by_query in _by_component(asked).items():
+            if (
+                all(answered.lack_labels for answered in by_query)
+                and len(by_query) >= HOPELESS_QUERIES
+            ):
+                raise _no_labels(name, by_query)
+
+
+def _with_evidence(
+    asked: Sequence[tuple[str, Evidence]], diagnostics: Diagnostics
+) -> list[Evidence]:
+    unreadable = [query for query, evidence in asked if evidence.is_unreadable]
+    unlabelled = [
+        query for query, evidence in asked if evidence.lacks_labels and not evidence.is_unreadable
+    ]
+    sound = [
+        evidence for _, evidence in asked if not (evidence.is_unreadable or evidence.lacks_labels)
+    ]
+    if unreadable and not sound:
+        raise _unreadable()
+    if unlabelled and not sound:
+        for name, by_query in _by_component(evidence for _, evidence in asked).items():
+            if lacking := [answered for answered in by_query if answered.lack_labels]:
+                raise _no_labels(name, lacking)
+    diagnostics.counts.update(unreadable_queries=unreadable, queries_without_a_label=unlabelled)
+    for queries, cause, remedy in (
+        (unreadable, "the model cannot read the script of the text", ANOTHER_MODEL),
+        (unlabelled, "no answer held a label", OTHER_LABELS),
+    ):
+        if queries:
+            diagnostics.warnings.append(
+                f"The ranking of {len(queries):,} of {len(asked):,} queries, such as "
+                f"{queries[0][:60]!r}, is not the model's, because {cause}. {remedy}"
+            )
+    return sound
+
+
+def _check_labels(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
+    diagnostics.counts["labels"] = {}
+    for name, by_query in _by_component(sound).items():
+        if blank := sum(answered.blank for answered in by_query):
+            diagnostics.warnings.append(
+                f"{blank:,} answers that the model wrote for {name} were empty or only thinking. "
+                "Switch its thinking off with model.extra_body, or choose another model."
+            )
+        if not (answers := sum(answered.asked_for_labels for answered in by_query)):
+            continue
+        share = sum(answered.label_share for answered in by_query) / answers
+        missing, labels = (
+            sum(answered.missing_labels for answered in by_query),
+            sum(answered.labels for answered in by_query),
+        )
+        diagnostics.counts["labels"][name] = {
+            "answers": answers,
+            "with_a_label": sum(answered.with_a_label for answered in by_query),
+            "mean_share": share,
+            "missing": missing,
+        }
+        if share < WEAK_LABEL_SHARE:
+            diagnostics.warnings.append(
+                f"In {answers:,} answers for {name}, the labels held only {share:.1%} of the "
+                f"model's probability on average, so its scores may be noise. {OTHER_LABELS}"
+            )
+        elif missing:
+            (
+                diagnostics.warnings
+                if missing >= MANY_LABELS_MISSING * labels
+                else diagnostics.notes
+            ).append(
+                f"{missing:,} labels were missing from the answers for {name}, out of {labels:,}, "
+                "and were ranked last. If a server left them out, raise model.top_logprobs."
+            )
+
+
+def _check_cuts(
+    asked: Sequence[Evidence], diagnostics: Diagnostics, expected: bool, windows: bool
+) -> None:
+    queries, documents = _tallies(asked)
+    lost = documents.lost / max(documents.characters, 1)
+    diagnostics.counts.update(
+        cut_queries=queries.cut,
+        documents=documents.texts,
+        cut_documents=documents.cut,
+        share_of_text_cut=lost,
+    )
+    if queries.tightest:
+        limit, key = queries.tightest
+        (diagnostics.notes if expected else diagnostics.warnings).append(
+            f"{queries.cut:,} of {queries.texts:,} queries were cut at {limit:,} tokens. "
+            f"Raise {key or METHODS_LIMIT} to have them read whole."
+        )
+    if not documents.tightest:
+        return
+    limit, key = documents.tightest
+    some = f"{documents.cut:,} of {documents.texts:,} documents"
+    if windows:
+        diagnostics.notes.append(f"The model read the best {limit:,} tokens of {some}.")
+    elif expected:
+        diagnostics.notes.append(f"{some} were cut at {limit:,} tokens, as in the paper's setting.")
+    else:
+        is_much = documents.cut > MANY_DOCUMENTS_CUT * documents.texts or lost > MUCH_TEXT_CUT
+        (diagnostics.warnings if is_much else diagnostics.notes).append(
+            f"{some} were cut at {limit:,} tokens, so the model did not see {lost:.0%} of the "
+            f"text. Raise {key or METHODS_LIMIT}, or set long_documents=best-window."
+        )
+
+
+def _check_script(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
+    queries, documents = _tallies(sound)
+    in_queries, in_documents = queries.partly_unknown, documents.partly_unknown
+    share = (queries.unknown + documents.unknown) / max(queries.letters + documents.letters, 1)
+    diagnostics.counts.update(
+        partly_unknown_queries=in_queries,
+        partly_unknown_documents=in_documents,
+        share_of_text_unknown=share,
+    )
+    if in_queries or in_documents > MANY_DOCUMENTS_UNKNOWN * documents.texts:
+        diagnostics.warnings.append(
+            f"The model cannot read parts of {in_queries:,} of {queries.texts:,} queries and "
+            f"{in_documents:,} of {documents.texts:,} documents: {share:.1%} of all letters are "
+            f"unknown to its tokenizer. {ANOTHER_MODEL}"
+        )
+
+
+def _check_separation(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
+    """Copies of one text are rightly tied."""
+    varied = [evidence for evidence in sound if evidence.documents.texts > 1]
+    alike = {
+        name: count
+        for name, by_query in _by_component(varied).items()
+        if (count := sum(answered.are_alike for answered in by_query))
+    }
+    diagnostics.counts["unseparated_queries"] = alike
+    if count := sum(
+        any(answered.are_alike for answered in evidence.answers.values()) for evidence in varied
+    ):
+        diagnostics.warnings.append(
+            f"{', '.join(alike)} separated nothing in {count:,} of {len(varied):,} queries: "
+            "the candidates all tied, or every comparison came out the same, so their order is "
+            "not the model's judgment. Choose a larger model or another method."
+        )
+
+
+def _unreadable() -> GccpError:
+    return GccpError(
+        "The model cannot read this script: most letters of the query or of every document are "
+        f"unknown to its tokenizer. {ANOTHER_MODEL}"
+    )
+
+
+def _no_labels(name: str, lacking: Sequence[Answers]) -> GccpError:
+    count = sum(answered.asked_for_labels for answered in lacking)
+    written = next(
+        (answered.written_instead for answered in lacking if answered.written_instead), None
+    )
+    instead = f": the model began with {written!r}" if written else ""
+    return GccpError(
+        f"None of the {count:,} answers for {name} holds a label{instead}. {OTHER_LABELS}"
+    )
+
+
+def _by_component(queries: Iterable[Evidence]) -> Mapping[str, list[Answers]]:
+    found: dict[str, list[Answers]] = {}
+    for evidence in queries:
+        for name, answers in evidence.answers.items():
+            found.setdefault(name, []).append(answers)
+    return found
+
+
+def _tallies(queries: Sequence[Evidence]) -> tuple[Tally, Tally]:
+    """What the model saw of the queries, and of the documents."""
+    of_queries = Tally.total(evidence.query for evidence in queries)
+    return of_queries, Tally.total(evidence.documents for evidence in queries)
