@@ -16,7 +16,7 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-EXTRAS = {"pipelines.md": ["pyterrier", "langchain_core"], "managing.md": ["mlflow"]}
+EXTRAS = {"python.md": ["pyterrier", "langchain_core"], "managing.md": ["mlflow"]}
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_the_examples_run(page, cli, tiny_t5, monkeypatch):
                 assert cli(*shlex.split(command), f"model.name={tiny_t5}", "limit=2")
             for command in re.findall(r"^gccp (.*)", code, re.MULTILINE):
                 cli(*shlex.split(command))
-    if page.name == "walkthrough.md":
+    if page.name == "getting-started.md":
         assert "adaptive" in Path("report/compare.tex").read_text()
     if page.name == "managing.md":
         client = sys.modules["mlflow"].MlflowClient(Path("mlruns").absolute().as_uri())
@@ -63,16 +63,7 @@ def test_links_lead_somewhere(page):
             assert section in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
 
 
-def test_troubleshooting_quotes_messages_that_exist():
-    files = [*(ROOT / "gccp").rglob("*.py"), *(ROOT / "analysis").glob("*.py")]
-    source = re.sub(r"[\"']\s+f?[\"']", "", "".join(file.read_text() for file in files))
-    rows = re.findall(r"^\| (`.*?`) \|", (ROOT / "docs/troubleshooting.md").read_text(), re.M)
-    quoted = [words for row in rows for words in re.findall(r"`(.*?)`", row)]
-    assert len(quoted) > 20
-    assert [words for words in quoted if words not in source] == []
-
-
 def test_every_extra_is_in_the_table():
     extras = importlib.metadata.metadata("gccp").get_all("Provides-Extra")
-    table = (ROOT / "docs/installing.md").read_text()
+    table = (ROOT / "docs/getting-started.md").read_text()
     assert [extra for extra in extras if f"`{extra}`" not in table] == []

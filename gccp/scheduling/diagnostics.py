@@ -1,4 +1,4 @@
-"""The one place that judges whether rankings are the model's. docs/evidence.md has the rules."""
+"""Judges whether rankings are the model's. docs/troubleshooting.md has the rules."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
