@@ -1,6 +1,5 @@
 """llama.cpp's server on loopback as a contender, asked through `model=openai`."""
 
-import os
 import shutil
 import tempfile
 from contextlib import ExitStack
@@ -13,9 +12,7 @@ from gccp.data.types import Query
 
 CONVERTIBLE = "HuggingFaceTB/SmolLM2-135M-Instruct"
 # One slot keeps the last prompt's beginning for the next, and float32 keys match our precision.
-OPTIONS = os.environ.get(
-    "LL", "--cache-prompt --parallel 1 --cache-type-k f32 --cache-type-v f32"
-).split()
+OPTIONS = ["--cache-prompt", "--parallel", "1", "--cache-type-k", "f32", "--cache-type-v", "f32"]
 
 
 class LlamaCpp:

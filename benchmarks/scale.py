@@ -53,7 +53,7 @@ def in_process(command: list[str]) -> str:
     if status:
         sys.exit(f"{command} failed")
     note = f", {output}" if "\n" not in output else ""
-    return f"{time.perf_counter() - start:.1f} s, peak {usage.ru_maxrss / 1e3:.0f} MB{note}"
+    return f"{time.perf_counter() - start:.1f} s, peak {usage.ru_maxrss * 1024 / 1e6:.0f} MB{note}"
 
 
 def generate(folder: Path, queries: int, hits: int, sentences: int, documents: int = 0) -> None:

@@ -1,3 +1,4 @@
+import gc
 import json
 import logging
 import os
@@ -23,6 +24,13 @@ os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # ranx would compile for a minu
 # Models stay where they are when a test moves XDG_CACHE_HOME.
 user_cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"))
 os.environ.setdefault("HF_HOME", str(user_cache / "huggingface"))
+
+
+def pytest_collection_finish():
+    """The collector would walk the imported libraries' objects again and again."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from gccp.lm.prompt import Field, Prompt
 
+# A cross-encoder is asked for these labels.
+CLASSES = ("irrelevant", "relevant")
+
 
 @dataclass(frozen=True, slots=True)
 class Labels:

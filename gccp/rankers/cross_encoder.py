@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from gccp.lm.base import LanguageModel
-from gccp.lm.local.classifier import CLASSES
 from gccp.lm.prompt import Prompt
-from gccp.lm.requests import Labels
+from gccp.lm.requests import CLASSES, Labels
 from gccp.rankers.shared.label_prompt import TokenLimits
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.task import Steps, Task

@@ -10,7 +10,8 @@ NEEDS = {"pagc": "method.components=[qg]", "fusion": "method.runs=[a]", "stored"
 
 
 def defaults_in_conf():
-    composer = Composer()
+    composer, groups = Composer(), ("method", "anchor", "aggregation")
+    composer.preload(f"{g}={name}" for g in groups for name in composer.sources.choices(g))
 
     def settings(group, name):
         needed = [NEEDS[name]] if group == "method" and name in NEEDS else []
@@ -30,7 +31,7 @@ def defaults_in_conf():
     return {
         **{
             group: {name: settings(group, name) for name in composer.sources.choices(group)}
-            for group in ("method", "anchor", "aggregation")
+            for group in groups
         },
         "synthetic_templates": templates,
         "shared": changes.flattened(

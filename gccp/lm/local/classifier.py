@@ -7,9 +7,7 @@ from gccp.errors import GccpError
 from gccp.lazy import loaded_once
 from gccp.lm.local.model import LocalModel
 from gccp.lm.local.tokens import TokenRequest
-from gccp.lm.requests import Answer, Labels, Request
-
-CLASSES = ("irrelevant", "relevant")
+from gccp.lm.requests import CLASSES, Answer, Labels, Request
 
 
 class Classifier(LocalModel):

@@ -89,12 +89,14 @@ def release_pages(weight: Any) -> None:
     """
     if sys.platform != "linux" or not weight.is_cpu or weight.untyped_storage().resizable():
         return
+    libc = ctypes.CDLL(None)
     start = -(-weight.data_ptr() // mmap.PAGESIZE) * mmap.PAGESIZE
     length = (weight.data_ptr() + weight.nbytes - start) // mmap.PAGESIZE * mmap.PAGESIZE
     if length > 0 and weight.is_contiguous():
-        ctypes.CDLL(None).madvise(
-            ctypes.c_void_p(start), ctypes.c_size_t(length), mmap.MADV_DONTNEED
-        )
+        libc.madvise(ctypes.c_void_p(start), ctypes.c_size_t(length), mmap.MADV_DONTNEED)
+    # Temporary copies leave gaps in glibc's heap, of a quarter of the weights' size in all.
+    if length > 1 << 20 and hasattr(libc, "malloc_trim"):
+        libc.malloc_trim(0)
 
 
 def _quantised_bits(settings: Any) -> float | None:
