@@ -106,10 +106,16 @@ def _without_idle_samples(groups: Sequence[Data], omissions: Omissions) -> list[
         larger = [other for other in alike if other.example.size > run.size]
         if not data.rows and any(other.rows and other.is_sample for other in alike):
             reason = "of the first stage alone"
-        elif data.is_sample and larger and data.rows <= set().union(*(o.rows for o in larger)):
+        elif data.is_sample and larger and _adds_nothing(data, larger):
             reason = f"on {run.dataset}'s {run.extent}"
         else:
             kept.append(data)
             continue
         omissions.add(data.runs, reason, f"--limit {run.description.limit or 'null'}")
     return kept
+
+
+def _adds_nothing(sample: Data, larger: Sequence[Data]) -> bool:
+    """A sample that was only timed gives seconds, and says little of quality."""
+    is_timed = all(run.description.timing == "latency" for run in sample.runs if run.models)
+    return is_timed or sample.rows <= set().union(*(data.rows for data in larger))

@@ -56,6 +56,22 @@ def isolated(tmp_path, monkeypatch):
     logging.getLogger("gccp").setLevel(logging.NOTSET)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def shared_tokenizers():
+    """Loading one takes half a second, so models with the same files share it."""
+    from gccp.lm.local.model import LocalModel
+
+    descriptor, loaded = LocalModel.tokenizer, {}
+    load = descriptor.func
+
+    def shared(model):
+        if (key := (model.checkpoint.label, model.checkpoint.revision)) not in loaded:
+            loaded[key] = load(model)
+        return loaded[key]
+
+    descriptor.func = shared
+
+
 @pytest.fixture(scope="session")
 def real_data():
     if not REAL_DATA:

@@ -52,7 +52,7 @@ def test_rounding_passes_on_real_models(as_on_a_gpu, precision):
 
 @pytest.mark.parametrize("precision", ["float32", "bfloat16"])
 @pytest.mark.parametrize("fault", ["drops the bias", "ignores padding", "gives NaN"])
-def test_a_broken_t5_path(as_on_a_gpu, monkeypatch, caplog, precision, fault):
+def test_a_broken_t5_path(as_on_a_gpu, tiny_t5, monkeypatch, caplog, precision, fault):
     attend = layers.attend
     if fault == "drops the bias":
         monkeypatch.setattr(layers, "attend", lambda q, k, v, _: attend(q, k, v, None))
@@ -60,7 +60,7 @@ def test_a_broken_t5_path(as_on_a_gpu, monkeypatch, caplog, precision, fault):
         monkeypatch.setattr(layers, "attend", lambda *four: attend(*four) * torch.nan)
     else:
         monkeypatch.setattr(tuned.TunedT5, "_padding_mask", lambda *_: None)
-    assert type(T5(models.SMALL, precision=precision).engine) is StockT5
+    assert type(T5(tiny_t5, precision=precision).engine) is StockT5
     assert "where stock transformers gave" in caplog.text
 
 

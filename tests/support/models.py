@@ -1,5 +1,7 @@
 """Tiny random models with real tokenizers."""
 
+from functools import cache
+
 SMALL = "google/flan-t5-small"
 GPT2 = "distilbert/distilgpt2"
 CHAT = "HuggingFaceTB/SmolLM2-135M-Instruct"
@@ -33,14 +35,22 @@ def tiny_ul2(folder, **changes):
     return folder
 
 
-def tiny_llama(folder, kind="llama", template=CHAT_TEMPLATE, tokenizer=GPT2, **changes):
-    import torch
-    from transformers import AutoConfig, AutoModelForCausalLM, AutoTokenizer
+@cache
+def _with_controls(name):
+    from transformers import AutoTokenizer
 
-    torch.manual_seed(0)
-    tokenizer = AutoTokenizer.from_pretrained(tokenizer)
+    tokenizer = AutoTokenizer.from_pretrained(name)
     controls = ["<|system|>", "<|user|>", "<|assistant|>", "<|end|>"]
     tokenizer.add_special_tokens({"extra_special_tokens": controls})
+    return tokenizer
+
+
+def tiny_llama(folder, kind="llama", template=CHAT_TEMPLATE, tokenizer=GPT2, **changes):
+    import torch
+    from transformers import AutoConfig, AutoModelForCausalLM
+
+    torch.manual_seed(0)
+    tokenizer = _with_controls(tokenizer)
     tokenizer.chat_template = template
     config = AutoConfig.for_model(
         kind,
