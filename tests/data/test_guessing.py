@@ -290,3 +290,10 @@ def test_each_file_is_opened_once_to_detect_it_and_once_to_read_it(monkeypatch):
     dataset.prepare()
     dataset.load()
     assert (opened["x.json"], opened["qrels.txt"], opened["f7"]) == (2, 2, 1)
+
+
+def test_a_large_json_run_reads_the_same_wherever_a_chunk_ends(monkeypatch):
+    run = {"q": {f"d{n}": 1.5e-07 / n for n in range(1, 9)}}
+    for size in range(3, 30):
+        monkeypatch.setattr("gccp.data.formats.json_stream.CHUNK", size)
+        assert dict(read_run(file(run))) == run

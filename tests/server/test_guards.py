@@ -92,7 +92,11 @@ def test_on_a_cpu_it_takes_bfloat16_only_when_told(monkeypatch):
     ("settings", "tokens", "reading"),
     [
         (["model=flan-t5-small", "method=rg-yn"], 512, "best-window"),
-        (["model=flan-t5-small", "method=rg-yn", "max_tokens.doc=128", "long_documents=cut"], 128, "cut"),
+        (
+            ["model=flan-t5-small", "method=rg-yn", "max_tokens.doc=128", "long_documents=cut"],
+            128,
+            "cut",
+        ),
         (["method=cross-encoder"], 380, "best-window"),
     ],
 )

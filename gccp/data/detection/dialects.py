@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
-from gccp.data.detection.head import LINES, Head
+from gccp.data.detection.head import Head
 from gccp.data.detection.schemas import Schema
 from gccp.data.formats.delimited import QUOTED, has_long_tag, unquoted
 from gccp.data.formats.json_records import PAIRS
@@ -29,7 +29,7 @@ WHOLE_CELL = re.compile(rf"(?<![^\t\n]){QUOTED.pattern}(?![^\t\n])")
 
 def delimited_layout(head: Head, schema: Schema) -> Layout:
     filled = (numbered for numbered in head.lines() if not EMPTY_ROW.fullmatch(numbered[1]))
-    lines = list(islice(filled, LINES + head.text.count("\n# ")))
+    lines = list(islice(filled, head.size + head.text.count("\n# ")))
     if not lines:
         return Layout(head.path, schema.role, "tsv", Dialect("\t"))
     if len(lines) > 1 and all(line.startswith('{"') for _, line in lines[1:3]):

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import islice
 
 from gccp.data.detection.file_formats import detect_format
-from gccp.data.detection.head import LINES, MOST_CHARACTERS, Head
+from gccp.data.detection.head import MOST_CHARACTERS, Head
 from gccp.data.detection.schemas import Schema
 from gccp.data.formats.layout import SPACES, Header, Layout, Record, normalised
 from gccp.data.formats.table import records
@@ -74,19 +74,19 @@ class TableDraft:
 def _sample(head: Head, layout: Layout) -> list[Record]:
     """The first records. Only if the head holds no whole one are they taken from the file."""
     try:
-        sample = _first_records(records(head, layout))
+        sample = _first_records(records(head, layout), head.size)
         if sample or head.is_whole:
             return sample
     except GccpError:
         if head.is_whole:
             raise
-    return _first_records(records(TextFile(head.path, quiet=True), layout))
+    return _first_records(records(TextFile(head.path, quiet=True), layout), head.size)
 
 
-def _first_records(found: Iterator[Record]) -> list[Record]:
+def _first_records(found: Iterator[Record], count: int) -> list[Record]:
     sample, size = list(islice(found, 1)), 0
     with suppress(GccpError):  # the head may end inside a record, and reading reports the rest
-        while len(sample) < LINES and size < MOST_CHARACTERS and (record := next(found, None)):
+        while len(sample) < count and size < MOST_CHARACTERS and (record := next(found, None)):
             sample.append(record)
             size += sum(len(cell) for cell in record[2] if isinstance(cell, str))
     return sample

@@ -28,6 +28,7 @@ class Entry:
         self, path: Path, schemas: Schemas, split: str | None = None, shards: Sequence[Path] = ()
     ) -> None:
         self.path, self._schemas, self._split, self._shards = path, schemas, split, shards
+        self.head_size = LINES
         self._files: dict[str, Sequence[Path]] = {}
         self._heads: dict[Path, Head] = {}
         self._drafts: dict[tuple[Path, str], TableDraft | GccpError] = {}
@@ -51,7 +52,7 @@ class Entry:
     def head(self, role: str) -> Head:
         """The head of the entry's first file."""
         if (file := self.files(role)[0]) not in self._heads:
-            self._heads[file] = Head(file)
+            self._heads[file] = Head(file, self.head_size)
         return self._heads[file]
 
     def draft(self, role: str) -> TableDraft:
@@ -75,7 +76,9 @@ class Entry:
         """Reads all records, for when only ids can settle which file or column is meant."""
         head, draft = self.head(role), self.draft(role)
         if head.is_whole and len(self.files(role)) == 1:
-            return iter(draft.sample) if len(draft.sample) < LINES else records(head, draft.layout)
+            return (
+                iter(draft.sample) if len(draft.sample) < head.size else records(head, draft.layout)
+            )
         layouts = (draft.layout for draft in self.drafts(role))
         return chain.from_iterable(records(TextFile(x.path, quiet=True), x) for x in layouts)
 

@@ -12,19 +12,21 @@ LINES, LEAST_CHARACTERS, MOST_CHARACTERS = 200, 16_000, 2_000_000
 
 
 class Head(TextFile):
-    def __init__(self, path: Path) -> None:
+    """`size` is the number of lines or records that detection looks at."""
+
+    def __init__(self, path: Path, size: int = LINES) -> None:
         super().__init__(path, quiet=True)
-        self.is_whole = False
+        self.size, self.is_whole = size, False
         self._error: GccpError | None = None  # raised only if the file is read as text
-        pieces, size, count = [], 0, 0
+        pieces, length, count = [], 0, 0
         with opened(path) as binary:
             self.magic = bytes(binary.peek(512)[:512])
             try:
                 for _, piece in self.decoded(binary, MOST_CHARACTERS):
                     pieces.append(piece)
-                    size += len(piece)
+                    length += len(piece)
                     count += not piece.isspace() and not piece.startswith("# ")
-                    if size > MOST_CHARACTERS - 1 or (count > LINES and size > LEAST_CHARACTERS):
+                    if length >= MOST_CHARACTERS or (count > size and length > LEAST_CHARACTERS):
                         break
                 else:
                     self.is_whole = True
@@ -41,6 +43,6 @@ class Head(TextFile):
     @cached_property
     def first_lines(self) -> list[str]:
         """The first whole lines, without blank lines and comments."""
-        lines = self.opening.split("\n", LINES)
-        whole = lines[:-1] if len(lines) > LINES or len(self.text) > 100_000 else lines
+        lines = self.opening.split("\n", self.size)
+        whole = lines[:-1] if len(lines) > self.size or len(self.text) > 100_000 else lines
         return [line for line in whole or lines if line.strip() and not line.startswith("#")]

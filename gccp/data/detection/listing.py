@@ -10,6 +10,8 @@ from gccp.data.detection.names import hinted_role, is_data, named_role
 from gccp.data.detection.shards import SHARD, are_shards, family
 from gccp.errors import GccpError
 
+# In a folder of very many files, detection looks at fewer lines of each.
+LINES_OF_A_FOLDER, FEWEST_LINES = 10_000, 16
 MakeEntry = Callable[..., Entry]
 
 
@@ -25,6 +27,8 @@ def list_folder(folder: Path, make: MakeEntry) -> tuple[list[Entry], list[Path]]
             entries.append(make(path))
         else:
             others.append(path)
+    for entry in entries:
+        entry.head_size = max(min(LINES_OF_A_FOLDER // len(entries), entry.head_size), FEWEST_LINES)
     return sorted(entries, key=lambda entry: entry.path), others
 
 

@@ -32,7 +32,7 @@ class Schema:
     def has_text(self) -> bool:
         return "text" in self.names
 
-    @property
+    @cached_property
     def is_numbered(self) -> bool:
         """Whether the user has given every required column by its number."""
         return not self.lacking(self._by_number)

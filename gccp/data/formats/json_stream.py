@@ -36,7 +36,8 @@ class JsonStream:
         while True:
             try:
                 value, end = decode(self._buffer, self._position, self._path, self.line)
-                if end < len(self._buffer) or not self._fill():  # a number may go on
+                # The buffer may end inside a number, as after the "e-" of 1.5e-07.
+                if end + 2 < len(self._buffer) or not self._fill():
                     self._advance(end)
                     return value
             except json.JSONDecodeError as error:

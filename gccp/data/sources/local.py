@@ -159,8 +159,8 @@ def _with_matching_ids(
 def _warn_of_relevant_namesakes(qrels: Qrels) -> None:
     if harmed := [query for query, grades in qrels.items() if grades.get(query, 0) > 0]:
         log.warning(
-            "For %d queries, such as %r, a relevant document has the query's id, and is left out "
-            "as BEIR does. If those documents are not the queries, set dataset.remove_query=false.",
+            "For %d of the queries, such as %r, a relevant document has the query's id. It is "
+            "left out, as in BEIR. If it is no copy of the query, set dataset.remove_query=false.",
             *(len(harmed), harmed[0]),
         )
 
