@@ -1,5 +1,6 @@
 import gzip
 import os
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -84,7 +85,8 @@ def test_in_our_results_a_method_has_one_look_and_no_label_covers_another():
         plot.figure.draw_without_rendering()
         for axes in plot.figure.axes:
             for line in axes.lines:
-                looks[line.get_label()].add((line.get_color(), line.get_marker()))
+                method = re.sub(r" \S+=\S+", "", line.get_label())
+                looks[method].add((line.get_color(), line.get_marker()))
             assert "BM25" in [line.get_label() for line in axes.lines], plot.name
             boxes = [Text.get_window_extent(text) for text in axes.texts]
             assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), plot.name
