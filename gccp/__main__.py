@@ -1,5 +1,6 @@
 """The `gccp` command: experiments, the analysis of their runs, the score cache, or a server."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -14,7 +15,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Imports only what the command needs, so that `gccp runs` answers at once."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a batch job's locale may be ASCII
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Imports and Hydra make many lasting objects, which the collector would walk over and over.
+        gc.set_threshold(30_000)
     command = arguments[0] if arguments else ""
     if command in COMMANDS:
         import_module(COMMANDS[command]).main(arguments[1:])

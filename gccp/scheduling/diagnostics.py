@@ -160,7 +160,7 @@ def _check_cuts(
     if windows:
         diagnostics.notes.append(f"The model read the best {limit:,} tokens of {some}.")
     elif expected:
-        diagnostics.notes.append(f"{some} were cut at {limit:,} tokens, as in the paper's setting.")
+        diagnostics.notes.append(f"{some} were cut at {limit:,} tokens. The paper cuts them too.")
     else:
         is_much = documents.cut > MANY_DOCUMENTS_CUT * documents.texts or lost > MUCH_TEXT_CUT
         (diagnostics.warnings if is_much else diagnostics.notes).append(

@@ -17,6 +17,7 @@ from gccp.data.types import Collection, Input, Run, stored_inputs
 from gccp.evaluation import evaluate
 from gccp.files import slug, whole_file, whole_folder
 from gccp.lm.requests import Cost
+from gccp.rankers.first_stage import FirstStage
 from gccp.scheduling.diagnostics import Diagnostics
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import Outcome
@@ -92,7 +93,9 @@ def write_output(
         for draw in range(ranker.draws)
     ]
     metrics = evaluate(draws, collection.qrels, record.measures)
-    if collection.qrels and (first_stage := first_stage_run(collection)):
+    if collection.qrels and type(ranker) is FirstStage:
+        metrics["first_stage"] = {**metrics}
+    elif collection.qrels and (first_stage := first_stage_run(collection)):
         # An undefined measure has been reported for the run itself.
         metrics["first_stage"] = evaluate([first_stage], collection.qrels, record.measures, False)
     components = _components(ranker, outcomes)
