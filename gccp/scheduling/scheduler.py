@@ -126,11 +126,6 @@ def answer(questions: Sequence[Question], progress: Progress) -> list[Answer]:
         positions[lm].append(index)
     answers: dict[int, Answer] = {}
     for lm, indices in positions.items():
-        answers.update(
-            zip(
-                indices,
-                lm.answer([questions[index][1] for index in indices], progress),
-                strict=True,
-            )
-        )
+        requests = [questions[index][1] for index in indices]
+        answers.update(zip(indices, lm.answer(requests, progress), strict=True))
     return [answers[index] for index in range(len(questions))]

@@ -115,9 +115,9 @@ class Task:
         """As `ask`, but what an earlier draw or stage has asked is neither asked nor charged."""
         new = [request for request in requests if (lm, request) not in self.known]
         answers = yield from self.ask(name, lm, new)
-        if known := [request for request in requests if (lm, request) in self.known]:
+        if len(new) < len(requests):
             # A copy of a text that an earlier stage showed has been read too.
-            texts = {shown.text for request in known for shown in request.prompt.fields}
+            texts = {shown.text for request in requests for shown in request.prompt.fields}
             self.ledger.evidence.read.update(c.id for c in self.query.candidates if c.text in texts)
         self.known.update(zip([(lm, request) for request in new], answers, strict=True))
         return [self.known[lm, request] for request in requests]
