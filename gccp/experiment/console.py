@@ -32,6 +32,7 @@ def summary(runs: Sequence[StoredRun]) -> str:
     rows = [["dataset", "model", "method", *measures, "prompts/query", "s/query", "folder"]]
     for run in runs:
         about, mean, cost = run.description, run.metrics["mean"], run.costs["mean"]
+        is_timed = run.provenance["timed_on"] or not about.models
         rows.append(
             [
                 about.dataset,
@@ -39,7 +40,7 @@ def summary(runs: Sequence[StoredRun]) -> str:
                 f"{about.title} ({run.label})" if run.label else about.title,
                 *(f"{mean[name]:.4f}" if name in mean else "-" for name in measures),
                 f"{cost['prompts']:.1f}",
-                f"{cost['seconds']:.2f}",
+                f"{cost['seconds']:.2f}" if is_timed else "-",
                 str(run.folder),
             ]
         )

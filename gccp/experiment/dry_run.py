@@ -48,7 +48,7 @@ class DryRunner:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
         self._samples: dict[str, Sample] = {}
-        self._prompts: dict[tuple[int, str], Prompts] = {}
+        self._prompts: dict[tuple[tuple[int, ...], str], Prompts] = {}
         self._caches: dict[str, CachedModel] = {}
 
     def forecast(self, job: Job, lookups: int = 0) -> Forecast:
@@ -75,7 +75,8 @@ class DryRunner:
         # Without the cache, models of any size share one dry run.
         model = "" if reads_cache else repr(job.config["model"])
         setting = repr([job.timing, job.config["cache_dir"], job.reading]) if reads_cache else ""
-        key = id(sample), repr(method).replace(model, "") + setting
+        # Samples often hold the same queries: all datasets that are not prepared share one.
+        key = tuple(map(id, sample.queries)), repr(method).replace(model, "") + setting
         if key not in self._prompts:
             prompts = self._prompts[key] = Prompts()
             builder = _DryBuilder(job, prompts, self._caches if reads_cache else None)

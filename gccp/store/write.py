@@ -101,10 +101,12 @@ def write_output(
     components = _components(ranker, outcomes)
     files = _file_names(list(components))
     anchors = {o.query.id: [r.anchors for r in o.draws] for o in outcomes if o.draws[0].anchors}
+    hardware = {name for outcome in outcomes for name in outcome.ledger.hardware}
     provenance = {
         **record.provenance(),
         "components": files,
-        "timed_on": sorted({name for outcome in outcomes for name in outcome.ledger.hardware}),
+        # An answer that was imported without its timing leaves the run's seconds incomplete.
+        "timed_on": [] if "" in hardware else sorted(hardware),
         "packages": package_versions(),
         "commit": commit(),
         "finished": _now(),

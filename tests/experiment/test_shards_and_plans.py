@@ -33,6 +33,16 @@ def test_two_shards_an_export_and_an_import_give_the_single_run(tiny, cli, no_we
     assert rankings(cli(*sweep)) == rankings(single)
 
 
+def test_a_run_on_answers_without_timings_claims_no_seconds(served, cli, stored):
+    (timed,) = cli(*served, "method=rg-yn", "limit=2", "cache_dir=elsewhere")
+    assert stored(timed, "provenance")["timed_on"]
+    cli("cache", "export", "scores.gz", "--cache-dir", "elsewhere", "--no-timings")
+    cli("cache", "import", "scores.gz")
+    (partly_timed,) = cli(*served, "method=rg-yn")
+    assert stored(partly_timed, "provenance")["timed_on"] == []
+    assert cli.output.out.split()[-2] == "-"
+
+
 def test_a_sweep_runs_the_shards_and_then_the_run(served, server, cli):
     (folder,) = cli("-m", *served, "method=rg-yn", "shards=4")
     assert cli.output.err.count("is in the cache") == 4
