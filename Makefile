@@ -8,12 +8,13 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist work
 EXTRAS := pyserini,irds,dense,peft,pyterrier,langchain,mteb,slurm,ray,joblib,optuna,oracles
 BOUNDED := analysis,openai,parquet,serve,irds,dense,peft,pyterrier,langchain,mteb,slurm,joblib,optuna
 LOWEST := $(VENV)/lowest
+REBUILT := report/paper-rows
 # More arguments for a target: make data ARGS="data_dir=/scratch/data"
 ARGS ?=
 EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,budgets,tradeoffs
 DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 
-.PHONY: install demo test test-extras test-server test-architectures test-lower-bounds lint data reproduce notebooks tables figures report compare benchmark benchmark-scale benchmark-serve
+.PHONY: install demo test test-extras test-server test-architectures test-lower-bounds lint data reproduce paper-rows notebooks tables figures report compare benchmark benchmark-scale benchmark-serve
 
 install: $(VENV)/.core
 
@@ -65,6 +66,12 @@ data: $(VENV)/.extra-pyserini
 
 reproduce: $(VENV)/.core
 	$(RUN) -m experiment=$(EXPERIMENTS) $(ARGS)
+
+# With a cache and runs of its own, so that our scores never pass for the user's.
+paper-rows: $(VENV)/.extra-analysis
+	$(BIN)/gccp cache import results/scores/flan-t5-large.gz --cache-dir $(REBUILT)/cache
+	$(RUN) -m experiment=paper-rows cache_dir=$(REBUILT)/cache output_dir=$(REBUILT)/runs $(ARGS)
+	$(BIN)/python -m analysis tables --runs $(REBUILT)/runs --to $(REBUILT)
 
 notebooks: $(VENV)/.extra-notebooks
 	$(BIN)/jupyter lab analysis/notebooks $(ARGS)
