@@ -202,8 +202,6 @@ def test_our_results_were_made_on_clean_commits_and_show_bm25_on_the_ten_queries
     cli("tables", "--runs", RESULTS, "--dataset", "dl19")
     for name in ("table4", "table5", "sweeps"):
         header, first, *_ = csv.reader(Path(f"report/{name}.csv").read_text().splitlines())
-        (score,) = (
-            text for column, text in zip(header, first, strict=True) if "first 10" in column
-        )
-        assert ("BM25" in first, score) == (True, "0.5176")
+        scores = {text for column, text in zip(header, first, strict=True) if "first 10" in column}
+        assert ("BM25" in first, scores) == (True, {"0.5176"})
     assert "0.7839" not in Path("report/table2.csv").read_text()
