@@ -5,19 +5,31 @@ import json
 from pathlib import Path
 
 from gccp.files import whole_folder
-from gccp.store.read import LABEL, StoredRun, find_folder
+from gccp.store.checks import check_contents
+from gccp.store.read import FIRST_STAGE_NAME, LABEL, StoredRun, find_folder
 
 
 def export(analysed: StoredRun, target: Path) -> bool:
-    """Gives whether the run was new there."""
+    """Gives whether the run was new there, or differed from its earlier copy."""
     run = StoredRun(analysed.folder)  # as it is stored, also if it is a replay
-    if not run.is_finished or find_folder(target, run.description.dataset, run.hash):
+    if not run.is_finished:
         return False
-    with whole_folder(target / run.description.folder(run.hash)) as draft:
-        for name, data in _files(run).items():
+    check_contents(run)
+    files = {f"{name}.gz": gzip.compress(data, mtime=0) for name, data in _files(run).items()}
+    copy = find_folder(target, run.description.dataset, run.hash)
+    if copy and (copy.samefile(run.folder) or _holds(copy, files)):
+        return False
+    folder = copy or target / run.description.behind(run.first_stage).folder(run.hash)
+    with whole_folder(folder, replace=True) as draft:
+        for name, data in files.items():
             (draft / name).parent.mkdir(exist_ok=True)
-            (draft / f"{name}.gz").write_bytes(gzip.compress(data, mtime=0))
+            (draft / name).write_bytes(data)
     return True
+
+
+def _holds(folder: Path, files: dict[str, bytes]) -> bool:
+    there = (path for path in folder.rglob("*") if path.is_file())
+    return files == {path.relative_to(folder).as_posix(): path.read_bytes() for path in there}
 
 
 def _files(run: StoredRun) -> dict[str, bytes]:
@@ -36,5 +48,10 @@ def _files(run: StoredRun) -> dict[str, bytes]:
         ]
     names = ["run.trec", "metrics.json", "costs.json", *components.values()]
     names += [name for name in ("evidence.json", LABEL) if run.path(name).exists()]
+    if "files" in provenance:
+        checksums = provenance["files"].items()
+        provenance["files"] = {name: checksum for name, checksum in checksums if name in names}
     files = {name: run.read(name) for name in names}
-    return {**files, "provenance.json": json.dumps(provenance, indent=1).encode()}
+    files[FIRST_STAGE_NAME] = run.first_stage.encode()
+    files["provenance.json"] = json.dumps(provenance, indent=1).encode()
+    return files

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from statistics import fmean
 from subprocess import CalledProcessError
@@ -93,6 +93,28 @@ def warn_of_grade_one(names: Sequence[str], qrels: Qrels, measures: Sequence[str
                 )
 
 
+def beyond_the_lists(measures: Sequence[str], longest: int) -> list[str]:
+    """A line for each measure that looks further down than the `longest` list of hits goes."""
+    lines = []
+    for measure in measures:
+        cutoff = re.search(r"@(\d+)$", measure)
+        if measure != HEADLINE and cutoff and int(cutoff[1]) > longest:
+            lines.append(f"No list has over {longest:,} hits, so {measure} sees only those.")
+    return lines
+
+
+def difference_by_ties(run: Run, qrels: Qrels, ours: Mapping[str, float]) -> str | None:
+    """Says so if trec_eval, which breaks a file's ties by id, gives other means than `ours`."""
+    theirs = evaluate([run], qrels, list(ours), warn=False)["mean"]
+    for measure, value in theirs.items():
+        if f"{value:.4f}" != f"{ours[measure]:.4f}":
+            return (
+                f"The run file has tied scores, which gccp orders by their ranks and trec_eval by "
+                f"their ids: {measure} is {ours[measure]:.4f} here, and {value:.4f} there."
+            )
+    return None
+
+
 def _values(measure: str, run: Run, qrels: Qrels) -> Values:
     values: Values = {}
     judged = iter(qrels.items())
@@ -102,37 +124,37 @@ def _values(measure: str, run: Run, qrels: Qrels) -> Values:
 
 
 def _group_values(measure: str, run: Run, qrels: Qrels) -> Values:
-    """Each measure gets its own evaluator, since one would merge those with one trec_eval name."""
+    """Each measure is computed alone, since ir_measures merges those with one trec_eval name."""
     import ir_measures
 
-    hits = {query: ranking for query in qrels if (ranking := run.get(query))}
-    evaluator = ir_measures.evaluator([ir_measures.parse_measure(measure)], qrels)
-    # Unless a provider has its own, the public iter_calc fills every gap with 0.
-    fills_gaps = type(evaluator).iter_calc is ir_measures.providers.Evaluator.iter_calc
-    calculate = evaluator._iter_calc if fills_gaps else evaluator.iter_calc
+    # gdeval reads only ids that are numbers, and cuts others at a hyphen.
+    queries = {str(number): query for number, query in enumerate(qrels, 1)}
+    grades = {number: qrels[query] for number, query in queries.items()}
+    hits = {number: run[query] for number, query in queries.items() if query in run}
+    hits = {number: ranking for number, ranking in hits.items() if ranking}
     try:
-        metrics = list(calculate(hits)) if hits else []
+        metrics = list(ir_measures.iter_calc([ir_measures.parse_measure(measure)], grades, hits))
     except CalledProcessError as error:
         raise GccpError(
-            "ir_measures' gdeval script failed: it needs numeric query ids and grades up to 4. "
+            "ir_measures' gdeval script failed: it needs grades up to 4. "
             "Take ERR and exponential-gain nDCG out of measures."
         ) from error
-    found = {
-        metric.query_id: float(metric.value) for metric in metrics if math.isfinite(metric.value)
-    }
-    return {query: 0.0 for query in qrels if query not in hits} | found
+    except ZeroDivisionError:
+        # Accuracy is not defined for a list of relevant documents alone.
+        values: Values = {}
+        for query in qrels if len(qrels) > 1 else ():
+            values |= _group_values(measure, run, {query: qrels[query]})
+        return values
+    return {queries[m.query_id]: float(m.value) for m in metrics if math.isfinite(m.value)}
 
 
 def _overall(table: dict[str, Values]) -> dict[str, float]:
     """Means, but sums for counts such as NumRet."""
     import ir_measures
-    from ir_measures.measures.base import SumAgg
 
-    def is_count(measure: str) -> bool:
-        return isinstance(ir_measures.parse_measure(measure).aggregator(), SumAgg)
-
-    return {
-        m: (sum if is_count(m) else fmean)(by_query.values())
-        for m, by_query in table.items()
-        if by_query
-    }
+    overall = {}
+    for measure, by_query in table.items():
+        is_count = isinstance(ir_measures.parse_measure(measure).aggregator(), ir_measures.SumAgg)
+        if by_query:
+            overall[measure] = sum(by_query.values()) if is_count else fmean(by_query.values())
+    return overall

@@ -1,6 +1,7 @@
 _target_: gccp.data.paper.PaperDataset
 data_dir: ${data_dir}
 hits: 100
+first_stage: null
 index: null
 queries: null
 qrels: null

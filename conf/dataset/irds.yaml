@@ -5,6 +5,7 @@ name: null
 data_dir: ${data_dir}
 hits: 100
 retriever: bm25s
+first_stage: null
 run: null
 index: null
 query_field: null

@@ -8,6 +8,7 @@ qrels: null
 run: null
 index: null
 retriever: bm25s
+first_stage: null  # its name in tables: by default the retriever, the run's tag or its file's name
 split: null  # the test split, where there are several
 remove_query: null
 # Where a file's format is not to be detected: tsv, csv, trec, jsonl and others.

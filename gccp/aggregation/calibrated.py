@@ -6,6 +6,9 @@ from gccp.aggregation.linear import linear, min_max
 from gccp.aggregation.matrix import Scores
 from gccp.errors import number
 
+# The log-odds of a probability of 1. float32 rounds a probability to 1 from about here on.
+CERTAIN = 17.0
+
 
 def calibrated(
     scores: Scores, first_stage: Scores | None = None, first_stage_weight: float = 0.15
@@ -27,6 +30,8 @@ def log_odds(voter: Scores) -> Scores:
         return voter
     with np.errstate(divide="ignore"):
         logits = np.log(voter) - np.log1p(-voter)
-    # A score rounded to 0 or 1 stays just beyond the others, and does not set the scale.
+    # A score that was rounded to 0 or 1 is certain, and lies beyond all the others.
     finite = logits[np.isfinite(logits)]
-    return np.clip(logits, finite.min() - 1, finite.max() + 1).astype(float)
+    lowest = min(finite.min() - 1, -CERTAIN)
+    highest = max(finite.max() + 1, CERTAIN)
+    return np.clip(logits, lowest, highest).astype(float)

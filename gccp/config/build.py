@@ -7,7 +7,6 @@ once for each component that names it.
 import inspect
 import pydoc
 import re
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,8 +18,10 @@ from gccp.errors import GccpError, first_line, one_of, whole_number
 from gccp.lm.base import Backend, LanguageModel
 from gccp.lm.cached import CachedModel
 from gccp.rankers.shared.label_prompt import Relevance, TokenLimits
+from gccp.rankers.shared.run_files import RunFileRanker
 from gccp.scheduling.ranker import Ranker
 from gccp.tracebacks import passes_through_plugin
+from gccp.trees import nodes, rebuilt
 
 # Back ends are shared between jobs by the digest of their settings.
 Backends = dict[str, Backend[Any]]
@@ -34,6 +35,7 @@ class Builder:
         self._backends = backends
         self._models: dict[str, LanguageModel] = {}
         self._identities: dict[str, Any] = {}
+        self._dataset: Dataset | None = None
         self.used: Backends = {}
 
     def ranker(self) -> Ranker:
@@ -73,13 +75,14 @@ class Builder:
         return [model for key in self.used if isinstance(model := self._models[key], CachedModel)]
 
     def dataset(self) -> Dataset:
-        dataset: Dataset = self.build(self._config["dataset"])
+        dataset: Dataset = self._dataset or self.build(self._config["dataset"])
+        self._dataset = dataset
         return dataset
 
     def literal_escape(self) -> str | None:
         """What to tell a user whose prompt holds a backslash and an n, meant as a line break."""
-        for text in _texts(self._config["method"]):
-            if re.search(r"\\[nt]", text) and re.search(r"\{\w+\}", text):
+        for _, text in nodes(self._config["method"]):
+            if isinstance(text, str) and re.search(r"\\[nt]", text) and re.search(r"\{\w+\}", text):
                 return (
                     f"The model will read the backslashes in {text} as they stand. For a line "
                     "break, put the template in double quotes in a YAML, or in $'...' in bash."
@@ -89,18 +92,16 @@ class Builder:
     def method_identity(self, resolve_models: bool = True) -> Any:
         """The settings, with each model and file as what it is, not as how it was asked for."""
 
-        def identity(node: Any) -> Any:
-            if isinstance(node, list):
-                return [identity(child) for child in node]
-            if not isinstance(node, dict):
-                return node
-            key = digest(node) if "_target_" in node else ""
-            if backend := self.used.get(key):
+        def identity(node: Any, copy: Any) -> Any:
+            if not (isinstance(node, dict) and "_target_" in node):
+                return copy
+            key = digest(node)
+            if key in self.used:
+                backend = self.used[key]
                 return backend.identity() if resolve_models else {"name": backend.name}
-            resolved = self._identities[key]() if key in self._identities else {}
-            return {**{name: identity(child) for name, child in node.items()}, **resolved}
+            return copy | self._identities[key]() if key in self._identities else copy
 
-        return identity(self._config["method"])
+        return rebuilt(self._config["method"], identity)
 
     def build(self, node: Any) -> Any:
         if isinstance(node, list):
@@ -115,6 +116,8 @@ class Builder:
         if isinstance(built, Backend):
             self._backends[key] = self.used[key] = built
             return self._models.setdefault(key, self.wrap(built))
+        if isinstance(built, RunFileRanker) and self._dataset:
+            built.reader = self._dataset.voter_reader
         if hasattr(built, "identity"):
             self._identities[key] = built.identity
         return built
@@ -131,14 +134,6 @@ class Builder:
 def is_note(key: str) -> bool:
     """Keys such as `_target_` are about an object, and are not its arguments."""
     return str(key).startswith("_") and str(key).endswith("_")
-
-
-def _texts(node: Any) -> Iterator[str]:
-    if isinstance(node, str):
-        yield node
-    elif isinstance(node, dict | list):
-        for child in node.values() if isinstance(node, dict) else node:
-            yield from _texts(child)
 
 
 def _call(name: str, arguments: dict[str, Any], is_partial: bool | None) -> Any:

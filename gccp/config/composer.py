@@ -6,15 +6,15 @@ from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
-from omegaconf import MISSING, DictConfig
+from omegaconf import MISSING, DictConfig, OmegaConf
 
 from gccp.config.edits import with_choice, with_value
 from gccp.config.hydra_errors import no_such_choice, plain_errors
-from gccp.config.overrides import as_override, override_key, parsed, with_quoted_paths
-from gccp.config.resolver import Resolver
+from gccp.config.overrides import as_meant, as_override, override_key, parsed
 from gccp.config.sources import BUNDLED, GROUPS, ROOT, Config, Draft, Sources
 from gccp.config.stored import OF_THE_COMMAND, STAMP, is_stored, refuse_idle_changes
 from gccp.errors import GccpError
+from gccp.trees import nodes
 
 SHARED_BY_MODELS = ("precision", "device")
 MAX_NESTING = 8
@@ -31,12 +31,14 @@ IF_ABSENT: Config = {
 
 
 class Composer:
+    """`clock` keeps what `${now:...}` has given, so that all runs of a sweep see one time."""
+
     def __init__(
         self, sources: Sources | None = None, root: str = ROOT, clock: DictConfig | None = None
     ) -> None:
         self.sources = sources or Sources.at([BUNDLED])
         self._root = root
-        self._resolver = Resolver(clock)
+        self._clock = OmegaConf.create() if clock is None else clock
 
     def plain_errors(self) -> AbstractContextManager[None]:
         return plain_errors(self.sources)
@@ -80,13 +82,36 @@ class Composer:
             draft = Draft(draft.settings | _absent(draft.settings), draft.choices)
             for key in self.sources.defaults().settings.keys() - draft.settings.keys():
                 raise GccpError(f"The setting {key} is needed: do not delete it.")
-            config = self._resolver.resolve(_named(draft), draft.settings)
+            config = self.resolved(_named(draft), draft.settings)
             for group in ("method", "anchor"):
                 config[group] = self._with_references(config[group], draft, 0)
         for group in GROUPS:
             _refuse_unset(config[group], group)
         config.pop(STAMP, None)
         return config
+
+    def resolved(self, settings: Config, keys: Iterable[str]) -> Config:
+        """The settings under these keys, with each `${...}` as OmegaConf resolves it."""
+        config = OmegaConf.create(settings, flags={"no_deepcopy_set_nodes": True})
+        OmegaConf.copy_cache(self._clock, config)
+        values = {}
+        for key in keys:
+            value = MISSING if settings[key] == MISSING else config[key]
+            is_node = OmegaConf.is_config(value)
+            values[key] = OmegaConf.to_container(value, resolve=True) if is_node else value
+        OmegaConf.copy_cache(config, self._clock)
+        return values
+
+    def keys_set_by_user(self, overrides: Sequence[str]) -> set[str]:
+        """The dotted keys that the overrides set, or the user's own YAML files that they choose."""
+        trees = [(override_key(override), parsed(override).value()) for override in overrides]
+        with self.plain_errors():
+            trees += self.sources.users_configs(overrides, self._root)
+        return {
+            ".".join(map(str, filter(None, (package, *keys))))
+            for package, tree in trees
+            for keys, _ in nodes(tree)
+        }
 
     def _changed(self, draft: Draft, overrides: Sequence[str]) -> Draft:
         """Applies the overrides. As in Hydra, the choices come before the values."""
@@ -103,7 +128,7 @@ class Composer:
         return draft
 
     def _node(self, draft: Draft, group: str, nesting: int) -> Any:
-        node = self._resolver.resolve(_named(draft), [group])[group]
+        node = self.resolved(_named(draft), [group])[group]
         return self._with_references(node, draft, nesting)
 
     def _with_references(self, node: Any, draft: Draft, nesting: int) -> Any:
@@ -130,7 +155,7 @@ class Composer:
             words = [] if reference is None and group == "model" else shlex.split(str(reference))
         except ValueError as error:
             raise GccpError(f"Cannot read {reference!r}: {error}. Close its quotes.") from error
-        changes = [f"{group}={words[0]}", *map(with_quoted_paths, words[1:])] if words else []
+        changes = [f"{group}={words[0]}", *map(as_meant, words[1:])] if words else []
         if group == "method" and not changes:
             raise no_such_choice(self.sources, group, reference)
         keys = set(map(override_key, changes))
@@ -179,9 +204,10 @@ def _named(draft: Draft) -> Config:
     return settings
 
 
-def _refuse_unset(node: Any, key: str) -> None:
-    if node == MISSING:
-        raise GccpError(f"{key} has no default: set {key}=...")
-    if isinstance(node, dict | list):
-        for name, child in node.items() if isinstance(node, dict) else enumerate(node):
-            _refuse_unset(child, "model" if name in ("lm", "generator") else f"{key}.{name}")
+def _refuse_unset(settings: Any, group: str) -> None:
+    for keys, value in nodes(settings):
+        if value == MISSING:
+            key = group
+            for name in keys:
+                key = "model" if name in ("lm", "generator") else f"{key}.{name}"
+            raise GccpError(f"{key} has no default: set {key}=...")

@@ -12,6 +12,16 @@ from omegaconf import ListConfig, OmegaConf
 
 from gccp.config.stored import escaped
 
+# The last part of each key that holds a path or a name.
+TEXT_KEYS = {
+    *("path", "queries", "corpus", "qrels", "run", "runs", "index", "mirror", "tokenizer"),
+    *("data_dir", "cache_dir", "output_dir", "offload_dir", "dir"),
+    *("name", "label", "first_stage", "revision", "split", "id", "model"),
+}
+# In these, `false` means "none".
+OPTIONAL_PATHS = {"queries", "corpus", "qrels", "run", "cache_dir"}
+NOT_A_STRING = re.compile(r"[-+]?[\d._]*\d[\d._]*(e[-+]?\d+)?|[-+]?inf|nan|true|false", re.I)
+
 
 def override_key(override: str) -> str:
     return override.lstrip("+~").partition("=")[0]
@@ -27,12 +37,33 @@ def parsed(override: str) -> Override:
     return OverridesParser.create().parse_overrides([override])[0]
 
 
-def with_quoted_paths(override: str) -> str:
-    """Hydra's grammar has no bare = in a value, and the names of run folders hold some."""
+def as_meant(override: str) -> str:
+    """An override as the user typed it, in the form in which Hydra reads it that way."""
     key, equals, value = override.partition("=")
+    if "sort(" in value and not re.search("""['"]""", value):
+        # Hydra reverses a range by moving its ends, which gives other values.
+        return key + equals + re.sub(r"\brange\([^()]*\)", _as_choice, value)
     if re.search(r"""['"(){}\\]""", value):
         return override
-    return key + equals + re.sub(r"[^\s,\[\]=]*=[^\s,\[\]]*", r"'\g<0>'", value)
+    # Hydra's grammar has no bare = in a value, and the names of run folders hold some.
+    value = re.sub(r"[^\s,\[\]=]*=[^\s,\[\]]*", r"'\g<0>'", value)
+    name = override_key(override).rpartition(".")[2]
+    if name in TEXT_KEYS:
+        value = re.sub(r"[^,\[\]]+", lambda item: _as_text(item[0], name), value)
+    return key + equals + value
+
+
+def _as_choice(call: re.Match[str]) -> str:
+    values = list(parsed(f"key={call[0]}").sweep_string_iterator())
+    return f"choice({','.join(values)})" if values else call[0]
+
+
+def _as_text(item: str, name: str) -> str:
+    """Quotes what Hydra would respell as a number or a flag, such as 2024_05 or 1.10."""
+    text = item.strip()
+    if not NOT_A_STRING.fullmatch(text) or (text.lower() == "false" and name in OPTIONAL_PATHS):
+        return item
+    return item if str(parsed(f"key={text}").value()) == text else f"'{text}'"
 
 
 def as_override(key: str, value: Any) -> str:

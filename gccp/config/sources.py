@@ -57,7 +57,7 @@ class Draft(NamedTuple):
         return cls(settings, dict(hydra.runtime.choices))
 
 
-class _InFront(SearchPathPlugin):
+class _PrependedPaths(SearchPathPlugin):
     """Hydra takes the first file of a name, and would look in --config-dir last."""
 
     paths: ClassVar[Sequence[str]] = ()
@@ -70,12 +70,12 @@ class _InFront(SearchPathPlugin):
 @contextmanager
 def searching(paths: Sequence[str]) -> Iterator[None]:
     """A Hydra that starts within this block looks in these places first, in this order."""
-    Plugins.instance().register(_InFront)
-    before, _InFront.paths = _InFront.paths, paths
+    Plugins.instance().register(_PrependedPaths)
+    before, _PrependedPaths.paths = _PrependedPaths.paths, paths
     try:
         yield
     finally:
-        _InFront.paths = before
+        _PrependedPaths.paths = before
 
 
 class Sources:
@@ -131,6 +131,23 @@ class Sources:
         """Composes a config with Hydra's node in it, and resolves nothing."""
         with LOADING:
             return self.loader.load_configuration(root, list(overrides), mode)
+
+    def users_configs(self, overrides: Sequence[str], root: str) -> list[tuple[str, Any]]:
+        """The user's files that go into a composition: each one's package and its contents."""
+        if not self.users_folders:
+            return []
+        with LOADING:
+            chosen = self.loader.compute_defaults_list(root, list(overrides), RunMode.RUN).defaults
+        configs = []
+        for default in chosen:
+            name = f"{str(default.config_path).removesuffix('.yaml')}.yaml"
+            files = (folder / name for folder in self.users_folders)
+            file = next(filter(Path.is_file, files), None)
+            if file:
+                configs.append(
+                    (default.package or "", OmegaConf.to_container(OmegaConf.load(file)))
+                )
+        return configs
 
     def defaults(self, choice: str = "") -> Draft:
         """The config with one choice made, such as `method=qg`, and no other change."""

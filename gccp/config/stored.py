@@ -1,13 +1,14 @@
 """A run folder's config.yaml: resolved settings that can be given to Hydra again."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import yaml
 
 from gccp.digest import digest
 from gccp.errors import GccpError
+from gccp.trees import nodes, rebuilt
 
 # These reach a run only through `${...}`, so in resolved settings a change to them does nothing.
 COPIED = (
@@ -65,7 +66,9 @@ def refuse_idle_changes(stored: Mapping[str, Any], given: Mapping[str, Any]) -> 
     for key in COPIED:
         if given.get(key) != stored.get(key):
             parts = {part: stored[part] for part in ("method", "dataset")}
-            places = list(_places(parts, _KEYS_WITHIN_METHODS.get(key, key)))
+            wanted = _KEYS_WITHIN_METHODS.get(key, key)
+            paths = (keys for keys, _ in nodes(parts) if keys[-1:] == (wanted,))
+            places = [".".join(map(str, keys)) for keys in paths]
             remedy = f"Set it at {' and '.join(places)} instead" if places else "Leave it out"
             raise GccpError(
                 f"A stored config is resolved, so a change to {key} would not reach its run. "
@@ -77,18 +80,5 @@ def _stamp(settings: Mapping[str, Any]) -> str:
     return f"#{digest([settings.get(key) for key in COPIED])[:8]}"
 
 
-def _places(node: Any, wanted: str, path: str = "") -> Iterator[str]:
-    if isinstance(node, dict | list):
-        for key, child in node.items() if isinstance(node, dict) else enumerate(node):
-            if key == wanted:
-                yield f"{path}{key}"
-            else:
-                yield from _places(child, wanted, f"{path}{key}.")
-
-
-def _each_text(node: Any, change: Callable[[str], str]) -> Any:
-    if isinstance(node, dict):
-        return {key: _each_text(child, change) for key, child in node.items()}
-    if isinstance(node, list):
-        return [_each_text(child, change) for child in node]
-    return change(node) if isinstance(node, str) else node
+def _each_text(settings: Any, change: Callable[[str], str]) -> Any:
+    return rebuilt(settings, lambda _, value: change(value) if isinstance(value, str) else value)

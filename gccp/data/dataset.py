@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from gccp.data import types
+from gccp.data.first_stages import BM25
 from gccp.data.formats.cells import ID, are_ids, unwritable_id
 from gccp.data.shared_queries import check_overlap
 from gccp.data.types import Candidate, Document, Download, Input, Qrels, Query, Run
+from gccp.data.voters import VoterReader
 from gccp.errors import GccpError
 from gccp.spool import SpooledDict, SpooledList
 
@@ -27,6 +29,7 @@ class Contents:
     lookup: Lookup | None  # None if there is no corpus
     inputs: Callable[[], list[Input]] = list  # of the files that have been read by then
     repeats_documents: bool = False  # by design, as a file of candidates with their texts does
+    first_stage: str = BM25  # the name of the retriever that made the run
 
     def documents(self, wanted: Collection[str]) -> Iterator[Document]:
         """Yields each wanted document once, and raises if the corpus lacks one."""
@@ -41,7 +44,10 @@ class Contents:
             elif seen[document.id] == hash(document):
                 repeats, repeated = repeats + 1, repeated or document.id
             else:
-                raise GccpError(f"The corpus has two texts for document {document.id!r}: keep one.")
+                raise GccpError(
+                    f"The corpus has two texts for document {document.id!r}: keep one, or name "
+                    "the ids' column in dataset.columns.corpus.id."
+                )
         if repeats and not self.repeats_documents:
             log.warning("The corpus repeats %d documents, such as %r.", repeats, repeated)
         if missing := [doc for doc in wanted if doc not in seen]:
@@ -78,6 +84,7 @@ class Contents:
 
 class Dataset(ABC):
     name: str
+    first_stage: str | None = None  # the user's name for it
 
     @abstractmethod
     def contents(self, depth: int, with_text: bool) -> Contents:
@@ -95,6 +102,10 @@ class Dataset(ABC):
 
     def is_ready(self) -> bool:
         return True
+
+    def voter_reader(self) -> VoterReader:
+        """How a method's own run files are read on this dataset."""
+        return VoterReader()
 
     def load(
         self, depth: int = 100, limit: int | None = None, with_text: bool = True
@@ -117,7 +128,9 @@ class Dataset(ABC):
             log.warning(
                 "None of the first %d queries is judged, so there are no metrics.", len(chosen)
             )
-        return types.Collection(SpooledList(map(built, chosen)), judged, contents.inputs())
+        queries = SpooledList(map(built, chosen))
+        first_stage = self.first_stage or contents.first_stage
+        return types.Collection(queries, judged, contents.inputs(), first_stage, run)
 
 
 def _texts(contents: Contents, queries: list[str], depth: int) -> Mapping[str, str]:

@@ -1,8 +1,10 @@
 """What every source of data hands on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+from gccp.data.first_stages import BM25
 
 # The paper retrieves this many documents for a query.
 USUAL_HITS = 100
@@ -58,7 +60,8 @@ class Input:
         if self.path is None:
             return f"The {self.role} was {self.format}: {count}."
         columns = ", ".join(f"{name} from {place}" for name, place in self.columns.items())
-        return f"Read {self.path} as the {self.role}: {self.format}, {count}; {columns}."
+        details = "; ".join(filter(None, [count, columns]))
+        return f"Read {self.path} as the {self.role}: {self.format}, {details}."
 
 
 def stored_inputs(inputs: Sequence[Input]) -> dict[str, Any]:
@@ -73,3 +76,5 @@ class Collection:
     queries: Sequence[Query]
     qrels: Qrels  # of these queries alone; empty if there are no judgments
     inputs: Sequence[Input] = ()
+    first_stage: str = BM25  # its name
+    run: Run = field(default_factory=dict, compare=False)  # with its scores as they were read

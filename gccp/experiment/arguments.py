@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 
 import gccp
-from gccp.config.overrides import override_key, parsed, with_quoted_paths
+from gccp.config.overrides import as_meant, override_key, parsed
 from gccp.config.sources import BUNDLED, ROOT, Sources, source_at
 from gccp.errors import GccpError
 from gccp.experiment.grid import experiment_name, grid_files
@@ -32,7 +32,7 @@ class Arguments:
         self._flags = list(words)
         for override in options.overrides:
             del self._flags[-1 - self._flags[::-1].index(override)]
-        self.overrides = list(map(with_quoted_paths, options.overrides))
+        self.overrides = list(map(as_meant, options.overrides))
         folders = {"--config-dir": options.config_dir, "--config-path": options.config_path}
         paths = [source_at(flag, folder) for flag, folder in folders.items() if folder]
         self.sources = Sources.at(list(dict.fromkeys([*paths, BUNDLED])))

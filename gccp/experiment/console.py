@@ -35,9 +35,9 @@ def summary(runs: Sequence[StoredRun]) -> str:
         is_timed = run.provenance["timed_on"] or not about.models
         rows.append(
             [
-                about.dataset,
+                run.dataset_title,
                 about.model if about.models else "-",
-                f"{about.title} ({run.label})" if run.label else about.title,
+                f"{run.title} ({run.label})" if run.label else run.title,
                 *(f"{mean[name]:.4f}" if name in mean else "-" for name in measures),
                 f"{cost['prompts']:.1f}",
                 f"{cost['seconds']:.2f}" if is_timed else "-",
@@ -45,7 +45,7 @@ def summary(runs: Sequence[StoredRun]) -> str:
             ]
         )
     warnings = [
-        f"warning: {run.description.dataset} {run.description.title}: {line}"
+        f"warning: {run.description.dataset} {run.title}: {line}"
         for run in runs
         for line in run.evidence.get("warnings", ())
     ]

@@ -128,6 +128,7 @@ def _length(query: Query) -> int:
 class _DryBuilder(Builder):
     def __init__(self, job: Job, prompts: Prompts, caches: dict[str, CachedModel] | None) -> None:
         super().__init__(job.config, dict(job.backends))
+        self._dataset = job.dataset
         self._main_model = job.backends.get(digest(job.config["model"]))
         self._prompts, self._caches = prompts, caches
 

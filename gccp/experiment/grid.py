@@ -4,12 +4,13 @@ import itertools
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from gccp.config.overrides import override_key
+from gccp.config.overrides import as_meant, override_key
 from gccp.config.sources import Sources, bundled
 from gccp.errors import GccpError, first_line
 
@@ -57,8 +58,7 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
 
     @cache
     def parameters(*choices: str) -> list[str]:
-        params = sources.load(choices, root).hydra.sweeper.get("params") if choices else None
-        return [f"{key}={values}" for key, values in (params or {}).items()]
+        return swept_by(sources.load(choices, root).hydra) if choices else []
 
     runs: dict[tuple[str, ...], None] = {}
     for combination in product(arguments):
@@ -77,6 +77,12 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
                 )
                 runs |= dict.fromkeys(product([*parameters(*chosen), *run]))
     return [list(run) for run in runs]
+
+
+def swept_by(hydra: Any) -> list[str]:
+    """The overrides that a config holds in `hydra.sweeper.params`."""
+    parameters = hydra.sweeper.get("params") or {}
+    return [as_meant(f"{key}={values}") for key, values in parameters.items()]
 
 
 def experiment_name(overrides: Sequence[str]) -> str:
@@ -101,4 +107,4 @@ def _grids(file: Path) -> list[list[str]]:
         ) from error
     for key in (key for grid in grids for key in grid if override_key(key).startswith("hydra")):
         raise GccpError(f"A grid cannot set {key}: move it from {file} to the command line.")
-    return [[f"{key}={value}" for key, value in grid.items()] for grid in grids]
+    return [[as_meant(f"{key}={value}") for key, value in grid.items()] for grid in grids]

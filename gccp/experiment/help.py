@@ -4,7 +4,7 @@ import textwrap
 
 import yaml
 
-from gccp.config.resolver import Resolver
+from gccp.config.composer import Composer
 from gccp.config.sources import GROUPS, Sources
 
 USAGE = """\
@@ -43,7 +43,8 @@ def help_text(sources: Sources) -> str:
         for group in (*GROUPS, "prompt_set", "sweep", "experiment")
     )
     defaults = sources.defaults().settings
-    others = Resolver().resolve(defaults, (k for k in defaults if k not in (*GROUPS, "prompts")))
+    keys = [key for key in defaults if key not in (*GROUPS, "prompts")]
+    others = Composer(sources).resolved(defaults, keys)
     settings = textwrap.indent(
         yaml.safe_dump(others, sort_keys=False, default_flow_style=None), "  "
     )

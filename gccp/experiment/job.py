@@ -13,8 +13,10 @@ from gccp.data.sources.paper import PaperDataset
 from gccp.data.types import MAX_DEPTH
 from gccp.errors import GccpError, flag, one_of, whole_number
 from gccp.evaluation import measure_names
+from gccp.experiment.redundancy import check_stored_scores
+from gccp.store.code import with_code
 from gccp.store.description import Description
-from gccp.store.identity import Identity, named, run_identity, settings_key, with_plugin_sources
+from gccp.store.identity import Identity, named, run_identity, settings_key
 
 PAPERS_LIMIT = 128
 MAX_SHARDS = 1000  # Slurm's usual limit on an array
@@ -48,14 +50,16 @@ class Job:
         self._builder = Builder(config, backends)
         self.dataset = self._builder.dataset()
         self.ranker = self._builder.ranker()
-        self.backends, self.caches = self._builder.used, self._builder.caches
+        self.backends = self._builder.used
+        self.caches = self._builder.caches
+        self._idle_overrides = check_stored_scores(composer, overrides, self._as_given["method"])
 
     @property
     def warnings(self) -> list[str]:
         """An unread model is no error here, since a sweep's other methods may read it."""
         sets_model = "model.name" in map(override_key, self.overrides)
         unread = self._builder.unread_model_name() if sets_model else None
-        return list(filter(None, [unread, self._builder.literal_escape()]))
+        return list(filter(None, [unread, self._builder.literal_escape(), *self._idle_overrides]))
 
     @cached_property
     def key(self) -> str:
@@ -84,7 +88,8 @@ class Job:
             limit=self.limit,
             timing=self.timing,
         )
-        method = with_plugin_sources(self._builder.method_identity(resolve_models=False))
+        settings = self._builder.method_identity(resolve_models=False)
+        method = with_code(settings, reads_windows=bool(self.ranker.window))
         models = [{"name": backend.name} for backend in backends]
         return named(extent, {"method": method, **self.reading}, models)
 

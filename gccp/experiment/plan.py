@@ -7,6 +7,7 @@ from contextlib import suppress
 from gccp.columns import aligned
 from gccp.errors import GccpError
 from gccp.experiment.dry_run import DryRunner, Forecast
+from gccp.experiment.finished import reason_to_redo
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
 from gccp.store.identity import DATA_FIELDS
@@ -62,9 +63,12 @@ def finished_runs(jobs: Sequence[Job], runner: Runner) -> dict[Job, StoredRun]:
         runs = stored and stored.get((job.output_dir, job.key, job.description.variant))
         if not runs or job.overwrite or job.shard is not None:
             continue
+        collection = None
         if job.dataset.is_ready():  # its files may have changed since
+            collection = runner.collection(job)
             data = runner.data_identity(job)
             runs = [run for run in runs if all(run.identity[f] == data[f] for f in DATA_FIELDS)]
+        runs = [run for run in runs if not reason_to_redo(run, collection)]
         if runs:
             done[job] = runs[0]
     return done

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from gccp.config.build import Backends
-from gccp.data.formats.runs import read_trec_run
-from gccp.data.types import Candidate, Collection, Qrels, Query
+from gccp.data.types import Candidate, Collection, Query
 from gccp.digest import digest
-from gccp.evaluation import evaluate, warn_of_grade_one
+from gccp.evaluation import beyond_the_lists, difference_by_ties, warn_of_grade_one
+from gccp.experiment.finished import bring_up_to_date, reason_to_redo
 from gccp.experiment.job import Job
 from gccp.experiment.processes import from_all, process_count, process_rank
 from gccp.files import check_writable
@@ -18,9 +18,10 @@ from gccp.progress import progress_bar
 from gccp.scheduling.diagnostics import diagnose, refuse_unreadable
 from gccp.scheduling.scheduler import Outcome, rank_each
 from gccp.spool import SpooledList
+from gccp.store.code import edited_files
 from gccp.store.identity import Identity, data_identity, run_hash
 from gccp.store.read import StoredRun, find_folder
-from gccp.store.write import Record, mark_started, unmark_started, write_label, write_output
+from gccp.store.write import Record, mark_started, unmark_started, write_output
 
 log = logging.getLogger(__name__)
 
@@ -35,23 +36,20 @@ class Runner:
     def run(self, job: Job) -> Path:
         """Gives the run's folder, which may be there already."""
         collection = self.collection(job)
-        judgments = [
-            Path(table.path or "").name for table in collection.inputs if table.role == "qrels"
-        ]
-        names = [job.dataset.name, str(job.config["dataset"].get("id")), *judgments]
-        warn_of_grade_one(names, collection.qrels, job.measures)
         queries = job.ranker.choose_candidates(collection.queries, job.depth)
         identity = job.identity(self.data_identity(job))
+        _warn_beforehand(job, identity, collection, queries)
         # The first process decides for all, or they would wait for each other in vain.
-        done = from_all(find_folder(job.output_dir, job.dataset.name, run_hash(identity)))[0]
-        if done and not job.overwrite:
+        stored, is_done = from_all(_stored_run(job, identity, collection))[0]
+        if stored and is_done:
             if process_rank() == 0:
-                log.info("Done before: %s", done)
-                write_label(done, job.label)
-                _tell(job, StoredRun(done))
-                _check_old_metrics(job, StoredRun(done), collection.qrels)
-            return done
-        folder = done or job.output_dir / job.description.folder(run_hash(identity))
+                log.info("Done before: %s", stored)
+                for measure in bring_up_to_date(StoredRun(stored), job, collection):
+                    log.warning("Corrected %s in %s, which had a wrong value.", measure, stored)
+                _report_evidence(job, StoredRun(stored), collection)
+            return stored
+        description = job.description.behind(collection.first_stage)
+        folder = stored or job.output_dir / description.folder(run_hash(identity))
         check_writable(job.output_dir)
         if process_rank() == 0:
             mark_started(job.output_dir, _record(job, identity, collection))
@@ -60,9 +58,10 @@ class Runner:
         diagnostics = diagnose(evidence, job.cuts_as_in_paper, bool(job.ranker.window))
         if process_rank() == 0:
             record = _record(job, identity, collection)
-            write_output(folder, record, job.ranker, outcomes, diagnostics, collection)
+            replaces = stored is not None
+            write_output(folder, record, job.ranker, outcomes, diagnostics, collection, replaces)
             unmark_started(job.output_dir, record)
-            _tell(job, StoredRun(folder))
+            _report_evidence(job, StoredRun(folder), collection)
         return folder
 
     def score_shard(self, job: Job) -> int:
@@ -113,21 +112,42 @@ class Runner:
                 handler.removeFilter(is_new)
 
 
-def _tell(job: Job, run: StoredRun) -> None:
+def _stored_run(job: Job, identity: Identity, collection: Collection) -> tuple[Path | None, bool]:
+    """The folder with this run's hash, if there is one, and whether it can be used as it is."""
+    folder = find_folder(job.output_dir, job.dataset.name, run_hash(identity))
+    if folder is None or job.overwrite or process_rank() > 0:
+        return folder, False
+    reason = reason_to_redo(StoredRun(folder), collection)
+    if reason:
+        log.warning("Making %s again. %s.", folder, reason)
+    return folder, reason is None
+
+
+def _warn_beforehand(
+    job: Job, identity: Identity, collection: Collection, queries: Sequence[Query]
+) -> None:
+    judgments = [table.path or "" for table in collection.inputs if table.role == "qrels"]
+    names = [job.dataset.name, str(job.config["dataset"].get("id"))]
+    names += [Path(path).name for path in judgments]
+    warn_of_grade_one(names, collection.qrels, job.measures)
+    if len(job.measures) > 1:
+        longest = max(len(query.candidates) + len(query.below_depth) for query in queries)
+        for line in beyond_the_lists(job.measures, longest):
+            log.warning("%s", line)
+    edited = edited_files(identity["method"])
+    if edited:
+        message = "This run has a version of its own, since these files are not as shipped: %s."
+        log.info(message, ", ".join(edited))
+
+
+def _report_evidence(job: Job, run: StoredRun, collection: Collection) -> None:
     for level, kind in ((logging.INFO, "notes"), (logging.WARNING, "warnings")):
         for line in run.evidence.get(kind, ()):
-            log.log(level, "%s %s: %s", job.dataset.name, job.description.title, line)
-
-
-def _check_old_metrics(job: Job, run: StoredRun, qrels: Qrels) -> None:
-    """gccp 0.1 computed all measures together, which could spoil one, and averaged the counts."""
-    if run.evidence or len(job.measures) == 1 or job.ranker.draws > 1:
-        return
-    right = evaluate([read_trec_run(run.path("run.trec"))], qrels, job.measures)["mean"]
-    for measure, value in right.items():
-        if abs(value - run.metrics["mean"].get(measure, 0)) > 1e-9:
-            message = "%s holds a wrong %s; the right value is %.4f. Add overwrite=true to redo it."
-            log.warning(message, run.folder, measure, value)
+            log.log(level, "%s %s: %s", job.dataset.name, run.title, line)
+    if job.description.variant == "bm25" and collection.qrels:
+        line = difference_by_ties(collection.run, collection.qrels, run.metrics["mean"])
+        if line:
+            log.info("%s", line)
 
 
 def _record(job: Job, identity: Identity, collection: Collection) -> Record:
@@ -143,6 +163,7 @@ def _record(job: Job, identity: Identity, collection: Collection) -> Record:
         processes=process_count(),
         queries=len(collection.queries),
         inputs=collection.inputs,
+        first_stage=collection.first_stage,
     )
 
 

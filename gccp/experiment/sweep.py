@@ -13,17 +13,17 @@ from omegaconf import DictConfig, OmegaConf, read_write
 
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_override, as_typed
-from gccp.config.resolver import OF_THE_JOB
 from gccp.config.sources import Config, Draft, Sources
 from gccp.data.sources.downloads import announce_downloads
 from gccp.errors import GccpError, whole_number
 from gccp.experiment import console
 from gccp.experiment.gpus import warn_of_small_gpus
-from gccp.experiment.grid import expand
+from gccp.experiment.grid import expand, swept_by
 from gccp.experiment.job import Job
 from gccp.experiment.launch import Dispatch, is_in_process
 from gccp.experiment.plan import finished_runs, plan, waves
 from gccp.experiment.processes import process_count
+from gccp.experiment.redundancy import warn_of_equal_runs
 from gccp.experiment.runner import Runner
 from gccp.experiment.task import LOGS, explained
 from gccp.files import check_writable
@@ -42,9 +42,7 @@ class Sweep:
         sources.make_importable()
         self._composer = Composer(sources, self._hydra.job.config_name, config)
         self._runner = Runner()
-        parameters = self._hydra.sweeper.get("params") or {}
-        typed = as_typed(self._hydra.overrides.task)
-        arguments = [*(f"{key}={value}" for key, value in parameters.items()), *typed]
+        arguments = [*swept_by(self._hydra), *as_typed(self._hydra.overrides.task)]
         self._runs = expand(sources, self._hydra.job.config_name, arguments)
         self._composer.preload(dict.fromkeys(override for run in self._runs for override in run))
 
@@ -57,6 +55,7 @@ class Sweep:
         if batch_size is not None:
             whole_number("hydra.sweeper.max_batch_size", batch_size)
         jobs = self._checked_jobs()
+        warn_of_equal_runs(job.config for job in jobs)
         if planned := [job for job in jobs if job.action == "plan"]:
             print(plan(planned, self._runner))
         announce_downloads(job.dataset for job in jobs if job.action != "plan")
@@ -76,7 +75,7 @@ class Sweep:
         draft, shared = self._composer.draft(self._runs[number]), HydraConfig.instance()
         before = shared.cfg
         try:
-            if OF_THE_JOB in repr(draft.settings):
+            if "${hydra:" in repr(draft.settings):
                 config = self._composer.sources.loader.load_sweep_config(
                     self._config, self._runs[number]
                 )

@@ -28,6 +28,7 @@ from gccp.experiment.plan import plan
 from gccp.experiment.processes import process_count, process_rank
 from gccp.experiment.runner import Runner
 from gccp.files import whole_folder
+from gccp.store.checks import checksums
 from gccp.store.read import StoredRun
 
 log = logging.getLogger(__name__)
@@ -152,7 +153,8 @@ def _copy_for_hydra(run: Path, job_folder: Path, cwd: Path) -> None:
     """If the user chose Hydra's folder for this job, the run is found there too."""
     is_chosen = job_folder != cwd and LOGS not in job_folder.parts
     copy = job_folder / run.name
-    if is_chosen and not (run.resolve().is_relative_to(job_folder.resolve()) or copy.exists()):
-        with whole_folder(copy) as draft:
+    is_inside = run.resolve().is_relative_to(job_folder.resolve())
+    if is_chosen and not is_inside and checksums(copy) != checksums(run):
+        with whole_folder(copy, replace=True) as draft:
             shutil.copytree(run, draft, dirs_exist_ok=True)
         log.info("Copied the run to %s", copy)

@@ -16,7 +16,7 @@ from typing import Any
 from gccp import tracebacks
 from gccp.config.composer import Composer
 from gccp.config.hydra_errors import plain_errors
-from gccp.config.overrides import override_key, with_quoted_paths
+from gccp.config.overrides import as_meant, override_key
 from gccp.config.sources import BUNDLED, Sources, source_at
 from gccp.config.standalone import Standalone
 from gccp.errors import GccpError, import_extra
@@ -34,7 +34,7 @@ def main(arguments: Sequence[str]) -> None:
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("gccp").setLevel(logging.INFO)
     try:
-        _serve(list(map(with_quoted_paths, options.overrides)), options.config_dir)
+        _serve(list(map(as_meant, options.overrides)), options.config_dir)
     except GccpError as error:
         if tracebacks.are_wanted():
             raise

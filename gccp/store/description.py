@@ -1,9 +1,10 @@
 """What a run is, in words: for its folder's name, the summary and the analysis."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from gccp.data.first_stages import BM25
 from gccp.digest import digest
 from gccp.files import slug
 
@@ -44,6 +45,11 @@ class Description:
         usual = Description(self.dataset, self.models)
         keys = [k for k in ("depth", "limit", "timing") if getattr(self, k) != getattr(usual, k)]
         return " ".join([self.variant, *(f"{key}={getattr(self, key)}" for key in keys)])
+
+    def behind(self, first_stage: str) -> "Description":
+        """`method=bm25` keeps the first stage's order, so it goes by that retriever's name."""
+        is_misnamed = self.method == "bm25" and first_stage != BM25
+        return replace(self, method=first_stage) if is_misnamed else self
 
     def folder(self, run_hash: str) -> str:
         return f"{slug(self.dataset)}/{slug(self.model)}/{slug(self.title)}-{run_hash}"

@@ -1,7 +1,7 @@
 """All that decides a run's hash and its name.
 
 The identity is a stored format: finished runs are found by its hash, so no field may be renamed,
-and a new field must be absent wherever it has its old meaning. tests/release pins both releases.
+and a new field must be absent wherever it has its old meaning. tests/release pins every release.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,9 +9,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gccp.digest import digest
-from gccp.store.changes import BUILT_IN_TARGETS, compare_with_defaults
+from gccp.store.changes import compare_with_defaults
+from gccp.store.code import with_code
 from gccp.store.description import Description
-from gccp.store.plugin_source import source_digest
+from gccp.trees import nodes
 
 if TYPE_CHECKING:
     from gccp.data.types import Collection
@@ -21,12 +22,14 @@ HASH_DIGITS = 10
 Identity = dict[str, Any]
 
 DATA_FIELDS = ("candidates", "passages", "qrels")
+# These say how the candidates are given to the method. Each is absent at its default.
+READING_FIELDS = ("long_documents", "order", "order_seed")
 # These say what was measured. They give a run a folder of its own, but not another ranking.
 MEASUREMENT_FIELDS = ("measures", "latency_on")
 # Settings that cannot change a result, and so are in no identity. A test walks all the others.
 NEUTRAL_SETTINGS = (
     *("action", "label", "overwrite", "shard", "shards", "show_anchor"),
-    *("cache_dir", "data_dir", "output_dir"),
+    *("cache_dir", "cache_only", "data_dir", "output_dir", "workers"),
     *("model.batch_tokens", "model.device", "model.device_map"),
     *("model.max_memory", "model.offload_dir"),
     *("model.api_key_env", "model.concurrency", "model.echo", "model.retries", "model.timeout"),
@@ -49,7 +52,7 @@ def data_identity(collection: "Collection") -> Identity:
 
 def run_identity(
     method: Any,
-    reading: Mapping[str, str],
+    reading: Mapping[str, Any],
     data: Identity,
     measures: Iterable[str],
     latency_on: list[str] | None,
@@ -57,7 +60,7 @@ def run_identity(
     """`method` is the method's settings, with each model and file as what it resolved to."""
     return {
         "format": FORMAT,
-        "method": with_plugin_sources(method),
+        "method": with_code(method, "long_documents" in reading),
         **{field: data[field] for field in DATA_FIELDS},
         "measures": sorted(measures),
         **reading,
@@ -77,13 +80,19 @@ def ranking_hash(identity: Identity) -> str:
 
 def reranker_hash(method: Any, long_documents: str) -> str:
     """The identity of a `Reranker`, which has no data."""
-    return digest([with_plugin_sources(method), long_documents])
+    return digest([with_code(method, long_documents != "cut"), long_documents])
 
 
-def settings_key(config: Mapping[str, Any], reading: Mapping[str, str]) -> str:
+def settings_key(config: Mapping[str, Any], reading: Mapping[str, Any]) -> str:
     """Knows a run before its data is read or its model is resolved, for sweeps and plans."""
     dataset = dict(config["dataset"])
     # Earlier releases lacked these settings, so they count only where they are in use.
+    for key in ("first_stage", "mirror"):
+        dataset.pop(key, None)
+    if "pyserini" in dataset and dataset.get("run") is None:
+        dataset.pop("run", None)
+        for key in ("columns", "format"):
+            dataset[key] = {k: v for k, v in (dataset.get(key) or {}).items() if k != "run"}
     if run := (dataset.get("columns") or {}).get("run"):
         used = {key: cell for key, cell in run.items() if key != "distance" or cell is not None}
         dataset["columns"] = {**dataset["columns"], "run": used}
@@ -103,7 +112,11 @@ def named(
 ) -> Description:
     """The description with the method's name, which follows from the identity and from no YAML."""
     found = compare_with_defaults(identity["method"], models, description.dataset)
-    reading = {key: identity[key] for key in ("long_documents",) if key in identity}
+    reading = {
+        key.removeprefix("order_"): identity[key] for key in READING_FIELDS if key in identity
+    }
+    if reading.get("seed") == 0:
+        del reading["seed"]
     return replace(
         description,
         method=str(identity["method"]["name"]),
@@ -113,17 +126,5 @@ def named(
     )
 
 
-def with_plugin_sources(node: Any) -> Any:
-    """Adds a hash of its source to each `_target_` that gccp does not ship."""
-    if isinstance(node, list):
-        return [with_plugin_sources(child) for child in node]
-    if not isinstance(node, dict):
-        return node
-    settings = {key: with_plugin_sources(child) for key, child in node.items()}
-    if "_target_" in node and node["_target_"] not in BUILT_IN_TARGETS:
-        settings["_source_"] = source_digest(node["_target_"])
-    return settings
-
-
-def _is_set(value: Any) -> bool:
-    return any(map(_is_set, value.values())) if isinstance(value, dict) else value is not None
+def _is_set(settings: Any) -> bool:
+    return any(not (value is None or isinstance(value, dict)) for _, value in nodes(settings))

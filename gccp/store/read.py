@@ -3,6 +3,7 @@
 import glob
 import gzip
 import json
+import logging
 import os
 import re
 import zlib
@@ -12,17 +13,32 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, TypeVar, overload
 
+from gccp.data.first_stages import BM25, name_of_run_file
 from gccp.errors import GccpError, first_line
 from gccp.files import slug
 from gccp.store.description import Description
 from gccp.store.identity import FORMAT, named, run_hash
 
+log = logging.getLogger(__name__)
+
+# These two files hold names, which the user can change in a finished run.
 LABEL = "label.txt"
+FIRST_STAGE_NAME = "first-stage.txt"
 STARTED = ".started"  # under output_dir: a folder for each run that has begun and not ended
 HEAD_BYTES = 4096
 
 
+class Damaged(GccpError):
+    """A run's folder is not as it was written."""
+
+    def __init__(self, folder: Path, cause: str) -> None:
+        super().__init__(f"{folder} is damaged: {cause}. Run its command again to make it anew.")
+        self.cause = cause
+
+
 class StoredRun:
+    """A run's folder. Each file is read when it is first needed."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
@@ -33,9 +49,13 @@ class StoredRun:
 
     @cached_property
     def _stored_provenance(self) -> dict[str, Any]:
-        provenance: dict[str, Any] = self._json("provenance.json")
+        provenance = self.json("provenance.json")
+        if not (isinstance(provenance, dict) and isinstance(provenance.get("format"), int)):
+            raise Damaged(self.folder, "its provenance.json states no format")
         if provenance["format"] > FORMAT:
             raise GccpError(f"{self.folder} has format {provenance['format']}: upgrade gccp.")
+        for key in {"run", "identity", "models", "queries"} - provenance.keys():
+            raise Damaged(self.folder, f"its provenance.json lacks {key!r}")
         return provenance
 
     @property
@@ -58,7 +78,43 @@ class StoredRun:
     @cached_property
     def label(self) -> str | None:
         """The user's own name for the run's row."""
-        return self.read(LABEL).decode() or None if self.path(LABEL).exists() else None
+        return self.name_in(LABEL)
+
+    @cached_property
+    def first_stage(self) -> str:
+        """The name of the retriever whose candidates were reranked."""
+        return self.name_in(FIRST_STAGE_NAME) or self._released_first_stage()
+
+    @property
+    def dataset_title(self) -> str:
+        """The dataset's name, with its first stage if that is not BM25."""
+        dataset = self.description.dataset
+        return dataset if self.first_stage == BM25 else f"{dataset} ({self.first_stage})"
+
+    @property
+    def title(self) -> str:
+        """The run's title, in which only BM25 is called bm25."""
+        return self.description.behind(self.first_stage).title
+
+    def name_in(self, file: str) -> str | None:
+        if not self.path(file).exists():
+            return None
+        return self.read(file).decode(errors="replace") or None
+
+    def _released_first_stage(self) -> str:
+        """Earlier releases stored no name, but their overrides or their input files tell."""
+        overrides = (word.lstrip("+").partition("=") for word in self.provenance["overrides"])
+        typed = {key: value.strip("'\"") for key, _, value in overrides}
+        if typed.get("dataset.run", "null") not in ("null", "false"):
+            return name_of_run_file(Path(typed["dataset.run"]))
+        for retriever in ("dense", "scoreddocs"):
+            is_suffix = self.description.dataset.endswith(f"-{retriever}")
+            if is_suffix or typed.get("dataset.retriever") == retriever:
+                return retriever
+        for table in self.provenance.get("inputs", ()):
+            if table["role"] == "run" and table["path"]:
+                return name_of_run_file(Path(table["path"]))
+        return BM25
 
     @property
     def is_finished(self) -> bool:
@@ -66,21 +122,21 @@ class StoredRun:
 
     @cached_property
     def metrics(self) -> Any:
-        return self._json("metrics.json")
+        return self.json("metrics.json")
 
     @cached_property
     def costs(self) -> Any:
-        return self._json("costs.json")
+        return self.json("costs.json")
 
     @cached_property
     def anchors(self) -> Any:
         """For each query a list of draws, each with its anchors by component."""
-        return self._json("anchors.json") if self.path("anchors.json").exists() else {}
+        return self.json("anchors.json") if self.path("anchors.json").exists() else {}
 
     @cached_property
     def evidence(self) -> Any:
         """`counts`, `warnings` and `notes`. Empty for a run of gccp 0.1, which kept none."""
-        return self._json("evidence.json") if self.path("evidence.json").exists() else {}
+        return self.json("evidence.json") if self.path("evidence.json").exists() else {}
 
     @cached_property
     def config(self) -> dict[str, Any]:
@@ -99,7 +155,7 @@ class StoredRun:
         if opening := re.match(r'\{\s*"mean":\s*', head):
             with suppress(ValueError):
                 return dict(json.JSONDecoder().raw_decode(head, opening.end())[0])
-        return dict(self._json(name)["mean"])
+        return dict(self.json(name)["mean"])
 
     def path(self, name: str) -> Path:
         compressed = self.folder / f"{name}.gz"
@@ -109,11 +165,16 @@ class StoredRun:
         with self._plain_errors(name), self._open(name) as file:
             return file.read()
 
+    def blocks(self, name: str, size: int) -> Iterator[bytes]:
+        with self._plain_errors(name), self._open(name) as file:
+            while block := file.read(size):
+                yield block
+
     def _open(self, name: str) -> IO[bytes] | gzip.GzipFile:
         path = self.path(name)
         return gzip.open(path) if path.suffix == ".gz" else path.open("rb")
 
-    def _json(self, name: str) -> Any:
+    def json(self, name: str) -> Any:
         with self._plain_errors(name):
             return json.loads(self.read(name))
 
@@ -122,9 +183,8 @@ class StoredRun:
         try:
             yield
         except (OSError, ValueError, EOFError, zlib.error) as error:
-            raise GccpError(
-                f"Cannot read {self.path(name)}: {first_line(error)}. Delete its folder to redo it."
-            ) from error
+            cause = getattr(error, "strerror", None) or first_line(error)
+            raise Damaged(self.folder, f"its {name} cannot be read ({cause})") from error
 
 
 def run_folders(root: Path) -> Iterator[Path]:
@@ -146,7 +206,12 @@ def stored_runs(root: Path, kind: Callable[[Path], StoredRun] = StoredRun) -> It
     """Yields each run once, though a folder that the user gave to Hydra holds copies."""
     seen = set()
     for run in map(kind, run_folders(root)):
-        if (key := (run.description.dataset, run.folder.name)) not in seen:
+        try:
+            key = run.description.dataset, run.folder.name
+        except Damaged as error:
+            log.warning("%s", error)
+            continue
+        if key not in seen:
             seen.add(key)
             yield run
 

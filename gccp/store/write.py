@@ -12,21 +12,23 @@ from pathlib import Path
 from typing import Any
 
 from gccp.config.stored import config_text
+from gccp.data.formats.runs import read_trec_run
 from gccp.data.formats.trec_run import write_run
 from gccp.data.types import Collection, Input, Run, stored_inputs
 from gccp.evaluation import evaluate
 from gccp.files import slug, whole_file, whole_folder
 from gccp.lm.requests import Cost
-from gccp.rankers.first_stage import FirstStage
 from gccp.scheduling.diagnostics import Diagnostics
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import Outcome
 from gccp.spool import SpooledDict
+from gccp.store.checks import checksums
+from gccp.store.corrections import CORRECTIONS
 from gccp.store.description import Description
 from gccp.store.first_stage import first_stage_run
 from gccp.store.identity import FORMAT, run_hash
 from gccp.store.provenance import commit, package_versions
-from gccp.store.read import LABEL, STARTED, StoredRun
+from gccp.store.read import FIRST_STAGE_NAME, LABEL, STARTED, StoredRun
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Record:
     processes: int
     queries: int
     inputs: Sequence[Input]
+    first_stage: str
 
     def provenance(self) -> dict[str, Any]:
         return {
@@ -56,6 +59,7 @@ class Record:
             **stored_inputs(self.inputs),
             "models": self.models,
             "processes": self.processes,
+            "corrections": [correction.name for correction in CORRECTIONS],
         }
 
 
@@ -63,7 +67,8 @@ def mark_started(output_dir: Path, record: Record) -> None:
     """Leaves a mark by which `gccp runs` lists a run that is under way, or was stopped."""
     with whole_folder(_mark(output_dir, record), replace=True) as draft:
         _write_json(draft / "provenance.json", {**record.provenance(), "started": _now()})
-        write_label(draft, record.label)
+        write_name(draft, LABEL, record.label)
+        write_name(draft, FIRST_STAGE_NAME, record.first_stage)
 
 
 def unmark_started(output_dir: Path, record: Record) -> None:
@@ -72,12 +77,23 @@ def unmark_started(output_dir: Path, record: Record) -> None:
         (output_dir / STARTED).rmdir()
 
 
-def write_label(folder: Path, label: str | None) -> None:
-    """Stores the run's label. None keeps the one that it has, and empty text takes it away."""
-    if label is not None and (label or None) != StoredRun(folder).label:
-        with whole_file(folder / LABEL) as draft:
-            draft.write_bytes(label.encode(errors="replace"))
-        (folder / f"{LABEL}.gz").unlink(missing_ok=True)
+def write_name(folder: Path, file: str, name: str | None) -> None:
+    """Stores a label or a first stage's name. None keeps the old one, and "" takes it away."""
+    if name is not None and (name or None) != StoredRun(folder).name_in(file):
+        with whole_file(folder / file) as unfinished:
+            unfinished.write_bytes(name.encode(errors="replace"))
+        (folder / f"{file}.gz").unlink(missing_ok=True)
+
+
+def measure_again(run: StoredRun, collection: Collection) -> None:
+    """Replaces the metrics of a run that an earlier release stored, from its run file."""
+    ranking = read_trec_run(run.path("run.trec"))
+    metrics = _metrics([ranking], collection, run.identity["measures"])
+    provenance = {**run.provenance, "corrections": [correction.name for correction in CORRECTIONS]}
+    for name, value in (("metrics.json", metrics), ("provenance.json", provenance)):
+        with whole_file(run.folder / name) as unfinished:
+            _write_json(unfinished, value)
+        (run.folder / f"{name}.gz").unlink(missing_ok=True)
 
 
 def write_output(
@@ -87,17 +103,14 @@ def write_output(
     outcomes: Sequence[Outcome],
     diagnostics: Diagnostics,
     collection: Collection,
+    replace: bool,
 ) -> None:
     draws = [
         SpooledDict((o.query.id, o.draws[draw].hits(o.query)) for o in outcomes)
         for draw in range(ranker.draws)
     ]
-    metrics = evaluate(draws, collection.qrels, record.measures)
-    if collection.qrels and type(ranker) is FirstStage:
-        metrics["first_stage"] = {**metrics}
-    elif collection.qrels and (first_stage := first_stage_run(collection)):
-        # An undefined measure has been reported for the run itself.
-        metrics["first_stage"] = evaluate([first_stage], collection.qrels, record.measures, False)
+    is_first_stage = record.description.variant == "bm25"
+    metrics = _metrics(draws, collection, record.measures, is_first_stage)
     components = _components(ranker, outcomes)
     files = _file_names(list(components))
     anchors = {o.query.id: [r.anchors for r in o.draws] for o in outcomes if o.draws[0].anchors}
@@ -112,19 +125,36 @@ def write_output(
         "finished": _now(),
     }
     label = StoredRun(folder).label if record.label is None else record.label
-    with whole_folder(folder, replace=record.config["overwrite"]) as draft:
-        write_run(draft / "run.trec", draws[0], slug(ranker.name))
-        (draft / "components").mkdir()
+    # Other tools tell runs apart by the last column.
+    tag = slug(record.first_stage.lower() if is_first_stage else ranker.name)
+    with whole_folder(folder, replace) as unfinished:
+        write_run(unfinished / "run.trec", draws[0], f"{tag}-{run_hash(record.identity)}")
+        (unfinished / "components").mkdir()
         for name, run in components.items():
-            write_run(draft / files[name], run, slug(name))
-        _write_json(draft / "metrics.json", metrics)
-        _write_json(draft / "costs.json", _costs(outcomes))
-        _write_json(draft / "evidence.json", asdict(diagnostics))
+            write_run(unfinished / files[name], run, slug(name))
+        _write_json(unfinished / "metrics.json", metrics)
+        _write_json(unfinished / "costs.json", _costs(outcomes))
+        _write_json(unfinished / "evidence.json", asdict(diagnostics))
         if anchors:
-            _write_json(draft / "anchors.json", anchors)
-        _write_json(draft / "provenance.json", provenance)
-        (draft / "config.yaml").write_text(config_text(record.config), encoding="utf-8")
-        write_label(draft, label)
+            _write_json(unfinished / "anchors.json", anchors)
+        # The files that follow are the user's to change.
+        provenance["files"] = checksums(unfinished)
+        _write_json(unfinished / "provenance.json", provenance)
+        (unfinished / "config.yaml").write_text(config_text(record.config), encoding="utf-8")
+        write_name(unfinished, LABEL, label)
+        write_name(unfinished, FIRST_STAGE_NAME, record.first_stage)
+
+
+def _metrics(
+    draws: Sequence[Run], collection: Collection, measures: list[str], is_first_stage: bool = False
+) -> dict[str, Any]:
+    metrics = evaluate(draws, collection.qrels, measures)
+    if collection.qrels and is_first_stage:
+        metrics["first_stage"] = dict(metrics)
+    elif collection.qrels and (first_stage := first_stage_run(collection)):
+        # An undefined measure has been reported for the run itself.
+        metrics["first_stage"] = evaluate([first_stage], collection.qrels, measures, False)
+    return metrics
 
 
 def _mark(output_dir: Path, record: Record) -> Path:
@@ -151,10 +181,11 @@ def _components(ranker: Ranker, outcomes: Sequence[Outcome]) -> Mapping[str, Run
 
 def _file_names(names: Sequence[str]) -> dict[str, str]:
     stems = [slug(name).lower() for name in names]
-    return {
-        name: f"components/{stem}{f'-{index + 1}' * (stems.count(stem) > 1)}.trec"
-        for index, (name, stem) in enumerate(zip(names, stems, strict=True))
-    }
+    files = {}
+    for number, (name, stem) in enumerate(zip(names, stems, strict=True), 1):
+        suffix = f"-{number}" if stems.count(stem) > 1 else ""
+        files[name] = f"components/{stem}{suffix}.trec"
+    return files
 
 
 def _costs(outcomes: Sequence[Outcome]) -> dict[str, Any]:

@@ -21,10 +21,10 @@ from gccp.experiment.runner import Runner
 from gccp.store.changes import DEFAULTS
 from gccp.store.identity import NEUTRAL_SETTINGS, run_hash
 from gccp.store.read import StoredRun
-from tests.support.frozen_defaults import defaults_in_conf
 from tests.support.judges import composer
 from tests.support.plugins import FAULTY, write_files
 from tests.support.processes import ROOT
+from tests.support.released_defaults import defaults_of
 
 API = ["model=openai", "model.name=mock", "model.base_url=http://127.0.0.1:9/v1", "model.echo=true"]
 DEMO = ["dataset=demo", "depth=6", "limit=3"]
@@ -189,9 +189,10 @@ def test_our_composer_agrees_with_hydras_on_random_overrides(seed):
     assert composer().draft(overrides).settings == stock
 
 
-def test_the_frozen_defaults_are_those_of_conf():
-    """If a default was changed on purpose, run python -m tests.support.frozen_defaults."""
-    assert defaults_in_conf() == DEFAULTS
+def test_conf_has_the_released_defaults():
+    """A new choice in conf/ needs no entry there."""
+    for group, choices in DEFAULTS.items():
+        assert {name: defaults_of(group, name) for name in choices} == choices
     for name, retrieval in paper.RETRIEVAL.items():
         dataset = composer().compose([f"dataset={name}"])["dataset"]
         assert {**dataset["pyserini"], "remove_query": dataset["remove_query"]} == retrieval

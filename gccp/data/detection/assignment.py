@@ -26,6 +26,7 @@ class Assignment:
         self.entries, self._split = dict(given), split
         self._sought = [role for role in COLUMNS if role not in (*given, *unsought)]
         self._probes: dict[tuple[str, int], set[str]] = {}
+        self.is_run_guessed = False
 
     def is_open(self, role: str) -> bool:
         return role in self._sought and role not in self.entries
@@ -55,6 +56,7 @@ class Assignment:
             [entry for entry, role in rest.items() if not role and entry.roles == TEXT_ROLES]
         )
         self.take_texts_from("qrels")
+        self._settle({entry: "queries" for entry in rest if _lists_questions(entry)})
         for entry in aside:
             role = _role_by_name(entry) or role_by_content(entry)
             if role and self.is_open(role) and (needs_run or role != "run"):
@@ -62,7 +64,8 @@ class Assignment:
                     f"The only {role} file is {entry.path}, which is not of the split "
                     f"{self._split!r}. Change dataset.split, or set dataset.{role}."
                 )
-        if self.entries.get("run") in rest:
+        self.is_run_guessed = self.entries.get("run") in rest
+        if self.is_run_guessed:
             path = self.entries["run"].path
             log.info("%s looks like a run. To ignore it, set dataset.run=false.", path)
         roles, used = by_name | rest, set(self.entries.values())
@@ -166,6 +169,12 @@ def _role_by_name(entry: Entry) -> str | None:
         return found if set(draft.values(1)) <= {"Q0", "0"} else role
     # Three columns can be a run or qrels, and then the name knows best.
     return role if _reads_as(entry, role) or len(draft.header) == 2 else found
+
+
+def _lists_questions(entry: Entry) -> bool:
+    """Lines of plain text show no role, so the file's name must."""
+    is_hinted = hinted_role(entry.path) == "queries" and not entry.roles
+    return is_hinted and _reads_as(entry, "queries") and entry.draft("queries").is_prose
 
 
 def _reads_as(entry: Entry, role: str) -> bool:

@@ -6,6 +6,7 @@ from gccp.data.detection.draft import TableDraft
 from gccp.data.detection.numbers import counts_up, numbers_by_query
 from gccp.data.detection.schemas import DOC_IDS, QUERY_IDS, QUERY_TEXTS
 from gccp.data.formats.cells import ID
+from gccp.data.formats.json_records import BUNDLE
 from gccp.data.formats.layout import normalised
 from gccp.data.formats.numbers import NUMBER
 
@@ -21,6 +22,8 @@ def roles_of(drafts: Mapping[str, TableDraft]) -> list[str]:
     texts = [role for role in ("queries", "corpus") if role in drafts]
     if (run := drafts.get("run")) and (run.layout.dialect.listed or run.layout.format == "top1000"):
         return ["run", *texts]
+    if "qrels" in drafts and drafts["qrels"].layout.dialect.within == (BUNDLE["qrels"],):
+        return ["qrels", *texts]
     numeric = [role for role in ("run", "qrels") if role in drafts and _has_numbers(drafts[role])]
     if "queries" in drafts and _is_id_tab_text(drafts["queries"]):
         numeric = []  # an id, a tab and a text such as "covid 19" split into a run's columns too

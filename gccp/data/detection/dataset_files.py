@@ -10,7 +10,7 @@ from gccp.data.detection.assignment import Assignment, role_by_content
 from gccp.data.detection.entry import Entry
 from gccp.data.detection.listing import list_folder
 from gccp.data.detection.names import hinted_role, is_of_split
-from gccp.data.detection.schemas import Schemas
+from gccp.data.detection.schemas import Schemas, with_one_doc_column
 from gccp.data.detection.shards import warn_of_missing_shards
 from gccp.data.detection.tables import tables_of
 from gccp.data.formats.table import Table
@@ -33,11 +33,21 @@ class DatasetFiles:
         schemas: Schemas,
         split: str | None,
     ) -> None:
-        self._root, self._unsought, self._split = root, unsought, split
+        self._root = root
+        self._unsought = unsought
+        self._split = split
+        self.is_run_guessed = False  # by its content alone; it is known after `tables`
+        is_one_table = "corpus" in given and given["corpus"] == given.get("qrels")
+        if is_one_table or (root and root.is_file() and "corpus" not in given):
+            schemas = with_one_doc_column(schemas)
         self._make = partial(Entry, schemas=schemas, split=split)
         by_path = {path: self._make(path) for path in given.values()}
         self._given = {role: by_path[path] for role, path in given.items()}
         self._assigned: dict[bool, tuple[dict[str, Entry], list[Entry]]] = {}
+
+    @property
+    def seeks_run(self) -> bool:
+        return "run" not in self._unsought
 
     def paths(self, needs_run: bool) -> dict[str, Path]:
         return {role: entry.path for role, entry in self._assign(needs_run)[0].items()}
@@ -75,6 +85,7 @@ class DatasetFiles:
             if needs_run and assignment.is_open("run"):
                 _refuse_unreadable_runs(unused, assignment.entries)
             self._check_split(assignment.entries)
+            self.is_run_guessed |= assignment.is_run_guessed
             self._assigned[needs_run] = assignment.entries, unused
         return self._assigned[needs_run]
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import islice
 
 from gccp.data.detection.head import Head
+from gccp.data.detection.numbers import counts_up, numbers_by_query
 from gccp.data.detection.schemas import Schema
 from gccp.data.formats.delimited import QUOTED, has_long_tag, unquoted
 from gccp.data.formats.json_records import PAIRS
@@ -113,7 +114,7 @@ def _from_values(lines: Lines, delimiters: Sequence[str], schema: Schema) -> Dia
     if not trials:
         return None
     _, dialect, rows = min(trials, key=lambda trial: trial[0])
-    header = _usual_header(rows, schema)
+    header = _usual_header(rows, schema) or _header_with_notes(rows, dialect, schema)
     # A first line with no number is a header whose names we do not know.
     if header and (schema.has_text or schema.is_numbered or re.search(r"\d", first)):
         start = lines[0][0] if lines[0][1].startswith("#") else first_number
@@ -139,7 +140,8 @@ def _usual_header(rows: Rows, schema: Schema) -> Header | None:
         ranks = {row[2].strip() for row in rows}
         is_ranked = all(map(str.isdigit, ranks)) and ranks & {"0", "1"}
         is_qrels = all(row[1] in ("0", "Q0") for row in rows)
-        return ("qid", "docid", "rank", "score") if is_ranked and not is_qrels else None
+        is_plain = is_ranked and not is_qrels and not _could_end_in_ranks(rows)
+        return ("qid", "docid", "rank", "score") if is_plain else None
     if schema.role == "run":
         return PAIRS if width == 3 else TREC_RUN[:width]
     if schema.role == "corpus" and width == 3:
@@ -149,6 +151,29 @@ def _usual_header(rows: Rows, schema: Schema) -> Header | None:
     if schema.role == "corpus" and width == 4 and all("://" in row[1] for row in rows):
         return ("id", "", "title", "text")  # MS MARCO's documents
     return ("id", "text") if width == 2 else None
+
+
+def _could_end_in_ranks(rows: Rows) -> bool:
+    """Whether the fourth column counts each query's lines, and the third does not."""
+
+    def counts_lines(column: int) -> bool:
+        lists = numbers_by_query((row[0], row[column]) for row in rows)
+        return bool(lists) and all(counts_up(n) and n == sorted(set(n)) for n in lists)
+
+    return counts_lines(3) and not counts_lines(2)
+
+
+def _header_with_notes(rows: Rows, dialect: Dialect, schema: Schema) -> Header | None:
+    """Queries may have more columns after their text, such as a category or a narrative."""
+    if schema.role != "queries" or dialect.delimiter == SPACES or min(map(len, rows)) < 3:
+        return None
+    texts = [row[1].strip() for row in rows]
+    is_unquoted_comma = dialect.delimiter != "\t" and any(row[2].startswith(" ") for row in rows)
+    # A category, a number or a language's code is one word, where a query mostly has several.
+    has_words = sum(" " in text for text in texts) >= len(texts) / 2
+    if is_unquoted_comma or not has_words or len(set(texts)) <= len(texts) / 2:
+        return None
+    return ("id", "text") + ("",) * (max(map(len, rows)) - 2)
 
 
 def _rows(lines: Lines, dialect: Dialect, schema: Schema) -> list[list[str]]:

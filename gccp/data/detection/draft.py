@@ -42,6 +42,12 @@ class TableDraft:
         has_columns = self.layout.is_numbered or self.schema.is_header(self.header)
         return bool(self.sample) and has_columns
 
+    @property
+    def needs_named_role(self) -> bool:
+        """Plain lines and queries with further columns are read, but they look like other files."""
+        has_notes = self.layout.is_numbered and self.header[:3] == ("id", "text", "")
+        return self.is_prose or has_notes
+
     def values(self, position: int) -> list[str]:
         cells = (cells[position] for _, header, cells in self.sample if header == self.header)
         return [cell.strip() if isinstance(cell, str) else "" for cell in cells]

@@ -9,9 +9,11 @@ from pathlib import Path
 from gccp.data.detection.content import roles_of
 from gccp.data.detection.draft import TableDraft
 from gccp.data.detection.head import LINES, Head
+from gccp.data.detection.pages import holds_pages
 from gccp.data.detection.schemas import Schemas
 from gccp.data.detection.shards import files_of
 from gccp.data.formats.layout import Header, Record
+from gccp.data.formats.plain_text import list_pages, page_id
 from gccp.data.formats.table import records
 from gccp.data.formats.text import TextFile
 from gccp.errors import GccpError
@@ -39,11 +41,19 @@ class Entry:
         readable = {}
         for role in self._schemas:
             with suppress(GccpError):
-                if (draft := self.draft(role)).is_readable and not draft.is_prose:
+                draft = self.draft(role)
+                if draft.is_readable and not draft.needs_named_role:
                     readable[role] = draft
         return roles_of(readable)
 
+    @cached_property
+    def holds_pages(self) -> bool:
+        """Whether it is a folder of documents, one in each file."""
+        return self.path.is_dir() and holds_pages(self.path, self._schemas["corpus"])
+
     def files(self, role: str) -> Sequence[Path]:
+        if role == "corpus" and self.holds_pages:
+            return [self.path]
         if role not in self._files:
             files = self._shards or files_of(self.path, role, self._split)
             self._files[role] = [file for file in files if file.stat().st_size] or files
@@ -84,6 +94,9 @@ class Entry:
 
     def ids(self, role: str, kind: str) -> Iterator[str]:
         """The values of every column that may hold ids of this kind."""
+        if role == "corpus" and self.holds_pages:
+            yield from (page_id(self.path, page) for page in list_pages(self.path).pages)
+            return
         positions: dict[Header, list[int]] = {}
         for _, header, cells in self.records(role):
             if header not in positions:

@@ -32,6 +32,8 @@ HOLDS = {
     "topics": ("TREC topics", "queries"),
     "colon": ("id:text topics", "queries", "corpus"),
     "top1000": ("MS MARCO's candidates", "path", *TOP1000),
+    "lines": ("one question a line", "queries"),
+    "pages": ("no folder of pages", "corpus=<folder>"),
 }
 
 
@@ -55,7 +57,7 @@ def detect_format(head: Head, schema: Schema, split: str | None) -> Layout:
         return replace(layout, dialect=Dialect(":", header=header))
     if name.startswith("json"):
         return json_layout(head, schema, split)
-    return layout if name == "parquet" else delimited_layout(head, schema)
+    return layout if name in ("parquet", "lines") else delimited_layout(head, schema)
 
 
 def _format_of(head: Head, schema: Schema) -> str:

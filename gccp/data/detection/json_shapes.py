@@ -8,6 +8,7 @@ from typing import Any
 from gccp.data.detection.head import Head
 from gccp.data.detection.names import SPLITS
 from gccp.data.detection.schemas import DOC_IDS, QUERY_IDS, Schema
+from gccp.data.formats.json_records import BUNDLE
 from gccp.data.formats.json_stream import JsonStream
 from gccp.data.formats.layout import Dialect, Layout, normalised
 from gccp.errors import GccpError
@@ -27,6 +28,8 @@ def json_layout(head: Head, schema: Schema, split: str | None) -> Layout:
     if head.opening.startswith("{"):
         with suppress(GccpError):  # whoever reads the file reports its mistakes
             _outline(JsonStream(head), members, depth=3)
+    if schema.format in (None, "json") and _is_bundle(head, members):
+        return _bundle_layout(head, schema.role)
     name = schema.format if schema.format not in (None, "json") else _shape(head, members, schema)
     first = next(iter(members.values()), None)
     fields = list(islice(first, 5 * MEMBERS)) if isinstance(first, dict) else []
@@ -40,6 +43,20 @@ def json_layout(head: Head, schema: Schema, split: str | None) -> Layout:
             raise GccpError(f"{head.path} has no key for texts: set dataset.columns.{schema.role}.")
         dialect = Dialect(key="id")
     return Layout(head.path, schema.role, str(name), dialect)
+
+
+def _is_bundle(head: Head, members: dict[str, Any]) -> bool:
+    """The head of a large file may show only its first member."""
+    parts = [key for key in BUNDLE.values() if isinstance(members.get(key), dict)]
+    return len(parts) == (len(BUNDLE) if head.is_whole else len(members)) > 0
+
+
+def _bundle_layout(head: Head, role: str) -> Layout:
+    if role not in BUNDLE:
+        raise GccpError(f"{head.path} holds queries, documents and judgments, but no {role}.")
+    if role == "qrels":
+        return Layout(head.path, role, "json-nested", Dialect(within=(BUNDLE[role],)))
+    return Layout(head.path, role, "json-keyed", Dialect(within=(BUNDLE[role],), key="id"))
 
 
 def _shape(head: Head, members: dict[str, Any], schema: Schema) -> str:

@@ -19,7 +19,7 @@ USUAL_NAMES = {
 }
 # Words that only tip the balance, where the content could be either.
 HINTS = {
-    "qrels": r"qrel|judg|relevan|label",
+    "qrels": r"qrel|judg|relevan|label|truth|gold(?![a-z])",
     "run": r"(?<![a-z])(runs?|res|results?|rankings?|ranks|bm25|candidates|predictions)(?![a-z])",
     "queries": r"quer|topic|question",
     "corpus": r"corpus|collection|doc|passage",

@@ -94,7 +94,9 @@ USUAL = {
         },
     ),
     "corpus": Schema(
-        "corpus", "id,title,text", {"id": [DOC_IDS, ["id"]], "title": [["title"]], "text": [TEXTS]}
+        "corpus",
+        "id,title,text",
+        {"id": [DOC_IDS, ["id"]], "title": [["title"]], "text": [TEXTS, ["sentence"]]},
     ),
     "run": Schema(
         "run",
@@ -130,6 +132,19 @@ def schemas_with(columns: Any, formats: Any) -> Schemas:
         name = one_of(f"dataset.format.{role}", name, (*FORMATS, "json"))
         schemas[role] = replace(schemas[role], format=name)
     return schemas
+
+
+def with_one_doc_column(schemas: Schemas) -> Schemas:
+    """In one table of texts and judgments, the documents' id column is named once for all roles."""
+    keys = {"corpus": "id", "qrels": "doc", "run": "doc"}
+    named = [schemas[role].chosen[key] for role, key in keys.items() if key in schemas[role].chosen]
+    if not named:
+        return schemas
+    changed = {
+        role: replace(schemas[role], chosen={key: named[0], **schemas[role].chosen})
+        for role, key in keys.items()
+    }
+    return {**schemas, **changed}
 
 
 def _matches(tier: Sequence[str], names: Sequence[str], taken: set[int]) -> list[int]:

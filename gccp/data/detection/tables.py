@@ -1,5 +1,6 @@
 """Where detection ends: each role's files, with a frozen layout for each."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
@@ -10,6 +11,7 @@ from gccp.data.detection.draft import TableDraft
 from gccp.data.detection.entry import Entry
 from gccp.data.detection.schemas import USUAL, Schemas
 from gccp.data.formats.layout import Columns, Header, Layout, normalised
+from gccp.data.formats.plain_text import plain_layout
 from gccp.data.formats.table import Table
 
 
@@ -24,15 +26,29 @@ def tables_at(paths: Mapping[str, Path | None], schemas: Schemas = USUAL) -> dic
 
 def _layouts(role: str, entries: Mapping[str, Entry]) -> list[Layout]:
     """Shards with one header share one choice of columns."""
+    entry = entries[role]
+    if (role == "corpus" and entry.holds_pages) or (role == "queries" and _has_no_ids(entries)):
+        return [plain_layout(entry.path, role)]
     chosen: dict[Header, Columns] = {(): {}}
     layouts = []
-    for draft in entries[role].drafts(role):
+    for draft in entry.drafts(role):
         if draft.header not in chosen:
             chosen[draft.header] = ColumnChoice(draft, entries).columns()
         layouts.append(
             replace(draft.layout, columns=chosen[draft.header], synonyms=_synonyms(draft))
         )
     return layouts
+
+
+def _has_no_ids(entries: Mapping[str, Entry]) -> bool:
+    """Whether the queries are plain lines, and other files know them by the ids that we give."""
+    queries = entries["queries"]
+    if not (queries.path.is_file() and queries.draft("queries").is_prose):
+        return False
+    others = (entries[role].draft(role) for role in ("qrels", "run") if role in entries)
+    ids = (name for draft in others for name in draft.likeliest_values("query"))
+    firsts = set(queries.draft("queries").values(0))
+    return all(re.fullmatch(r"q\d+", name) and name not in firsts for name in ids)
 
 
 def _synonyms(draft: TableDraft) -> dict[str, list[str]]:

@@ -11,6 +11,8 @@ from gccp.data.formats.lists import hit_fields
 from gccp.data.formats.text import TextFile, line_error, shown
 
 PAIRS = ("qid", "docid", "score")
+# The members of an evaluation set that LlamaIndex saved, by role.
+BUNDLE = {"queries": "queries", "corpus": "corpus", "qrels": "relevant_docs"}
 
 
 def read_jsonl(file: TextFile, layout: Layout) -> Iterator[Record]:
@@ -37,7 +39,7 @@ def read_keyed(file: TextFile, layout: Layout) -> Iterator[Record]:
     """{id: text} or {id: {fields}}, as BEIR holds a corpus and pandas writes orient="index"."""
     stream, name = JsonStream(file), layout.dialect.key
     while stream.peek():
-        for key in stream.keys():  # noqa: SIM118
+        for key in _keys_within(stream, layout.dialect.within, file):
             line, value = stream.line, stream.value()
             fields = value if isinstance(value, dict) else {"text": value}
             yield record_of(line, {name: key} | fields if name else fields)
@@ -86,7 +88,7 @@ def _keys_within(stream: JsonStream, within: Sequence[str], file: TextFile) -> I
         elif key == within[0]:
             yield from _keys_within(stream, within[1:], file)
         else:
-            if stream.peek() == "{" and key != "mteb_model_meta":
+            if stream.peek() == "{" and key not in ("mteb_model_meta", *BUNDLE.values()):
                 file.warn(f"{file.path} also holds {shown(key)}, but only {within[0]!r} is read.")
             stream.skip(len(within))
 

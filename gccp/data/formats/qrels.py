@@ -35,7 +35,8 @@ def read_qrels(table: Table) -> Qrels:
             if judged.setdefault(doc, int(grade)) != grade:
                 if subtopics.get((query, doc), "0") == subtopic:
                     problem = f"{shown(doc)} has another grade for query {shown(query)} above."
-                    raise line_error(path, line, f"{problem} Keep one.")
+                    remedy = "Keep one, or name the ids' column in dataset.columns.qrels.doc."
+                    raise line_error(path, line, f"{problem} {remedy}")
                 judged[doc], merged = max(judged[doc], int(grade)), merged + 1
         grades.check()
     if merged:

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from gccp.data.first_stages import name_of_run_file
 from gccp.data.formats.cells import ABSENT, are_ids, identifier
 from gccp.data.formats.layout import SPACES, Dialect, Layout
 from gccp.data.formats.numbers import NumberColumn
-from gccp.data.formats.table import Rows, Table
-from gccp.data.formats.text import line_error, shown
+from gccp.data.formats.table import Rows, Table, records
+from gccp.data.formats.text import TextFile, line_error, shown
 from gccp.data.types import Run
 from gccp.spool import Spool, SpooledDict
 
@@ -65,9 +66,7 @@ class _Unsorted:
 
 def read_run(table: Table) -> Run:
     """Orders by score, then by rank, and then by falling id as trec_eval does."""
-    unsorted = _Unsorted()
-    for path, rows in table.parts():
-        unsorted.read(rows, path)
+    unsorted = _gathered(table)
     has_order = bool(table.layouts[0].columns.keys() - {"query", "doc"})
     if not has_order:
         log.warning(
@@ -78,6 +77,27 @@ def read_run(table: Table) -> Run:
     return _ordered(unsorted, has_order, table.path)
 
 
+def ranks_confirm_scores(table: Table) -> bool:
+    """Whether the file has both, and no document has a higher score than one of a better rank."""
+    if not table.layouts[0].columns.keys() >= {"rank", "score"}:
+        return False
+    steps = [
+        np.diff([minus_rank for _, minus_rank, _ in sorted(hits, reverse=True)])
+        for _, hits in _gathered(table).items()
+    ]
+    return any(step.any() for step in steps) and not any((step > 0).any() for step in steps)
+
+
+def retriever_of(table: Table) -> str:
+    """The name of the retriever that made a run file."""
+    layout = table.layouts[0]
+    tag = ""
+    if layout.format == "trec":
+        _, _, cells = next(records(TextFile(layout.path), layout))
+        tag = str(cells[-1]) if len(cells) == len(TREC_RUN) else ""
+    return name_of_run_file(table.path, tag)
+
+
 def trec_run_layout(path: Path) -> Layout:
     columns = {"query": [1], "doc": [3], "rank": [4], "score": [5]}
     return Layout(path, "run", "trec", Dialect(SPACES, header=TREC_RUN), columns)
@@ -86,6 +106,13 @@ def trec_run_layout(path: Path) -> Layout:
 def read_trec_run(path: Path) -> Run:
     """Reads a run file that gccp wrote."""
     return read_run(Table([trec_run_layout(path)]))
+
+
+def _gathered(table: Table) -> _Unsorted:
+    unsorted = _Unsorted()
+    for path, rows in table.parts():
+        unsorted.read(rows, path)
+    return unsorted
 
 
 def _ids(values: Any, lines: Sequence[int], path: Path) -> Any:

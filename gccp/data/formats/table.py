@@ -7,7 +7,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from gccp.data.formats import json_records, markup
+from gccp.data.formats import json_records, markup, plain_text
 from gccp.data.formats.cells import ABSENT
 from gccp.data.formats.delimited import read_delimited
 from gccp.data.formats.layout import COLUMNS, REQUIRED, Header, Layout, Record, position_of
@@ -38,6 +38,8 @@ FORMATS: dict[str, tuple[Callable[[TextFile, Layout], Iterator[Record]], str]] =
     "parquet": (read_parquet, "Parquet"),
     "topics": (markup.read_topics, "TREC topics"),
     "sgml": (markup.read_sgml, "TREC SGML"),
+    "lines": (plain_text.read_lines, "one question a line"),
+    "pages": (plain_text.read_pages, "one document a file"),
 }
 
 
@@ -70,7 +72,7 @@ class Table:
         columns = {
             column: " and ".join(map(cell_name, cells))
             for column, cells in first.columns.items()
-            if column != "subtopic"
+            if column != "subtopic" and first.format not in ("lines", "pages")
         }
         layouts = [layout.stored() for layout in self.layouts]
         return Input(first.role, str(self.path), formats, columns, count, layouts)

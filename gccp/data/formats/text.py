@@ -54,10 +54,11 @@ class TextFile:
     """A `quiet` one gives no warnings, since the file will be read again."""
 
     def __init__(self, path: Path, quiet: bool = False) -> None:
-        self.path, self._quiet = path, quiet
+        self.path = path
+        self.is_quiet = quiet
 
     def warn(self, message: str) -> None:
-        if not self._quiet:
+        if not self.is_quiet:
             log.warning("%s", message)
 
     def lines(self) -> Iterator[tuple[int, str]]:

@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from gccp.data.first_stages import first_stage_name
 from gccp.data.formats.runs import read_run
 from gccp.data.formats.table import Table
 from gccp.data.retrieval import bm25s, lucene
@@ -46,6 +47,11 @@ class Retriever:
     def suffix(self) -> str:
         """The end of the dataset's name, which keeps these candidates apart from BM25's."""
         return "" if self.retriever in BM25 else f"-{self.retriever}"
+
+    @property
+    def name(self) -> str:
+        """What tables call the first stage, if it is no run file."""
+        return first_stage_name(self.retriever)
 
     def check_beside(self, other: Path) -> None:
         if self.retriever not in BM25:

@@ -9,6 +9,7 @@ from gccp.data.dataset import Contents
 from gccp.data.detection.schemas import schemas_with
 from gccp.data.detection.tables import tables_at
 from gccp.data.formats.qrels import warn_of_several_grades
+from gccp.data.formats.runs import retriever_of
 from gccp.data.paths import existing, fingerprint
 from gccp.data.retrieval.retriever import Excluded, Retriever, top_hits
 from gccp.data.shared_queries import judged_only
@@ -16,6 +17,7 @@ from gccp.data.sources.irds_fields import document, field_names, text, writable
 from gccp.data.sources.prepared import check_format
 from gccp.data.sources.remote import RemoteDataset
 from gccp.data.types import Document, Qrels, Run
+from gccp.data.voters import VoterReader
 from gccp.errors import GccpError, first_line, import_extra
 from gccp.files import slug
 
@@ -86,17 +88,28 @@ class IrDataset(RemoteDataset):
             queries = self._queries(source)
         if qrels:
             queries = judged_only(queries, qrels)
-        removes = self._id.startswith("beir/")
+        removes = self._removes_query
+        first_stage = stage.name
         if stage.run:
             table = tables_at({"run": stage.run}, self._schemas)["run"]
-            run, described = stage.brought(table, removes, excluded), table.input
+            run = stage.brought(table, removes, excluded)
+            described = table.input
+            first_stage = retriever_of(table)
         else:
             if stage.retriever == "scoreddocs":
                 run = top_hits(self._scored(source, queries), self.hits, removes, excluded)
             else:
                 run = stage.retrieved(queries, stream, self.hits, removes, excluded)
             described = stage.described(run)
-        return Contents(queries, qrels, run, stream, lambda: list(filter(None, [described])))
+        inputs = [described] if described else []
+        return Contents(queries, qrels, run, stream, lambda: inputs, first_stage=first_stage)
+
+    def voter_reader(self) -> VoterReader:
+        return VoterReader(self._schemas, self._retriever.run, self._removes_query)
+
+    @property
+    def _removes_query(self) -> bool:
+        return self._id.startswith("beir/")
 
     def _source(self) -> Any:
         ir_datasets = import_extra("ir_datasets", "irds")

@@ -9,17 +9,20 @@ from typing import Any
 from gccp.data.dataset import Contents, Dataset
 from gccp.data.detection.dataset_files import DatasetFiles
 from gccp.data.detection.schemas import USUAL, schemas_with
+from gccp.data.first_stages import BM25, chosen_name
 from gccp.data.formats.corpus import read_corpus
 from gccp.data.formats.qrels import read_qrels
 from gccp.data.formats.queries import read_queries
+from gccp.data.formats.runs import retriever_of
 from gccp.data.formats.table import Table
 from gccp.data.paths import existing
 from gccp.data.retrieval import lucene
 from gccp.data.retrieval.retriever import Retriever
 from gccp.data.shared_queries import judged_only
-from gccp.data.sources.prepared import check_format, prepared_tables
+from gccp.data.sources.prepared import FILES, check_format, prepared_first_stage, prepared_tables
 from gccp.data.sources.topic_numbers import read_topics, respellings
 from gccp.data.types import USUAL_HITS, Document, Qrels, Run
+from gccp.data.voters import VoterReader
 from gccp.errors import GccpError, flag
 from gccp.progress import progress_bar
 from gccp.spool import SpooledDict
@@ -45,7 +48,9 @@ class LocalDataset(Dataset):
         columns: Mapping[str, Any] | None = None,
         dense: Mapping[str, Any] | None = None,
         format: Mapping[str, Any] | None = None,
+        first_stage: str | None = None,
     ) -> None:
+        self.first_stage = chosen_name(first_stage)
         self._root = root = existing("path", path)
         keys = {"queries": queries, "corpus": corpus, "qrels": qrels, "run": run}
         unsought = [role for role, value in keys.items() if value is False]
@@ -60,7 +65,8 @@ class LocalDataset(Dataset):
         self._remove_query = flag("dataset.remove_query", remove_query) if is_set else None
         if not (root or given):
             raise _lacks("queries")
-        schemas, split = schemas_with(columns, format), None if split is None else str(split)
+        self._schemas = schemas = schemas_with(columns, format)
+        split = None if split is None else str(split)
         self._files = DatasetFiles(
             root, given, unsought + (["run"] if index else []), schemas, split
         )
@@ -79,19 +85,24 @@ class LocalDataset(Dataset):
                 raise _lacks(role)
 
     def contents(self, depth: int, with_text: bool) -> Contents:
-        tables = (
-            prepared_tables(self._prepared) if self._prepared else self._files.tables(with_text)
-        )
+        tables = self._tables(with_text)
         if with_text and "run" in tables:
             self._retriever.check_beside(tables["run"].path)
         if not ("queries" in tables or ("qrels" in tables and ("run" in tables or not with_text))):
             raise _lacks("queries")
         qrels = read_qrels(tables["qrels"]) if "qrels" in tables else {}
         is_beir = self._is_beir(tables)
-        removes = is_beir if self._remove_query is None else self._remove_query
+        removes = self._removes_query(tables)
         if removes:
             _warn_of_relevant_namesakes(qrels)
         run = self._retriever.brought(tables["run"], removes) if "run" in tables else {}
+        if run and self._files.is_run_guessed:
+            _refuse_judgments_as_run(tables["run"].path, run, qrels)
+        first_stage = self._first_stage_name(tables)
+        if self._lists_candidates(tables, qrels):
+            log.info("The candidates are each query's own rows of %s.", tables["qrels"].path)
+            run = _in_file_order(qrels)
+            first_stage = "file order"
         if "queries" in tables:
             queries, run = _with_matching_ids(tables, qrels, run)
         else:
@@ -126,7 +137,35 @@ class LocalDataset(Dataset):
             lookup if "corpus" in tables or self._retriever.index else None,
             lambda: [*(table.input for table in tables.values() if table.input), *retrieved],
             repeats_documents="corpus" in tables and paths.count(tables["corpus"].path) > 1,
+            first_stage=first_stage,
         )
+
+    def voter_reader(self) -> VoterReader:
+        tables = self._tables(with_text=False)
+        first_stage = tables["run"].path if "run" in tables else None
+        return VoterReader(self._schemas, first_stage, self._removes_query(tables))
+
+    def _tables(self, with_text: bool) -> dict[str, Table]:
+        return prepared_tables(self._prepared) if self._prepared else self._files.tables(with_text)
+
+    def _lists_candidates(self, tables: Mapping[str, Table], qrels: Qrels) -> bool:
+        """One table of texts and labels lists each query's candidates, unless all are relevant."""
+        is_free = "run" not in tables and self._files.seeks_run and self._retriever.name == BM25
+        if not (is_free and "qrels" in tables and "corpus" in tables):
+            return False
+        has_negatives = any(grade <= 0 for grades in qrels.values() for grade in grades.values())
+        return has_negatives and tables["qrels"].path == tables["corpus"].path
+
+    def _first_stage_name(self, tables: Mapping[str, Table]) -> str:
+        if "run" not in tables:
+            return self._retriever.name
+        path = tables["run"].path
+        if path.name == FILES["run"][0] and check_format(path.parent):
+            return prepared_first_stage(path.parent)
+        return retriever_of(tables["run"])
+
+    def _removes_query(self, tables: Mapping[str, Table]) -> bool:
+        return self._is_beir(tables) if self._remove_query is None else self._remove_query
 
     def _is_beir(self, tables: Mapping[str, Table]) -> bool:
         has_folder = self._root is not None and (self._root / "qrels").is_dir()
@@ -154,6 +193,23 @@ def _with_matching_ids(
     if names:
         run = SpooledDict((names.get(query, query), hits) for query, hits in run.items())
     return queries, run
+
+
+def _in_file_order(qrels: Qrels) -> Run:
+    return {
+        query: {doc: float(len(grades) - position) for position, doc in enumerate(grades)}
+        for query, grades in qrels.items()
+    }
+
+
+def _refuse_judgments_as_run(path: Path, run: Run, qrels: Qrels) -> None:
+    """A copy of the judgments would pass for a perfect first stage."""
+    judged = [query for query in run if query in qrels]
+    if judged and all(qrels[query].get(doc, 0) > 0 for query in judged for doc in run[query]):
+        raise GccpError(
+            f"{path} looks like a run, but it holds nothing but relevant documents. Ignore it "
+            f"with dataset.run=false, or confirm it with dataset.run={path}."
+        )
 
 
 def _warn_of_relevant_namesakes(qrels: Qrels) -> None:

@@ -21,6 +21,7 @@ from gccp.data.sources.pyserini_cache import cache_folder, index_download
 from gccp.data.sources.remote import RemoteDataset
 from gccp.data.sources.topic_numbers import read_topics
 from gccp.data.types import Download, Qrels
+from gccp.data.voters import VoterReader
 
 log = logging.getLogger(__name__)
 
@@ -94,6 +95,9 @@ class PaperDataset(RemoteDataset):
             )
             return variant
         return {**variant, "retrieval": retrieval}
+
+    def voter_reader(self) -> VoterReader:
+        return VoterReader(self._schemas, None, self._remove_query)
 
     def downloads(self) -> list[Download]:
         is_local = self._index or self.is_ready()

@@ -7,6 +7,7 @@ from typing import Any
 
 from gccp.data.dataset import Contents
 from gccp.data.detection.tables import tables_at
+from gccp.data.first_stages import BM25, first_stage_name, name_of_run_file
 from gccp.data.formats.corpus import read_corpus, write_corpus, written_corpus_layout
 from gccp.data.formats.qrels import read_qrels, trec_qrels_layout, write_qrels
 from gccp.data.formats.queries import read_queries, write_queries, written_queries_layout
@@ -42,6 +43,7 @@ def write_prepared(folder: Path, contents: Contents, hits: int, source: Mapping[
             "judged": bool(contents.qrels),
             "hits": hits,
             "source": source,
+            "first_stage": contents.first_stage,
             **stored_inputs(contents.inputs()),
         }
         (draft / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
@@ -55,7 +57,20 @@ def read_prepared(folder: Path) -> Contents:
         read_run(tables["run"]),
         lambda _: read_corpus(tables["corpus"]),
         lambda: [table.input for table in tables.values() if table.input],
+        first_stage=prepared_first_stage(folder),
     )
+
+
+def prepared_first_stage(folder: Path) -> str:
+    """The file is called bm25.trec whatever made it. Earlier releases stored only its source."""
+    manifest = check_format(folder)
+    if "first_stage" in manifest:
+        return str(manifest["first_stage"])
+    source = manifest.get("source", {})
+    if "run" not in source:
+        return first_stage_name(source.get("retriever", BM25))
+    paths = (table["path"] for table in manifest.get("inputs", ()) if table["role"] == "run")
+    return name_of_run_file(Path(next(paths, None) or "run"))
 
 
 def prepared_tables(folder: Path) -> dict[str, Table]:

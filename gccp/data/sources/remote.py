@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gccp.data.dataset import Contents, Dataset
+from gccp.data.first_stages import chosen_name
 from gccp.data.formats.runs import MAX_HITS
 from gccp.data.sources.downloads import announce_downloads
 from gccp.data.sources.prepared import read_prepared, write_prepared
@@ -20,8 +21,11 @@ log = logging.getLogger(__name__)
 
 
 class RemoteDataset(Dataset):
-    def __init__(self, name: str, data_dir: str, hits: int = USUAL_HITS) -> None:
+    def __init__(
+        self, name: str, data_dir: str, hits: int = USUAL_HITS, first_stage: str | None = None
+    ) -> None:
         self.name = str(name)
+        self.first_stage = chosen_name(first_stage)
         self.hits = whole_number("dataset.hits", hits, 1, MAX_HITS)
         self.data_dir = Path(str(data_dir)).expanduser()
 

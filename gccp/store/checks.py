@@ -1,0 +1,77 @@
+"""Checks that a run's folder is whole: by its checksums, or by its own counts if it has none."""
+
+import re
+import zlib
+from collections import Counter
+from pathlib import Path
+
+from gccp.store.read import Damaged, StoredRun
+
+# Every finished run has these.
+MAIN_FILES = ("run.trec", "metrics.json", "costs.json")
+BLOCK_BYTES = 1 << 22
+
+
+def checksums(folder: Path) -> dict[str, list[int]]:
+    """The size and the CRC-32 of each file in a folder that is being written."""
+    found = {}
+    for path in sorted(filter(Path.is_file, folder.rglob("*"))):
+        checksum = 0
+        with path.open("rb") as file:
+            while block := file.read(BLOCK_BYTES):
+                checksum = zlib.crc32(block, checksum)
+        found[path.relative_to(folder).as_posix()] = [path.stat().st_size, checksum]
+    return found
+
+
+def check_sizes(run: StoredRun) -> None:
+    """Raises `Damaged` if a file is missing or cut. It reads none, so it suits a long list."""
+    recorded = run.provenance.get("files", {})
+    for name in {*MAIN_FILES, *recorded}:
+        path = run.path(name)
+        try:
+            size = path.stat().st_size
+        except OSError:
+            raise Damaged(run.folder, f"it has no {name}") from None
+        if name in recorded and path.suffix != ".gz" and size != recorded[name][0]:
+            raise Damaged(run.folder, f"its {name} has changed since it was written")
+
+
+def check_contents(run: StoredRun) -> None:
+    """Raises `Damaged` if any file is not as it was written."""
+    check_sizes(run)
+    if "files" not in run.provenance:
+        _check_counts(run)
+        return
+    for name, (_, recorded) in run.provenance["files"].items():
+        checksum = 0
+        for block in run.blocks(name, BLOCK_BYTES):
+            checksum = zlib.crc32(block, checksum)
+        if checksum != recorded:
+            raise Damaged(run.folder, f"its {name} has changed since it was written")
+
+
+def hits_per_query(run: StoredRun, name: str = "run.trec") -> Counter[str]:
+    """How many lines each query has in one of the run's rankings."""
+    text = run.read(name).decode(errors="replace")
+    counts = Counter(re.findall(r"^(\S+) Q0 \S+ \d+ \S+ \S+\r?\n", text, re.MULTILINE))
+    if counts.total() != len(text.rstrip("\n").split("\n")) and text:
+        raise Damaged(run.folder, f"its {name} has a broken line")
+    return counts
+
+
+def _check_counts(run: StoredRun) -> None:
+    """Earlier releases kept no checksum, but their files must agree with each other."""
+    hits = hits_per_query(run)
+    costs = run.json("costs.json")["per_query"]
+    # A query that has cost a prompt, or that has a figure above 0, had hits.
+    least = Counter(query for query, cost in costs.items() if cost["prompts"])
+    for query, values in run.json("metrics.json")["per_query"].items():
+        if any(values.values()):
+            least[query] = 1
+    for name in run.provenance.get("components", {}).values():
+        least |= hits_per_query(run, name)
+    for query in least - hits:
+        raise Damaged(run.folder, f"its run.trec lacks hits of query {query!r}")
+    if len(costs) != run.provenance["queries"]:
+        raise Damaged(run.folder, "its costs.json lacks queries")

@@ -1,0 +1,131 @@
+"""The wrong results that gccp has corrected, and which stored runs hold one.
+
+A correction keeps a run's hash, so it must say which runs it can affect, and say so cheaply. Only
+those are marked in tables and made again. Each new run lists the corrections that it has.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from gccp.store.read import StoredRun
+from gccp.trees import targets
+
+Passages = Callable[[], Iterable[Sequence[str]]]
+
+
+class Ranked(NamedTuple):
+    """What went into a ranking. The functions are called only if the method makes that needed."""
+
+    method: Any  # as in the run's identity
+    passages: Passages  # for each query, its candidates' texts
+    scores: Callable[[], Iterable[float]]  # of all components
+
+
+class Correction(NamedTuple):
+    name: str  # stored in run folders, so it never changes
+    fault: str
+    # A correction has one of these two.
+    affects_ranking: Callable[[Ranked], bool] = lambda _: False
+    wrong_measures: Callable[[StoredRun], list[str]] = lambda _: []
+
+
+def _measured_together(run: StoredRun) -> list[str]:
+    """Release 0.1, which kept no evidence, merged measures of one name and averaged the counts."""
+    if run.path("evidence.json").exists():
+        return []
+    names = {measure: re.sub(r"\(.*\)", "", measure) for measure in run.identity["measures"]}
+    uses = Counter(names.values())
+    return [measure for measure, name in names.items() if uses[name] > 1 or name.startswith("Num")]
+
+
+def _lacking_queries(run: StoredRun) -> list[str]:
+    """A mean left out the queries that a provider skips, and gdeval cut ids at a hyphen."""
+    metrics = run.json("metrics.json")
+    tables = [metrics["per_query"], metrics.get("first_stage", {}).get("per_query", {})]
+    rows = [row for table in tables for row in table.values()]
+    has_plain_ids = all(str(int(q)) == q if q.isdecimal() else False for q in metrics["per_query"])
+    wrong = []
+    for measure in run.identity["measures"]:
+        is_by_gdeval = measure.startswith("ERR") or "exp-log2" in measure
+        is_lacking = any(measure not in row for row in rows)
+        if is_lacking or measure.startswith("Accuracy") or (is_by_gdeval and not has_plain_ids):
+            wrong.append(measure)
+    return wrong
+
+
+def _has_certain_score(ranked: Ranked) -> bool:
+    takers = ("gccp.aggregation.calibrated.calibrated", "gccp.rankers.adaptive.Adaptive")
+    if not any(node["_target_"] in takers for node in targets(ranked.method)):
+        return False
+    return any(score in (0, 1) for score in ranked.scores())
+
+
+def _summarises_paragraphs(ranked: Ranked) -> bool:
+    summaries = [node for node in targets(ranked.method) if _splits_sentences(node)]
+    if not summaries:
+        return False
+    from gccp.anchors.sentences import MAX_CHARACTERS, paragraphs
+
+    counts: list[Any] = [node.get("m", node.get("documents")) for node in summaries]
+    most = max(counts) if all(isinstance(count, int) for count in counts) else None
+    for passages in ranked.passages():
+        with_text = [passage for passage in passages if passage.strip()]
+        for passage in with_text[:most]:
+            if paragraphs(passage) != paragraphs(" ".join(passage[:MAX_CHARACTERS].split())):
+                return True
+    return False
+
+
+def _splits_sentences(node: dict[str, Any]) -> bool:
+    """A plug-in's anchor may build on ours."""
+    is_ours = node["_target_"].startswith(("gccp.anchors.spectral", "gccp.anchors.interleaved"))
+    return is_ours or ("_anchor_" in node and "_source_" in node)
+
+
+CORRECTIONS = (
+    Correction(
+        "measures-apart",
+        "its measures were computed together, which could spoil one",
+        wrong_measures=_measured_together,
+    ),
+    Correction(
+        "all-queries",
+        "a mean left out some queries",
+        wrong_measures=_lacking_queries,
+    ),
+    Correction(
+        "certain-scores",
+        "a probability of exactly 0 or 1 counted as less certain than one close to it",
+        affects_ranking=_has_certain_score,
+    ),
+    Correction(
+        "paragraphs",
+        "its anchors' sentences ran on across paragraphs, headings and list items",
+        affects_ranking=_summarises_paragraphs,
+    ),
+)
+
+
+def ranking_faults(run: StoredRun, passages: Passages) -> list[str]:
+    """Why the run's ranking may be wrong, if it was stored before a correction that affects it."""
+    ranked = Ranked(run.identity["method"], passages, lambda: _component_scores(run))
+    return [fix.fault for fix in _lacked_by(run) if fix.affects_ranking(ranked)]
+
+
+def wrong_measures(run: StoredRun) -> list[str]:
+    """The run's stored measures that must be computed again from its run file."""
+    if len(run.identity["measures"]) == 1:  # nDCG@10 alone has always been right
+        return []
+    return list(dict.fromkeys(m for fix in _lacked_by(run) for m in fix.wrong_measures(run)))
+
+
+def _lacked_by(run: StoredRun) -> list[Correction]:
+    return [fix for fix in CORRECTIONS if fix.name not in run.provenance.get("corrections", ())]
+
+
+def _component_scores(run: StoredRun) -> Iterator[float]:
+    for name in run.provenance["components"].values():
+        for line in run.read(name).splitlines():
+            yield float(line.split()[4])
