@@ -1,4 +1,8 @@
 PYTHON ?= python3
+# An active conda environment is used as it is, unless it is conda's own.
+ifneq ($(filter-out base,$(notdir $(CONDA_DEFAULT_ENV))),)
+VENV ?= $(CONDA_PREFIX)
+endif
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
@@ -14,14 +18,20 @@ ARGS ?=
 EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,budgets,tradeoffs
 DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 
-.PHONY: install demo test test-extras test-server test-architectures test-lower-bounds lint data reproduce paper-rows notebooks tables figures report compare benchmark benchmark-scale benchmark-serve
+.PHONY: install demo test test-gpu test-extras test-server test-architectures test-lower-bounds lint data reproduce paper-rows notebooks tables figures report compare benchmark benchmark-scale benchmark-serve
 
 install: $(VENV)/.core
 
+CHECK_VERSION := -c 'import sys; (3, 10) <= sys.version_info[:2] <= (3, 13) or sys.exit( \
+	"error: gccp needs Python 3.10 to 3.13, and %s is %s. Name another, as in make PYTHON=python3.12, " \
+	"or use conda: conda env create -f environment.yml" % (sys.executable, sys.version.split()[0]))'
+
 $(BIN)/python:
+	@$(PYTHON) $(CHECK_VERSION)
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
+	@$(BIN)/python $(CHECK_VERSION)
 	$(INSTALL) --editable .
 	@touch $@
 
@@ -34,6 +44,10 @@ demo: $(VENV)/.core
 
 test: $(VENV)/.extra-dev
 	$(PYTEST) -m "not servers" $(ARGS)
+
+# Compares the tuned path with stock transformers on this machine's GPUs. It downloads no model.
+test-gpu: $(VENV)/.core
+	$(BIN)/python -m tests.gpu.compare $(ARGS)
 
 test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers $(VENV)/.rank-llm $(VENV)/.clients
 	$(INSTALL) --editable ".[$(EXTRAS)]"

@@ -17,6 +17,7 @@ long_documents: cut
 seed: 0
 
 depth: 100
+order: first-stage
 limit: null
 measures: [nDCG@10]
 timing: throughput
@@ -28,6 +29,8 @@ output_dir: outputs
 action: run
 label: null
 overwrite: false
+cache_only: false
+workers: auto
 shards: null
 shard: null
 show_anchor: false

@@ -2,6 +2,8 @@
 shared:
   model: flan-t5-large
   model.precision: float32
+  model.device: cpu
+  cache_only: true
   model.revision: 0613663d0d48ea86ba8cb3d7a44f0f65dc596a2a
   dataset: dl19,dl20
 grids:

@@ -26,9 +26,13 @@ class Hit:
         score: The method's score. It orders one list, and says nothing across calls.
         components: Each scorer's raw score, by the scorer's name, if it scored this passage.
         probability: The model's belief that the passage is relevant, which can be compared
-            across calls. It never rises down the list, and is 0 for a passage that was not read.
-            It is None for a method without RG-YN or a trained reranker.
+            across calls. It never rises down the list, and is 0 for a passage that was not read or
+            that got no answer. It is None for a method without RG-YN or a trained reranker.
         read: Whether a model was shown the passage. A passage with no letter or digit never is.
+        span: The start and the end of the part that the model read, as in `text[start:end]`.
+            It is None if no model read the passage.
+        read_by: The names of the scorers that read it. With `method=scout`, the language model
+            has read the passage if this holds more than the scout.
     """
 
     index: int
@@ -37,6 +41,8 @@ class Hit:
     components: dict[str, float]
     probability: float | None = None
     read: bool = True
+    span: tuple[int, int] | None = None
+    read_by: tuple[str, ...] = ()
 
 
 class Hits(list[Hit]):
@@ -53,7 +59,8 @@ class Hits(list[Hit]):
         self, hits: Iterable[Hit] = (), anchors: Mapping[str, str] | None = None, unread: int = 0
     ) -> None:
         super().__init__(hits)
-        self.anchors, self.unread = dict(anchors or {}), unread
+        self.anchors = dict(anchors or {})
+        self.unread = unread
 
     @property
     def anchor(self) -> str | None:
@@ -63,23 +70,52 @@ class Hits(list[Hit]):
 
 def hits_of(ranker: Ranker, outcome: Outcome, passages: Sequence[str], top_k: int | None) -> Hits:
     """First the passages that were read, then the unread ones, and last the blank ones."""
-    ranking, evidence = outcome.draws[0], outcome.ledger.evidence
-    candidates, raw = outcome.query.candidates, ranker.raw_scores(ranking)
+    ranking = outcome.draws[0]
+    evidence = outcome.ledger.evidence
+    candidates = outcome.query.candidates
+    raw = ranker.raw_scores(ranking)
     read = [place for place in ranking.order if candidates[place].id in evidence.read]
     unread = [place for place in ranking.order if candidates[place].id not in evidence.read]
     is_noise = evidence.is_unreadable or evidence.lacks_labels
     chances = {} if is_noise else _falling_probabilities(ranking, read or unread)
-    hits, score = [], math.inf
+    # The probabilities never rise, so only at the list's end can one be set to 0.
+    for place in reversed(list(chances)):
+        is_unknown = ranking.probabilities is not None and math.isnan(ranking.probabilities[place])
+        if not (is_unknown and candidates[place].id in evidence.without_label):
+            break
+        chances[place] = 0.0
+    hits = []
+    score = math.inf
     for place in (*read, *unread):
-        index, score = int(candidates[place].id), min(score, float(ranking.scores[place]))
+        doc = candidates[place].id
+        index = int(doc)
+        score = min(score, float(ranking.scores[place]))
         components = {n: float(s[place]) for n, s in raw.items() if not math.isnan(s[place])}
-        probability = chances.get(place, 0.0) if chances else None
-        is_read = candidates[place].id in evidence.read
-        hits.append(Hit(index, passages[index], score, components, probability, is_read))
-    ranked, lowest = {hit.index for hit in hits}, score if hits else 0.0
+        is_read = doc in evidence.read
+        hit = Hit(
+            index,
+            passages[index],
+            score,
+            components,
+            probability=chances.get(place, 0.0) if chances else None,
+            read=is_read,
+            span=_span_in(passages[index], evidence.spans.get(doc)),
+            read_by=tuple(components) if is_read else (),
+        )
+        hits.append(hit)
+    ranked = {hit.index for hit in hits}
+    lowest = score if hits else 0.0
     blank = (index for index in range(len(passages)) if index not in ranked)
     hits += [Hit(index, passages[index], lowest, {}, 0.0, read=False) for index in blank]
     return Hits(hits[:top_k], ranking.anchors, len(unread) if read else 0)
+
+
+def _span_in(passage: str, span: tuple[int, int] | None) -> tuple[int, int] | None:
+    """The model was given the passage without the white space around it."""
+    if span is None:
+        return None
+    indent = len(passage) - len(passage.lstrip())
+    return span[0] + indent, span[1] + indent
 
 
 def unread_warning(ranker: Ranker, rankings: Sequence[Hits], counts: Sequence[int]) -> list[str]:

@@ -4,6 +4,7 @@ from gccp.aggregation.matrix import Scores, ranks, total
 
 
 def borda(scores: Scores) -> Scores:
+    """Each voter gives (N - rank + 1) / N to each of the N documents."""
     return total(borda_points(scores)) / scores.shape[1]
 
 

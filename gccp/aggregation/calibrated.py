@@ -13,7 +13,13 @@ CERTAIN = 17.0
 def calibrated(
     scores: Scores, first_stage: Scores | None = None, first_stage_weight: float = 0.15
 ) -> Scores:
-    """The voters together weigh 1. `first_stage` is NaN for a document that it did not find."""
+    """Our variant of `linear`, which keeps the differences between small probabilities.
+
+    Args:
+        scores: A row for each voter.
+        first_stage: Its scores, with NaN for a document that it did not find.
+        first_stage_weight: Its weight, where the voters together weigh 1.
+    """
     weight = number("aggregation.first_stage_weight", first_stage_weight)
     voted = linear(np.array([log_odds(voter) for voter in scores]))
     if first_stage is None or np.isnan(first_stage).all():
@@ -23,7 +29,8 @@ def calibrated(
 
 def log_odds(voter: Scores) -> Scores:
     """Probabilities pile up near 0 and 1, so they become log-odds. Other scores stay."""
-    low, high = np.fmin.reduce(voter), np.fmax.reduce(voter)
+    low = np.fmin.reduce(voter)
+    high = np.fmax.reduce(voter)
     inside = voter[(voter > 0) & (voter < 1)]
     is_min_max_scaled = low == 0 and high == 1
     if low < 0 or high > 1 or is_min_max_scaled or not inside.size:

@@ -6,6 +6,7 @@ from gccp.aggregation.matrix import Scores, lead_counts
 
 
 def copeland(scores: Scores) -> Scores:
+    """Condorcet's count, with half a point for each draw."""
     leads = lead_counts(scores)
     # A document's draw with itself does not count.
     draws = (leads == leads.T).sum(axis=1) - 1

@@ -11,6 +11,14 @@ from gccp.errors import number, whole_number
 def dibra(
     scores: Scores, gamma: float = 1.5, tolerance: float = 0.01, iterations: int = 50
 ) -> Scores:
+    """Learns the voters' weights from their agreement. The defaults are PyFLAGR's.
+
+    Args:
+        scores: A row for each voter.
+        gamma: How fast a voter's gain falls with its distance from the consensus.
+        tolerance: It stops when no weight gains more than this.
+        iterations: It stops after so many in any case.
+    """
     number("aggregation.gamma", gamma)
     number("aggregation.tolerance", tolerance)
     points = borda_points(scores)

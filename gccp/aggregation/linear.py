@@ -9,6 +9,12 @@ from gccp.errors import GccpError, number
 
 
 def linear(scores: Scores, weights: Sequence[float] | None = None) -> Scores:
+    """The weighted mean of the voters' scores, after `min_max`.
+
+    Args:
+        scores: A row for each voter, and a column for each document.
+        weights: One for each voter. The paper's are equal, which None stands for.
+    """
     weights = [1.0] * len(scores) if weights is None else weights
     if not isinstance(weights, list | tuple) or len(weights) != len(scores):
         raise GccpError(
@@ -22,7 +28,10 @@ def linear(scores: Scores, weights: Sequence[float] | None = None) -> Scores:
 
 
 def min_max(scores: Scores) -> Scores:
-    """A voter with one score for all gives each 1. A document it does not rank gets 0."""
+    """Scales each voter's scores to run from 0 to 1, since a log-likelihood is no probability.
+
+    A voter with one score for all gives each 1. A document that it does not rank gets 0.
+    """
     low = np.fmin.reduce(scores, axis=1, keepdims=True)
     spread = np.fmax.reduce(scores, axis=1, keepdims=True) - low
     scaled = np.divide(scores - low, spread, out=np.ones(scores.shape), where=spread > 0)

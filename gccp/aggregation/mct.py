@@ -7,6 +7,12 @@ from gccp.errors import number
 
 
 def mct(scores: Scores, restart: float = 0.15) -> Scores:
+    """A document's score is the share of the time that the chain spends at it.
+
+    Args:
+        scores: A row for each voter.
+        restart: The chance of a jump to any document, as in PageRank.
+    """
     voters, documents = scores.shape
     moves = lead_counts(scores).T / (voters * documents)
     np.fill_diagonal(moves, 1 - moves.sum(axis=1))

@@ -15,7 +15,15 @@ def outrank(
     concordance: float = 0.0,
     discordance: float = 0.25,
 ) -> Scores:
-    """`preference` and `veto` are shares of the documents, the other two of the voters."""
+    """Against each rival, a document earns the voters that prefer it. The defaults are PyFLAGR's.
+
+    Args:
+        scores: A row for each voter.
+        preference: A voter prefers a document that leads by this share of the list.
+        veto: A voter objects to a document that trails by this share of the list.
+        concordance: The share of the voters that must prefer it.
+        discordance: The share of the voters that may object.
+    """
     voters, documents = scores.shape
     support = lead_counts(scores, _share("preference", preference, documents))
     vetoes = lead_counts(scores, _share("veto", veto, documents)).T

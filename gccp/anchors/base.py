@@ -30,7 +30,7 @@ class Anchor(ABC):
 
 
 class Summary(Anchor):
-    """An anchor made of the candidates' own text."""
+    """An anchor made of the candidates' own text. A plug-in implements `summarise`."""
 
     @abstractmethod
     def summarise(self, passages: list[str]) -> str:

@@ -7,7 +7,14 @@ from gccp.scheduling.task import Steps, Task, at_once
 
 
 class Drawn(Anchor):
-    """Draws from the first `pool` candidates that have text, or from all of them."""
+    """Takes candidates as they are, in place of a summary (the paper's Table 5).
+
+    Args:
+        pool: They are drawn from so many of the first candidates that have text. None means all.
+        draws: How many rankings are made, each with other anchors. Their metrics are averaged.
+        count: How many anchors each ranking uses.
+        seed: Decides the draws, together with the query.
+    """
 
     def __init__(self, pool: int | None, draws: int = 1, count: int = 1, seed: int = 0) -> None:
         self._pool = None if pool is None else whole_number("anchor.pool", pool)

@@ -9,9 +9,10 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 
 from gccp.errors import GccpError
 
+# These keep a graph to about a gigabyte. The paper's m=10 gives a few hundred sentences at most.
 MAX_SENTENCES = 30_000
 MAX_EDGES = 20_000_000
-BLOCK_ROWS = 256
+BLOCK_ROWS = 256  # of cosines at a time, so that those below theta are never all in memory
 
 
 def affinity(sentences: Sequence[str], theta: float) -> Any:
@@ -22,14 +23,17 @@ def affinity(sentences: Sequence[str], theta: float) -> Any:
     identity = sparse.identity(count, format="csr")
     try:
         vectors = TfidfVectorizer(stop_words="english").fit_transform(sentences)
-    except ValueError:
+    except ValueError:  # they hold nothing but stop words
         return identity
-    columns, blocks, edges = vectors.T.tocsr(), [], 0
+    columns = vectors.T.tocsr()
+    blocks = []
+    edges = 0
     for start in range(0, count, BLOCK_ROWS):
         block = vectors[start : start + BLOCK_ROWS] @ columns
         block.data[block.data < theta - 1e-12] = 0  # a cosine of exactly theta stays on any machine
         block.eliminate_zeros()
-        if (edges := edges + block.nnz) > MAX_EDGES:
+        edges += block.nnz
+        if edges > MAX_EDGES:
             raise too_large("too many edges", MAX_EDGES)
         blocks.append(block.copy())
     return sparse.vstack(blocks).maximum(identity).tocsr()
@@ -42,6 +46,7 @@ def normalised(weights: Any) -> Any:
 
 
 def degrees(weights: Any) -> Any:
+    """The diagonal of D: the sum of each sentence's edges."""
     return np.asarray(weights.sum(axis=1)).ravel()
 
 

@@ -13,16 +13,36 @@ from gccp.anchors.graph import affinity, degrees, normalised
 from gccp.anchors.sentences import sentences_of
 from gccp.errors import number, whole_number
 
-DENSE_UP_TO = 300
-ZERO = 1e-8
+DENSE_UP_TO = 300  # sentences; beyond that, the sparse solver is the quicker one
+ZERO = 1e-8  # far above a solver's rounding, and far below any real entry or gap of eigenvalues
+# The normalised matrix has its eigenvalues in [-1, 1], and the trivial one is 1. Taking 3 from it
+# gives -2, below all the others, so that the Fiedler vector's becomes the largest.
+DEFLATION = 3
+LANCZOS_VECTORS = 48  # more than the solver's usual 20, since the top eigenvalues lie close
 
 
 class Spectral(Summary):
+    """The paper's anchor: a summary of the top candidates, by spectral clustering (Eq. 5-9).
+
+    Sentences are the nodes of a graph, and similar ones are joined. The graph's Fiedler vector
+    parts them in two. The larger part is taken as what the candidates are mostly about.
+
+    On real data the graph falls into pieces, where the paper's vector is not defined. So it is
+    taken on the largest piece. `SpectralLiteral` follows the paper's text.
+
+    Args:
+        m: How many of the first candidates are summarised.
+        z: How many sentences the anchor has at most.
+        theta: The least cosine at which two sentences are joined.
+    """
+
     def __init__(self, m: int = 10, z: int = 10, theta: float = 0.2) -> None:
-        self.m, self.z = whole_number("m", m), whole_number("z", z)
+        self.m = whole_number("m", m)
+        self.z = whole_number("z", z)
         self.theta = number("anchor.theta", theta, 0, 1)
 
     def summarise(self, passages: list[str]) -> str:
+        """The first z of the chosen sentences, in their original order (Eq. 9)."""
         sentences = self.sentences(passages[: self.m])
         if len(sentences) > self.z:
             chosen = self.choose(affinity(sentences, self.theta))
@@ -30,45 +50,69 @@ class Spectral(Summary):
         return " ".join(sentences)
 
     def sentences(self, passages: Sequence[str]) -> list[str]:
+        """The graph's nodes."""
         return sentences_of(passages)
 
     def choose(self, weights: Any) -> Sequence[int]:
         """The larger side of the largest component. Every tie goes to the earlier sentence."""
-        _, labels = connected_components(weights, directed=False)
-        sizes = np.bincount(labels)[labels]
-        if sizes.max() == 1:
-            return range(len(labels))
-        members = np.flatnonzero(labels == labels[sizes.argmax()])
+        members = largest_component(weights)
+        if len(members) == 1:  # no two sentences are alike, so none is more central than another
+            return range(weights.shape[0])
         if len(members) > self.z:
             vector = fiedler_vector(weights[members][:, members])
-            positive, negative = vector > ZERO, vector < -ZERO
+            positive = vector > ZERO
+            negative = vector < -ZERO
+            smaller_side = negative if positive.sum() >= negative.sum() else positive
             # Sentences on the cut itself stay with the larger side.
-            members = members[~negative if positive.sum() >= negative.sum() else ~positive]
+            members = members[~smaller_side]
         return [int(index) for index in members]
+
+
+def largest_component(weights: Any) -> Any:
+    """The numbers of the sentences in the graph's largest connected piece."""
+    _, component_of = connected_components(weights, directed=False)
+    size_of_own = np.bincount(component_of)[component_of]
+    return np.flatnonzero(component_of == component_of[size_of_own.argmax()])
 
 
 def fiedler_vector(weights: Any) -> Scores:
     """A connected graph's Fiedler vector (Eq. 7-8), with its first non-zero entry positive.
 
-    A symmetric graph can repeat the eigenvalue. The vector is then a fixed probe's projection on
-    the eigenspace, which no solver's choice of basis affects.
+    That is the Laplacian's eigenvector for its second smallest eigenvalue. A symmetric graph can
+    repeat the eigenvalue, and solvers then differ in their choice. So the result is the projection
+    of one fixed vector, the probe, on all such eigenvectors, which is the same on any machine.
     """
-    matrix, count = normalised(weights), weights.shape[0]
+    count = weights.shape[0]
+    # The eigenvector of the smallest eigenvalue, which every graph has and which parts nothing.
     trivial = np.sqrt(degrees(weights) / degrees(weights).sum())
+    # cos(k²) has no period and no symmetry, so no graph's eigenvectors are orthogonal to it, as a
+    # constant or an alternating vector's could be. Unlike random numbers, no library can change it.
     probe = np.cos(np.arange(1, count + 1) ** 2)
     probe -= trivial * (trivial @ probe)
-    # Subtracting the trivial eigenvector puts the wanted one on top.
-    if count <= DENSE_UP_TO:
-        values, vectors = np.linalg.eigh(matrix.toarray() - 3 * np.outer(trivial, trivial))
-        space = vectors[:, values > values.max() - ZERO]
-        vector = space @ (space.T @ probe)
-    else:
-        deflated = LinearOperator(
-            matrix.shape, lambda v: matrix @ v - 3 * trivial * (trivial @ v), dtype=float
-        )
-        (value,), _ = eigsh(deflated, k=1, which="LA", v0=probe, ncv=48, tol=0)
-        # Conjugate gradients find the probe's part outside the null space of this operator.
-        shifted = LinearOperator(matrix.shape, lambda v: value * v - deflated @ v, dtype=float)
-        vector = probe - cg(shifted, shifted @ probe, rtol=1e-12, atol=1e-12)[0]
+    project = _project_densely if count <= DENSE_UP_TO else _project_sparsely
+    vector = project(normalised(weights), trivial, probe)
     vector = np.asarray(vector / np.linalg.norm(vector))
-    return vector if vector[np.abs(vector) > ZERO][0] > 0 else -vector
+    first_entry = vector[np.abs(vector) > ZERO][0]
+    return vector if first_entry > 0 else -vector
+
+
+def _project_densely(matrix: Any, trivial: Scores, probe: Scores) -> Any:
+    """The probe's projection on the top eigenvectors of `matrix`, but for the trivial one."""
+    values, vectors = np.linalg.eigh(matrix.toarray() - DEFLATION * np.outer(trivial, trivial))
+    eigenspace = vectors[:, values > values.max() - ZERO]
+    return eigenspace @ (eigenspace.T @ probe)
+
+
+def _project_sparsely(matrix: Any, trivial: Scores, probe: Scores) -> Any:
+    """The same projection, by products with the matrix alone."""
+
+    def deflated(vector: Scores) -> Any:
+        return matrix @ vector - DEFLATION * trivial * (trivial @ vector)
+
+    operator = LinearOperator(matrix.shape, deflated, dtype=float)
+    (value,), _ = eigsh(operator, k=1, which="LA", v0=probe, ncv=LANCZOS_VECTORS, tol=0)
+    # The wanted eigenvectors are the null space of this operator. Conjugate gradients find the
+    # probe's part outside it, and what is left is the projection.
+    shifted = LinearOperator(matrix.shape, lambda v: value * v - deflated(v), dtype=float)
+    outside, _ = cg(shifted, shifted @ probe, rtol=1e-12, atol=1e-12)
+    return probe - outside

@@ -16,15 +16,19 @@ MAX_SENTENCES = 5000  # the solver is dense
 
 
 class SpectralLiteral(Spectral):
+    """The larger side of the whole graph (Eq. 7-8). Its arguments are those of `Spectral`."""
+
     def choose(self, weights: Any) -> Sequence[int]:
         side = second_eigenvector(weights) >= 0
-        return [
-            int(index) for index in np.flatnonzero(side if 2 * side.sum() >= len(side) else ~side)
-        ]
+        larger_side = side if 2 * side.sum() >= len(side) else ~side
+        return [int(index) for index in np.flatnonzero(larger_side)]
 
 
 def second_eigenvector(weights: Any) -> Scores:
+    """Of the normalised Laplacian (Eq. 6), as the solver gives it."""
     count = weights.shape[0]
     if count > MAX_SENTENCES:
         raise too_large(f"{count:,} sentences", MAX_SENTENCES)
-    return np.asarray(np.linalg.eigh(np.eye(count) - normalised(weights).toarray())[1][:, 1])
+    laplacian = np.eye(count) - normalised(weights).toarray()
+    _, vectors = np.linalg.eigh(laplacian)
+    return np.asarray(vectors[:, 1])

@@ -9,11 +9,17 @@ from gccp.anchors.sentences import split, usable
 from gccp.anchors.spectral import Spectral
 from gccp.anchors.spectral_literal import second_eigenvector
 
+# The authors keep a document's sentences up to the first of these, or until they have the second.
 MOST_CHARACTERS = 200
 LEAST_CHARACTERS = 128
 
 
 class SpectralReleased(Spectral):
+    """Chooses by the size of the eigenvector's entries, from each document's opening.
+
+    Its arguments are those of `Spectral`. docs/methods.md credits the reproduction.
+    """
+
     def sentences(self, passages: Sequence[str]) -> list[str]:
         return usable(sentence for passage in passages for sentence in _opening(passage))
 

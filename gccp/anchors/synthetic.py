@@ -9,6 +9,15 @@ from gccp.scheduling.task import Steps, Task
 
 
 class Synthetic(Anchor):
+    """An anchor that owes nothing to the candidates (the paper's Table 5).
+
+    Args:
+        generator: The model that writes it. The paper's is GPT-4o.
+        template: The prompt, with `{query}`.
+        query_tokens: Where the query is cut.
+        new_tokens: How many tokens the model may write.
+    """
+
     def __init__(
         self,
         generator: LanguageModel,

@@ -14,7 +14,7 @@ from typing import Any
 from gccp.config.sources import Config
 from gccp.data.dataset import Dataset
 from gccp.digest import digest
-from gccp.errors import GccpError, first_line, one_of, whole_number
+from gccp.errors import GccpError, first_line, flag, one_of, whole_number
 from gccp.lm.base import Backend, LanguageModel
 from gccp.lm.cached import CachedModel
 from gccp.rankers.shared.label_prompt import Relevance, TokenLimits
@@ -124,11 +124,13 @@ class Builder:
 
     def wrap(self, backend: Backend[Any]) -> LanguageModel:
         folder = self._config["cache_dir"]
+        cache_only = flag("cache_only", self._config["cache_only"])
         if folder is None or folder is False:
+            if cache_only:
+                raise GccpError("cache_only=true needs a cache: set cache_dir.")
             return backend
-        return CachedModel(
-            backend, Path(str(folder)).expanduser(), self._config["timing"] == "latency"
-        )
+        for_latency = self._config["timing"] == "latency"
+        return CachedModel(backend, Path(str(folder)).expanduser(), for_latency, cache_only)
 
 
 def is_note(key: str) -> bool:

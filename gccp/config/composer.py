@@ -26,6 +26,7 @@ IF_ABSENT: Config = {
     "show_anchor": False,
     "long_documents": "cut",
     "label": None,
+    "order": "first-stage",
     **OF_THE_COMMAND,
 }
 

@@ -7,7 +7,7 @@ from gccp.config.sources import Config
 
 FOLDERS = ("data_dir", "cache_dir", "output_dir", "offload_dir", "dense.cache_dir")
 _DATASET = (
-    *("path", "queries", "corpus", "qrels", "run", "index"),
+    *("path", "queries", "corpus", "qrels", "run", "index", "mirror"),
     *("data_dir", "dense.model", "dense.cache_dir"),
 )
 # The keys that hold paths, by the start of a node's `_target_`. A plug-in lists its in `_paths_`.

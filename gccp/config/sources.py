@@ -144,9 +144,8 @@ class Sources:
             files = (folder / name for folder in self.users_folders)
             file = next(filter(Path.is_file, files), None)
             if file:
-                configs.append(
-                    (default.package or "", OmegaConf.to_container(OmegaConf.load(file)))
-                )
+                contents = OmegaConf.to_container(OmegaConf.load(file))
+                configs.append((default.package or "", contents))
         return configs
 
     def defaults(self, choice: str = "") -> Draft:

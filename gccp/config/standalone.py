@@ -13,9 +13,9 @@ from gccp.lm.base import Backend
 log = logging.getLogger(__name__)
 
 RUN_SETTINGS = {
-    *("dataset", "depth", "limit", "measures", "timing"),
+    *("dataset", "depth", "order", "limit", "measures", "timing"),
     *("data_dir", "output_dir", "sweep"),
-    *("label", "overwrite", "shard", "shards"),
+    *("label", "overwrite", "shard", "shards", "workers"),
 }
 
 

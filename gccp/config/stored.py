@@ -17,7 +17,13 @@ COPIED = (
 )
 STAMP = "_copied_"  # a hash of those, by which an edit is noticed
 # They say what one command should do, and are not to be repeated with the run.
-OF_THE_COMMAND = {"overwrite": False, "shards": None, "shard": None}
+OF_THE_COMMAND = {
+    "overwrite": False,
+    "cache_only": False,
+    "workers": "auto",
+    "shards": None,
+    "shard": None,
+}
 _KEYS_WITHIN_METHODS = {"model": "lm", "prompts": "prompt"}
 
 

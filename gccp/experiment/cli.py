@@ -57,11 +57,14 @@ def _enter_hydra(arguments: Arguments) -> None:
     # With HYDRA_FULL_ERROR, Hydra raises its errors, so that they can be worded as ours are.
     variables = {"HYDRA_FULL_ERROR": "1", tracebacks.USERS_WISH: str(int(tracebacks.are_wanted()))}
     with searching(arguments.sources.paths), env_override(variables):
-        argv, sys.argv = sys.argv, argv
+        as_called = sys.argv
+        sys.argv = argv
+        task = TaskFunction()
         try:
-            hydra.main(None, ROOT, VERSION_BASE)(TaskFunction())()
+            hydra.main(None, ROOT, VERSION_BASE)(task)()
         finally:
-            sys.argv = argv
+            sys.argv = as_called
+            task.close()
 
 
 def _print_settings(arguments: Arguments) -> None:

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from gccp.config.build import Builder
+from gccp.data.order import reordered
 from gccp.data.types import Candidate, Query
 from gccp.digest import digest
 from gccp.experiment.job import Job
@@ -26,8 +27,7 @@ PAGC = "gccp.rankers.pagc.PostAggregation"
 class Prompts:
     """The prompts of one scorer or method on the sample."""
 
-    # The prompts of one draw are counted.
-    asked: int = 0
+    asked: int = 0  # in all draws
     # The tokens of each prompt that is not cached are kept by the prompt's hash.
     uncached: dict[int, int] = field(default_factory=dict)
     notices: dict[str, None] = field(default_factory=dict)
@@ -59,14 +59,17 @@ class DryRunner:
         config = job.config
         shard = job.shard is not None and (job.shard, job.shards)
         scope = repr([job.dataset.name, job.timing, shard, bool(lookups)])
+        order = job.reading.get("order"), job.reading.get("order_seed")
         if not job.backends:
             return Forecast(scope, [], 0)
         if digest(config["model"]) in job.backends:
             scope += repr([config["model"], config["cache_dir"]])
-        if (key := repr([config["dataset"], job.depth, job.limit, shard, lookups])) not in (
-            self._samples
-        ):
-            self._samples[key] = self._sample(job, lookups)
+        key = repr([config["dataset"], job.depth, job.limit, shard, lookups, order])
+        if key not in self._samples:
+            queries, scale = self._sample(job, lookups)
+            if job.order != "first-stage":
+                queries = [reordered(query, job.order, config["seed"]) for query in queries]
+            self._samples[key] = Sample(queries, scale)
         sample = self._samples[key]
         parts = _parts(config["method"]) if sample.queries else ()
         return Forecast(scope, [self._of(job, p, sample, lookups > 0) for p in parts], sample.scale)
@@ -82,9 +85,7 @@ class DryRunner:
             builder = _DryBuilder(job, prompts, self._caches if reads_cache else None)
             ranker = builder.build(method)
             ranker.window = job.ranker.window if reads_cache else None
-            outcomes = rank_all(ranker, ranker.choose_candidates(sample.queries, job.depth))
-            if builder.used:  # a replay counts the scores that it reads as prompts
-                prompts.asked = sum(outcome.ledger.total.prompts for outcome in outcomes)
+            rank_all(ranker, ranker.choose_candidates(sample.queries, job.depth))
         return self._prompts[key]
 
     def _sample(self, job: Job, size: int) -> Sample:
@@ -151,10 +152,14 @@ class _StandIn(LanguageModel):
     def fit(self, field: Field) -> Fit:
         return self.cached.fit(field) if self.cached else super().fit(field)
 
+    def room_beside(self, query: Field) -> int | None:
+        return self.cached.room_beside(query) if self.cached else None
+
     def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
         lookup = self.cached.look_up(requests) if self.cached else None
         if self.cached and lookup and (notice := self.cached.precision_notice(lookup)):
             self.prompts.notices[notice] = None
+        self.prompts.asked += len(requests)
         answers = []
         for number, request in enumerate(requests):
             if lookup and (stored := lookup.answers.get(lookup.keys[number])):

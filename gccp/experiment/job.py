@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from gccp.config.build import Backends, Builder
 from gccp.config.composer import Composer
 from gccp.config.overrides import override_key
 from gccp.config.paths import anchored
 from gccp.config.sources import Draft
+from gccp.data.order import ORDERS, reordered
 from gccp.data.sources.paper import PaperDataset
-from gccp.data.types import MAX_DEPTH
+from gccp.data.types import MAX_DEPTH, Query
 from gccp.errors import GccpError, flag, one_of, whole_number
 from gccp.evaluation import measure_names
 from gccp.experiment.redundancy import check_stored_scores
+from gccp.spool import SpooledList
 from gccp.store.code import with_code
 from gccp.store.description import Description
 from gccp.store.identity import Identity, named, run_identity, settings_key
@@ -41,6 +44,9 @@ class Job:
         self.action = one_of("action", config["action"], ("run", "plan", "prepare"))
         self.show_anchor = flag("show_anchor", config["show_anchor"])
         self.overwrite = flag("overwrite", config["overwrite"])
+        self.cache_only = flag("cache_only", config["cache_only"])
+        self.order = one_of("order", config["order"], ORDERS)
+        self.workers = _worker_count(config["workers"])
         self.measures = measure_names(config["measures"])
         self.output_dir = Path(str(config["output_dir"])).expanduser()
         if isinstance(config["label"], dict | list):
@@ -67,9 +73,23 @@ class Job:
         return settings_key(self._as_given, self.reading)
 
     @property
-    def reading(self) -> dict[str, str]:
-        """How long documents are read, if that is not by the default cut."""
-        return {"long_documents": self.config["long_documents"]} if self.ranker.window else {}
+    def reading(self) -> dict[str, Any]:
+        """How the method is given its candidates, where that is not the default."""
+        reading = {}
+        if self.ranker.window:
+            reading["long_documents"] = self.config["long_documents"]
+        if self.order != "first-stage":
+            reading["order"] = self.order
+        if self.order == "shuffled":
+            reading["order_seed"] = self.config["seed"]
+        return reading
+
+    def candidates(self, queries: Sequence[Query]) -> Sequence[Query]:
+        """The queries with the candidates that the method gets, in the order that it gets them."""
+        queries = self.ranker.choose_candidates(queries, self.depth)
+        if self.order == "first-stage":
+            return queries
+        return SpooledList(reordered(query, self.order, self.config["seed"]) for query in queries)
 
     @property
     def cuts_as_in_paper(self) -> bool:
@@ -110,3 +130,12 @@ class Job:
         if not self.config["cache_dir"]:
             raise GccpError("Shards pass their scores on through the cache: set cache_dir.")
         return shards, None if shard is None else whole_number("shard", shard, 0, shards - 1)
+
+
+def _worker_count(setting: Any) -> int | None:
+    """None stands for `auto`."""
+    if setting == "auto":
+        return None
+    if isinstance(setting, bool) or not isinstance(setting, int) or setting < 1:
+        raise GccpError(f"workers must be auto or a whole number of at least 1, not {setting!r}.")
+    return setting

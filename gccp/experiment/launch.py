@@ -2,11 +2,12 @@
 
 import io
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, redirect_stderr
+from contextlib import AbstractContextManager, nullcontext, redirect_stderr
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from hydra.core.utils import JobReturn, JobStatus
 from hydra.plugins.launcher import Launcher
@@ -18,15 +19,13 @@ from gccp.experiment.task import explained
 Batch = Sequence[Sequence[str]]  # each job's overrides
 
 
-def is_in_process(hydra: Any) -> bool:
-    return str(hydra.launcher._target_).endswith(".BasicLauncher")
-
-
 class Dispatch:
     """Launches one batch after another, and numbers their jobs throughout."""
 
     def __init__(self, launcher: Launcher, folder: Path, batch_size: int | None) -> None:
-        self._launcher, self._folder, self._batch_size = launcher, folder, batch_size
+        self._launcher = launcher
+        self._folder = folder
+        self._batch_size = batch_size
         self._launched = 0
         self._failure: GccpError | None = None  # of the launcher itself, which ends all launches
 
@@ -70,34 +69,46 @@ def _failure(cause: str) -> JobReturn:
     return job
 
 
-@contextmanager
-def _dead_jobs_as_failures(launcher: Any, folder: Path) -> Iterator[None]:
-    """These two launchers raise at the first job whose process died, and drop all the others."""
+def _dead_jobs_as_failures(launcher: Any, folder: Path) -> AbstractContextManager[Any]:
+    """Makes a job whose process died count as one that failed.
+
+    The launchers for Slurm and Ray collect their results in a loop that raises at the first dead
+    job, and so drops all the others. Neither has a hook there. So while they run, the function
+    that they wait with is replaced by one that gives a failed job in place of that error.
+    """
     if "submitit" in type(launcher).__module__:
-        submitit = import_extra("submitit", "slurm")
-        owner, name, deaths = submitit.Job, "results", submitit.core.utils.UncompletedJobError
-    elif type(launcher).__name__ == "RayLauncher":
+        return _patient_submitit(folder)
+    if type(launcher).__name__ == "RayLauncher":
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
         _allow_running_cluster(launcher.ray_cfg.init)
-        ray = import_extra("ray", "ray")
-        owner, name, deaths = ray, "get", ray.exceptions.RayError
-    else:
-        yield
-        return
-    wait = getattr(owner, name)
+        return _patient_ray(folder)
+    return nullcontext()
 
-    def patient(job: Any, *arguments: Any, **options: Any) -> Any:
+
+def _patient_submitit(folder: Path) -> AbstractContextManager[Any]:
+    submitit = import_extra("submitit", "slurm")
+    wait = submitit.Job.results
+
+    def results(job: Any) -> list[JobReturn]:
         try:
-            return wait(job, *arguments, **options)
-        except deaths as error:
-            failure = _failure(f"A job died. {explained(error, folder)}")
-            return [failure] if name == "results" else failure
+            return list(wait(job))
+        except submitit.core.utils.UncompletedJobError as error:
+            return [_failure(f"A job died. {explained(error, folder)}")]
 
-    setattr(owner, name, patient)
-    try:
-        yield
-    finally:
-        setattr(owner, name, wait)
+    return patch.object(submitit.Job, "results", results)
+
+
+def _patient_ray(folder: Path) -> AbstractContextManager[Any]:
+    ray = import_extra("ray", "ray")
+    wait = ray.get
+
+    def get(*arguments: Any, **options: Any) -> Any:
+        try:
+            return wait(*arguments, **options)
+        except ray.exceptions.RayError as error:
+            return _failure(f"A job died. {explained(error, folder)}")
+
+    return patch.object(ray, "get", get)
 
 
 def _allow_running_cluster(init: Any) -> None:

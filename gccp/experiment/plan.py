@@ -1,15 +1,18 @@
 """Before a sweep: what its runs will cost, and which must wait for another's scores."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from gccp.columns import aligned
 from gccp.errors import GccpError
 from gccp.experiment.dry_run import DryRunner, Forecast
 from gccp.experiment.finished import reason_to_redo
 from gccp.experiment.job import Job
+from gccp.experiment.needs import needs
 from gccp.experiment.runner import Runner
+from gccp.experiment.workers.allocation import local_models
+from gccp.lm.cached import NotCached
 from gccp.store.identity import DATA_FIELDS
 from gccp.store.read import StoredRun, stored_runs
 
@@ -17,8 +20,11 @@ from gccp.store.read import StoredRun, stored_runs
 MOST_LOOKUPS = 50_000
 
 
-def plan(jobs: Sequence[Job], runner: Runner) -> str:
-    """A dry run. It loads no weights, and a tokenizer only for a model that the cache knows."""
+def plan(jobs: Sequence[Job], runner: Runner, is_here: bool = True) -> str:
+    """A dry run. It loads no weights, and a tokenizer only for a model that the cache knows.
+
+    `is_here` is False if a launcher will run the jobs, on devices that this machine cannot see.
+    """
     done = finished_runs(jobs, runner)
     with_cache = {job for job in jobs if job not in done and _has_cached_answers(job)}
     prompts_a_query = sum(job.ranker.expected_prompts(job.depth) for job in with_cache)
@@ -27,28 +33,61 @@ def plan(jobs: Sequence[Job], runner: Runner) -> str:
     claimed: dict[str, set[int]] = defaultdict(set)
     notices: dict[str, None] = {}
     rows = [["dataset", "model", "method", "state", "prompts", "new prompts", "new tokens"]]
-    prompts_left = tokens_left = 0.0
+    prompts_left = tokens_left = 0
+    computing = []
     for job in sorted(jobs, key=lambda job: job not in done):
-        if run := done.get(job):
-            asked = run.means("costs.json")["prompts"] * run.provenance["queries"]
-            counts = [asked if job.backends else 0, 0, 0]
+        run = done.get(job)
+        new: dict[int, int] = {}
+        if run and job.ranker.draws == 1:
+            scale = run.provenance["queries"]
+            asked = run.means("costs.json")["prompts"] if job.backends else 0
         else:
             forecast = _forecast(dry_runner, job, lookups if job in with_cache else 0, notices)
-            new = _new(forecast, claimed[forecast.scope])
+            scale = forecast.scale
+            asked = sum(part.asked for part in forecast.parts)
+            new = {} if run else _new(forecast, claimed[forecast.scope])
             if job.config["cache_dir"]:
                 claimed[forecast.scope].update(new)
-            asked = sum(part.asked for part in forecast.parts)
-            counts = [forecast.scale * count for count in (asked, len(new), sum(new.values()))]
-        prompts_left, tokens_left = prompts_left + counts[1], tokens_left + counts[2]
-        about, state = job.description, _state(run)
+        counts = [round(scale * count) for count in (asked, len(new), sum(new.values()))]
+        prompts_left += counts[1]
+        tokens_left += counts[2]
+        if new:
+            computing.append(job)
+        about = job.description
         rows.append(
-            [about.dataset, about.model, about.title, state, *map("{:,.0f}".format, counts)]
+            [about.dataset, about.model, about.title, _state(run), *map("{:,}".format, counts)]
         )
     total = (
         f"{len(done)} runs done, {len(jobs) - len(done)} left: "
-        f"about {prompts_left:,.0f} prompts and {tokens_left:,.0f} tokens."
+        f"about {prompts_left:,} prompts and {tokens_left:,} tokens."
     )
-    return "\n".join([aligned(rows, range(4, 7)), "", total, *notices])
+    facts = needs(computing, [job for job in jobs if job not in done], is_here)
+    return "\n".join([aligned(rows, range(4, 7)), "", total, *notices, *facts])
+
+
+@contextmanager
+def counting_what_is_missing(job: Job, runner: Runner) -> Iterator[None]:
+    """With `cache_only`, a missing answer becomes an error that counts all that are missing."""
+    try:
+        # A model that the cache has never heard of is not even looked up on the hub.
+        is_unknown = job.cache_only and not all(model.has_entries() for model in job.caches)
+        if is_unknown and not finished_runs([job], runner):
+            raise NotCached("")
+        yield
+    except NotCached as error:
+        notices: dict[str, None] = {}
+        lookups = MOST_LOOKUPS // max(job.ranker.expected_prompts(job.depth), 1) + 1
+        forecast = _forecast(DryRunner(runner), job, lookups * _has_cached_answers(job), notices)
+        missing = max(round(forecast.scale * len(_new(forecast, set()))), error.missing)
+        asked = max(round(forecast.scale * sum(part.asked for part in forecast.parts)), missing)
+        about = job.description
+        count = f"{missing:,}" if forecast.scale == 1 else f"about {missing:,}"
+        message = (
+            f"The cache lacks {count} of the {asked:,} answers of {about.model} that "
+            f"{about.dataset} {about.title} needs, and cache_only=true computes none. Check the "
+            "settings against `gccp cache list`, or set cache_only=false."
+        )
+        raise GccpError(" ".join([message, *notices])) from error
 
 
 def finished_runs(jobs: Sequence[Job], runner: Runner) -> dict[Job, StoredRun]:
@@ -68,15 +107,16 @@ def finished_runs(jobs: Sequence[Job], runner: Runner) -> dict[Job, StoredRun]:
             collection = runner.collection(job)
             data = runner.data_identity(job)
             runs = [run for run in runs if all(run.identity[f] == data[f] for f in DATA_FIELDS)]
-        runs = [run for run in runs if not reason_to_redo(run, collection)]
+        runs = [r for r in runs if _has_same_weights(job, r) and not reason_to_redo(r, collection)]
         if runs:
             done[job] = runs[0]
     return done
 
 
-def waves(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
+def launch_groups(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
     """Groups to launch one after another, so that no two jobs score a prompt at the same time."""
-    dry_runner, forecasts = DryRunner(runner), {}
+    dry_runner = DryRunner(runner)
+    forecasts = {}
     for job in jobs:
         forecasts[job] = Forecast("", [], 0)
         with suppress(Exception):  # the job will meet this error too, and report it
@@ -88,10 +128,12 @@ def waves(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
     groups = []
     while waiting:
         claimed: dict[str, set[int]] = defaultdict(set)
-        group, later = [], []
+        group = []
+        later = []
         for job in waiting:
             scope = forecasts[job].scope
-            if claimed[scope].isdisjoint(new := _new(forecasts[job], cached[scope])):
+            new = _new(forecasts[job], cached[scope])
+            if claimed[scope].isdisjoint(new):
                 claimed[scope].update(new)
                 group.append(job)
             else:
@@ -101,6 +143,14 @@ def waves(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
         groups.append(group)
         waiting = later
     return groups
+
+
+def _has_same_weights(job: Job, run: StoredRun) -> bool:
+    """A model may have been trained further, under its old name."""
+    stored = {model.get("revision") for model in run.provenance["models"]}
+    with suppress(GccpError):  # the runs may have come from a machine that has the model
+        return all(model.checkpoint.revision in stored for model in local_models(job))
+    return True
 
 
 def _has_cached_answers(job: Job) -> bool:

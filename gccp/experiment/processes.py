@@ -10,6 +10,11 @@ from gccp.errors import GccpError
 Shared = TypeVar("Shared")
 
 
+def is_in_process(hydra: Any) -> bool:
+    """Whether a sweep's jobs run one after another in this process, and not by a launcher."""
+    return str(hydra.launcher._target_).endswith(".BasicLauncher")
+
+
 def process_count() -> int:
     # A scheduler may set WORLD_SIZE too, but only a launcher gives the rank and the address.
     launched = "RANK" in os.environ and "MASTER_ADDR" in os.environ

@@ -3,21 +3,18 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
-from gccp.config.build import Backends
-from gccp.data.types import Candidate, Collection, Query
+from gccp.data.types import Collection, Query
 from gccp.digest import digest
 from gccp.evaluation import beyond_the_lists, difference_by_ties, warn_of_grade_one
 from gccp.experiment.finished import bring_up_to_date, reason_to_redo
 from gccp.experiment.job import Job
 from gccp.experiment.processes import from_all, process_count, process_rank
+from gccp.experiment.reaggregation import RecentComponents
+from gccp.experiment.scoring import Scorer
 from gccp.files import check_writable
-from gccp.progress import progress_bar
-from gccp.scheduling.diagnostics import diagnose, refuse_unreadable
-from gccp.scheduling.scheduler import Outcome, rank_each
-from gccp.spool import SpooledList
+from gccp.scheduling.diagnostics import diagnose
 from gccp.store.code import edited_files
 from gccp.store.identity import Identity, data_identity, run_hash
 from gccp.store.read import StoredRun, find_folder
@@ -28,7 +25,9 @@ log = logging.getLogger(__name__)
 
 class Runner:
     def __init__(self) -> None:
-        self.backends: Backends = {}
+        self._scorer = Scorer()
+        self.backends = self._scorer.backends
+        self._recent = RecentComponents()
         self._last_loaded: tuple[str, Collection] | None = None
         self._data_identity: Identity | None = None
         self._logged: set[str] = set()
@@ -36,7 +35,7 @@ class Runner:
     def run(self, job: Job) -> Path:
         """Gives the run's folder, which may be there already."""
         collection = self.collection(job)
-        queries = job.ranker.choose_candidates(collection.queries, job.depth)
+        queries = job.candidates(collection.queries)
         identity = job.identity(self.data_identity(job))
         _warn_beforehand(job, identity, collection, queries)
         # The first process decides for all, or they would wait for each other in vain.
@@ -52,12 +51,15 @@ class Runner:
         folder = stored or job.output_dir / description.folder(run_hash(identity))
         check_writable(job.output_dir)
         if process_rank() == 0:
-            mark_started(job.output_dir, _record(job, identity, collection))
-        outcomes = self._rank(job, queries)
+            mark_started(job.output_dir, _record(job, identity, collection, process_count()))
+        outcomes = self._recent.reaggregated(job, identity)
+        if outcomes is None:
+            outcomes = self._scorer.rank(job, queries)
+            self._recent.keep(job, identity, outcomes)
         evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
         diagnostics = diagnose(evidence, job.cuts_as_in_paper, bool(job.ranker.window))
         if process_rank() == 0:
-            record = _record(job, identity, collection)
+            record = _record(job, identity, collection, self._scorer.processes)
             replaces = stored is not None
             write_output(folder, record, job.ranker, outcomes, diagnostics, collection, replaces)
             unmark_started(job.output_dir, record)
@@ -66,8 +68,12 @@ class Runner:
 
     def score_shard(self, job: Job) -> int:
         """Scores the job's share of the queries into the cache, and gives their number."""
-        queries = job.ranker.choose_candidates(self.collection(job).queries, job.depth)
-        return len(self._rank(job, queries[job.shard :: job.shards]))
+        queries = job.candidates(self.collection(job).queries)
+        return len(self._scorer.rank(job, queries[job.shard :: job.shards]))
+
+    def close(self) -> None:
+        """Ends the workers."""
+        self._scorer.close()
 
     def collection(self, job: Job) -> Collection:
         key = digest([job.config["dataset"], job.depth, job.limit, job.ranker.reads_text])
@@ -85,13 +91,6 @@ class Runner:
         collection = self.collection(job)
         self._data_identity = self._data_identity or data_identity(collection)
         return self._data_identity
-
-    def _rank(self, job: Job, queries: Sequence[Query]) -> Sequence[Outcome]:
-        for key, backend in self.backends.items():
-            if job.backends and key not in job.backends:
-                backend.unload()
-        refuse_unreadable(job.backends.values(), [q.text for q in queries if q.candidates])
-        return _rank_in_all_processes(job, queries)
 
     @contextmanager
     def _each_line_once(self) -> Iterator[None]:
@@ -150,7 +149,7 @@ def _report_evidence(job: Job, run: StoredRun, collection: Collection) -> None:
             log.info("%s", line)
 
 
-def _record(job: Job, identity: Identity, collection: Collection) -> Record:
+def _record(job: Job, identity: Identity, collection: Collection, processes: int) -> Record:
     return Record(
         description=job.description,
         label=job.label,
@@ -160,35 +159,8 @@ def _record(job: Job, identity: Identity, collection: Collection) -> Record:
         config=job.config,
         measures=job.measures,
         models=[backend.provenance() for backend in job.backends.values()],
-        processes=process_count(),
+        processes=processes,
         queries=len(collection.queries),
         inputs=collection.inputs,
         first_stage=collection.first_stage,
     )
-
-
-def _rank_in_all_processes(job: Job, queries: Sequence[Query]) -> Sequence[Outcome]:
-    rank, count = process_rank(), process_count()
-    share = queries[rank::count]
-    about = job.description
-    total = sum(job.ranker.expected_prompts(len(q.candidates)) for q in share if q.candidates)
-    title = f"{about.dataset} {about.title}"
-    if job.shard is not None:
-        title += f", shard {job.shard} of {job.shards}"
-    log.info("Running %s%s", title, f" with {about.model}" if about.models else "")
-    with progress_bar(description=title, total=total, unit="prompt", shown=rank == 0) as bar:
-
-        def progress(done: int) -> None:
-            bar.total = max(bar.total, bar.n + done)  # a sort's count is only an estimate
-            bar.update(done)
-
-        outcomes = rank_each(job.ranker, share, job.timing == "latency", progress)
-        shares = from_all(SpooledList(map(_without_texts, outcomes)))
-    if count == 1:
-        return shares[0]
-    return SpooledList(shares[number % count][number // count] for number in range(len(queries)))
-
-
-def _without_texts(outcome: Outcome) -> Outcome:
-    candidates = tuple(Candidate(c.id, c.score) for c in outcome.query.candidates)
-    return replace(outcome, query=outcome.query._replace(candidates=candidates))

@@ -17,27 +17,32 @@ from gccp.config.sources import Config, Draft, Sources
 from gccp.data.sources.downloads import announce_downloads
 from gccp.errors import GccpError, whole_number
 from gccp.experiment import console
-from gccp.experiment.gpus import warn_of_small_gpus
+from gccp.experiment.finished import bring_up_to_date
 from gccp.experiment.grid import expand, swept_by
 from gccp.experiment.job import Job
-from gccp.experiment.launch import Dispatch, is_in_process
-from gccp.experiment.plan import finished_runs, plan, waves
-from gccp.experiment.processes import process_count
+from gccp.experiment.launch import Dispatch
+from gccp.experiment.needs import download_weights, warn_of_small_gpus
+from gccp.experiment.plan import finished_runs, launch_groups, plan
+from gccp.experiment.processes import is_in_process, process_count
 from gccp.experiment.redundancy import warn_of_equal_runs
 from gccp.experiment.runner import Runner
 from gccp.experiment.task import LOGS, explained
+from gccp.experiment.workers.joblib_gpus import gpus_on_offer
 from gccp.files import check_writable
 
 log = logging.getLogger(__name__)
 
 Result = Path | GccpError | None
+# Many sites let one user have no more than 100 to 500 jobs in the queue.
+SLURM_JOBS_AT_A_TIME = 100
 
 
 class Sweep:
     """`config` is Hydra's for the sweep as a whole."""
 
     def __init__(self, config: DictConfig) -> None:
-        self._config, self._hydra = config, config.hydra
+        self._config = config
+        self._hydra = config.hydra
         sources = Sources.of(self._hydra)
         sources.make_importable()
         self._composer = Composer(sources, self._hydra.job.config_name, config)
@@ -54,10 +59,12 @@ class Sweep:
     def carry_out(self, make_launcher: Callable[[], Launcher], batch_size: int | None) -> None:
         if batch_size is not None:
             whole_number("hydra.sweeper.max_batch_size", batch_size)
+        elif str(self._hydra.launcher._target_).endswith(".SlurmLauncher"):
+            batch_size = SLURM_JOBS_AT_A_TIME
         jobs = self._checked_jobs()
         warn_of_equal_runs(job.config for job in jobs)
         if planned := [job for job in jobs if job.action == "plan"]:
-            print(plan(planned, self._runner))
+            print(plan(planned, self._runner, is_here=is_in_process(self._hydra)))
         announce_downloads(job.dataset for job in jobs if job.action != "plan")
         results = self._prepare([job for job in jobs if job.action == "prepare"], announce=True)
         if to_run := [job for job in jobs if job.action == "run"]:
@@ -129,25 +136,40 @@ class Sweep:
         self, jobs: list[Job], make_launcher: Callable[[], Launcher], batch_size: int | None
     ) -> dict[Job, Result]:
         folder = self._pin_folder(jobs[0])
-        launcher = make_launcher()
-        results: dict[Job, Result] = {}
-        if is_in_process(self._hydra):
-            groups, overrides = [_by_model(jobs)], {job: job.overrides for job in jobs}
-        else:
-            # Datasets are prepared here, since the workers may have no network.
+        try:
+            if is_in_process(self._hydra):
+                dispatch = Dispatch(make_launcher(), folder, batch_size)
+                return self._launch_group(dispatch, {job: job.overrides for job in _by_model(jobs)})
+            # Datasets are prepared here, since the jobs may have no network.
             results = self._prepare(jobs)
-            warn_of_small_gpus(self._hydra.launcher, jobs)
-            groups = waves([job for job in jobs if job not in results], self._runner)
-            overrides = {job: _with_our_folders(job) for job in jobs}
+            results |= self._finished([job for job in jobs if job not in results], folder)
+            left = [job for job in jobs if job not in results]
+            warn_of_small_gpus(self._hydra.launcher, left)
+            download_weights(left, self._runner)
+            groups = launch_groups(left, self._runner)
             if len(groups) > 1:
                 log.info("Launching %d groups of runs, one after another.", len(groups))
-        dispatch = Dispatch(launcher, folder, batch_size)
-        try:
-            for group in groups:
-                results |= self._launch_group(dispatch, {job: overrides[job] for job in group})
+            with gpus_on_offer(self._hydra.launcher, left):
+                dispatch = Dispatch(make_launcher(), folder, batch_size)
+                for group in groups:
+                    overrides = {job: _with_our_folders(job) for job in group}
+                    results |= self._launch_group(dispatch, overrides)
+            return results
         finally:
             _prune(folder)
-        return results
+
+    def _finished(self, jobs: Sequence[Job], folder: Path) -> dict[Job, Result]:
+        """The runs that need not wait for a GPU only to find that they are done.
+
+        A callback, or a folder that the user has given Hydra, expects something of every job.
+        """
+        if self._hydra.callbacks or LOGS not in folder.parts:
+            return {}
+        done = finished_runs(jobs, self._runner)
+        for job, run in done.items():
+            log.info("Done before: %s", run.folder)
+            bring_up_to_date(run, job, self._runner.collection(job))
+        return {job: run.folder for job, run in done.items()}
 
     def _launch_group(
         self, dispatch: Dispatch, overrides: Mapping[Job, list[str]]

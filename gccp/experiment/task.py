@@ -24,9 +24,10 @@ from gccp.evaluation import HEADLINE
 from gccp.experiment import console
 from gccp.experiment.grid import grid_files
 from gccp.experiment.job import Job
-from gccp.experiment.plan import plan
-from gccp.experiment.processes import process_count, process_rank
+from gccp.experiment.plan import counting_what_is_missing, plan
+from gccp.experiment.processes import is_in_process, process_count, process_rank
 from gccp.experiment.runner import Runner
+from gccp.experiment.workers.joblib_gpus import claim_gpus
 from gccp.files import whole_folder
 from gccp.store.checks import checksums
 from gccp.store.read import StoredRun
@@ -54,9 +55,13 @@ class TaskFunction:
     def __reduce__(self) -> tuple[type["TaskFunction"], tuple[()]]:
         return TaskFunction, ()
 
+    def close(self) -> None:
+        self._runner.close()
+
     def __call__(self, config: DictConfig) -> Score:
         hydra = HydraConfig.get()
         job = None
+        claim_gpus()
         try:
             if not hydra.job.chdir:
                 os.chdir(hydra.runtime.cwd)  # a worker may have started elsewhere
@@ -84,6 +89,8 @@ class TaskFunction:
         draft = Draft.of(config, hydra)
         base = Path(hydra.runtime.cwd) if hydra.job.chdir else None
         job = Job(composer, as_typed(hydra.overrides.task), self._runner.backends, draft, base)
+        if job.workers is None and hydra.mode != RunMode.RUN and not is_in_process(hydra):
+            job.workers = 1  # the launcher decides what runs where
         for warning in job.warnings:
             log.warning("%s", warning)
         log.debug("Settings: %s", job.config)
@@ -97,11 +104,13 @@ class TaskFunction:
             job.dataset.prepare()
             print(f"{job.dataset.name} is ready.")
             return Score(math.nan)
-        if job.shard is not None:
-            count = self._runner.score_shard(job)
-            log.info("Shard %d of %d is in the cache: %d queries.", job.shard, job.shards, count)
-            return Score(math.nan)
-        folder = self._runner.run(job)
+        with counting_what_is_missing(job, self._runner):
+            if job.shard is not None:
+                count = self._runner.score_shard(job)
+                message = "Shard %d of %d is in the cache: %d queries."
+                log.info(message, job.shard, job.shards, count)
+                return Score(math.nan)
+            folder = self._runner.run(job)
         if process_rank():
             return Score(math.nan)
         _copy_for_hydra(folder, Path(hydra.runtime.output_dir), Path(hydra.runtime.cwd))

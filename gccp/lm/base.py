@@ -1,21 +1,22 @@
 """The interface that every back end serves."""
 
-import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
+from contextlib import closing
 from pathlib import PurePath
 from typing import Any, Generic, TypeVar
 
 from gccp.digest import digest
-from gccp.errors import GccpError
 from gccp.lazy import Reloading
+from gccp.lm.checks import checked
 from gccp.lm.prompt import Field, Fit, cut_by_characters
 from gccp.lm.requests import Answer, Request
 
 Encoded = TypeVar("Encoded", bound=Hashable)
 Progress = Callable[[int], object]
-PRECISIONS = ("float32", "bfloat16", "float16", "int8")
+INTEGER_PRECISIONS = ("int8", "int7")
+PRECISIONS = ("float32", "bfloat16", "float16", *INTEGER_PRECISIONS)
 
 
 class LanguageModel(Reloading, ABC):
@@ -23,7 +24,7 @@ class LanguageModel(Reloading, ABC):
 
     @abstractmethod
     def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
-        """One answer a request, in order. `progress` hears how many more are done."""
+        """One answer a request, in order. `progress` is told how many more are done."""
 
     def require(self, kind: type[Request]) -> None:
         """Raises if the model cannot serve this kind of request. Costs nothing."""
@@ -32,6 +33,10 @@ class LanguageModel(Reloading, ABC):
         """How much of the field the model reads. Finding out loads no weights."""
         return Fit(len(cut_by_characters(field)))
 
+    def room_beside(self, query: Field) -> int | None:
+        """How many tokens of a passage a cross-encoder can read with this query."""
+        return None
+
 
 class Backend(LanguageModel, Generic[Encoded]):
     """A model that computes. Making one is cheap: weights load at the first `compute`."""
@@ -39,6 +44,8 @@ class Backend(LanguageModel, Generic[Encoded]):
     name: str
     is_remote = False  # if so, it can fail while idle, and `probe` is safe from any thread
     settings_key = "model"  # where its settings are, for messages
+    # In a worker, this hands the computing to the process that holds the weights.
+    delegate: Callable[[Sequence[Any], float], Iterator[dict[Any, Answer]]] | None = None
 
     @property
     def portable_name(self) -> str:
@@ -73,6 +80,10 @@ class Backend(LanguageModel, Generic[Encoded]):
         """
         return {key: value for key, value in self.identity().items() if key != "labels"}
 
+    def asks_for_labels(self, encoded: Encoded) -> bool:
+        """Whether the answer's probabilities are of things that exclude each other."""
+        return False
+
     def cache_key(self, encoded: Encoded) -> str:
         return digest(encoded)
 
@@ -94,9 +105,10 @@ class Backend(LanguageModel, Generic[Encoded]):
         distinct = list(dict.fromkeys(encoded))
         progress(len(encoded) - len(distinct))
         answers: dict[Encoded, Answer] = {}
-        for batch in self.checked_compute(distinct, seconds_each):
-            answers.update(batch)
-            progress(len(batch))
+        with closing(self.checked_compute(distinct, seconds_each)) as batches:
+            for batch in batches:
+                answers.update(batch)
+                progress(len(batch))
         return [answers[item] for item in encoded]
 
     def timed_encode(self, requests: Sequence[Request]) -> tuple[list[Encoded], float]:
@@ -107,19 +119,22 @@ class Backend(LanguageModel, Generic[Encoded]):
 
     def checked_compute(
         self, encoded: Sequence[Encoded], encoding_seconds: float
-    ) -> Iterator[dict[Encoded, Answer]]:
+    ) -> Generator[dict[Encoded, Answer], None, None]:
+        """Closing the generator stops the work, as it must at Ctrl-C."""
         if not encoded:
             return
-        for batch in self.compute(encoded):
-            if not all(math.isfinite(p) for answer in batch.values() for p in answer.logprobs):
-                raise GccpError(
-                    f"{self.name} gave a score that is NaN or infinite. "
-                    "Check its weights, or try model.precision=float32."
-                )
-            yield {
-                item: answer._replace(
-                    cost=answer.cost._replace(seconds=answer.cost.seconds + encoding_seconds),
-                    hardware=self.hardware(),
-                )
-                for item, answer in batch.items()
-            }
+        if self.delegate:
+            yield from self.delegate(encoded, encoding_seconds)
+            return
+        batches = self.compute(encoded)
+        try:
+            for batch in batches:
+                yield {item: self._finished(item, batch[item], encoding_seconds) for item in batch}
+        finally:
+            if isinstance(batches, Generator):
+                batches.close()
+
+    def _finished(self, item: Encoded, answer: Answer, encoding_seconds: float) -> Answer:
+        answer = checked(answer, self.asks_for_labels(item), self.name)
+        cost = answer.cost._replace(seconds=answer.cost.seconds + encoding_seconds)
+        return answer._replace(cost=cost, hardware=self.hardware())

@@ -4,18 +4,29 @@ import glob
 import logging
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gccp.digest import digest
+from gccp.errors import GccpError
 from gccp.files import slug
 from gccp.lazy import loaded_once
 from gccp.lm.base import PRECISIONS, Backend, LanguageModel, Progress
+from gccp.lm.checks import is_doubtful
 from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Request
 from gccp.lm.store import AnswerStore, parts_folder
 
 log = logging.getLogger(__name__)
+
+
+class NotCached(GccpError):
+    """With `cache_only`, the cache lacks `missing` of the answers that were asked for together."""
+
+    def __init__(self, message: str, missing: int = 0) -> None:
+        super().__init__(message)
+        self.missing = missing
 
 
 class Lookup(NamedTuple):
@@ -30,10 +41,18 @@ class CachedModel(LanguageModel):
     """A model behind the score cache.
 
     With `for_latency`, only answers timed one query at a time on this hardware are reused.
+    With `cache_only`, the model is never asked.
     """
 
-    def __init__(self, backend: Backend[Any], cache_dir: Path, for_latency: bool = False) -> None:
+    def __init__(
+        self,
+        backend: Backend[Any],
+        cache_dir: Path,
+        for_latency: bool = False,
+        cache_only: bool = False,
+    ) -> None:
         self.backend = backend
+        self._cache_only = cache_only
         self._cache_dir = cache_dir
         self._for_latency = for_latency
         self._has_told_of_precision = False
@@ -43,6 +62,9 @@ class CachedModel(LanguageModel):
 
     def fit(self, field: Field) -> Fit:
         return self.backend.fit(field)
+
+    def room_beside(self, query: Field) -> int | None:
+        return self.backend.room_beside(query)
 
     @loaded_once
     def store(self) -> AnswerStore:
@@ -69,28 +91,43 @@ class CachedModel(LanguageModel):
         answers: dict[str, Answer] = {}
         for shard, wanted in shards.items():
             answers |= self.store.find(shard, wanted)
-        return Lookup(encoded, keys, shards, answers, seconds_each)
+        return Lookup(encoded, keys, shards, self._lasting(answers), seconds_each)
 
     def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
         lookup = self.look_up(requests)
-        keys, answers = dict(zip(lookup.encoded, lookup.keys, strict=True)), lookup.answers
+        keys = dict(zip(lookup.encoded, lookup.keys, strict=True))
+        answers = lookup.answers
         missing = [item for item, key in keys.items() if key not in answers]
-        if (
-            missing
-            and not self._has_told_of_precision
-            and (notice := self.precision_notice(lookup))
-        ):
+        if missing and self._cache_only:
+            raise NotCached(
+                f"The cache lacks {len(missing):,} of {len(keys):,} answers of "
+                f"{self.backend.name}. Set cache_only=false to compute them.",
+                len(missing),
+            )
+        notice = missing and not self._has_told_of_precision and self.precision_notice(lookup)
+        if notice:
             self._has_told_of_precision = True
             log.warning("%s", notice)
         progress(len(requests) - len(missing))
-        for batch in self.backend.checked_compute(missing, lookup.encoding_seconds):
-            computed = {keys[item]: answer for item, answer in batch.items()}
-            for shard, wanted in lookup.shards.items():
-                if new := {key: answer for key, answer in computed.items() if key in wanted}:
-                    self.store.add(shard, new)
-            answers |= computed
-            progress(len(batch))
+        with closing(self.backend.checked_compute(missing, lookup.encoding_seconds)) as batches:
+            for batch in batches:
+                computed = {keys[item]: answer for item, answer in batch.items()}
+                self._keep(self._lasting(computed), lookup)
+                answers |= computed
+                progress(len(batch))
         return [answers[key] for key in lookup.keys]
+
+    def _keep(self, answers: dict[str, Answer], lookup: Lookup) -> None:
+        for shard, wanted in lookup.shards.items():
+            new = {key: answer for key, answer in answers.items() if key in wanted}
+            if new:
+                self.store.add(shard, new)
+
+    def _lasting(self, answers: dict[str, Answer]) -> dict[str, Answer]:
+        """A local model would give the same answer again, but a server's failure may pass."""
+        if not self.backend.is_remote:
+            return answers
+        return {key: answer for key, answer in answers.items() if not is_doubtful(answer)}
 
     def precision_notice(self, lookup: Lookup) -> str | None:
         """What to tell the user if answers that are missing are cached in another precision."""

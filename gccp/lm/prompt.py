@@ -8,6 +8,8 @@ from gccp.errors import GccpError
 
 # A token counts as this many characters where there is no tokenizer to ask.
 CHARACTERS_A_TOKEN = 4
+# A field's `setting`, where no setting can raise its limit.
+MODELS_LENGTH = "the model's length"
 
 
 class Field(NamedTuple):

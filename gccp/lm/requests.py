@@ -1,5 +1,6 @@
 """The three things that a ranker can ask of a language model, and what comes back."""
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,6 +8,17 @@ from gccp.lm.prompt import Field, Prompt
 
 # A cross-encoder is asked for these labels.
 CLASSES = ("irrelevant", "relevant")
+# How reasoning models open their thinking, and how they close it: DeepSeek and Qwen, Magistral,
+# Kimi, and gpt-oss, whose servers may drop its control tokens.
+_THOUGHT_START = re.compile(
+    r"\s*(<(\w+:)?(think|thinking|thought|reasoning)>|\[THINK\]|◁think▷|<\|channel\|>analysis)",
+    re.IGNORECASE,
+)
+_THOUGHT_END = re.compile(
+    r"</(?:\w+:)?(?:think|thinking|thought|reasoning)>|\[/THINK\]|◁/think▷"
+    r"|<\|channel\|>final<\|message\|>|assistantfinal",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,5 +86,15 @@ class Answer(NamedTuple):
     @property
     def reply(self) -> str:
         """The text without the thinking that a reasoning model puts before it."""
-        _, closed, rest = self.text.rpartition("</think>")
-        return "" if not closed and rest.startswith("<think>") else rest.strip()
+        rest = _THOUGHT_END.split(self.text)[-1]
+        return "" if _THOUGHT_START.match(rest) else rest.strip()
+
+    @property
+    def has_no_label(self) -> bool:
+        """Whether a server listed none of the labels. `logprobs` then say nothing."""
+        return 0 < len(self.logprobs) <= self.cost.missing_labels
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the model gave nothing at all: no text and no probability."""
+        return not self.text and (not self.logprobs or self.has_no_label)

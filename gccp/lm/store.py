@@ -23,6 +23,7 @@ from typing import Any
 from gccp.digest import digest
 from gccp.errors import GccpError
 from gccp.files import slug, whole_file
+from gccp.lm.checks import is_doubtful
 from gccp.lm.requests import Answer, Cost
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,8 @@ SHARDS_IN_MEMORY = 1024
 class _Shard:
     answers: dict[str, Answer] = field(default_factory=dict)
     read_up_to: dict[str, int] = field(default_factory=dict)
-    damaged: set[str] = field(default_factory=set)
+    damaged: set[str] = field(default_factory=set)  # files
+    doubtful: set[str] = field(default_factory=set)  # keys whose answer a later one may replace
 
 
 def parts_folder(cache_dir: Path) -> Path:
@@ -90,7 +92,7 @@ class AnswerStore:
     def find(self, shard_name: str, keys: Collection[str]) -> dict[str, Answer]:
         shard = self._shards.setdefault(shard_name, _Shard())
         self._shards.move_to_end(shard_name)
-        if any(key not in shard.answers for key in keys):
+        if any(key not in shard.answers or key in shard.doubtful for key in keys):
             self._held -= len(shard.answers)
             self._read_new_lines(self._path(shard_name), shard)
             self._held += len(shard.answers)
@@ -120,7 +122,7 @@ class AnswerStore:
         return self.folder / shard_name[:2] / shard_name[2:]
 
     def _read_new_lines(self, folder: Path, shard: _Shard) -> None:
-        # Oldest first, and the first answer stands, so that all readers agree.
+        # Oldest first, and the first sound answer stands, so that all readers agree.
         for path in sorted(folder.glob("*.log")):
             try:
                 with path.open("rb") as file:
@@ -136,7 +138,10 @@ class AnswerStore:
                     shard.damaged.add(str(path))
                     continue
                 key, logprobs, text, cost, hardware = json.loads(line[9:])
-                shard.answers.setdefault(key, Answer(tuple(logprobs), text, Cost(*cost), hardware))
+                if key not in shard.answers or key in shard.doubtful:
+                    answer = Answer(tuple(logprobs), text, Cost(*cost), hardware)
+                    shard.answers[key] = answer
+                    (shard.doubtful.add if is_doubtful(answer) else shard.doubtful.discard)(key)
 
 
 def _line(key: str, answer: Answer) -> bytes:

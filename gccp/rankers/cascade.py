@@ -8,10 +8,21 @@ from gccp.scheduling.task import Steps, Task
 
 
 class Cascade(Ranker):
+    """Reranks in two stages, as in Nogueira et al. (2019), "Multi-stage document ranking".
+
+    Args:
+        name: The method's name.
+        first: The cheap ranker, which orders all candidates.
+        second: The costly ranker.
+        k: How many of the cheap ranker's best the costly one reranks.
+    """
+
     def __init__(self, name: str, first: Ranker, second: Ranker, k: int) -> None:
         if not (isinstance(first, Ranker) and isinstance(second, Ranker)):
             raise GccpError("method.first and method.second must each name one method.")
-        self.name, self._first, self._second = name, first, second
+        self.name = name
+        self._first = first
+        self._second = second
         self._k = whole_number("method.k", k)
         self.draws = max(first.draws, second.draws)
         self.needs_text = first.needs_text or second.needs_text
@@ -22,7 +33,8 @@ class Cascade(Ranker):
         top = order[: self._k]
         costly = yield from self._second.rank(task.narrowed(top))
 
-        components, anchors = dict(self._first.raw_scores(cheap)), dict(cheap.anchors)
+        components = dict(self._first.raw_scores(cheap))
+        anchors = dict(cheap.anchors)
         widened = costly.widened(top, len(order))
         for name, scores in self._second.raw_scores(widened).items():
             if name in components and np.array_equal(components[name][top], scores[top]):

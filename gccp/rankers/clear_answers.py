@@ -21,19 +21,21 @@ def with_clear_answers_first(
     its log-odds are higher by `lead` and all the `others` prefer it too.
     """
     positions = np.array(order, dtype=int)
-    odds, scored = np.full(len(first), np.nan), ~np.isnan(first)
-    odds[scored] = log_odds(first[scored])
+    is_scored = ~np.isnan(first)
+    odds = np.full(len(first), np.nan)
+    odds[is_scored] = log_odds(first[is_scored])
+    # [i, j] says that the document in place i is clearly better than that in place j.
     is_better = _differences(expit(odds[positions])) >= CLEAR_GAP
     if others:
         agreed = [_differences(scores[positions]) > 0 for scores in others]
         is_better |= (_differences(odds[positions]) >= lead) & np.all(agreed, axis=0)
-    ahead = is_better.sum(axis=0)
+    waits_for = is_better.sum(axis=0)
     placed = []
     for _ in order:
-        free = int(np.argmax(ahead == 0))
-        ahead -= is_better[free]
-        ahead[free] = -1
-        placed.append(order[free])
+        first_free = int(np.argmax(waits_for == 0))
+        placed.append(order[first_free])
+        waits_for -= is_better[first_free]
+        waits_for[first_free] = -1  # so that it is not placed again
     return placed
 
 

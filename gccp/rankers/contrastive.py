@@ -15,6 +15,21 @@ from gccp.scheduling.task import Steps, Task, together
 
 
 class Contrastive(Ranker):
+    """Global-consistent comparative pointwise ranking, or GCCP (the paper's Eq. 10).
+
+    The model is shown a document as passage A and the anchor as passage B. The document's score is
+    the probability that it answers A. All documents meet the same anchor, so their scores compare,
+    and yet each takes one prompt.
+
+    Args:
+        name: The method's name in costs and component scores.
+        lm: The model that compares.
+        anchor: The strategy that makes the anchor. The paper's is `Spectral`.
+        prompt: The `template`, with `{query}`, `{doc}` and `{anchor}`, its `labels` and `prefix`.
+        max_tokens: Where the `query`, the `doc` and the `anchor` are cut.
+        relevance: How the labels' probabilities become a score. See `Relevance`.
+    """
+
     def __init__(
         self,
         name: str,
@@ -24,8 +39,11 @@ class Contrastive(Ranker):
         max_tokens: Mapping[str, int],
         relevance: str = "peak",
     ) -> None:
-        self.name, self._lm, self._anchor = name, lm, anchor
-        self.draws, self.votes = anchor.draws, anchor.count
+        self.name = name
+        self.draws = anchor.draws
+        self.votes = anchor.count
+        self._lm = lm
+        self._anchor = anchor
         self._prompt = LabelPrompt(prompt, ["doc", "anchor"], max_tokens)
         self._relevance = Relevance(relevance)
 
@@ -35,20 +53,21 @@ class Contrastive(Ranker):
         scores = yield from together([self._compare(task, anchor) for anchor in anchors])
         if self.votes == 1:
             return Ranking(scores[0], anchors={self.name: anchors[0]})
+        # With several anchors, as in Table 5's "-5" rows, each is a component of its own.
         names = [f"{self.name} {number}" for number in range(1, len(anchors) + 1)]
         return Ranking(
             linear(np.array(scores)),
-            dict(zip(names, scores, strict=True)),
-            dict(zip(names, anchors, strict=True)),
+            components=dict(zip(names, scores, strict=True)),
+            anchors=dict(zip(names, anchors, strict=True)),
         )
 
     def expected_prompts(self, candidates: int) -> int:
         return candidates * self.votes * self.draws
 
-    def _compare(self, task: Task, anchor: str) -> Steps[Scores]:
-        prompt, rival = self._prompt, self._prompt.field("anchor", anchor)
-        requests = [
-            prompt.request(task.query.text, doc=prompt.field("doc", text), anchor=rival)
-            for text in task.passages
-        ]
-        return self._relevance((yield from task.ask_once(self.name, self._lm, requests)))
+    def _compare(self, task: Task, anchor_text: str) -> Steps[Scores]:
+        """Each candidate's score against one anchor (Eq. 10)."""
+        anchor = self._prompt.field("anchor", anchor_text)
+        docs = [self._prompt.field("doc", text) for text in task.passages]
+        requests = [self._prompt.request(task.query.text, doc=doc, anchor=anchor) for doc in docs]
+        answers = yield from task.ask_once(self.name, self._lm, requests)
+        return self._relevance(answers)

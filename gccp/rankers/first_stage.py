@@ -5,6 +5,12 @@ from gccp.scheduling.task import Steps, Task, at_once
 
 
 class FirstStage(Ranker):
+    """Keeps the candidates as they came, which is the baseline of every table.
+
+    Args:
+        name: The method's name as a component.
+    """
+
     needs_text = False
 
     def __init__(self, name: str = "bm25") -> None:

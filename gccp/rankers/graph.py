@@ -14,6 +14,19 @@ from gccp.scheduling.task import Steps, Task
 
 
 class PairwiseGraph(Pairwise):
+    """PRP-Graph (Luo et al., ACL 2024).
+
+    In each round, neighbours in the standings are compared. Each result is an edge of a graph, and
+    PageRank over that graph gives the scores.
+
+    Args:
+        rounds: How many rounds are played. The paper compares with 40.
+        damping: PageRank's chance of following an edge.
+        interpolation: The share of the first stage's scores in the result.
+        relevance: How the labels' probabilities become an edge's weight. See `Relevance`.
+        **settings: The arguments of `Pairwise`.
+    """
+
     def __init__(
         self,
         rounds: int = 40,
@@ -29,13 +42,16 @@ class PairwiseGraph(Pairwise):
         self._relevance = Relevance(relevance)
 
     def rank(self, task: Task) -> Steps[Ranking]:
-        first_stage = np.array([candidate.score for candidate in task.query.candidates])
+        first_stage = task.first_stage
         count = len(first_stage)
         # Steps of .01, or smaller where a deeper list would go below zero.
         start = 1 - np.arange(count) / max(count, 100)
         edges = yield from self._tournament(task, start)
-        scores = pagerank(edges, first_stage if first_stage.min() > 0 else start, self._damping)
-        if share := self._interpolation:
+        # PageRank restarts in proportion to these, so they must be positive.
+        preference = first_stage if first_stage.min() > 0 else start
+        scores = pagerank(edges, preference, self._damping)
+        share = self._interpolation
+        if share:
             scores = linear(np.array([scores, first_stage]), [1 - share, share])
         return Ranking(scores)
 
@@ -49,11 +65,12 @@ class PairwiseGraph(Pairwise):
         met: list[set[int]] = [set() for _ in start]
         for _ in range(self._rounds):
             pairs = _pair_off(Ranking(standing).order, met)
+            matches = yield from self.play(task, pairs)
             before = standing.copy()
-            for pair, match in zip(pairs, (yield from self.play(task, pairs)), strict=True):
-                for (player, rival), chance in zip(
-                    (pair, pair[::-1]), self._relevance(match), strict=True
-                ):
+            for pair, match in zip(pairs, matches, strict=True):
+                chances = self._relevance(match)
+                for (player, rival), chance in zip((pair, pair[::-1]), chances, strict=True):
+                    # A player gains a share of its rival's standing, less for each match played.
                     met[rival].add(player)
                     standing[player] += chance * before[rival] / len(met[rival])
                     edges[rival, player] = chance
@@ -61,6 +78,7 @@ class PairwiseGraph(Pairwise):
 
 
 def pagerank(edges: Scores, preference: Scores, damping: float) -> Scores:
+    """Weighted, personalised PageRank. A walk at a node with no edge restarts."""
     restart = preference / preference.sum()
     outgoing = edges.sum(axis=1, keepdims=True)
     moves = np.divide(edges, outgoing, out=np.tile(restart, (len(edges), 1)), where=outgoing > 0)
@@ -69,7 +87,8 @@ def pagerank(edges: Scores, preference: Scores, damping: float) -> Scores:
 
 def _pair_off(order: list[int], met: list[set[int]]) -> list[tuple[int, int]]:
     """Each free document meets the nearest free one below it that it has not met."""
-    free, pairs = list(order), []
+    free = list(order)
+    pairs = []
     while free:
         player = free.pop(0)
         rival = next((other for other in free if other not in met[player]), None)

@@ -10,14 +10,22 @@ from gccp.scheduling.task import Steps, Task
 
 
 class SetwiseInsertion(Setwise):
+    """Setwise insertion (Podolak et al., SIGIR 2025). Its arguments are those of `Setwise`.
+
+    The first k candidates are sorted. The others challenge the k-th, two at a time.
+    """
+
     def rank(self, task: Task) -> Steps[Ranking]:
-        count, choose = len(task.query.candidates), partial(self.choose, task)
+        count = len(task.query.candidates)
+        choose = partial(self.choose, task)
         top = yield from top_by_heap(min(self.k, count), self.k, choose)
         waiting = deque(range(len(top), count))
         while waiting:
             challengers = [waiting.popleft() for _ in range(min(2, len(waiting)))]
-            if winner := (yield from choose([top[-1], *challengers])):
+            winner = yield from choose([top[-1], *challengers])
+            if winner > 0:
                 top[-1] = challengers.pop(winner - 1)
+                # The other challenger has only lost to the winner, so it gets another try.
                 waiting.extendleft(challengers)
                 yield from _raise_last(top, choose)
         return Ranking.from_order(top, count)
@@ -28,6 +36,7 @@ class SetwiseInsertion(Setwise):
 
 
 def _raise_last(top: list[int], choose: Choose) -> Steps[None]:
+    """Moves the last of `top` up, two places at a time, until it loses."""
     position = len(top) - 1
     while position > 0:
         start = max(position - 2, 0)

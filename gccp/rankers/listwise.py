@@ -14,6 +14,20 @@ from gccp.scheduling.task import Steps, Task
 
 
 class SlidingWindow(Ranker):
+    """RankGPT (Sun et al., EMNLP 2023), with the settings of llm-rankers.
+
+    Args:
+        name: The method's name in costs.
+        lm: The model that sorts a window.
+        prompts: The prompt of each mode.
+        max_tokens: Where the `query` and each `doc` are cut.
+        mode: `likelihood` sorts a window by the probabilities of its passages' labels, as the
+            paper's Flan-T5 rows do. `generation` has the model write the order.
+        window: How many passages a prompt shows.
+        step: How many places the window moves up each time.
+        passes: How many times it goes through the list.
+    """
+
     def __init__(
         self,
         name: str,
@@ -25,7 +39,8 @@ class SlidingWindow(Ranker):
         step: int = 2,
         passes: int = 5,
     ) -> None:
-        self.name, self._lm = name, lm
+        self.name = name
+        self._lm = lm
         self._window = whole_number("method.window", window, 2)
         self._step = whole_number("method.step", step, 1, window - 1)
         self._passes = whole_number("method.passes", passes)

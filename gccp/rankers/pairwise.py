@@ -1,7 +1,6 @@
 """Pairwise ranking prompting (Qin et al., NAACL 2024): two passages, asked in both orders."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from itertools import combinations, islice
 from typing import Any
 
@@ -9,10 +8,10 @@ import numpy as np
 
 from gccp.errors import whole_number
 from gccp.lm.base import LanguageModel
+from gccp.lm.prompt import Field
 from gccp.lm.requests import Answer
-from gccp.rankers.shared.bubble import most_windows, top_by_bubbles
-from gccp.rankers.shared.heap import expected_choices, top_by_heap
 from gccp.rankers.shared.label_prompt import LabelPrompt
+from gccp.rankers.shared.sorting import Bubblesort, Heapsort
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.task import Steps, Task
 
@@ -21,16 +20,26 @@ Match = tuple[Answer, Answer]  # with the first of the pair shown first, then wi
 
 
 class Pairwise(Ranker):
-    """Uses the GCCP prompt, with the rival in the anchor's place."""
+    """What the pairwise methods share: GCCP's prompt, with the rival in the anchor's place.
+
+    Args:
+        name: The method's name in costs.
+        lm: The model that compares.
+        prompt: The `template`, with `{query}`, `{doc}` and `{anchor}`, its `labels` and `prefix`.
+        max_tokens: Where the `query` and each `doc` are cut.
+    """
 
     def __init__(
         self, name: str, lm: LanguageModel, prompt: Mapping[str, Any], max_tokens: Mapping[str, int]
     ) -> None:
-        self.name, self._lm = name, lm
+        self.name = name
+        self._lm = lm
         self._prompt = LabelPrompt(prompt, ["doc", "anchor"], max_tokens)
 
     def play(self, task: Task, pairs: Sequence[tuple[int, int]]) -> Steps[list[Match]]:
-        def doc(index: int) -> Any:
+        """Asks about each pair in both orders, since models favour one place."""
+
+        def doc(index: int) -> Field:
             return self._prompt.field("doc", task.query.candidates[index].text)
 
         requests = [
@@ -51,11 +60,21 @@ class Pairwise(Ranker):
 
 def points(match: Match) -> float:
     """The first document's points: 1 for a win in both orders, 0 for a loss in both, else 0.5."""
-    ahead, behind = (answer.logprobs[-1] - answer.logprobs[0] for answer in match)
-    return 1.0 if ahead > 0 > behind else 0.0 if ahead < 0 < behind else 0.5
+    # Each is the lead of passage A over passage B. The first document is A, and then B.
+    lead, swapped_lead = (answer.logprobs[-1] - answer.logprobs[0] for answer in match)
+    if lead > 0 > swapped_lead:
+        return 1.0
+    if lead < 0 < swapped_lead:
+        return 0.0
+    return 0.5
 
 
 class AllPairs(Pairwise):
+    """PRP-Allpair (Qin et al., NAACL 2024): a candidate's score is its points against all others.
+
+    Its arguments are those of `Pairwise`.
+    """
+
     def rank(self, task: Task) -> Steps[Ranking]:
         scores = np.zeros(len(task.query.candidates))
         waiting = combinations(range(len(scores)), 2)
@@ -70,33 +89,32 @@ class AllPairs(Pairwise):
         return candidates * (candidates - 1)
 
 
-class PairwiseHeapsort(Pairwise):
+class PairwiseHeapsort(Pairwise, Heapsort):
+    """PRP-Heapsort (Qin et al., NAACL 2024), with the settings of llm-rankers.
+
+    Args:
+        k: How many candidates are sorted.
+        **settings: The arguments of `Pairwise`.
+    """
+
+    prompts_a_choice = 4  # two children, each in both orders
+
     def __init__(self, k: int = 10, **settings: Any) -> None:
         super().__init__(**settings)
         self.k = whole_number("method.k", k)
 
-    def rank(self, task: Task) -> Steps[Ranking]:
-        count = len(task.query.candidates)
-        best = yield from top_by_heap(count, self.k, partial(self.choose, task))
-        return Ranking.from_order(best, count)
-
     def choose(self, task: Task, shown: Sequence[int]) -> Steps[int]:
-        """The place in `shown` of the best. The first keeps its place unless it is beaten."""
+        """The first keeps its place unless it is beaten in both orders."""
         best = 0
         for index in range(1, len(shown)):
-            if (yield from self.beats(task, shown[index], shown[best])):
+            is_better = yield from self.beats(task, shown[index], shown[best])
+            if is_better:
                 best = index
         return best
 
-    def expected_prompts(self, candidates: int) -> int:
-        return 4 * expected_choices(candidates, self.k)
 
+class PairwiseSliding(PairwiseHeapsort, Bubblesort):
+    """PRP-Sliding (Qin et al., NAACL 2024). Its arguments are those of `PairwiseHeapsort`."""
 
-class PairwiseSliding(PairwiseHeapsort):
-    def rank(self, task: Task) -> Steps[Ranking]:
-        count = len(task.query.candidates)
-        best = yield from top_by_bubbles(count, self.k, 2, partial(self.choose, task))
-        return Ranking.from_order(best, count)
-
-    def expected_prompts(self, candidates: int) -> int:
-        return 2 * most_windows(candidates, self.k, 2)
+    shown_at_once = 2
+    prompts_a_choice = 2

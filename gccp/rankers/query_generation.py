@@ -13,11 +13,24 @@ from gccp.scheduling.task import Steps, Task
 
 
 class QueryGeneration(Ranker):
+    """Query generation (Sachan et al., EMNLP 2022; the paper's Eq. 1).
+
+    The model is asked to write a question for the document. The score is the mean log-probability
+    that it gives the tokens of the real query.
+
+    Args:
+        name: The method's name in costs and component scores.
+        lm: The model. It must give the likelihood of a text, which OpenAI's API does not.
+        prompt: The `template`, with `{doc}`.
+        max_tokens: Where the `query` and the `doc` are cut.
+    """
+
     def __init__(
         self, name: str, lm: LanguageModel, prompt: Mapping[str, str], max_tokens: Mapping[str, int]
     ) -> None:
         lm.require(Likelihood)
-        self.name, self._lm = name, lm
+        self.name = name
+        self._lm = lm
         self._template = Template(prompt["template"], ["doc"])
         self._limits = TokenLimits(max_tokens)
 

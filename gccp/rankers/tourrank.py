@@ -16,6 +16,19 @@ from gccp.scheduling.task import Steps, Task, together
 
 
 class TourRank(Ranker):
+    """TourRank (Chen et al., WWW 2025). A candidate gets a point for each stage that it survives.
+
+    Args:
+        name: The method's name in costs.
+        lm: A chat model with a window that holds a whole group.
+        prompt: The `template`, and the `passage` within it.
+        max_tokens: Where the `query` and each `doc` are cut.
+        survivors: How many candidates are left after each stage.
+        group_sizes: How many passages a prompt shows in each stage.
+        tournaments: How many tournaments are summed.
+        seed: Decides the order in which a group is shown.
+    """
+
     def __init__(
         self,
         name: str,
@@ -30,7 +43,8 @@ class TourRank(Ranker):
         are_lists = isinstance(survivors, list | tuple) and isinstance(group_sizes, list | tuple)
         if not (are_lists and 0 < len(survivors) == len(group_sizes)):
             raise GccpError("method.survivors and method.group_sizes must each list all stages.")
-        self.name, self._lm = name, lm
+        self.name = name
+        self._lm = lm
         self._limits = TokenLimits(max_tokens)
         self._prompt = NumberedPrompt(prompt, self._limits)
         self._stages = [
@@ -43,7 +57,8 @@ class TourRank(Ranker):
     def rank(self, task: Task) -> Steps[Ranking]:
         points = np.zeros(len(task.query.candidates))
         tournaments = [self._tournament(task, number) for number in range(self._tournaments)]
-        for advanced in (yield from together(tournaments)):
+        results = yield from together(tournaments)
+        for advanced in results:
             np.add.at(points, advanced, 1)
         return Ranking(points)
 
@@ -56,23 +71,23 @@ class TourRank(Ranker):
         for survivors, size in self._stages:
             if survivors < count:
                 groups = math.ceil(count / size)
-                stages.append(
-                    [len(range(index, survivors, groups)) or 1 for index in range(groups)]
-                )
-                count = sum(stages[-1])
+                # The survivors' places are dealt to the groups in turn, and each has at least one.
+                quotas = [len(range(index, survivors, groups)) or 1 for index in range(groups)]
+                stages.append(quotas)
+                count = sum(quotas)
         return stages or ([[1]] if count > 1 else [])
 
     def _tournament(self, task: Task, number: int) -> Steps[list[int]]:
         """Gives each candidate once for each stage that it survived."""
-        playing, advanced = list(range(len(task.query.candidates))), []
+        playing = list(range(len(task.query.candidates)))
+        advanced = []
         for stage, quotas in enumerate(self._quotas(len(playing))):
             matches = [
                 self._match(task, playing[index :: len(quotas)], quota, [number, stage])
                 for index, quota in enumerate(quotas)
             ]
-            playing = sorted(
-                index for winners in (yield from together(matches)) for index in winners
-            )
+            results = yield from together(matches)
+            playing = sorted(index for winners in results for index in winners)
             advanced += playing
         return advanced
 

@@ -4,13 +4,23 @@ from collections.abc import Mapping
 from typing import Any
 
 from gccp.lm.base import LanguageModel
-from gccp.rankers.shared.label_prompt import LabelPrompt, Relevance
+from gccp.rankers.shared.label_prompt import LabelPrompt, Relevance, probabilities_of
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.task import Steps, Task
 
 
 class TrainedReranker(Ranker):
-    """The score is the softmax over the model's labels, as in its training."""
+    """monoT5 (Nogueira et al., 2020), Qwen3-Reranker (Zhang et al., 2025) and their like.
+
+    The score is the softmax over the model's two labels, as in its training.
+
+    Args:
+        name: The method's name in costs and component scores.
+        model: The trained model.
+        prompt: The `template` and the `labels` that it was trained with.
+        max_tokens: Where the `query` and the `doc` are cut.
+        instruction: The text for the template's `{instruction}`, if it has one.
+    """
 
     def __init__(
         self,
@@ -20,16 +30,14 @@ class TrainedReranker(Ranker):
         max_tokens: Mapping[str, int],
         instruction: str | None = None,
     ) -> None:
-        self.name, self._model = name, model
+        self.name = name
+        self._model = model
         self._fixed = {} if instruction is None else {"instruction": (str(instruction),)}
         self._prompt = LabelPrompt(prompt, ["doc", *self._fixed], max_tokens)
 
     def rank(self, task: Task) -> Steps[Ranking]:
-        prompt, query = self._prompt, task.query.text
-        requests = [
-            prompt.request(query, None, doc=prompt.field("doc", text), **self._fixed)
-            for text in task.passages
-        ]
+        query = task.query.text
+        docs = [self._prompt.field("doc", text) for text in task.passages]
+        requests = [self._prompt.request(query, None, doc=doc, **self._fixed) for doc in docs]
         answers = yield from task.ask_once(self.name, self._model, requests)
-        probabilities = Relevance("normalized")(answers)
-        return Ranking(probabilities, probabilities=probabilities)
+        return Ranking(Relevance("normalized")(answers), probabilities=probabilities_of(answers))

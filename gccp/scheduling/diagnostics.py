@@ -4,18 +4,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from gccp.errors import GccpError
+from gccp.errors import GccpError, Unavailable
 from gccp.lm.base import LanguageModel
-from gccp.lm.prompt import Field
+from gccp.lm.prompt import MODELS_LENGTH, Field
 from gccp.scheduling.evidence import UNREADABLE, Answers, Evidence, Seen, Tally
 
+# These shares part a warning from a note. They are matters of judgment, and decide no ranking.
 WEAK_LABEL_SHARE = 0.2
 MANY_LABELS_MISSING = 0.1
 MANY_DOCUMENTS_CUT = 1 / 3
 MUCH_TEXT_CUT = 0.1
 MANY_DOCUMENTS_UNKNOWN = 0.05
 # With this many queries and answers and no label yet, the rest of a run is not worth paying for.
-HOPELESS_QUERIES, HOPELESS_ANSWERS = 5, 500
+HOPELESS_QUERIES = 5
+HOPELESS_ANSWERS = 500
 
 METHODS_LIMIT = "the method's limit"
 ANOTHER_MODEL = "Choose a model that was trained on this language, such as a multilingual one."
@@ -55,18 +57,29 @@ def refuse_unreadable(models: Iterable[LanguageModel], queries: Sequence[str]) -
             raise _unreadable()
 
 
-def refuse_hopeless(so_far: Sequence[Evidence]) -> None:
+class LabelCheck:
     """Stops a run early if none of its many answers has held a label."""
-    asked = [evidence for evidence in so_far if evidence.answers]
-    answers = sum(
-        answered.asked_for_labels for evidence in asked for answered in evidence.answers.values()
-    )
-    if len(asked) >= HOPELESS_QUERIES and answers >= HOPELESS_ANSWERS:
-        for name, by_query in _by_component(asked).items():
-            if (
-                all(answered.lack_labels for answered in by_query)
-                and len(by_query) >= HOPELESS_QUERIES
-            ):
+
+    def __init__(self) -> None:
+        self._finished: list[Evidence] = []
+        self._has_seen_labels = False
+
+    def add(self, finished: Evidence) -> None:
+        if finished.answers and not self._has_seen_labels:
+            self._has_seen_labels = not finished.lacks_labels
+            self._finished.append(finished)
+
+    def refuse_hopeless(self, active: Sequence[Evidence] = ()) -> None:
+        if self._has_seen_labels:
+            return
+        by_component = _by_component([*self._finished, *active])
+        counts = (
+            found.asked_for_labels for by_query in by_component.values() for found in by_query
+        )
+        if sum(counts) < HOPELESS_ANSWERS:
+            return
+        for name, by_query in by_component.items():
+            if len(by_query) >= HOPELESS_QUERIES and all(found.lack_labels for found in by_query):
                 raise _no_labels(name, by_query)
 
 
@@ -84,7 +97,8 @@ def _with_evidence(
         raise _unreadable()
     if unlabelled and not sound:
         for name, by_query in _by_component(evidence for _, evidence in asked).items():
-            if lacking := [answered for answered in by_query if answered.lack_labels]:
+            lacking = [answered for answered in by_query if answered.lack_labels]
+            if lacking:
                 raise _no_labels(name, lacking)
     diagnostics.counts.update(unreadable_queries=unreadable, queries_without_a_label=unlabelled)
     for queries, cause, remedy in (
@@ -102,38 +116,54 @@ def _with_evidence(
 def _check_labels(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
     diagnostics.counts["labels"] = {}
     for name, by_query in _by_component(sound).items():
-        if blank := sum(answered.blank for answered in by_query):
+        blank = sum(answered.blank for answered in by_query)
+        if blank:
             diagnostics.warnings.append(
                 f"{blank:,} answers that the model wrote for {name} were empty or only thinking. "
                 "Switch its thinking off with model.extra_body, or choose another model."
             )
-        if not (answers := sum(answered.asked_for_labels for answered in by_query)):
-            continue
-        share = sum(answered.label_share for answered in by_query) / answers
-        missing, labels = (
-            sum(answered.missing_labels for answered in by_query),
-            sum(answered.labels for answered in by_query),
+        if any(answered.asked_for_labels for answered in by_query):
+            _check_labels_of(name, by_query, diagnostics)
+
+
+def _check_labels_of(name: str, by_query: Sequence[Answers], diagnostics: Diagnostics) -> None:
+    answers = sum(answered.asked_for_labels for answered in by_query)
+    share = sum(answered.label_share for answered in by_query) / answers
+    missing = sum(answered.missing_labels for answered in by_query)
+    labels = sum(answered.labels for answered in by_query)
+    without_label = sum(answered.without_label for answered in by_query)
+    unclear = sum(answered.unclear for answered in by_query)
+    diagnostics.counts["labels"][name] = {
+        "answers": answers,
+        "with_a_label": sum(answered.with_a_label for answered in by_query),
+        "mean_share": share,
+        "missing": missing,
+        "unclear": unclear,
+    }
+    if without_label:
+        diagnostics.warnings.append(
+            f"{without_label:,} of {answers:,} answers for {name} were empty or held no label, so "
+            "their documents got its lowest score. Empty answers are not cached."
         )
-        diagnostics.counts["labels"][name] = {
-            "answers": answers,
-            "with_a_label": sum(answered.with_a_label for answered in by_query),
-            "mean_share": share,
-            "missing": missing,
-        }
-        if share < WEAK_LABEL_SHARE:
-            diagnostics.warnings.append(
-                f"In {answers:,} answers for {name}, the labels held only {share:.1%} of the "
-                f"model's probability on average, so its scores may be noise. {OTHER_LABELS}"
-            )
-        elif missing:
-            (
-                diagnostics.warnings
-                if missing >= MANY_LABELS_MISSING * labels
-                else diagnostics.notes
-            ).append(
-                f"{missing:,} labels were missing from the answers for {name}, out of {labels:,}, "
-                "and were ranked last. If a server left them out, raise model.top_logprobs."
-            )
+    if unclear:
+        # A server logs its warnings, and no log line may hold a client's text.
+        example = next(answered.first_unclear for answered in by_query if answered.unclear)
+        diagnostics.counts["labels"][name]["first_unclear"] = example
+        diagnostics.warnings.append(
+            f"{unclear:,} of {answers:,} orders that the model wrote for {name} could not be read "
+            "for sure, and the likeliest reading was used. Choose a model that keeps to the format."
+        )
+    if share < WEAK_LABEL_SHARE:
+        diagnostics.warnings.append(
+            f"In {answers:,} answers for {name}, the labels held only {share:.1%} of the "
+            f"model's probability on average, so its scores may be noise. {OTHER_LABELS}"
+        )
+    elif missing:
+        is_many = missing >= MANY_LABELS_MISSING * labels
+        (diagnostics.warnings if is_many else diagnostics.notes).append(
+            f"{missing:,} labels were missing from the answers for {name}, out of {labels:,}, "
+            "and were ranked last. If a server left them out, raise model.top_logprobs."
+        )
 
 
 def _check_cuts(
@@ -163,15 +193,19 @@ def _check_cuts(
         diagnostics.notes.append(f"{some} were cut at {limit:,} tokens. The paper cuts them too.")
     else:
         is_much = documents.cut > MANY_DOCUMENTS_CUT * documents.texts or lost > MUCH_TEXT_CUT
+        remedy = f"Raise {key or METHODS_LIMIT}, or set long_documents=best-window."
+        if key == MODELS_LENGTH:
+            remedy = "The model reads no more: set long_documents=best-window."
         (diagnostics.warnings if is_much else diagnostics.notes).append(
             f"{some} were cut at {limit:,} tokens, so the model did not see {lost:.0%} of the "
-            f"text. Raise {key or METHODS_LIMIT}, or set long_documents=best-window."
+            f"text. {remedy}"
         )
 
 
 def _check_script(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
     queries, documents = _tallies(sound)
-    in_queries, in_documents = queries.partly_unknown, documents.partly_unknown
+    in_queries = queries.partly_unknown
+    in_documents = documents.partly_unknown
     share = (queries.unknown + documents.unknown) / max(queries.letters + documents.letters, 1)
     diagnostics.counts.update(
         partly_unknown_queries=in_queries,
@@ -189,15 +223,13 @@ def _check_script(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
 def _check_separation(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
     """Copies of one text are rightly tied."""
     varied = [evidence for evidence in sound if evidence.documents.texts > 1]
-    alike = {
-        name: count
-        for name, by_query in _by_component(varied).items()
-        if (count := sum(answered.are_alike for answered in by_query))
-    }
+    alike = {}
+    for name, by_query in _by_component(varied).items():
+        if any(answered.are_alike for answered in by_query):
+            alike[name] = sum(answered.are_alike for answered in by_query)
     diagnostics.counts["unseparated_queries"] = alike
-    if count := sum(
-        any(answered.are_alike for answered in evidence.answers.values()) for evidence in varied
-    ):
+    count = sum(any(found.are_alike for found in evidence.answers.values()) for evidence in varied)
+    if count:
         diagnostics.warnings.append(
             f"{', '.join(alike)} separated nothing in {count:,} of {len(varied):,} queries: "
             "the candidates all tied, or every comparison came out the same, so their order is "
@@ -218,7 +250,7 @@ def _no_labels(name: str, lacking: Sequence[Answers]) -> GccpError:
         (answered.written_instead for answered in lacking if answered.written_instead), None
     )
     instead = f": the model began with {written!r}" if written else ""
-    return GccpError(
+    return Unavailable(
         f"None of the {count:,} answers for {name} holds a label{instead}. {OTHER_LABELS}"
     )
 

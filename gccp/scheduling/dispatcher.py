@@ -12,7 +12,7 @@ from gccp.data.types import Query
 from gccp.errors import Unavailable
 from gccp.lm.requests import Answer
 from gccp.scheduling.ranker import Ranker
-from gccp.scheduling.scheduler import Flight, Outcome, answer
+from gccp.scheduling.scheduler import ActiveQuery, Outcome, answer
 from gccp.scheduling.task import Question
 
 MakeQuery = Callable[[], Query]
@@ -28,16 +28,19 @@ class _Abandoned(Exception):
 
 @dataclass(eq=False)
 class _Ticket:
+    """A query that a caller waits for."""
+
     result: "Future[Outcome]"
-    flight: Flight
-    # These answer the first of the flight's questions.
+    query: ActiveQuery
+    # These answer the first of the query's questions.
     answers: list[Answer] = field(default_factory=list)
 
     @property
     def open_questions(self) -> int:
-        return len(self.flight.questions) - len(self.answers)
+        return len(self.query.questions) - len(self.answers)
 
 
+# The questions that go to the models together, by the query that asks them.
 Wave = Sequence[tuple[_Ticket, list[Question]]]
 
 
@@ -55,8 +58,10 @@ class Dispatcher:
         model_works: Callable[[], bool] = lambda: True,
         recheck_seconds: float = 1,
     ) -> None:
-        self._ranker, self._wave_size = ranker, wave_size
-        self._model_works, self._recheck_seconds = model_works, recheck_seconds
+        self._ranker = ranker
+        self._wave_size = wave_size
+        self._model_works = model_works
+        self._recheck_seconds = recheck_seconds
         self._arrivals: SimpleQueue[tuple[MakeQuery, Future[Outcome]] | None] = SimpleQueue()
         self._tickets: list[_Ticket] = []
         self._large: list[_Ticket] = []  # of the last wave, with more than another wave to go
@@ -102,7 +107,7 @@ class Dispatcher:
         make_query, result = arrival
         try:
             if not result.done():
-                self._tickets.append(_Ticket(result, Flight(self._ranker, make_query())))
+                self._tickets.append(_Ticket(result, ActiveQuery(self._ranker, make_query())))
         except Exception as error:
             _settle(result, error)
 
@@ -114,7 +119,7 @@ class Dispatcher:
         for ticket in self._tickets:
             if room and not (ticket.result.done() or (wave and ticket in self._large)):
                 start = len(ticket.answers)
-                wave.append((ticket, ticket.flight.questions[start : start + room]))
+                wave.append((ticket, ticket.query.questions[start : start + room]))
                 room -= len(wave[-1][1])
         return wave
 
@@ -160,7 +165,8 @@ class Dispatcher:
             _settle(ticket.result, Outage("The model is unavailable."))
 
     def _watching(self, wave: Wave) -> Callable[[int], None]:
-        total, done = sum(len(asked) for _, asked in wave), 0
+        total = sum(len(asked) for _, asked in wave)
+        done = 0
 
         def progress(more: int) -> None:
             nonlocal done
@@ -174,16 +180,17 @@ class Dispatcher:
 
 
 def _advance(ticket: _Ticket, answers: list[Answer]) -> None:
-    flight = ticket.flight
+    query = ticket.query
     ticket.answers += answers
     try:
-        if flight.outcome is None and not ticket.open_questions:
-            answers, ticket.answers = ticket.answers, []
-            flight.advance(answers)
+        if query.outcome is None and not ticket.open_questions:
+            answers = ticket.answers
+            ticket.answers = []
+            query.advance(answers)
     except Exception as error:
         _settle(ticket.result, error)
-    if flight.outcome is not None:
-        _settle(ticket.result, flight.outcome)
+    if query.outcome is not None:
+        _settle(ticket.result, query.outcome)
 
 
 def _settle(result: "Future[Outcome]", value: Outcome | Exception) -> None:

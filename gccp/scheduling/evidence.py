@@ -26,6 +26,7 @@ class Seen(NamedTuple):
 
     whole: Field
     fit: Fit
+    start: int = 0  # the character at which it began to read
 
     @property
     def lost(self) -> int:
@@ -53,7 +54,8 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, seen: Seen) -> "Tally":
-        whole, fit = seen
+        whole = seen.whole
+        fit = seen.fit
         is_partly_unknown = seen.unknown >= PARTLY_UNKNOWN and fit.unknown > STRAY_LETTERS
         return cls(
             *(1, len(whole.text), seen.lost > 0, seen.lost, fit.letters, fit.unknown),
@@ -78,7 +80,10 @@ class Answers:
     labels: int = 0
     missing_labels: int = 0
     written_instead: str = ""
+    without_label: int = 0  # a server's answers that list none of the labels
     blank: int = 0  # generated answers with no text
+    unclear: int = 0  # written orders that could be read in more than one way, or not at all
+    first_unclear: str = ""
     scored: int = 0
     # Two different answers show that the model separates, so no more are kept.
     distinct: set[tuple[float, ...]] = field(default_factory=set)
@@ -86,7 +91,7 @@ class Answers:
     # This is set if the scores that were made from the answers all tie.
     tied: bool = False
 
-    def hear(self, request: Request, answer: Answer) -> None:
+    def count(self, request: Request, answer: Answer) -> None:
         if isinstance(request, Generation):
             self.blank += not answer.reply
             return
@@ -94,6 +99,7 @@ class Answers:
         if len(self.distinct) < 2:
             self.distinct.add(answer.logprobs)
         if isinstance(request, Labels):
+            self.without_label += answer.has_no_label
             share = sum(math.exp(min(logprob, 0)) for logprob in answer.logprobs)
             self.labelled(min(share, 1), len(request.labels), answer.cost.missing_labels, answer)
 
@@ -106,6 +112,10 @@ class Answers:
             self.with_a_label += 1
         else:
             self.written_instead = self.written_instead or answer.text[:20]
+
+    def was_unclear(self, reply: str) -> None:
+        self.unclear += 1
+        self.first_unclear = self.first_unclear or reply[:60]
 
     def chose(self, outcome: Hashable) -> None:
         """Records a comparison's outcome, for methods whose scores never tie. None is a draw."""
@@ -130,6 +140,10 @@ class Evidence:
     query: Tally = field(default_factory=Tally)  # these two are counted by `settle`
     documents: Tally = field(default_factory=Tally)
     read: set[str] = field(default_factory=set)  # the ids of the candidates shown to a model
+    # By candidate's id, the characters that the last model to see it has read.
+    spans: dict[str, tuple[int, int]] = field(default_factory=dict)
+    anchor_ends: dict[str, int] = field(default_factory=dict)  # likewise, by each anchor's text
+    without_label: set[str] = field(default_factory=set)  # ids of candidates
     _seen: dict[str | None, Seen] = field(default_factory=dict)  # by text; the query's is None
 
     def of(self, component: str) -> Answers:
@@ -137,23 +151,28 @@ class Evidence:
 
     def saw(self, texts: Iterable[Seen], query: Query) -> None:
         """Records how much of each text was read, at the poorest. Anchors are cut by design."""
-        documents = set()
+        documents: dict[str, Seen] = {}
         for text in texts:
             kind = text.whole.setting.rpartition(".")[2]
-            is_query = kind == "query" or (not kind and text.whole.text == query.text)
-            if is_query or kind != "anchor":
-                key = None if is_query else text.whole.text
-                self._seen[key] = _poorer(text, self._seen.get(key))
-                documents.add(key)
-        documents.discard(None)
+            if kind == "query" or (not kind and text.whole.text == query.text):
+                self._seen[None] = _poorer(text, self._seen.get(None))
+            elif kind == "anchor":
+                self.anchor_ends[text.whole.text] = text.start + text.fit.end
+            else:
+                self._seen[text.whole.text] = _poorer(text, self._seen.get(text.whole.text))
+                documents[text.whole.text] = text
         shown = [candidate for candidate in query.candidates if candidate.text in documents]
+        for candidate in shown:
+            text = documents[candidate.text]
+            self.spans[candidate.id] = text.start, text.start + text.fit.end
         # A plug-in may show a candidate in other words, and then any of them may have been read.
         is_verbatim = len({candidate.text for candidate in shown}) == len(documents)
         self.read.update(candidate.id for candidate in (shown if is_verbatim else query.candidates))
 
     def settle(self) -> None:
         """Reduces the texts to counts when the query is done, so that they leave memory."""
-        if query := self._seen.pop(None, None):
+        query = self._seen.pop(None, None)
+        if query:
             self.query = Tally.of(query)
         self.documents = Tally.total(map(Tally.of, self._seen.values()))
         self._seen = {}

@@ -7,48 +7,60 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gccp.data.types import Query
+from gccp.data.types import Candidate, Query
 from gccp.errors import GccpError
 from gccp.lm.base import LanguageModel, Progress
 from gccp.lm.requests import Answer, Cost
-from gccp.scheduling.diagnostics import refuse_hopeless
-from gccp.scheduling.evidence import Evidence
+from gccp.scheduling.diagnostics import LabelCheck
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.task import Ledger, Question, Steps, Task
 
+# One step asks the questions of this many queries at most. It is enough to fill a GPU's batch with
+# a method that asks one question at a time.
 MAX_QUERIES = 128
-MAX_QUESTIONS = 4096  # no query joins a wave of this size, which bounds memory
+MAX_QUESTIONS = 4096  # no query joins a step with so many, which bounds memory
 OUTSIDE_MODEL = "(outside the model)"  # the ledger's line for anchors, sorting and aggregation
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """A ranked query: its ranking in each draw, and what the first draw has cost."""
+
     query: Query
     draws: list[Ranking]
-    # Costs are those of the first draw.
     ledger: Ledger
 
+    def without_texts(self) -> "Outcome":
+        """All that a run's folder needs, which is far smaller."""
+        candidates = tuple(Candidate(c.id, c.score) for c in self.query.candidates)
+        return replace(self, query=self.query._replace(candidates=candidates))
 
-class Flight:
-    """A query on its way: it has `questions` to be answered, or else its `outcome`."""
+
+class ActiveQuery:
+    """A query that is being ranked: it has `questions` to be answered, or else its `outcome`."""
 
     def __init__(self, ranker: Ranker, query: Query) -> None:
         self.task = Task(query, window=ranker.window)
         self.questions: list[Question] = []
         self.outcome: Outcome | None = None
-        self._steps, self._seconds = _all_draws(ranker, self.task), 0.0
+        self._steps = _all_draws(ranker, self.task)
+        self._seconds = 0.0
         self.advance(None)
 
     def advance(self, answers: list[Answer] | None) -> None:
+        """Runs the ranker with these answers, up to its next questions or its end."""
         start = time.perf_counter()
         try:
             self.questions = next(self._steps) if answers is None else self._steps.send(answers)
             self._seconds += time.perf_counter() - start
         except StopIteration as stop:
-            seconds, ledger = self._seconds + time.perf_counter() - start, self.task.ledger
-            ledger.charge(OUTSIDE_MODEL, Cost(seconds=seconds / len(stop.value)))
+            rankings = stop.value
+            seconds = self._seconds + time.perf_counter() - start
+            ledger = self.task.ledger
+            ledger.charge(OUTSIDE_MODEL, Cost(seconds=seconds / len(rankings)))
             ledger.evidence.settle()
-            self.questions, self.outcome = [], Outcome(self.task.query, stop.value, ledger)
+            self.questions = []
+            self.outcome = Outcome(self.task.query, rankings, ledger)
 
 
 def rank_all(
@@ -61,43 +73,53 @@ def rank_all(
 
 
 def rank_each(
-    ranker: Ranker, queries: Iterable[Query], one_at_a_time: bool, progress: Progress
+    ranker: Ranker,
+    queries: Iterable[Query],
+    one_at_a_time: bool,
+    progress: Progress,
+    checks_labels: bool = True,
 ) -> Iterator[Outcome]:
-    """Yields the outcomes in the queries' order, with only one wave of queries in memory."""
+    """Yields the outcomes in the queries' order, with only the active queries in memory.
+
+    A caller that ranks a run in parts sets `checks_labels` to False, and checks the whole itself.
+    """
     waiting = enumerate(queries)
-    flights: dict[int, Flight] = {}
-    landed: dict[int, Outcome] = {}
-    given = 0
-    on_trial: list[Evidence] | None = []  # until a query has ended with labels in its answers
-    while _board(flights, waiting, ranker, 1 if one_at_a_time else MAX_QUERIES):
-        answers = iter(
-            answer([q for flight in flights.values() for q in flight.questions], progress)
-        )
-        for position, flight in list(flights.items()):
-            if flight.outcome is None:
-                flight.advance([next(answers) for _ in flight.questions])
-            if flight.outcome is not None:
-                landed[position], evidence = flight.outcome, flight.outcome.ledger.evidence
-                del flights[position]
-                if on_trial is not None and evidence.answers:
-                    on_trial = [*on_trial, evidence] if evidence.lacks_labels else None
-        if on_trial is not None:
-            refuse_hopeless(
-                [*on_trial, *(flight.task.ledger.evidence for flight in flights.values())]
-            )
-        while given in landed:
-            yield landed.pop(given)
-            given += 1
+    active: dict[int, ActiveQuery] = {}
+    finished: dict[int, Outcome] = {}
+    next_position = 0
+    label_check = LabelCheck()
+    while True:
+        _admit(active, waiting, ranker, 1 if one_at_a_time else MAX_QUERIES)
+        if not active:
+            return
+        questions = [question for query in active.values() for question in query.questions]
+        answers = iter(answer(questions, progress))
+        for position, query in list(active.items()):
+            if query.outcome is None:
+                query.advance([next(answers) for _ in query.questions])
+            if query.outcome is not None:
+                finished[position] = query.outcome
+                label_check.add(query.outcome.ledger.evidence)
+                del active[position]
+        if checks_labels:
+            label_check.refuse_hopeless([query.task.ledger.evidence for query in active.values()])
+        while next_position in finished:
+            yield finished.pop(next_position)
+            next_position += 1
 
 
-def _board(
-    flights: dict[int, Flight], waiting: Iterator[tuple[int, Query]], ranker: Ranker, room: int
-) -> int:
-    while len(flights) < room and sum(len(f.questions) for f in flights.values()) < MAX_QUESTIONS:
-        if (boarding := next(waiting, None)) is None:
-            break
-        flights[boarding[0]] = Flight(ranker, boarding[1])
-    return len(flights)
+def _admit(
+    active: dict[int, ActiveQuery], waiting: Iterator[tuple[int, Query]], ranker: Ranker, room: int
+) -> None:
+    """Starts waiting queries while there is room for them and for their questions."""
+    questions = sum(len(query.questions) for query in active.values())
+    while len(active) < room and questions < MAX_QUESTIONS:
+        numbered = next(waiting, None)
+        if numbered is None:
+            return
+        position, query = numbered
+        active[position] = ActiveQuery(ranker, query)
+        questions += len(active[position].questions)
 
 
 def _all_draws(ranker: Ranker, task: Task) -> Steps[list[Ranking]]:
@@ -106,21 +128,24 @@ def _all_draws(ranker: Ranker, task: Task) -> Steps[list[Ranking]]:
     rankings = [(yield from ranker.rank(task))]
     for draw in range(1, ranker.draws):
         rankings.append((yield from ranker.rank(replace(task, draw=draw, ledger=Ledger()))))
-    for ranking in rankings:
-        if (
-            len(ranking.scores) != len(task.query.candidates)
-            or not np.isfinite(ranking.scores).all()
-        ):
-            raise GccpError(
-                f"{ranker.name} must give one finite score per candidate, and did not for query "
-                f"{task.query.id}: check the method and its aggregator."
-            )
-    if task.ledger.evidence.answers and np.ptp(rankings[0].scores) == 0:
-        task.ledger.evidence.of(ranker.name).tied = True
+    check_rankings(ranker, task.query, rankings, task.ledger)
     return rankings
 
 
+def check_rankings(ranker: Ranker, query: Query, rankings: list[Ranking], ledger: Ledger) -> None:
+    """Refuses scores that cannot be ranked, and records it if they all tie."""
+    for ranking in rankings:
+        if len(ranking.scores) != len(query.candidates) or not np.isfinite(ranking.scores).all():
+            raise GccpError(
+                f"{ranker.name} must give one finite score per candidate, and did not for query "
+                f"{query.id}: check the method and its aggregator."
+            )
+    if ledger.evidence.answers and np.ptp(rankings[0].scores) == 0:
+        ledger.evidence.of(ranker.name).tied = True
+
+
 def answer(questions: Sequence[Question], progress: Progress) -> list[Answer]:
+    """Asks each model once, for all its questions."""
     positions: dict[LanguageModel, list[int]] = defaultdict(list)
     for index, (lm, _) in enumerate(questions):
         positions[lm].append(index)

@@ -25,7 +25,13 @@ Window = Callable[[Field, str, Callable[[Field], Fit]], Field]
 
 @dataclass
 class Ledger:
-    """What a query has cost, by the name of the ranker that asked, and what that has shown."""
+    """The record of one query's work.
+
+    Attributes:
+        costs: The prompts, tokens and seconds, by the name of the ranker that asked.
+        hardware: Where those seconds were measured.
+        evidence: What the model read and answered, from which a run's warnings are made.
+    """
 
     costs: dict[str, Cost] = field(default_factory=dict)
     hardware: set[str] = field(default_factory=set)
@@ -102,11 +108,12 @@ class Task:
         for request, answer in zip(requests, answers, strict=True):
             self.ledger.charge(name, answer.cost)
             self.ledger.hardware.add(answer.hardware)
-            evidence.of(name).hear(request, answer)
+            evidence.of(name).count(request, answer)
+            if answer.has_no_label:
+                evidence.without_label.update(self._ids_in([request]))
             target = [request.target] if isinstance(request, Likelihood) else []
             fields |= dict.fromkeys([*request.prompt.fields, *target])
-        seen = (Seen(whole, lm.fit(self._shown.get((lm, whole), whole))) for whole in fields)
-        evidence.saw(seen, self.query)
+        evidence.saw((self._seen(lm, whole) for whole in fields), self.query)
         return answers
 
     def ask_once(
@@ -117,10 +124,18 @@ class Task:
         answers = yield from self.ask(name, lm, new)
         if len(new) < len(requests):
             # A copy of a text that an earlier stage showed has been read too.
-            texts = {shown.text for request in requests for shown in request.prompt.fields}
-            self.ledger.evidence.read.update(c.id for c in self.query.candidates if c.text in texts)
+            self.ledger.evidence.read.update(self._ids_in(requests))
         self.known.update(zip([(lm, request) for request in new], answers, strict=True))
         return [self.known[lm, request] for request in requests]
+
+    def _ids_in(self, requests: Sequence[Request]) -> list[str]:
+        """The candidates whose texts these requests show."""
+        texts = {shown.text for request in requests for shown in request.prompt.fields}
+        return [candidate.id for candidate in self.query.candidates if candidate.text in texts]
+
+    def _seen(self, lm: LanguageModel, whole: Field) -> Seen:
+        shown = self._shown.get((lm, whole), whole)
+        return Seen(whole, lm.fit(shown), max(whole.text.find(shown.text), 0))
 
     def _windowed(self, lm: LanguageModel, request: Request) -> Request:
         if self.window is None:

@@ -1,51 +1,133 @@
-"""`long_documents=best-window`: the stretch of a document that matches the query best."""
+"""`long_documents=best-window`: the stretch of a document that matches the query best.
+
+Each step takes a time that is about linear in the document's length, whatever its script.
+"""
 
 import math
 import re
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 from gccp.lm.prompt import Field, Fit
+from gccp.scheduling.evidence import PARTLY_UNKNOWN, UNREADABLE
 from gccp.words import placed_stems
 
-FINALISTS = 3  # windows whose true length the tokenizer is asked for
+FINALISTS = 3  # windows whose true length the tokenizer is asked for; the others' is estimated
+# No language has longer tokens on average. A tokenizer may make one of a whole page in a script
+# that it lacks, and that says nothing of the other windows' length.
+MOST_CHARACTERS_A_TOKEN = 16
 _SENTENCE_END = re.compile(r"[.!?][\"')\]]*\s+|\n\s*|[\u3002\uff01\uff1f]")
 
 
 def best_window(document: Field, query: str, fit: Callable[[Field], Fit]) -> Field:
-    """It depends on the document and the query alone. Of equal windows, the first wins."""
-    text, width = document.text, fit(document).end
-    if width == len(text):
-        return document
-    wanted = {stem for _, stem in placed_stems(query)}
-    matches = [match for match in placed_stems(text) if match[1] in wanted]
-    places = [place for place, _ in matches]
-    # A word that the document has everywhere says little about where to look.
-    counts = Counter(stem for _, stem in matches)
-    weights = {stem: math.log(1 + len(text) / max(width, 1) / n) for stem, n in counts.items()}
+    """Chooses what a model reads of a document that is too long for it.
 
-    def worth(start: int, end: int) -> float:
-        inside = matches[bisect_left(places, start) : bisect_left(places, end)]
-        found = Counter(stem for _, stem in inside)
-        return math.fsum(weights[stem] * 2 * n / (n + 1) for stem, n in found.items())
+    Args:
+        document: The whole text, and the number of tokens that the model may read.
+        query: The query's text. Windows are compared by the query's words that they hold.
+        fit: Says how much of a field the model reads.
+
+    Returns:
+        The window. Of equally good ones it is the first.
+    """
+    text = document.text
+    opening = fit(document)
+    if opening.end == len(text) and _unknown_share(opening) <= UNREADABLE:
+        return document
+
+    def fit_of(start: int, end: int | None = None) -> Fit:
+        return fit(document._replace(text=text[start:end]))
+
+    width = min(opening.end, MOST_CHARACTERS_A_TOKEN * document.max_tokens)
+    matches = _Matches(text, query, width)
+    sentences = [0, *(match.end() for match in _SENTENCE_END.finditer(text))]
+    starts = sorted({_start_near(text, sentences, place, width // 2) for place in matches.places})
+    estimates = dict(zip(starts, matches.worth_of_each(starts, width), strict=True))
+    finalists = sorted(starts, key=lambda start: -estimates[start])[:FINALISTS]
 
     def end_of(start: int) -> int:
-        return start + fit(document._replace(text=text[start:])).end
+        """Where the model stops, or sooner if most of that would be a script that it lacks."""
+        whole = fit_of(start)
+        ends = sentences[bisect_right(sentences, start) : bisect_left(sentences, start + whole.end)]
+        if _unknown_share(whole) <= UNREADABLE or not (ends and matches.places):
+            return start + whole.end
+        readable = _count_while(ends, lambda end: _is_readable(fit_of(start, end)))
+        return ends[max(readable - 1, 0)]
 
-    sentences = [0, *(match.end() for match in _SENTENCE_END.finditer(text))]
-    starts = sorted({_opening(text, sentences, place, width // 2) for place in places})
-    finalists = sorted(starts, key=lambda start: -worth(start, start + width))[:FINALISTS]
-    start = max(sorted({0, *finalists}), key=lambda start: worth(start, end_of(start)))
-    # Near the document's end there is room left for the sentences before the match.
-    for earlier in reversed(sentences[: bisect_left(sentences, start)]):
-        if end_of(earlier) < len(text):
-            break
-        start = earlier
-    return document._replace(text=text[start : end_of(start)])
+    ends = {start: end_of(start) for start in sorted({0, *finalists})}
+    start = max(ends, key=lambda start: matches.worth(start, ends[start]))
+    end = ends[start]
+    if end == len(text):
+        # Near the document's end there is room left for the sentences before the match.
+        def still_fits(earlier: int) -> bool:
+            found = fit_of(earlier)
+            return earlier + found.end == len(text) and _is_readable(found)
+
+        earlier = sentences[: bisect_left(sentences, start)][::-1]
+        added = _count_while(earlier, still_fits)
+        start = earlier[added - 1] if added else start
+    return document._replace(text=text[start:end])
 
 
-def _opening(text: str, sentences: list[int], place: int, reach: int) -> int:
+class _Matches:
+    """Where the query's words are in a text, and what a stretch of the text is worth by them."""
+
+    def __init__(self, text: str, query: str, width: int) -> None:
+        wanted = {stem for _, stem in placed_stems(query)}
+        found = [(place, stem) for place, stem in placed_stems(text) if stem in wanted]
+        self.places = [place for place, _ in found]
+        self._stems = [stem for _, stem in found]
+        # A word that the document has everywhere says little about where to look.
+        windows = len(text) / max(width, 1)
+        self._weights = {
+            stem: math.log(1 + windows / n) for stem, n in Counter(self._stems).items()
+        }
+
+    def worth(self, start: int, end: int) -> float:
+        inside = self._stems[bisect_left(self.places, start) : bisect_left(self.places, end)]
+        return self._worth_of(Counter(inside))
+
+    def worth_of_each(self, starts: Sequence[int], width: int) -> Iterator[float]:
+        """The starts rise, so each window's counts follow from those of the one before."""
+        counts: Counter[str] = Counter()
+        first = last = 0
+        for start in starts:
+            new_first = bisect_left(self.places, start)
+            new_last = bisect_left(self.places, start + width)
+            counts.update(self._stems[last:new_last])
+            counts -= Counter(self._stems[first:new_first])
+            first = new_first
+            last = new_last
+            yield self._worth_of(counts)
+
+    def _worth_of(self, counts: Counter[str]) -> float:
+        """As in BM25, a word's repeats add less and less."""
+        return math.fsum(self._weights[stem] * 2 * n / (n + 1) for stem, n in counts.items())
+
+
+def _count_while(places: Sequence[int], holds: Callable[[int], bool]) -> int:
+    """How many of the first places pass a test that fails for all places after them.
+
+    The bound doubles, so that no test reads much more of the text than the result holds.
+    """
+    bound = 1
+    while bound <= len(places) and holds(places[bound - 1]):
+        bound *= 2
+    low = bound // 2
+    high = min(bound - 1, len(places))
+    return bisect_left(places, True, low, high, key=lambda place: not holds(place))
+
+
+def _start_near(text: str, sentences: list[int], place: int, reach: int) -> int:
     """The start of the sentence around `place`, or of a word if that is further than `reach`."""
     start = sentences[bisect_right(sentences, place) - 1]
     return start if place - start <= reach else text.find(" ", place - reach, place) + 1 or place
+
+
+def _unknown_share(fit: Fit) -> float:
+    return fit.unknown / max(fit.letters, 1)
+
+
+def _is_readable(fit: Fit) -> bool:
+    return _unknown_share(fit) < PARTLY_UNKNOWN

@@ -7,6 +7,8 @@ from gccp.lm.local.model import LocalModel
 from gccp.store.changes import DEFAULTS
 
 DOC_TOKENS = 512  # which holds a usual chunk, and is the length that T5 was trained on
+USUAL_RETRIES = 6  # an experiment's
+RETRIES = 2  # other clients wait meanwhile, and one that gets 503 can try again itself
 SEPARATORS = 4  # tokens that a cross-encoder puts around a query and a passage
 
 
@@ -22,6 +24,8 @@ def served_ranker(overrides: list[str], composer: Composer) -> Standalone:
     if is_rounded and is_auto and not any(key.endswith("precision") for key in keys):
         # In bfloat16 a score's rounding depends on the batch, and so on other clients' requests.
         added.append("++model.precision=float32")
+    if config["model"].get("retries") == USUAL_RETRIES and "model.retries" not in keys:
+        added.append(f"model.retries={RETRIES}")
     limits = config["max_tokens"]
     is_usual = limits["doc"] == DEFAULTS["shared"]["max_tokens.doc"]
     if is_usual and not any(key.endswith("max_tokens.doc") for key in keys):

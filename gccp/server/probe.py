@@ -12,7 +12,7 @@ from gccp.errors import GccpError, first_line
 from gccp.lm.base import Backend
 from gccp.lm.cached import CachedModel
 from gccp.scheduling.ranker import Ranker
-from gccp.scheduling.scheduler import Flight, Outcome, answer
+from gccp.scheduling.scheduler import ActiveQuery, Outcome, answer
 
 log = logging.getLogger(__name__)
 
@@ -29,14 +29,14 @@ class Probe:
 
     def warm_up(self, ranker: Ranker, query: Query) -> Outcome:
         """Ranks the query, and keeps one of its prompts for each model."""
-        flight = Flight(ranker, query)
-        while flight.outcome is None:
-            for model, request in flight.questions:
+        active = ActiveQuery(ranker, query)
+        while active.outcome is None:
+            for model, request in active.questions:
                 backend = model.backend if isinstance(model, CachedModel) else model
                 if isinstance(backend, Backend) and backend not in self._prompts:
                     (self._prompts[backend],) = backend.encode([request])
-            flight.advance(answer(flight.questions, lambda _: None))
-        return flight.outcome
+            active.advance(answer(active.questions, lambda _: None))
+        return active.outcome
 
     def models_work(self, remote_only: bool = False) -> bool:
         """The prompt is gccp's own, so the cause that is logged holds no client's text."""

@@ -16,6 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from gccp.compat import MOVED
 from gccp.digest import digest
 from gccp.store.changes import BUILT_IN_TARGETS, EDITED
 from gccp.tracebacks import PACKAGE, is_users_file
@@ -129,7 +130,8 @@ def _reached(roots: Iterable[ModuleType], is_followed: Callable[[Path], bool]) -
         if module.name not in seen:
             seen.add(module.name)
             yield module
-            imported = (other for name in _imports(module) for other in _found(name))
+            names = (new for name in _imports(module) for new in MOVED.get(name, [name]))
+            imported = (other for name in names for other in _found(name))
             waiting += [other for other in imported if is_followed(other.file)]
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from gccp.store.read import StoredRun
-from gccp.trees import targets
+from gccp.trees import nodes, targets
 
 Passages = Callable[[], Iterable[Sequence[str]]]
 
@@ -21,6 +21,8 @@ class Ranked(NamedTuple):
     method: Any  # as in the run's identity
     passages: Passages  # for each query, its candidates' texts
     scores: Callable[[], Iterable[float]]  # of all components
+    has_windows: bool = False  # long_documents=best-window
+    lacks_labels: Callable[[], bool] = lambda: False  # in some answer
 
 
 class Correction(NamedTuple):
@@ -84,6 +86,32 @@ def _splits_sentences(node: dict[str, Any]) -> bool:
     return is_ours or ("_anchor_" in node and "_source_" in node)
 
 
+def _has_unchecked_answers(ranked: Ranked) -> bool:
+    """A server's answer without a label counted as a probability, and a token could count twice."""
+    servers = [node for _, node in nodes(ranked.method) if isinstance(node, dict) and "api" in node]
+    if not servers:
+        return False
+    are_probabilities = all(node.get("relevance") != "expected" for node in targets(ranked.method))
+    is_pointwise = ranked.method["_target_"].endswith(("Generation", "Contrastive", "Aggregation"))
+    has_excess = are_probabilities and is_pointwise and any(s > 1.01 for s in ranked.scores())
+    return has_excess or ranked.lacks_labels()
+
+
+def _reads_written_orders(ranked: Ranked) -> bool:
+    return any(
+        node["_target_"] == "gccp.rankers.tourrank.TourRank" or node.get("mode") == "generation"
+        for node in targets(ranked.method)
+    )
+
+
+def _has_windows_in_other_scripts(ranked: Ranked) -> bool:
+    if not ranked.has_windows:
+        return False
+    # Up to here Unicode has the Latin letters and their accents.
+    other_letter = re.compile(r"[^\W\d\x00-\u036f]")
+    return any(other_letter.search(text) for texts in ranked.passages() for text in texts)
+
+
 CORRECTIONS = (
     Correction(
         "measures-apart",
@@ -105,12 +133,36 @@ CORRECTIONS = (
         "its anchors' sentences ran on across paragraphs, headings and list items",
         affects_ranking=_summarises_paragraphs,
     ),
+    Correction(
+        "checked-answers",
+        "a server's answer that held no label, or a token twice, was scored as it came",
+        affects_ranking=_has_unchecked_answers,
+    ),
+    Correction(
+        "written-orders",
+        "numbered lists, thinking and numbers from 0 were misread in the orders that a model wrote",
+        affects_ranking=_reads_written_orders,
+    ),
+    Correction(
+        "readable-windows",
+        "a document's window could be mostly in a script that the model cannot read",
+        affects_ranking=_has_windows_in_other_scripts,
+    ),
 )
 
 
 def ranking_faults(run: StoredRun, passages: Passages) -> list[str]:
     """Why the run's ranking may be wrong, if it was stored before a correction that affects it."""
-    ranked = Ranked(run.identity["method"], passages, lambda: _component_scores(run))
+
+    def lacks_labels() -> bool:
+        counts = run.evidence.get("counts", {})
+        answers = counts.get("labels", {}).values()
+        some_lack = any(found["with_a_label"] < found["answers"] for found in answers)
+        return some_lack or bool(counts.get("queries_without_a_label"))
+
+    method = run.identity["method"]
+    has_windows = "long_documents" in run.identity
+    ranked = Ranked(method, passages, lambda: _component_scores(run), has_windows, lacks_labels)
     return [fix.fault for fix in _lacked_by(run) if fix.affects_ranking(ranked)]
 
 

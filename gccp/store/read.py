@@ -134,6 +134,11 @@ class StoredRun:
         return self.json("anchors.json") if self.path("anchors.json").exists() else {}
 
     @cached_property
+    def spans(self) -> Any:
+        """For each query, what the model read of its `hits` and `anchors`. Older runs have none."""
+        return self.json("spans.json") if self.path("spans.json").exists() else {}
+
+    @cached_property
     def evidence(self) -> Any:
         """`counts`, `warnings` and `notes`. Empty for a run of gccp 0.1, which kept none."""
         return self.json("evidence.json") if self.path("evidence.json").exists() else {}

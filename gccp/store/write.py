@@ -14,7 +14,7 @@ from typing import Any
 from gccp.config.stored import config_text
 from gccp.data.formats.runs import read_trec_run
 from gccp.data.formats.trec_run import write_run
-from gccp.data.types import Collection, Input, Run, stored_inputs
+from gccp.data.types import USUAL_HITS, Collection, Input, Run, stored_inputs
 from gccp.evaluation import evaluate
 from gccp.files import slug, whole_file, whole_folder
 from gccp.lm.requests import Cost
@@ -135,6 +135,9 @@ def write_output(
         _write_json(unfinished / "metrics.json", metrics)
         _write_json(unfinished / "costs.json", _costs(outcomes))
         _write_json(unfinished / "evidence.json", asdict(diagnostics))
+        spans = {o.query.id: _spans(o) for o in outcomes if o.ledger.evidence.spans}
+        if spans:
+            (unfinished / "spans.json").write_text(json.dumps(spans) + "\n", encoding="utf-8")
         if anchors:
             _write_json(unfinished / "anchors.json", anchors)
         # The files that follow are the user's to change.
@@ -177,6 +180,18 @@ def _components(ranker: Ranker, outcomes: Sequence[Outcome]) -> Mapping[str, Run
             ]
             runs[name][query.id] = dict(sorted(pairs, key=lambda pair: -pair[1]))
     return runs
+
+
+def _spans(outcome: Outcome) -> dict[str, Any]:
+    """The characters that the model read of the top hits, and how many of each anchor."""
+    ranking = outcome.draws[0]
+    evidence = outcome.ledger.evidence
+    top = (outcome.query.candidates[index].id for index in ranking.order[:USUAL_HITS])
+    anchors = ranking.anchors.items()
+    return {
+        "hits": {doc: evidence.spans[doc] for doc in top if doc in evidence.spans},
+        "anchors": {name: evidence.anchor_ends.get(text, len(text)) for name, text in anchors},
+    }
 
 
 def _file_names(names: Sequence[str]) -> dict[str, str]:

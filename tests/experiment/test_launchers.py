@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from gccp.experiment.job import Job
-from gccp.experiment.plan import waves
+from gccp.experiment.plan import launch_groups
 from gccp.experiment.runner import Runner
 from tests.support import clusters
 from tests.support.judges import composer
@@ -68,7 +68,7 @@ def assert_only_the_faulty_failed(result):
 def test_runs_that_share_prompts_wait_for_each_other():
     methods = ["pagc-qyg", "gccp", "bm25", "cascade", "qg", "rg-yn", "setwise", "pagc-yg"]
     jobs = [Job(composer(), ["dataset=demo", f"method={name}"], {}) for name in methods]
-    assert [{job.ranker.name for job in wave} for wave in waves(jobs, Runner())] == [
+    assert [{job.ranker.name for job in wave} for wave in launch_groups(jobs, Runner())] == [
         {"bm25", "gccp", "qg", "rg-yn", "setwise"},
         {"cascade", "pagc-yg", "pagc-qyg"},
     ]

@@ -76,7 +76,7 @@ def test_wrong_shards_are_refused(refusal, arguments, message):
 
 def test_the_shards_of_one_run_do_not_wait_for_each_other():
     shards = (["dataset=demo", "shards=2", f"shard={shard}"] for shard in (0, 1))
-    assert len(plan.waves([Job(composer(), shard, {}) for shard in shards], Runner())) == 1
+    assert len(plan.launch_groups([Job(composer(), shard, {}) for shard in shards], Runner())) == 1
 
 
 def test_a_plan_counts_what_the_cache_lacks(tiny, cli, stored, no_weights, monkeypatch):

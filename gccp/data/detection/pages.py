@@ -21,9 +21,7 @@ def holds_pages(folder: Path, schema: Schema) -> bool:
     listing = list_pages(folder)
     others = [path for path in listing.skipped if path.is_file() and _is_data_in(folder, path)]
     # A README or a licence beside tables is no document.
-    notes = [
-        path for path in listing.pages if path.stem.lower() in ("readme", "license", "licence")
-    ]
+    notes = [page for page in listing.pages if page.stem.lower() in NOTES]
     if len(notes) == len(listing.pages) and (others or not notes):
         return False
     tables = [*(page for page in listing.pages if _is_data_in(folder, page)), *others]

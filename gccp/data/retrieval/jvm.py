@@ -7,48 +7,37 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+from gccp.environment import environment
 from gccp.errors import import_extra, missing_extra
 
 JAVA = 21
 
 
-@cache
-def pyserini_module(name: str) -> ModuleType:
+def require_pyserini() -> Path:
+    """Gives Pyserini's folder, without starting Java."""
     spec = importlib.util.find_spec("pyserini")
     if spec is None or spec.origin is None:
         raise missing_extra("Pyserini, which needs Python 3.11 or later,", "pyserini")
+    return Path(spec.origin).parent
+
+
+@cache
+def pyserini_module(name: str) -> ModuleType:
+    folder = require_pyserini()
     if "jnius" not in sys.modules:
-        _start_java(Path(spec.origin).parent)
+        _start_java(folder)
     root = logging.getLogger()
     handlers, level = root.handlers[:], root.level
     # Pyserini makes an OpenAI client at import, which needs a key but sends nothing.
-    with _environment(OPENAI_API_KEY=os.environ.get("OPENAI_API_KEY") or "unused"):
+    with environment(OPENAI_API_KEY=os.environ.get("OPENAI_API_KEY") or "unused"):
         module = importlib.import_module(f"pyserini.{name}")
     root.handlers[:] = handlers
     root.setLevel(level)
     return module
-
-
-@contextmanager
-def downloading_to(folder: Path | None) -> Iterator[None]:
-    """Anserini keeps topics and qrels under Java's idea of the home folder."""
-    if folder is None:
-        yield
-        return
-    pyserini_module("util")
-    system = importlib.import_module("jnius").autoclass("java.lang.System")
-    home = system.setProperty("user.home", str(folder))
-    try:
-        with _environment(PYSERINI_CACHE=str(folder)):
-            yield
-    finally:
-        system.setProperty("user.home", home)
 
 
 def _start_java(pyserini: Path) -> None:
@@ -57,7 +46,7 @@ def _start_java(pyserini: Path) -> None:
     config = import_extra("jnius_config", "pyserini")
     config.add_classpath(*map(str, (pyserini / "resources" / "jars").glob("anserini-*-fatjar.jar")))
     config.add_options("-Xrs")  # leaves Ctrl-C to Python
-    with _environment(JAVA_HOME=str(home)):
+    with environment(JAVA_HOME=str(home)):
         autoclass = importlib.import_module("jnius").autoclass
     autoclass("java.util.logging.LogManager").getLogManager().reset()
     errors_only = autoclass("org.apache.logging.log4j.Level").ERROR
@@ -72,15 +61,3 @@ def _machine_java() -> Path | None:
             if version and int(version[1]) >= JAVA:
                 return Path(home)
     return None
-
-
-@contextmanager
-def _environment(**values: str) -> Iterator[None]:
-    before = {name: os.environ[name] for name in values if name in os.environ}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for name in values:
-            del os.environ[name]
-        os.environ.update(before)

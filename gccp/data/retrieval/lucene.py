@@ -1,9 +1,8 @@
 """BM25 through Pyserini."""
 
 import json
-import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -30,13 +29,6 @@ class Index:
         searcher = pyserini_module("search.lucene").LuceneSearcher
         with plain_errors(f"open {folder} as a Lucene index", "Check dataset.index."):
             return cls(searcher(str(folder.resolve())))
-
-    @classmethod
-    def prebuilt(cls, name: str) -> "Index":
-        download = pyserini_module("util").download_prebuilt_index
-        with plain_errors(f"download the index {name}", NEEDS_NETWORK), redirect_stdout(sys.stderr):
-            folder = download(name, verbose=sys.stderr.isatty())
-        return cls.open(Path(folder))
 
     @classmethod
     def build(cls, documents: Iterable[Document], folder: Path) -> "Index":
@@ -68,9 +60,6 @@ class Index:
         for doc_id in progress_bar(wanted, description="Fetching text", unit="doc"):
             if (stored := self._searcher.doc(doc_id)) is not None:
                 yield _document(doc_id, stored.raw(), stored.contents())
-
-
-NEEDS_NETWORK = "Run `make data` on a machine with a network, and share its data_dir."
 
 
 @contextmanager

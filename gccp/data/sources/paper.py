@@ -1,7 +1,9 @@
 """The paper's ten datasets, from Pyserini's prebuilt indexes, topics and qrels."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +12,25 @@ import ir_measures
 from gccp.data.dataset import Contents
 from gccp.data.detection.schemas import schemas_with
 from gccp.data.detection.tables import tables_at
+from gccp.data.formats.corpus import read_corpus, write_corpus, written_corpus_layout
 from gccp.data.formats.qrels import read_qrels
+from gccp.data.formats.runs import retriever_of
+from gccp.data.formats.table import Table
 from gccp.data.formats.trec_run import strictly_falling
 from gccp.data.paths import existing, fingerprint
 from gccp.data.retrieval import lucene
-from gccp.data.retrieval.jvm import downloading_to, pyserini_module
-from gccp.data.retrieval.retriever import top_hits
+from gccp.data.retrieval.jvm import require_pyserini
+from gccp.data.retrieval.retriever import Retriever, top_hits
 from gccp.data.shared_queries import check_overlap
-from gccp.data.sources.pyserini_cache import cache_folder, index_download
+from gccp.data.sources.prepared import read_prepared
+from gccp.data.sources.published import Publisher, read_topics_as_anserini
 from gccp.data.sources.remote import RemoteDataset
 from gccp.data.sources.topic_numbers import read_topics
-from gccp.data.types import Download, Qrels
+from gccp.data.types import Document, Download
 from gccp.data.voters import VoterReader
+from gccp.errors import GccpError
+from gccp.files import whole_file
+from gccp.spool import SpooledDict
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +66,10 @@ RETRIEVAL: dict[str, dict[str, Any]] = {
 
 
 class PaperDataset(RemoteDataset):
-    """`index`, `queries` and `qrels` are the user's files, in place of those in `pyserini`."""
+    """`index`, `queries` and `qrels` are the user's files, in place of those in `pyserini`.
+
+    `run` is another first stage for the same queries, and `mirror` another place to fetch from.
+    """
 
     def __init__(
         self,
@@ -69,18 +81,26 @@ class PaperDataset(RemoteDataset):
         qrels: str | None = None,
         columns: Mapping[str, Any] | None = None,
         format: Mapping[str, Any] | None = None,
+        mirror: str | None = None,
+        run: str | None = None,
         **settings: Any,
     ) -> None:
         super().__init__(**settings)
-        self._names, self._reported, self._remove_query = pyserini, reported_bm25, remove_query
+        self._names = pyserini
+        self._reported = reported_bm25
+        self._remove_query = remove_query
         self._index = existing("index", index)
-        self._queries, self._qrels = existing("queries", queries), existing("qrels", qrels)
+        self._queries = existing("queries", queries)
+        self._qrels = existing("qrels", qrels)
+        self._run = existing("run", run)
         self._schemas = schemas_with(columns, format)
+        self._publisher = Publisher(self.data_dir, mirror)
 
     def variant(self) -> dict[str, Any]:
         files = {"index": self._index, "queries": self._queries, "qrels": self._qrels}
-        columns = {role: schema.chosen for role, schema in self._schemas.items() if schema.chosen}
-        formats = {role: schema.format for role, schema in self._schemas.items() if schema.format}
+        schemas = {role: schema for role, schema in self._schemas.items() if role != "run"}
+        columns = {role: schema.chosen for role, schema in schemas.items() if schema.chosen}
+        formats = {role: schema.format for role, schema in schemas.items() if schema.format}
         variant: dict[str, Any] = {key: fingerprint(path) for key, path in files.items()}
         variant |= {"columns": columns or None, "format": formats or None}
         retrieval = {**self._names, "remove_query": self._remove_query}
@@ -97,29 +117,41 @@ class PaperDataset(RemoteDataset):
         return {**variant, "retrieval": retrieval}
 
     def voter_reader(self) -> VoterReader:
-        return VoterReader(self._schemas, None, self._remove_query)
+        return VoterReader(self._schemas, self._run, self._remove_query)
 
     def downloads(self) -> list[Download]:
-        is_local = self._index or self.is_ready()
-        return [] if is_local else index_download(self._names["index"], self.data_dir)
+        if self.is_ready():
+            return []
+        require_pyserini()
+        return [] if self._index else self._publisher.downloads(self._names["index"])
+
+    def prepare(self) -> None:
+        """With another first stage, the texts that BM25's candidates lack are fetched too."""
+        super().prepare()
+        if self._run:
+            contents = self._with_other_run(self._run, read_prepared(self.folder), self.hits)
+            docs = (doc for hits in contents.run.values() for doc in islice(hits, self.hits))
+            for _ in contents.documents(dict.fromkeys(docs)):
+                pass
+
+    def contents(self, depth: int, with_text: bool) -> Contents:
+        if not self._run:
+            return super().contents(depth, with_text)
+        super().prepare()
+        return self._with_other_run(self._run, read_prepared(self.folder), max(depth, self.hits))
 
     def fetch(self) -> Contents:
-        with downloading_to(cache_folder(self._names["index"], self.data_dir)):
-            return self._fetch()
-
-    def _fetch(self) -> Contents:
-        tables = tables_at({"queries": self._queries, "qrels": self._qrels}, self._schemas)
-        qrels = read_qrels(tables["qrels"]) if self._qrels else self._published_qrels()
-        queries = (
-            read_topics(tables["queries"], qrels) if self._queries else self._published_topics()
-        )
+        require_pyserini()  # before the downloads
+        qrels_file = self._qrels or self._publisher.file("qrels", self._names["qrels"])
+        tables = tables_at({"queries": self._queries, "qrels": qrels_file}, self._schemas)
+        qrels = read_qrels(tables["qrels"])
+        if self._queries:
+            queries = read_topics(tables["queries"], qrels)
+        else:
+            queries = read_topics_as_anserini(self._publisher.file("topics", self._names["topics"]))
         check_overlap("the qrels", qrels, "the topics", queries, "are left out")
         judged = {query: text for query, text in queries.items() if query in qrels}
-        index = (
-            lucene.Index.open(self._index)
-            if self._index
-            else lucene.Index.prebuilt(self._names["index"])
-        )
+        index = self._opened_index()
         run = top_hits(index.search(judged, self.hits + 1), self.hits, self._remove_query)
         inputs = [table.input for table in tables.values() if table.input]
         return Contents(judged, qrels, run, index.documents, lambda: inputs)
@@ -139,16 +171,52 @@ class PaperDataset(RemoteDataset):
                 *(self.name, measured, self._reported),
             )
 
-    def _published_topics(self) -> dict[str, str]:
-        base, name = pyserini_module("search._base"), self._names["topics"]
-        with lucene.plain_errors(f"fetch the topics {name}", lucene.NEEDS_NETWORK):
-            # Pyserini's get_topics would turn the id 0042 into the number 42.
-            topics = base.JTopicReader.getTopicsWithStringIds(base.topics_mapping[name])
-            keys = sorted(topics.keySet().toArray(), key=lambda key: (len(key), key))
-            return {key: topics.get(key).get("title") for key in keys}
+    def _opened_index(self) -> lucene.Index:
+        require_pyserini()
+        return lucene.Index.open(self._index or self._publisher.index(self._names["index"]))
 
-    def _published_qrels(self) -> Qrels:
-        search, name = pyserini_module("search"), self._names["qrels"]
-        with lucene.plain_errors(f"fetch the qrels {name}", lucene.NEEDS_NETWORK):
-            path = search.get_qrels_file(name)
-        return read_qrels(tables_at({"qrels": Path(path)})["qrels"])
+    def _with_other_run(self, path: Path, prepared: Contents, depth: int) -> Contents:
+        table = tables_at({"run": path}, self._schemas)["run"]
+        run = Retriever(run=path).brought(table, self._remove_query)
+
+        def lookup(wanted: Collection[str]) -> Iterator[Document]:
+            lacking = set(wanted)
+            known = set()
+            for document in prepared.lookup(wanted) if prepared.lookup else ():
+                known.add(document.id)
+                yield document
+            if lacking - known:
+                # All at once, so that a run with another limit needs no index again.
+                judged = (run.get(query, ()) for query in prepared.queries)
+                docs = {doc for hits in judged for doc in islice(hits, depth)}
+                yield from self._further_texts(docs - known, lacking - known)
+
+        def inputs() -> list[Any]:
+            kept = [found for found in prepared.inputs() if found.role != "run"]
+            return [*kept, *filter(None, [table.input])]
+
+        check_overlap("the run", run, "the queries", prepared.queries, "are left out")
+        judged_run = SpooledDict((query, run[query]) for query in prepared.queries if query in run)
+        return replace(
+            prepared, run=judged_run, lookup=lookup, inputs=inputs, first_stage=retriever_of(table)
+        )
+
+    def _further_texts(self, docs: set[str], needed: set[str]) -> Iterable[Document]:
+        """Texts from the index. They are kept beside the prepared folder, which never changes."""
+        path = self.folder.with_name(f"{self.folder.name}.more-texts.v1.jsonl.gz")
+        kept = list(read_corpus(Table([written_corpus_layout(path)]))) if path.exists() else []
+        have = {document.id for document in kept}
+        if needed <= have:
+            return kept
+        try:
+            index = self._opened_index()
+        except GccpError as error:
+            raise GccpError(
+                f"{len(needed - have):,} candidates of {self._run} are not among BM25's, so their "
+                f"texts must come from the index. {error}"
+            ) from error
+        kept += index.documents(sorted(docs - have))
+        if kept:
+            with whole_file(path) as unfinished:
+                write_corpus(unfinished, kept)
+        return kept

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from gccp.digest import digest, file_digest
+from gccp.environment import environment
 from gccp.errors import GccpError, first_line
 from gccp.lazy import Reloading, loaded_once
+from gccp.lm.local import weights
 from gccp.lm.local.adapter import ADAPTER_CONFIG, Adapter, without_adapter
 
 MODEL_FILES = {".json", ".safetensors", ".bin", ".model", ".txt", ".jinja"}
@@ -54,6 +56,37 @@ class Checkpoint(Reloading):
         merge = "merged untied" if self._adapter.changes_tied_layers else "merged"
         return digest([merge, contents, self._base and self._base.revision])
 
+    @property
+    def commit(self) -> str | None:
+        """The hub's commit that the revision stands for. A folder has none."""
+        return None if self.is_folder else self._files.name
+
+    def pin(self, commit: str | None, revision: str) -> None:
+        """Takes what another process has resolved, though the hub may have changed since."""
+        self._wanted = commit
+        self.revision = revision
+
+    def download(self) -> None:
+        """An adapter's own files have come with its config."""
+        if self._base:
+            self._base.download()
+        elif self.commit and not self._adapter:
+            with _quiet_libraries():
+                weights.download_weights(self.name, self.commit)
+
+    def bytes_to_download(self) -> int:
+        if not self.is_folder and weights.are_cached(self.name, self._wanted):
+            return 0
+        if not self.is_folder and self.name in weights.PAPERS_MODELS:
+            parameters, bytes_each = weights.PAPERS_MODELS[self.name]
+            return parameters * bytes_each
+        if self._base:
+            return self._base.bytes_to_download()
+        if self.commit is None or self._adapter:
+            return 0
+        with _quiet_libraries():
+            return sum(weights.missing_files(self.name, self.commit).values())
+
     def load_config(self) -> Any:
         from transformers import AutoConfig
 
@@ -79,6 +112,7 @@ class Checkpoint(Reloading):
         return tokenizer
 
     def load_weights(self, auto_class: Any, **options: Any) -> Any:
+        self.download()
         if not self._adapter:
             model = self._whole_model(auto_class, (), **options)
         else:
@@ -174,7 +208,9 @@ class Checkpoint(Reloading):
 
     def _whole_model(self, auto_class: Any, from_adapter: Container[str], **options: Any) -> Any:
         try:
-            model, report = self._load(auto_class, output_loading_info=True, **options)
+            # For weights in .bin files, transformers would ask another host to convert them.
+            with environment(DISABLE_SAFETENSORS_CONVERSION="1"):
+                model, report = self._load(auto_class, output_loading_info=True, **options)
         except ImportError as error:  # of the library for its quantisation, as a rule
             advised = re.search(r"pip install [^`\n]+", str(error))
             line = advised[0].rstrip(". ") if advised else f"pip install {error.name}"

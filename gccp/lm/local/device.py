@@ -11,6 +11,8 @@ from typing import Any, Literal
 from gccp.errors import GccpError, one_of
 from gccp.lazy import Reloading, loaded_once
 from gccp.lm.base import PRECISIONS
+from gccp.lm.local import gpus
+from gccp.lm.local.host_memory import free_host_memory
 from gccp.lm.local.memory import GB, headroom, memory_limits
 
 Float16 = Literal["overflows", "possible", "trained"]
@@ -34,28 +36,47 @@ class Placement(Reloading):
         elif device_map and max_memory is not None:
             raise GccpError("model.max_memory cannot limit a model.device_map that is a mapping.")
         self._precision = one_of("model.precision", precision, ("auto", *PRECISIONS))
-        self._device, self._device_map, self._offload_dir = device, device_map, offload_dir
+        self.asked_device = device
+        self._device_map = device_map
+        self._offload_dir = offload_dir
         self._limits = None if max_memory is None else memory_limits(max_memory)
+
+    @property
+    def is_left_to_us(self) -> bool:
+        """Whether the user has not said how the weights are to be spread."""
+        return self._device_map is None and self._limits is None
 
     @loaded_once
     def device(self) -> str:
         import torch
 
-        gpus, has_mps = torch.cuda.device_count(), torch.backends.mps.is_available()
-        device = self._device
-        if device == "auto":
-            device = "cuda" if torch.cuda.is_available() else "mps" if has_mps else "cpu"
-        if device == "cuda":
-            device = f"cuda:{int(os.environ.get('LOCAL_RANK', 0)) % max(gpus, 1)}"
-        no_gpu = device.startswith("cuda") and int(device[5:]) >= gpus
-        if no_gpu or (device == "mps" and not has_mps):
-            raise GccpError(f"PyTorch sees no device {self._device}: set model.device=auto.")
-        return device
+        asked = self.asked_device
+        has_mps = torch.backends.mps.is_available()
+        if asked == "cpu" or (asked == "mps" and has_mps):
+            return asked
+        if asked != "mps" and gpus.has_cuda():
+            count = torch.cuda.device_count()
+            if self._sees_all_gpus:
+                return f"cuda:{gpus.idle_first(gpus.visible_gpus())[0].index}"
+            if ":" not in asked:
+                return f"cuda:{int(os.environ.get('LOCAL_RANK', 0)) % count}"
+            if int(asked.removeprefix("cuda:")) < count:
+                return asked
+        elif asked == "auto":
+            return "mps" if has_mps else "cpu"
+        raise GccpError(f"PyTorch sees no device {asked}: set model.device=auto.")
 
     @loaded_once
     def precision(self) -> str:
         if self._precision == "int8" and not (self.device == "cpu" and has_int8()):
-            raise GccpError("int8 needs a CPU with VNNI and bfloat16: set model.precision=auto.")
+            raise GccpError(
+                "int8 needs a CPU with VNNI and bfloat16. On any other x86 CPU with AVX2, set "
+                "model.precision=int7; elsewhere, set model.precision=auto."
+            )
+        if self._precision == "int7" and not (self.device == "cpu" and has_int7()):
+            raise GccpError(
+                "int7 needs an x86 CPU with AVX2: set model.device=cpu, or model.precision=auto."
+            )
         if self._precision != "auto":
             return self._precision
         import torch
@@ -76,16 +97,16 @@ class Placement(Reloading):
     def dtype(self) -> Any:
         import torch
 
-        return getattr(torch, "bfloat16" if self.precision == "int8" else self.precision)
+        between_products = {"int8": "bfloat16", "int7": "float32"}
+        return getattr(torch, between_products.get(self.precision, self.precision))
 
-    @property
-    def usable_gpus(self) -> int:
-        """How many this process may use."""
-        import torch
-
+    def usable_gpus(self) -> list[gpus.Gpu]:
+        """The GPU that the user or a launcher chose, or else all that nobody else is using."""
         if not self.device.startswith("cuda"):
-            return 0
-        return int(torch.cuda.device_count()) if self._sees_all_gpus else 1
+            return []
+        if self._sees_all_gpus:
+            return gpus.idle_first(gpus.visible_gpus())
+        return [gpus.gpu(int(self.device.removeprefix("cuda:")))]
 
     @contextmanager
     def computing(self) -> Iterator[None]:
@@ -113,42 +134,58 @@ class Placement(Reloading):
         options = {"dtype": self.dtype, "offload_folder": self._offload_dir}
         if isinstance(self._device_map, dict):
             return {**options, "device_map": self._device_map}
-        needed, free = weights + headroom(weights), self._free(self.device)
-        is_left_to_us = self._device_map is None and self._limits is None
-        if is_left_to_us and needed <= free:
+        needed = weights + headroom(weights)
+        usable = self.usable_gpus()
+        # One GPU that holds the model is faster than a spread.
+        fitting = [found for found in usable if needed <= found.free]
+        if self.is_left_to_us and fitting:
+            self.device = f"cuda:{fitting[0].index}"
+            gpus.mark_used(fitting[0].index)
             return {**options, "device_map": {"": self.device}}
-        if is_left_to_us and not (self.usable_gpus and self._sees_all_gpus):
+        free = usable[0].free if usable else self.free_off_gpus()
+        if self.is_left_to_us and needed <= free:
+            return {**options, "device_map": {"": self.device}}
+        if self.is_left_to_us and not (usable and self._sees_all_gpus):
             raise GccpError(
                 f"{name} needs about {needed / GB:.1f} GB in {self.precision}, and {self.device} "
                 f"has {free / GB:.1f} GB free. Use a smaller model, model.precision=bfloat16, or "
                 "one process with model.device_map=auto model.offload_dir=<folder>."
             )
-        room = self._room(headroom(weights))
+        room = self._room(usable, headroom(weights))
+        for index in room:
+            if isinstance(index, int):
+                gpus.mark_used(index)
         return {**options, "device_map": self._device_map or "auto", "max_memory": room}
+
+    def free_off_gpus(self) -> float:
+        """The free bytes of the CPU or of Apple's GPU, which share the main memory."""
+        import torch
+
+        free = free_host_memory()
+        return min(free, torch.mps.recommended_max_memory()) if self.device == "mps" else free
 
     @property
     def _sees_all_gpus(self) -> bool:
-        return ":" not in self._device and int(os.environ.get("WORLD_SIZE", 1)) == 1
+        return ":" not in self.asked_device and int(os.environ.get("WORLD_SIZE", 1)) == 1
 
-    def _room(self, spare: float) -> dict[int | str, int]:
+    def _room(self, usable: list[gpus.Gpu], spare: float) -> dict[int | str, int]:
         """The bytes for weights on each device, by accelerate's names.
 
-        A device that the user's limits omit is not used.
+        A device that the user's limits omit is not used, and one that they name is.
         """
         import torch
         from accelerate.utils import convert_file_size_to_int
 
-        usable: list[int | str] = ["mps" if self.device == "mps" else "cpu"]
-        if self.usable_gpus:
-            usable[:0] = range(self.usable_gpus) if self._sees_all_gpus else [int(self.device[5:])]
-        room = {
-            key: max(int(self._free(key if isinstance(key, str) else f"cuda:{key}") - spare), 0)
-            for key in usable
-        }
+        if self._limits is not None and usable and self._sees_all_gpus:
+            usable = gpus.visible_gpus()
+        free: dict[int | str, float] = {found.index: found.free for found in usable}
+        free["mps" if self.device == "mps" else "cpu"] = self.free_off_gpus()
+        room = {key: max(int(size - spare), 0) for key, size in free.items()}
         if self._limits is None:
             return room
-        gpus = range(torch.cuda.device_count())
-        if absent := [key for key in self._limits if isinstance(key, int) and key not in gpus]:
+        count = torch.cuda.device_count()
+        absent = [key for key in self._limits if isinstance(key, int) and key >= count]
+        if absent:
             raise GccpError(f"PyTorch sees no GPU {absent[0]}: take it out of model.max_memory.")
         limits = {key: convert_file_size_to_int(size) for key, size in self._limits.items()}
         return {
@@ -157,19 +194,16 @@ class Placement(Reloading):
             if key in room or isinstance(key, str)
         }
 
-    @staticmethod
-    def _free(device: str) -> float:
-        import psutil
-        import torch
-
-        if device.startswith("cuda"):
-            return float(torch.cuda.mem_get_info(device)[0])
-        free = float(psutil.virtual_memory().available)
-        return min(free, torch.mps.recommended_max_memory()) if device == "mps" else free
-
 
 def has_int8() -> bool:
     return _cpu_has("vnni") and _cpu_has("avx512_bf16")
+
+
+def has_int7() -> bool:
+    import torch
+
+    is_x86 = torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
+    return is_x86 and bool(torch.backends.mkldnn.is_available())
 
 
 def _cpu_has(feature: str) -> bool:

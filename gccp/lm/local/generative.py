@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from gccp.errors import GccpError, first_line, one_of
+from gccp.lm.base import INTEGER_PRECISIONS
 from gccp.lm.local.memory import free_memory, is_out_of_memory
 from gccp.lm.local.model import Engine, LocalModel
 from gccp.lm.local.selfcheck import Scores, are_finite, disagreement
@@ -73,9 +74,12 @@ class Generative(LocalModel):
             del model
             free_memory(self.placement.device)
             model = self.load_weights()  # the tuned path has changed the first copy
-        if self.placement.precision == "int8":
+        precision = self.placement.precision
+        if precision in INTEGER_PRECISIONS:
             reason = obstacle or "model.path is stock"
-            raise GccpError(f"int8 needs the tuned path, and {reason}: set model.precision=auto.")
+            raise GccpError(
+                f"{precision} needs the tuned path, and {reason}: set model.precision=auto."
+            )
         return self._checked_stock_engine(model, probes, expected, obstacle)
 
     def read(self, engine: Engine, batch: Sequence[TokenRequest]) -> list[Answer]:

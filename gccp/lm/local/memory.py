@@ -46,8 +46,8 @@ def memory_limits(limits: Any) -> dict[int | str, Any]:
     return found
 
 
-def whereabouts(model: Any, gpus: int) -> tuple[str, str | None]:
-    """Where the weights are, and advice if that wastes the machine. `gpus` are ours to use."""
+def whereabouts(model: Any) -> tuple[str, str | None]:
+    """Where the weights are, and advice if that is slow."""
     sizes: Counter[str] = Counter()
     for weight in model.parameters():
         place = "offloaded" if weight.is_meta else f"on {weight.device}"
@@ -58,11 +58,6 @@ def whereabouts(model: Any, gpus: int) -> tuple[str, str | None]:
         return line, (
             "Offloaded weights are read again for every batch, which is many times slower. "
             "Use more or larger GPUs, a smaller model or a lower model.precision."
-        )
-    if used == 1 and gpus > 1:
-        return line, (
-            f"{gpus - 1} of the {gpus} GPUs will idle. To use all, start the run "
-            f"with: accelerate launch --multi_gpu --num_processes {gpus}"
         )
     return line, None
 

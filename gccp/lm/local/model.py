@@ -6,7 +6,7 @@ import time
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from gccp.digest import digest
 from gccp.errors import GccpError, Unavailable, first_line, flag, whole_number
@@ -15,9 +15,10 @@ from gccp.lm.base import Backend
 from gccp.lm.local.batches import Batches, Budget, PaddedBatches, size
 from gccp.lm.local.checkpoint import Checkpoint
 from gccp.lm.local.device import Placement
-from gccp.lm.local.memory import free_memory, is_out_of_memory, weight_bytes, whereabouts
+from gccp.lm.local.memory import GB, free_memory, is_out_of_memory, weight_bytes, whereabouts
 from gccp.lm.local.tokenizer import TextTokenizer, Tokens
 from gccp.lm.local.tokens import Pass, TokenRequest
+from gccp.lm.local.weights import PAPERS_MODELS
 from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer
 
@@ -34,10 +35,20 @@ class Engine(Protocol):
         """Greedy answers, each with its end token if it reached one."""
 
 
+class Resolved(NamedTuple):
+    """What `auto` and a branch's name stood for in one process, so that its workers agree."""
+
+    device: str  # cpu, mps or cuda: a worker sees only its own GPUs
+    precision: str
+    commit: str | None
+    revision: str
+
+
 class LocalModel(Backend[TokenRequest]):
     auto_classes: tuple[str, ...]  # transformers' classes that can load this kind of model
     cpu_batch_tokens: int
     gpu_batch_tokens = 16_384
+    engine_name: str | None = None  # of the engine that has computed, here or in a worker
 
     def __init__(
         self,
@@ -48,13 +59,15 @@ class LocalModel(Backend[TokenRequest]):
         **placement: Any,
     ) -> None:
         """A `supervised` model was trained on relevance labels, and belongs to one method."""
-        self.name, self.supervised = name, flag("model.supervised", supervised)
+        self.name = name
+        self.supervised = flag("model.supervised", supervised)
         self.settings_key = "method.model" if supervised else "model"
         self.checkpoint = Checkpoint(name, revision, self.settings_key)
         self.placement = Placement(**placement)
         if batch_tokens is not None:
             whole_number(f"{self.settings_key}.batch_tokens", batch_tokens)
         self._budget = Budget(batch_tokens)
+        self._weight_bytes: dict[int, float] = {}
 
     @abstractmethod
     def make_engine(self) -> Any:
@@ -82,6 +95,9 @@ class LocalModel(Backend[TokenRequest]):
         fields += [encoded.max_tokens, encoded.shared]
         return digest([*fields, encoded.spellings] if encoded.spellings else fields)
 
+    def asks_for_labels(self, encoded: TokenRequest) -> bool:
+        return encoded.kind in ("labels", "classes")
+
     def fit(self, field: Field) -> Fit:
         return self.tokenizer.fit(field)
 
@@ -89,8 +105,17 @@ class LocalModel(Backend[TokenRequest]):
         return self.placement.hardware
 
     def provenance(self) -> dict[str, Any]:
-        loaded = type(self.engine).__name__ if "engine" in vars(self) else None
-        return {**super().provenance(), "device": self.placement.device, "loaded": loaded}
+        return {**super().provenance(), "device": self.placement.device, "loaded": self.engine_name}
+
+    def resolved(self) -> Resolved:
+        kind = self.placement.device.partition(":")[0]
+        checkpoint = self.checkpoint
+        return Resolved(kind, self.placement.precision, checkpoint.commit, checkpoint.revision)
+
+    def pin(self, resolved: Resolved) -> None:
+        self.placement.asked_device = resolved.device
+        self.placement.precision = resolved.precision
+        self.checkpoint.pin(resolved.commit, resolved.revision)
 
     @loaded_once
     def config(self) -> Any:
@@ -118,30 +143,44 @@ class LocalModel(Backend[TokenRequest]):
         """The size of the weights, worked out from the config alone."""
         import torch
 
-        auto_class = self.auto_class
-        with self._loading(), LOADING, torch.device("meta"):
-            empty = auto_class.from_config(copy.deepcopy(self.config))
-            return weight_bytes(empty, itemsize)
+        if self.name in PAPERS_MODELS and not self.checkpoint.is_folder:
+            return PAPERS_MODELS[self.name].parameters * itemsize
+        if itemsize not in self._weight_bytes:
+            auto_class = self.auto_class
+            with self._loading(), LOADING, torch.device("meta"):
+                empty = auto_class.from_config(copy.deepcopy(self.config))
+                self._weight_bytes[itemsize] = weight_bytes(empty, itemsize)
+        return self._weight_bytes[itemsize]
 
     def load_weights(self) -> Any:
         placement = self.placement
-        options = placement.load_options(self.name, self.weight_bytes(placement.dtype.itemsize))
-        model = self.checkpoint.load_weights(self.auto_class, **options)
+        auto_class = self.auto_class
+        size = self.weight_bytes(placement.dtype.itemsize)
+        options = placement.load_options(self.name, size)
+        if self.engine_name is None:
+            log.info(
+                "Loading %s (%s, %s) in this process: %.1f GB of weights.",
+                *(self.name, placement.device, placement.precision, size / GB),
+            )
+            self.engine_name = ""  # a fallback loads the weights a second time
+        model = self.checkpoint.load_weights(auto_class, **options)
         self._tell_whereabouts(model)
         return model
 
     @loaded_once
     def engine(self) -> Any:
-        placement = self.placement
-        log.info("Loading %s (%s, %s)", self.name, placement.device, placement.precision)
-        with self._loading(), placement.computing():
-            return self.make_engine()
+        self.engine_name = None
+        with self._loading(), self.placement.computing():
+            engine = self.make_engine()
+        self.engine_name = type(engine).__name__
+        return engine
 
     def load(self) -> None:
         self.encode([])  # a model of the wrong kind is refused before its weights are fetched
         self.engine  # noqa: B018
 
     def unload(self) -> None:
+        self.engine_name = None
         if vars(self).pop("engine", None) is not None:
             free_memory(self.placement.device)
 
@@ -180,7 +219,7 @@ class LocalModel(Backend[TokenRequest]):
         return None
 
     def _tell_whereabouts(self, model: Any) -> None:
-        places, advice = whereabouts(model, self.placement.usable_gpus)
+        places, advice = whereabouts(model)
         if advice:
             log.warning("%s has %s. %s", self.name, places, advice)
         elif self.placement.device != "cpu":

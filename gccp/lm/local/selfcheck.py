@@ -29,7 +29,7 @@ SHORT_PROBES = (
 LONG_PROBE = (f"Passage: {LONG_PASSAGE * 2}\nCopy the first five words.\n", "The ferry leaves the")
 TOKENS_A_STEP = 24  # read from across the vocabulary, to see the whole distribution
 # How far rounding may move the log-probabilities, as a share of their standard deviation.
-ROUNDING = {"float32": 3e-4, "float16": 0.04, "bfloat16": 0.15, "int8": 0.3}
+ROUNDING = {"float32": 3e-4, "float16": 0.04, "bfloat16": 0.15, "int8": 0.3, "int7": 0.3}
 # Rounding scatters scores and does not stretch them, so a wrong scale shows in any precision.
 STRETCH = 0.03
 

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from gccp.errors import BackendRefusal, GccpError, Unavailable
+from gccp.lm.requests import Answer
 
 LARGER_CONTEXT = (
     "Lower max_tokens.doc, max_tokens.anchor or max_tokens.query, or start the server with a "
@@ -20,6 +21,7 @@ REFUSALS = {
         "or switch its reasoning off if it can be: 'model.extra_body={reasoning_effort:none}'."
     ),
 }
+NO_CREDIT = "The account has no credit left: add some, and run again."
 NO_COMPLETION = 200  # the status of a reply that is no answer and no error, such as a web page
 BROKEN_OFF = ("error", "content_filter", "abort")  # reasons for which an answer is not whole
 
@@ -32,6 +34,14 @@ class PassingFailure(Unavailable):
         self.pause = pause
 
 
+class EmptyAnswer(PassingFailure):
+    """The model wrote nothing. If it keeps doing so, `answer` stands, and is not cached."""
+
+    def __init__(self, answer: Answer) -> None:
+        super().__init__("The server's answer is empty. Check the server and its model.")
+        self.answer = answer
+
+
 def failure_in(reply: Any) -> tuple[int | None, str] | None:
     """The status and cause of a failure that came with the status 200, as OpenRouter's do."""
     choice = next(iter(getattr(reply, "choices", None) or ()), None)
@@ -39,7 +49,9 @@ def failure_in(reply: Any) -> tuple[int | None, str] | None:
         details = error if isinstance(error, dict) else {"message": error}
         status = details.get("code")
         is_status = isinstance(status, int) and 400 <= status < 600
-        return status if is_status else None, str(details.get("message") or error)
+        kinds = (details[key] for key in ("type", "code") if isinstance(details.get(key), str))
+        cause = " ".join([str(details.get("message") or error), *map("({})".format, kinds)])
+        return status if is_status else None, cause
     if choice is None:
         is_completion = getattr(reply, "choices", None) is not None
         return None if is_completion else NO_COMPLETION, "its reply holds no completion"
@@ -58,7 +70,8 @@ def failure(
             "A prompt is too long for the model. Send shorter text, or lower max_tokens_per_doc."
         )
         return BackendRefusal(f"{about}. {remedy}", public)
-    if status is None or status in (408, 409, 429) or status >= 500:
+    may_pass = status is None or status in (408, 409, 429) or status >= 500
+    if may_pass and remedy != NO_CREDIT:
         return PassingFailure(f"{about}. {remedy}", pause)
     if status in (400, 422):
         return BackendRefusal(f"{about}. {remedy}", "The model refused this request's text.")
@@ -66,6 +79,9 @@ def failure(
 
 
 def _remedy(status: int | None, cause: str, key_variable: str) -> str:
+    # OpenAI gives an empty account the status of a rate limit.
+    if status == 402 or re.search("insufficient_quota|billing_hard_limit", cause):
+        return NO_CREDIT
     for sign, remedy in REFUSALS.items() if status in (400, 403, 413, 422, 500) else ():
         if re.search(sign, cause, re.IGNORECASE):
             return remedy
@@ -74,6 +90,5 @@ def _remedy(status: int | None, cause: str, key_variable: str) -> str:
     return {
         NO_COMPLETION: "Check model.base_url.",
         401: f"Check the key in {key_variable}.",
-        402: "The account has no credit left: add some, and run again.",
         403: f"Check the key in {key_variable}.",
     }.get(status or 0, TRY_AGAIN)

@@ -1,24 +1,31 @@
 """The back end for OpenAI-compatible servers: OpenAI, vLLM, llama.cpp, Ollama."""
 
 import json
+import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 from gccp.digest import digest
-from gccp.errors import GccpError, flag, one_of, whole_number
+from gccp.errors import BackendRefusal, GccpError, first_line, flag, one_of, whole_number
 from gccp.lazy import loaded_once
 from gccp.lm.base import Backend
+from gccp.lm.checks import NotANumber, checked
 from gccp.lm.local.checkpoint import Checkpoint
 from gccp.lm.local.tokenizer import TextTokenizer
 from gccp.lm.openai import replies
+from gccp.lm.openai.attempts import Attempts
 from gccp.lm.openai.context import ContextGuard
+from gccp.lm.openai.failures import TRY_AGAIN, EmptyAnswer, PassingFailure
 from gccp.lm.openai.server import Server
 from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Cost, Generation, Labels, Likelihood, Request
 from gccp.lm.spellings import reads_any_case
+
+log = logging.getLogger(__name__)
 
 CHAT_PREFIX_TOKENS = 4  # room for the model to write "Passage" itself, in bold if it likes
 PROBE_SECONDS = 10
@@ -61,7 +68,9 @@ class OpenAICompatible(Backend[TextRequest]):
         self._extra_body = _checked_fields(extra_body)
         self._server = Server(**server)
         self._context = ContextGuard()
-        self._begins_answers = False  # until a reply shows that the server allows it
+        # The fields with which an answer is begun, once a reply shows that the server allows it.
+        self._continuation: dict[str, bool] | None = None
+        self._refuses_continuation = False
 
     def require(self, kind: type[Request]) -> None:
         if kind is Likelihood and not self._echo:
@@ -93,6 +102,9 @@ class OpenAICompatible(Backend[TextRequest]):
         ]
         return digest([*fields, True] if encoded.any_case else fields)
 
+    def asks_for_labels(self, encoded: TextRequest) -> bool:
+        return bool(encoded.labels)
+
     def fit(self, field: Field) -> Fit:
         return self._counter.fit(field) if self._counter else super().fit(field)
 
@@ -104,32 +116,44 @@ class OpenAICompatible(Backend[TextRequest]):
         return list(map(self._encode, requests))
 
     def compute(self, encoded: Sequence[TextRequest]) -> Iterator[dict[TextRequest, Answer]]:
-        _ = self._server.client  # made once, before the threads and the clock start
+        self._server.client()  # made before the clock starts
+        attempts = Attempts(self._server.timeout, self._server.retries)
+        with ThreadPoolExecutor(self._concurrency) as pool:
+            try:
+                yield from self._answers(encoded, pool, attempts)
+            finally:
+                attempts.cancel()
+
+    def probe(self, encoded: TextRequest) -> None:
+        self._ask(encoded, Attempts(min(self._server.timeout, PROBE_SECONDS), retries=0))
+
+    def _answers(
+        self, encoded: Sequence[TextRequest], pool: ThreadPoolExecutor, attempts: Attempts
+    ) -> Iterator[dict[TextRequest, Answer]]:
         waiting = iter(encoded)
         running: dict[Future[Answer], TextRequest] = {}
         failure: BaseException | None = None
         clock = time.perf_counter()
-        with ThreadPoolExecutor(self._concurrency) as pool:
-            while True:
-                # After a failure nothing new is sent, but what is paid for is still handed over.
-                for request in islice(waiting, 0 if failure else self._concurrency - len(running)):
-                    running[pool.submit(self._ask_until_answered, request)] = request
-                if not running:
-                    break
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    request = running.pop(future)
-                    if future.exception():
-                        failure = failure or future.exception()
-                        continue
-                    # Requests overlap, so each is charged the time since the one before it.
-                    answer, seconds = future.result(), time.perf_counter() - clock
-                    clock += seconds
-                    yield {request: answer._replace(cost=answer.cost._replace(seconds=seconds))}
+        while True:
+            # After a failure nothing new is sent, but what is paid for is still handed over.
+            for request in islice(waiting, 0 if failure else self._concurrency - len(running)):
+                attempt = partial(self._ask, request, attempts)
+                running[pool.submit(attempts.until_answered, attempt)] = request
+            if not running:
+                break
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                request = running.pop(future)
+                if future.exception():
+                    failure = failure or future.exception()
+                    attempts.close()
+                    continue
+                # Requests overlap, so each is charged the time since the one before it.
+                seconds = time.perf_counter() - clock
+                clock += seconds
+                answer = future.result()
+                yield {request: answer._replace(cost=answer.cost._replace(seconds=seconds))}
         if failure:
             raise failure
-
-    def probe(self, encoded: TextRequest) -> None:
-        self._ask(encoded, timeout=min(self._server.timeout, PROBE_SECONDS))
 
     @loaded_once
     def _counter(self) -> TextTokenizer | None:
@@ -151,38 +175,53 @@ class OpenAICompatible(Backend[TextRequest]):
             return TextRequest(prompt, room + 1, labels, prefix, any_case=self._any_case)
         return TextRequest(f"{prompt} {prefix}".rstrip(" "), 1, labels, any_case=self._any_case)
 
-    def _ask_until_answered(self, request: TextRequest) -> Answer:
-        return self._server.with_retries(lambda: self._ask(request))
-
-    def _ask(self, request: TextRequest, **options: float) -> Answer:
+    def _ask(self, request: TextRequest, attempts: Attempts) -> Answer:
+        """One attempt. What is wrong with its answer and may pass is a `PassingFailure`."""
         chat = self._chat and request.target is None
-        may_begin = bool(request.prefix) and request.any_case
-        begun = may_begin and self._begins_answers
-        reply = self._send(request, chat, begun, **options)
-        if may_begin and not begun and replies.continues_answers(reply):
-            self._begins_answers = True
-            return self._ask(request, **options)
-        self._context.check(
-            reply,
-            request.prompt,
-            lambda longer: self._send(request._replace(prompt=longer, max_tokens=1), chat, begun),
-        )
-        choice, usage = reply.choices[0], reply.usage
-        cost = Cost(1, usage.prompt_tokens or 0, usage.completion_tokens or 0) if usage else Cost(1)
-        if request.target is not None:
-            return Answer(replies.echoed_logprobs(reply, request.prompt, request.target), cost=cost)
-        if request.labels:
-            steps = replies.generated_steps(choice, chat)
-            logprobs, missing, written = replies.label_logprobs(
-                steps, request.labels, "" if begun else request.prefix, request.any_case
-            )
-            return Answer(logprobs, written, cost._replace(missing_labels=missing))
-        return Answer(
-            text=((choice.message.content if chat else choice.text) or "").strip(), cost=cost
-        )
+        reply, is_begun = self._reply(request, chat, attempts)
+        try:
+            answer = checked(_read(reply, request, chat, is_begun), bool(request.labels), self.name)
+        except NotANumber as error:
+            raise PassingFailure(str(error)) from error
+        except (AttributeError, KeyError, TypeError) as error:
+            cause = f"The server's reply is not in OpenAI's format: {first_line(error)}."
+            raise PassingFailure(f"{cause} {TRY_AGAIN}") from error
+        if answer.is_empty:
+            raise EmptyAnswer(answer)
+        return answer
 
-    def _send(self, request: TextRequest, chat: bool, begun: bool, **options: float) -> Any:
-        """With `begun`, the answer opens with the request's prefix, as a local model's does."""
+    def _reply(self, request: TextRequest, chat: bool, attempts: Attempts) -> tuple[Any, bool]:
+        """The server's reply, and whether its answer was begun with the request's prefix."""
+        may_begin = request.prefix and request.any_case and not self._refuses_continuation
+        continuation = self._continuation if may_begin else None
+        try:
+            reply = self._send(request, chat, continuation, attempts)
+        except BackendRefusal as error:
+            if not any(field in str(error) for field in continuation or ()):
+                raise
+            log.warning("The model must write %r itself, since %s", request.prefix, error)
+            self._refuses_continuation = True
+            return self._reply(request, chat, attempts)
+        if may_begin and continuation is None and replies.continuation_fields(reply) is not None:
+            self._continuation = replies.continuation_fields(reply)
+            return self._reply(request, chat, attempts)
+
+        def send_longer(prompt: str) -> Any:
+            longer = request._replace(prompt=prompt, max_tokens=1)
+            return self._send(longer, chat, continuation, attempts)
+
+        self._context.check(reply, request.prompt, send_longer)
+        return reply, continuation is not None
+
+    def _send(
+        self,
+        request: TextRequest,
+        chat: bool,
+        continuation: dict[str, bool] | None,
+        attempts: Attempts,
+    ) -> Any:
+        """With `continuation`, the answer opens with the prefix, as a local model's does."""
+        begun = continuation is not None
         body: dict[str, Any]
         if request.target is not None:
             body = {"prompt": f"{request.prompt} {request.target}", "echo": True, "logprobs": 1}
@@ -194,8 +233,24 @@ class OpenAICompatible(Backend[TextRequest]):
             body = {"prompt": request.prompt}
             body |= {"logprobs": self._top_logprobs} if request.labels else {}
         length = 1 if begun else request.max_tokens
-        body |= {"model": self.name, "temperature": 0, "extra_body": self._extra_body}
-        return self._server.complete(chat, length, **body, **options)
+        extra_body = (continuation or {}) | self._extra_body
+        body |= {"model": self.name, "temperature": 0, "extra_body": extra_body}
+        return self._server.complete(attempts, chat, length, **body)
+
+
+def _read(reply: Any, request: TextRequest, chat: bool, is_begun: bool) -> Answer:
+    choice = reply.choices[0]
+    usage = reply.usage
+    cost = Cost(1, usage.prompt_tokens or 0, usage.completion_tokens or 0) if usage else Cost(1)
+    if request.target is not None:
+        return Answer(replies.echoed_logprobs(reply, request.prompt, request.target), cost=cost)
+    if not request.labels:
+        return Answer(text=replies.written_text(choice, chat).strip(), cost=cost)
+    steps = replies.generated_steps(choice, chat)
+    prefix = "" if is_begun else request.prefix
+    found = replies.label_logprobs(steps, request.labels, prefix, request.any_case)
+    logprobs, missing, written = found
+    return Answer(logprobs, written, cost._replace(missing_labels=missing))
 
 
 def _checked_fields(fields: Any) -> dict[str, Any]:

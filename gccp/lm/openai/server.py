@@ -1,23 +1,19 @@
 """One OpenAI-compatible server, through the official client."""
 
+import asyncio
 import os
-import random
 import re
-import time
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 from urllib.parse import urlsplit
 
 from gccp.errors import GccpError, first_line, import_extra, number, variable_name, whole_number
-from gccp.lazy import Reloading, loaded_once
-from gccp.lm.openai.failures import PassingFailure, failure, failure_in
-
-Result = TypeVar("Result")
+from gccp.lazy import LOADING, Reloading, loaded_once
+from gccp.lm.openai.attempts import Attempts
+from gccp.lm.openai.failures import failure, failure_in
 
 OPENAI_URL = "https://api.openai.com/v1"
-FIRST_PAUSE, LONGEST_PAUSE = 0.5, 8  # in seconds, between retries
-LONGEST_ASKED_PAUSE = 60
+LONGEST_ASKED_PAUSE = 60  # seconds
 
 
 class Server(Reloading):
@@ -37,57 +33,66 @@ class Server(Reloading):
             )
         self._key_variable = variable_name("model.api_key_env", api_key_env)
         self.timeout = number("model.timeout", timeout, 0.001)
-        self._retries = whole_number("model.retries", retries, 0)
+        self.retries = whole_number("model.retries", retries, 0)
         self._length_field = "max_tokens"
 
     @property
     def host(self) -> str:
         return urlsplit(self.url).netloc
 
-    @loaded_once
     def client(self) -> Any:
+        """A forked child makes its own, since connections belong to one event loop."""
+        with LOADING:
+            if os.getpid() not in self._clients:
+                self._clients[os.getpid()] = self._new_client()
+        return self._clients[os.getpid()]
+
+    def _new_client(self) -> Any:
         """It does not retry, since it would pass a failed answer that has the status 200."""
         if not self._key and self.url == OPENAI_URL:
             raise GccpError(
                 f"{self._key_variable} is not set: export it, or set model.base_url to your server."
             )
-        return self._library.OpenAI(
-            base_url=self.url, api_key=self._key or "none", timeout=self.timeout, max_retries=0
+        client = self._library.AsyncOpenAI(
+            base_url=self.url, api_key=self._key or "none", timeout=None, max_retries=0
         )
+        # Their modules are imported at first use, which should not count against a deadline.
+        _ = client.chat.completions, client.completions
+        return client
+
+    @loaded_once
+    def _clients(self) -> dict[int, Any]:
+        return {}
 
     @loaded_once
     def _library(self) -> Any:
         return import_extra("openai", "openai")
 
-    def with_retries(self, attempt: Callable[[], Result]) -> Result:
-        """Pauses for as long as the server asks, or else twice as long each time."""
-        for retry in range(self._retries):
-            try:
-                return attempt()
-            except PassingFailure as error:
-                usual = min(FIRST_PAUSE * 2 ** min(retry, 9), LONGEST_PAUSE)
-                # Spread out, so that concurrent requests do not all come back at once.
-                time.sleep(error.pause or usual * (1 - _JITTER.random() / 4))
-        return attempt()
-
-    def complete(self, chat: bool, max_tokens: int, **arguments: Any) -> Any:
+    def complete(self, attempts: Attempts, chat: bool, max_tokens: int, **arguments: Any) -> Any:
         """Sends one request, and does not retry it."""
-        openai, length_field = self._library, self._length_field if chat else "max_tokens"
-        endpoint = self.client.chat.completions if chat else self.client.completions
+        length_field = self._length_field if chat else "max_tokens"
+        endpoint = self.client().chat.completions if chat else self.client().completions
+        status = pause = None
         try:
-            reply = endpoint.create(**arguments, **{length_field: max_tokens})
-        except (openai.OpenAIError, ValueError) as error:
-            status, cause = getattr(error, "status_code", None), str(error)
+            reply = attempts.send(
+                lambda: endpoint.create(**arguments, **{length_field: max_tokens})
+            )
+        except asyncio.TimeoutError:
+            cause = f"no whole reply came within {attempts.seconds:g} s"
+        except (self._library.OpenAIError, ValueError) as error:
+            status = getattr(error, "status_code", None)
+            cause = str(error)
             # OpenAI's newer models take only the newer name, which Ollama would ignore.
             renamed = "max_completion_tokens"
             if chat and status == 400 and renamed in cause and length_field != renamed:
                 self._length_field = renamed
-                return self.complete(chat, max_tokens, **arguments)
+                return self.complete(attempts, chat, max_tokens, **arguments)
             pause = _asked_pause(getattr(error, "response", None))
         else:
-            if (found := failure_in(reply)) is None:
+            found = failure_in(reply)
+            if found is None:
                 return reply
-            (status, cause), pause = found, None
+            status, cause = found
         # A server may quote the key, so neither its text nor the error itself is passed on.
         cause = cause.replace(self._key, "<key>") if self._key else cause
         about = f"{self.url} failed: {first_line(Exception(cause))}"
@@ -96,9 +101,6 @@ class Server(Reloading):
     @property
     def _key(self) -> str:
         return os.environ.get(self._key_variable, "").strip()
-
-
-_JITTER = random.Random()  # not the module's, whose state belongs to the host program
 
 
 def _asked_pause(response: Any) -> float | None:

@@ -9,6 +9,7 @@ Choose = Callable[[list[int]], Steps[int]]
 
 
 def top_by_heap(count: int, k: int, choose: Choose) -> Steps[list[int]]:
+    """The positions of the best `k` of `count` candidates, best first."""
     heap = list(range(count))
     for node in reversed(range(count // 2)):
         yield from _sift_down(heap, node, choose)
@@ -23,14 +24,17 @@ def top_by_heap(count: int, k: int, choose: Choose) -> Steps[list[int]]:
 
 
 def expected_choices(count: int, k: int) -> int:
-    """Near what real models need: most sift-downs of the build stop early."""
-    return round(0.78 * count + max(min(k, count) - 1, 0) * max(count.bit_length() - 1.4, 0))
+    """An estimate for progress bars, fitted to the 125 to 130 that 100 candidates take."""
+    building = 0.78 * count  # most sift-downs stop early
+    levels = max(count.bit_length() - 1.4, 0)
+    return round(building + max(min(k, count) - 1, 0) * levels)
 
 
 def _sift_down(heap: list[int], node: int, choose: Choose) -> Steps[None]:
     while 2 * node + 1 < len(heap):
         family = [node, *range(2 * node + 1, min(2 * node + 3, len(heap)))]
-        winner = family[(yield from choose([heap[member] for member in family]))]
+        choice = yield from choose([heap[member] for member in family])
+        winner = family[choice]
         if winner == node:
             return
         heap[node], heap[winner] = heap[winner], heap[node]

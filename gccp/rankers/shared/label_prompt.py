@@ -12,7 +12,18 @@ from gccp.lm.requests import Answer, Labels
 
 
 class LabelPrompt:
-    """`spec` is an entry of conf/prompts.yaml; `max_tokens` says where each field is cut."""
+    """Makes the requests of a prompt that is answered with a label.
+
+    Args:
+        spec: An entry of conf/prompts.yaml: a `template`, its `labels` from least to most
+            relevant, and optionally the `prefix` that the answer begins with.
+        fields: The names that the template has in braces, beside `query`.
+        max_tokens: Where each kind of field is cut.
+
+    Attributes:
+        field: Makes a text into a field, as in `field("doc", text)`.
+        labels: The labels as text.
+    """
 
     def __init__(
         self, spec: Mapping[str, Any], fields: Sequence[str], max_tokens: Mapping[str, int]
@@ -28,12 +39,18 @@ class LabelPrompt:
         self.labels = tuple(map(str, labels))
 
     def request(self, query: str, labels: int | None = None, **fields: Field | Parts) -> Labels:
+        """Fills the template. With `labels`, only so many of the first labels are asked for."""
         parts = self._template.fill(query=self.field("query", query), **fields)
         return Labels(Prompt(parts, query), self.labels[:labels], self._prefix)
 
 
 class TokenLimits:
-    """`doc_setting` is the key of the documents' limit, for a method that has its own."""
+    """The checked values of `max_tokens`.
+
+    Args:
+        max_tokens: The limit for each kind of field: `query`, `doc` and `anchor`.
+        doc_setting: The key that warnings name for documents, if a method has its own.
+    """
 
     def __init__(self, max_tokens: Mapping[str, int], doc_setting: str = "max_tokens.doc") -> None:
         if not isinstance(max_tokens, Mapping):
@@ -51,9 +68,12 @@ class TokenLimits:
 
 
 class Relevance:
-    """Labels run from least to most relevant.
+    """Turns answers into scores. An answer that holds no label gets 0, which is the lowest.
 
-    `peak` is Eq. 4, `normalized` is Eq. 3 (the softmax over the labels alone), `expected` Eq. 2.
+    Args:
+        kind: `peak` is the probability of the most relevant label, among all tokens (Eq. 4).
+            `normalized` is its share among the labels alone (Eq. 3).
+            `expected` is the mean grade, with the labels counted from 0 (Eq. 2).
     """
 
     def __init__(self, kind: str) -> None:
@@ -61,9 +81,18 @@ class Relevance:
 
     def __call__(self, answers: Sequence[Answer]) -> Scores:
         logprobs = np.array([answer.logprobs for answer in answers])
-        if self._kind == "peak":
-            return np.exp(logprobs[:, -1])
         shares = np.exp(logprobs - np.logaddexp.reduce(logprobs, axis=1, keepdims=True))
-        if self._kind == "normalized":
-            return shares[:, -1]
-        return (shares * np.arange(shares.shape[1])).sum(axis=1)
+        if self._kind == "peak":
+            scores = np.exp(logprobs[:, -1])
+        elif self._kind == "normalized":
+            scores = shares[:, -1]
+        else:
+            grades = np.arange(shares.shape[1])
+            scores = (shares * grades).sum(axis=1)
+        return np.where([answer.has_no_label for answer in answers], 0.0, scores)
+
+
+def probabilities_of(answers: Sequence[Answer]) -> Scores:
+    """The chance that each document is relevant. An answer that holds no label gives NaN."""
+    shares = Relevance("normalized")(answers)
+    return np.where([answer.has_no_label for answer in answers], np.nan, shares)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from gccp.errors import GccpError, flag
 from gccp.lazy import loaded_once
+from gccp.lm.base import INTEGER_PRECISIONS
 from gccp.lm.local.batches import Batches, PaddedBatches, TreeBatches, size
 from gccp.lm.local.chat import chat_frame, ends_in_tag, without_open_thought
 from gccp.lm.local.device import Float16
@@ -42,8 +43,9 @@ class Causal(Generative):
     ) -> None:
         """`frame` is the text before and after the prompt, in place of the chat template's."""
         super().__init__(name, path, **settings)
-        if settings.get("precision") == "int8":
-            raise GccpError("int8 is for T5 models alone: set model.precision=auto.")
+        precision = settings.get("precision")
+        if precision in INTEGER_PRECISIONS:
+            raise GccpError(f"{precision} is for T5 models alone: set model.precision=auto.")
         self.placement.float16 = self._float16
         self._chat_template = flag("model.chat_template", chat_template)
         self._any_case = reads_any_case(labels)

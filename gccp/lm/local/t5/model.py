@@ -1,5 +1,6 @@
 """The T5 back end: Flan-T5, Flan-UL2 and their kin."""
 
+import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from gccp.lm.local.stock import StockEngine
 
 
+log = logging.getLogger(__name__)
+
+
 class T5(Generative):
     auto_classes = ("AutoModelForSeq2SeqLM", "AutoModelForImageTextToText")
     cpu_batch_tokens = 8192
@@ -26,6 +30,7 @@ class T5(Generative):
             raise GccpError("Flan-T5 overflows in float16: set model.precision=bfloat16.")
         super().__init__(name, path, **settings)
         self._labels: dict[tuple[str, tuple[str, ...]], tuple[Tokens, ...]] = {}
+        self._has_told_of_length = False
 
     def identity(self) -> dict[str, Any]:
         return {**super().identity(), "path": self.path}
@@ -58,17 +63,30 @@ class T5(Generative):
             prompts = [tokenizer.framed(frame[0], text, frame[1]) for text in texts]
         else:
             prompts = [start + tokens + end for tokens in tokenizer.batch(texts)]
-        self.check_fits_window(max(map(len, prompts), default=0))
+        longest = max(map(len, prompts), default=0)
+        self.check_fits_window(longest)
+        self._tell_of_length(longest)
         return list(map(self._encode, requests, prompts))
+
+    def _tell_of_length(self, longest: int) -> None:
+        """T5's positions are relative, so it takes any length, whether it can use it or not."""
+        trained = self.tokenizer.stock.model_max_length
+        if longest > trained and not self._has_told_of_length:
+            self._has_told_of_length = True
+            log.warning(
+                "Some prompts are longer than the %s tokens that %s was trained on. It reads them "
+                "whole, but may judge them less well. max_tokens.doc shortens them.",
+                *(f"{trained:,}", self.name),
+            )
 
     @loaded_once
     def _added_tokens(self) -> tuple[Tokens, Tokens]:
         """What the tokenizer puts before and after a text, such as T5's `</s>`."""
+        self.check_is_language_model()
         if not self.config.is_encoder_decoder:
             raise GccpError(
                 f"{self.name} is not an encoder-decoder: use model=causal model.name=..."
             )
-        self.check_is_language_model()
         return self.tokenizer.added_tokens()
 
     @loaded_once

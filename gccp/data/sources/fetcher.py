@@ -1,0 +1,169 @@
+"""Downloads a file whole and checked, or not at all. urllib reads the user's proxy settings."""
+
+import hashlib
+import http.client
+import logging
+import shutil
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+from typing import IO, Literal, NamedTuple
+
+from filelock import FileLock
+
+from gccp.errors import GccpError, first_line
+from gccp.files import plain_write_errors
+from gccp.progress import progress_bar
+
+log = logging.getLogger(__name__)
+
+TIMEOUT = 60  # seconds without a byte
+PAUSES = (1, 3, 10, 30)  # seconds before each further attempt
+LONGEST_PAUSE = 300  # whatever a server's Retry-After asks for
+PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+MB = 1_000_000
+REMEDY = (
+    "Check the network and HTTPS_PROXY, or set dataset.mirror to a URL or a folder that has the "
+    "file. The same command goes on where it stopped."
+)
+
+
+class Checksum(NamedTuple):
+    """The makers of a file chose the algorithm: git's id of its contents, or MD5."""
+
+    algorithm: Literal["git", "md5"]
+    value: str
+
+    def found_in(self, path: Path) -> str:
+        if self.algorithm == "git":
+            state = hashlib.sha1(b"blob %d\0" % path.stat().st_size, usedforsecurity=False)
+        else:
+            state = hashlib.md5(usedforsecurity=False)
+        with path.open("rb") as file:
+            while block := file.read(MB):
+                state.update(block)
+        return state.hexdigest()
+
+
+class FetchError(GccpError):
+    """`retry_after` is None if another attempt cannot help, and else the seconds asked for."""
+
+    def __init__(self, source: str, cause: str, retry_after: float | None = None) -> None:
+        super().__init__(f"Cannot fetch {source}: {cause}. {REMEDY}")
+        self.cause = cause
+        self.retry_after = retry_after
+
+
+def is_url(source: str) -> bool:
+    return source.startswith(("http://", "https://", "file://"))
+
+
+def fetch(source: str, target: Path, checksum: Checksum | None) -> Path:
+    """Gives `target`, which is fetched from a URL or a path unless it is there already."""
+    if _is_right(target, checksum):
+        return target
+    unfinished = target.with_name(f".{target.name}.part")
+    with plain_write_errors(target.parent):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # Jobs that start together would write to one file.
+        with FileLock(target.with_name(f".{target.name}.lock")):
+            if not _is_right(target, checksum):
+                _fetch_with_retries(source, unfinished, checksum)
+                unfinished.replace(target)
+    return target
+
+
+def _is_right(path: Path, checksum: Checksum | None) -> bool:
+    return checksum is not None and path.is_file() and checksum.found_in(path) == checksum.value
+
+
+def _fetch_with_retries(source: str, unfinished: Path, checksum: Checksum | None) -> None:
+    """Only attempts that brought nothing count, so a link that often breaks gets there too."""
+    failures = 0
+    most = _size(unfinished)
+    while True:
+        try:
+            _attempt(source, unfinished, checksum)
+            return
+        except FetchError as error:
+            failures = 0 if _size(unfinished) > most else failures + 1
+            most = max(most, _size(unfinished))
+            if error.retry_after is None or failures > len(PAUSES):
+                raise
+            pause = max(PAUSES[max(failures - 1, 0)], min(error.retry_after, LONGEST_PAUSE))
+            log.warning("%s: %s. Trying again in %g s.", source, error.cause, pause)
+        time.sleep(pause)
+
+
+def _attempt(source: str, unfinished: Path, checksum: Checksum | None) -> None:
+    # Without a checksum, nothing would show that two parts are of different files.
+    start = _size(unfinished) if checksum else 0
+    if is_url(source):
+        _download(source, unfinished, start)
+    elif Path(source).is_file():
+        start = 0
+        shutil.copyfile(source, unfinished)
+    else:
+        raise FetchError(source, "there is no such file")
+    if checksum is None:
+        return
+    found = checksum.found_in(unfinished)
+    if found != checksum.value:
+        cause = (
+            f"{_size(unfinished):,} bytes came back, whose checksum is {found} and not "
+            f"{checksum.value}"
+        )
+        unfinished.unlink()
+        # The part that an earlier attempt left may have been the wrong one.
+        raise FetchError(source, cause, 0 if start else None)
+
+
+def _download(url: str, unfinished: Path, start: int) -> None:
+    headers = {"User-Agent": "gccp"}
+    if start:
+        headers["Range"] = f"bytes={start}-"
+    try:
+        # A new opener, since urlopen would keep the proxy settings of its first call.
+        opener = urllib.request.build_opener()
+        response = opener.open(urllib.request.Request(url, headers=headers), timeout=TIMEOUT)
+    except urllib.error.HTTPError as error:
+        error.close()
+        if error.code == http.HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE and start:
+            return  # the file was complete
+        asked = error.headers.get("Retry-After", "")
+        pause = int(asked) if asked.isdecimal() else 0
+        cause = f"the server answered {error.code} {error.reason}"
+        raise FetchError(url, cause, pause if error.code in PASSING_STATUSES else None) from error
+    except (OSError, http.client.HTTPException, ValueError) as error:
+        raise FetchError(url, _cause(error), 0 if url.startswith("http") else None) from error
+    is_resumed = response.status == http.HTTPStatus.PARTIAL_CONTENT
+    with response, unfinished.open("ab" if is_resumed else "wb") as file:
+        _copy(url, response, file)
+
+
+def _copy(url: str, response: http.client.HTTPResponse, file: IO[bytes]) -> None:
+    stated = response.headers.get("Content-Length", "")
+    end = file.tell() + int(stated) if stated.isdecimal() else 0
+    name = url.rpartition("/")[2]
+    with progress_bar(description=name, unit="MB", total=end // MB or None) as bar:
+        while True:
+            try:
+                block = response.read1(MB)
+            except (OSError, http.client.HTTPException) as error:
+                raise FetchError(url, _cause(error), 0) from error
+            if not block:
+                break
+            file.write(block)
+            bar.update(file.tell() // MB - bar.n)
+    if file.tell() < end:
+        raise FetchError(url, f"it broke off after {file.tell():,} of {end:,} bytes", 0)
+
+
+def _cause(error: Exception) -> str:
+    reason = getattr(error, "reason", None)
+    return first_line(reason if isinstance(reason, Exception) else error)
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
