@@ -1,84 +1,43 @@
-"""python -m analysis {runs,inspect,tables,figures,report,compare,export}"""
+"""python -m analysis {runs,inspect,pool,tables,figures,report,compare,export}"""
 
 import argparse
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from gccp import tracebacks
-from gccp.errors import import_extra, whole_number
+from gccp.errors import import_extra
 from gccp.evaluation import HEADLINE
 
-from .filters import add_filters, chosen_in, matches, no_match
-from .listing import FORMATS, listing
-from .loading import OUTPUTS, default_roots, every_run, find_run
-from .runs import RESULTS
+from .commands.runs import FORMATS
+from .runs.filters import add_filters
 
+# Each command's module and function in commands/, which are imported only when it is run.
 COMMANDS = {
-    "runs": "list the stored runs, finished or not",
-    "inspect": "show one query of one run",
-    "tables": "write the paper's tables and ours",
-    "figures": "draw the figures",
-    "report": "write one HTML page with the tables and figures",
-    "compare": "test runs against a baseline",
-    "export": "copy runs in a form fit to publish",
+    "runs": ("runs", "list_runs", "list the stored runs, finished or not"),
+    "inspect": ("inspect", "inspect", "show one query of a run, or write all its top hits"),
+    "pool": ("pool", "pool", "write the runs' top hits to a sheet, for you to judge"),
+    "tables": ("documents", "write", "write the paper's tables and ours, or one of your own"),
+    "figures": ("documents", "write", "draw the figures"),
+    "report": ("documents", "write", "write one HTML page with the tables and figures"),
+    "compare": ("documents", "write", "test runs against a baseline"),
+    "export": ("export", "export_runs", "copy runs in a form fit to publish"),
 }
+RUN_HELP = "a run's folder, hash, name or label"
 
 
 def main(arguments: Sequence[str] | None = None, program: str = "python -m analysis") -> None:
     options = _parser(program).parse_args(arguments)
+    module, function, _ = COMMANDS[options.what]
     with tracebacks.as_one_line():
-        command = {"runs": _list, "inspect": _inspect, "export": _export}.get(options.what, _write)
+        command = getattr(import_extra(f"{__package__}.commands.{module}", "analysis"), function)
         # Printing comes last: a pipe that closes early must not leave older files among the new.
         print(command(options), flush=True)
-
-
-def _list(options: argparse.Namespace) -> str:
-    runs = every_run(options.runs or [root for root in default_roots() if root == OUTPUTS])
-    if not (runs or options.runs) and RESULTS.is_dir():
-        print(f"{OUTPUTS} holds no runs, so these are the project's own.", file=sys.stderr)
-        runs = every_run([RESULTS])
-    choice, measure = chosen_in(options), options.measure
-    chosen = [run for run in runs if matches(run, choice)]
-    if runs and not chosen:
-        print(no_match(runs, choice), file=sys.stderr)
-    judged = (run for run in chosen if run.is_finished and run.metrics["mean"])
-    if measure != HEADLINE and (measurable := list(judged)):
-        from .measures import with_measure
-
-        kept, failures = with_measure(measurable, measure, options.data)
-        measure = kept[0].measure
-        sys.stderr.writelines(f"warning: {line}\n" for line in failures)
-    return listing(chosen, measure, options.format)
-
-
-def _inspect(options: argparse.Namespace) -> str:
-    from .close_up import CloseUp
-
-    roots = options.runs or ()
-    run = find_run(options.run, roots)
-    baseline = find_run(options.baseline, roots, beside=run) if options.baseline else None
-    top = whole_number("--top", options.top)
-    return CloseUp(run, options.query, options.data).text(top, baseline, options.whole_texts)
-
-
-def _export(options: argparse.Namespace) -> str:
-    from .export import export
-
-    choice, target = chosen_in(options), options.to or RESULTS
-    roots = options.runs or [OUTPUTS]
-    count = sum(export(run, target) for run in every_run(roots) if matches(run, choice))
-    return f"Exported {count} runs."
-
-
-def _write(options: argparse.Namespace) -> str:
-    return str(import_extra(f"{__package__}.documents", "analysis").write(options))
 
 
 def _parser(program: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=program)
     commands = parser.add_subparsers(dest="what", required=True)
-    for name, purpose in COMMANDS.items():
+    for name, (_, _, purpose) in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose)
         add = command.add_argument
         default = "default: outputs, or results if that is empty"
@@ -86,29 +45,55 @@ def _parser(program: str) -> argparse.ArgumentParser:
         if name != "export":
             add("--data", type=Path, help="the folder of a dataset or datasets, if it has moved")
         if name == "inspect":
-            add("run", help="a run's folder, hash, name or label")
-            add("query", help="a query's id")
-            add("--baseline", help="another run, to show what rose and fell against it")
-            add("--top", type=int, default=10, help="how many hits to show (default: 10)")
-            add("--whole-texts", action="store_true", help="do not shorten the hits' texts")
-            continue
-        if name == "runs":
-            add("--format", choices=FORMATS, default=FORMATS[0])
+            _add_inspect_options(command)
+        elif name == "pool":
+            _add_pool_options(command)
         else:
-            add("--to", type=Path, help="default: report, or results for export")
-            add("--holm", action="store_true", help="correct the tests of Table 1")
-            add("--prices", type=Path, help="a file like analysis/prices.yaml")
-        if name in ("figures", "report"):
-            add("--timed-on", help="the machine, mode or sample whose seconds are plotted")
-        if name == "compare":
-            add(
-                "--baseline", default="bm25", help="a method, label, hash or folder (default: bm25)"
-            )
-            add("--per-query", action="store_true", help="also list and plot each query's change")
-        if name != "export":
-            add("--measure", default=HEADLINE, help=f"default: {HEADLINE}")
-        add_filters(command)
+            _add_options_of_many_runs(command, name)
     return parser
+
+
+def _add_inspect_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("run", help=RUN_HELP)
+    add("query", nargs="?", help="a query's id")
+    add("--to", type=Path, help="a file for every query's top hits, which ends in .html or .csv")
+    add("--baseline", help="another run, to show what rose and fell against it")
+    add("--top", type=int, default=10, help="how many hits to show (default: 10)")
+    add("--whole-texts", action="store_true", help="show more than the model read of each hit")
+
+
+def _add_pool_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("run", nargs="+", help=RUN_HELP)
+    add("--to", type=Path, default=Path("pool.csv"), help="default: pool.csv")
+    add("--top", type=int, default=10, help="how many of each run's hits (default: 10)")
+    add("--unjudged", action="store_true", help="leave out what the runs' own qrels have judged")
+    add("--judgments", type=Path, action="append", help="leave out what this file has judged")
+
+
+def _add_options_of_many_runs(command: argparse.ArgumentParser, name: str) -> None:
+    add = command.add_argument
+    if name == "runs":
+        add("--format", choices=FORMATS, default=FORMATS[0])
+    else:
+        add("--to", type=Path, help=f"default: {'exported' if name == 'export' else 'report'}")
+        add("--holm", action="store_true", help="correct a table's tests for their number")
+        add("--prices", type=Path, help="a file like analysis/prices.yaml")
+    if name not in ("runs", "export"):
+        add("--judgments", type=Path, action="append", help="qrels, or a pool that is filled in")
+    if name == "tables":
+        add("--spec", type=Path, nargs="+", action="extend", help="a YAML file for each table")
+    if name in ("tables", "report"):
+        add("--full", action="store_true", help="show a dash for each run that is missing")
+    if name in ("figures", "report"):
+        add("--timed-on", help="the machine, mode or sample whose seconds are plotted")
+    if name == "compare":
+        add("--baseline", default="bm25", help="a method, label, hash or folder (default: bm25)")
+        add("--per-query", action="store_true", help="also list and plot each query's change")
+    if name != "export":
+        add("--measure", default=HEADLINE, help=f"default: {HEADLINE}")
+    add_filters(command)
 
 
 if __name__ == "__main__":

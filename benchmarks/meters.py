@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import psutil
 import torch
 
-from gccp.lm.local.linear import Int8Linear, Linear
+from gccp.lm.local.integers import Int8Linear
+from gccp.lm.local.linear import Linear
 
 
 class Reading(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
 
-ANALYSES = ("runs", "inspect", "tables", "figures", "report", "compare", "export")
+ANALYSES = ("runs", "inspect", "pool", "tables", "figures", "report", "compare", "export")
 COMMANDS = {"serve": "gccp.server.cli", "cache": "gccp.cache.cli"}
 
 

@@ -56,6 +56,11 @@ def whole_file(target: Path) -> Iterator[Path]:
             draft.unlink()
 
 
+def write_text(target: Path, text: str) -> None:
+    with whole_file(target) as unfinished:
+        unfinished.write_bytes(text.encode(errors="replace"))
+
+
 def check_writable(folder: Path) -> None:
     """Finds out before the work, not after it."""
     probe = folder / f".probe-{uuid.uuid4().hex[:12]}"

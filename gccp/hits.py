@@ -68,16 +68,27 @@ class Hits(list[Hit]):
         return next(iter(self.anchors.values()), None)
 
 
-def hits_of(ranker: Ranker, outcome: Outcome, passages: Sequence[str], top_k: int | None) -> Hits:
-    """First the passages that were read, then the unread ones, and last the blank ones."""
+def hits_of(
+    ranker: Ranker,
+    outcome: Outcome,
+    passages: Sequence[str],
+    top_k: int | None,
+    keeps_order: bool = False,
+) -> Hits:
+    """First the passages that were read, then the unread ones, and last the blank ones.
+
+    With `keeps_order` the unread ones stay where the method put them, as in a run's file.
+    """
     ranking = outcome.draws[0]
     evidence = outcome.ledger.evidence
     candidates = outcome.query.candidates
     raw = ranker.raw_scores(ranking)
     read = [place for place in ranking.order if candidates[place].id in evidence.read]
     unread = [place for place in ranking.order if candidates[place].id not in evidence.read]
+    order = ranking.order if keeps_order else [*read, *unread]
+    down_to_last_read = order[: order.index(read[-1]) + 1] if read else order
     is_noise = evidence.is_unreadable or evidence.lacks_labels
-    chances = {} if is_noise else _falling_probabilities(ranking, read or unread)
+    chances = {} if is_noise else _falling_probabilities(ranking, down_to_last_read)
     # The probabilities never rise, so only at the list's end can one be set to 0.
     for place in reversed(list(chances)):
         is_unknown = ranking.probabilities is not None and math.isnan(ranking.probabilities[place])
@@ -86,7 +97,7 @@ def hits_of(ranker: Ranker, outcome: Outcome, passages: Sequence[str], top_k: in
         chances[place] = 0.0
     hits = []
     score = math.inf
-    for place in (*read, *unread):
+    for place in order:
         doc = candidates[place].id
         index = int(doc)
         score = min(score, float(ranking.scores[place]))
@@ -120,7 +131,8 @@ def _span_in(passage: str, span: tuple[int, int] | None) -> tuple[int, int] | No
 
 def unread_warning(ranker: Ranker, rankings: Sequence[Hits], counts: Sequence[int]) -> list[str]:
     """`counts` are the numbers of passages that were given."""
-    if not (unread := sum(hits.unread for hits in rankings)):
+    unread = sum(hits.unread for hits in rankings)
+    if not unread:
         return []
     setting = ranker.setting_to_read(max(counts))
     remedy = f"set {setting}" if setting else "choose a method such as pagc-qyg"
@@ -130,6 +142,14 @@ def unread_warning(ranker: Ranker, rankings: Sequence[Hits], counts: Sequence[in
     ]
 
 
+def scores_warning(were_read_in_the_run: bool) -> list[str]:
+    line = (
+        "The run that this reranker comes from read the first stage's scores. Without `scores`, "
+        "only their order is known, and the ranking may differ from the run's."
+    )
+    return [line] if were_read_in_the_run else []
+
+
 def is_blank(text: str) -> bool:
     """A model gives such text a higher score than it gives an irrelevant sentence."""
     return not any(map(str.isalnum, text))
@@ -137,7 +157,10 @@ def is_blank(text: str) -> bool:
 
 def _falling_probabilities(ranking: Ranking, order: Sequence[int]) -> dict[int, float]:
     """The probabilities nearest to the model's that never rise down the list, by place."""
-    if ranking.probabilities is None or np.isnan(given := ranking.probabilities[order]).all():
+    if ranking.probabilities is None:
+        return {}
+    given = ranking.probabilities[list(order)]
+    if np.isnan(given).all():
         return {}
     scored = np.flatnonzero(~np.isnan(given))
     fitted = isotonic_regression(given[scored], increasing=False).x

@@ -2,13 +2,13 @@
 
 import warnings
 from collections.abc import Iterable
-from os import PathLike
+from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gccp.errors import GccpError, GccpWarning, whole_number
-from gccp.hits import Hit, Hits, checked_query, hits_of, listed, unread_warning
+from gccp.hits import Hit, Hits, checked_query, hits_of, listed, scores_warning, unread_warning
 from gccp.lazy import LOADING, PicklableLock
 from gccp.scheduling.diagnostics import diagnose
 from gccp.scheduling.ranker import Ranker
@@ -48,6 +48,11 @@ class Reranker:
         *,
         model_name: str | PathLike[str] | None = None,
         cache_dir: str | PathLike[str] | None = None,
+        max_doc_tokens: int | None = None,
+        max_query_tokens: int | None = None,
+        long_documents: str | None = None,
+        device: str | None = None,
+        base_url: str | None = None,
         **settings: Any,
     ) -> "Reranker":
         """Makes a reranker from the command line's settings. Weights load at the first call.
@@ -56,10 +61,17 @@ class Reranker:
             model: A choice such as `flan-t5-base`, or a back end: `t5`, `causal` or `openai`.
             method: A choice such as `rg-yn`, `pagc-qyg` or `adaptive`.
             anchor: The anchor strategy of the methods that use GCCP.
-            precision: `float32`, `bfloat16`, `float16` or `int8`. By default it suits the device.
+            precision: `float32`, `bfloat16`, `float16`, `int8` or `int7`. By default it suits the
+                device.
             model_name: A back end's model, as a hub name, a folder or a server's name for it.
             cache_dir: A folder that keeps the model's scores. By default none are kept.
-            **settings: Any other key, as in `m=20` or `**{"max_tokens.doc": 512}`.
+            max_doc_tokens: How much of a passage the model reads. The default is the paper's 128.
+            max_query_tokens: The same for the query.
+            long_documents: `cut` reads a long passage's opening, and `best-window` the part that
+                matches the query best.
+            device: `cpu`, `mps`, `cuda` or `cuda:N`. By default it is the best that is free.
+            base_url: The address of the server, with `model="openai"`.
+            **settings: Any other key, as in `m=20` or `**{"method.k": 10}`.
 
         Returns:
             The reranker.
@@ -67,7 +79,15 @@ class Reranker:
         Raises:
             GccpError: If a setting is unknown or has a wrong value.
         """
-        optional = {"model.precision": precision, "model.name": model_name}
+        optional = {
+            "model.precision": precision,
+            "model.name": model_name,
+            "model.device": device,
+            "model.base_url": base_url,
+            "max_tokens.doc": max_doc_tokens,
+            "max_tokens.query": max_query_tokens,
+            "long_documents": long_documents,
+        }
         settings = {
             "model": model,
             "method": method,
@@ -81,6 +101,36 @@ class Reranker:
             from gccp.config.standalone import Standalone
 
             origin = Standalone([as_override(*pair) for pair in settings.items()])
+        return cls(origin.ranker, origin)
+
+    @classmethod
+    def from_run(
+        cls,
+        run: str | PathLike[str],
+        *,
+        cache_dir: str | PathLike[str] | None = None,
+        device: str | None = None,
+    ) -> "Reranker":
+        """Makes the reranker that a stored run evaluated: its method and model, with its settings.
+
+        Given that run's candidates, and their first-stage scores, it gives that run's ranking.
+        A run's settings name code, so use only runs that you trust.
+
+        Args:
+            run: The run's folder. For one in outputs/, its hash, name or label will do.
+            cache_dir: A folder that keeps the model's scores. By default none are kept.
+            device: Where the model runs. By default it is as in the run's settings.
+
+        Returns:
+            The reranker.
+
+        Raises:
+            GccpError: If there is no such run, or its code or its model has changed since.
+        """
+        with LOADING:
+            from gccp.store.reranking import standalone_of
+
+            origin, _ = standalone_of(fspath(run), cache_dir, device)
         return cls(origin.ranker, origin)
 
     def rerank(
@@ -147,9 +197,14 @@ class Reranker:
             outcomes = rank_all(self._ranker, checked)
         evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
         weak = diagnose(evidence, windows=bool(self._ranker.window)).warnings
+        keeps_order = bool(self.origin and self.origin.keeps_order)
         rankings = [
-            hits_of(self._ranker, *pair, top_k) for pair in zip(outcomes, lists, strict=True)
+            hits_of(self._ranker, outcome, given, top_k, keeps_order)
+            for outcome, given in zip(outcomes, lists, strict=True)
         ]
-        if weak := weak + unread_warning(self._ranker, rankings, list(map(len, lists))):
+        weak += unread_warning(self._ranker, rankings, list(map(len, lists)))
+        if self.origin and any(given is None for given in first_stages):
+            weak += scores_warning(self.origin.keeps_order and self.origin.reads_first_stage_scores)
+        if weak:
             warnings.warn(" ".join(weak), GccpWarning, stacklevel=3)
         return rankings

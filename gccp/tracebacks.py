@@ -28,6 +28,9 @@ def as_one_line() -> Iterator[None]:
         if are_wanted():
             raise
         sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)
     except BrokenPipeError:  # as under `| head`
         # Python flushes the output at exit, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -3,9 +3,12 @@
 import gzip
 import hashlib
 import json
+import logging
 import math
 import os
 import re
+import shutil
+import tempfile
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -13,16 +16,21 @@ from typing import IO, Any, NamedTuple
 
 from gccp.cache.parts import belongs_to
 from gccp.errors import GccpError, first_line
-from gccp.files import check_writable, whole_file
+from gccp.files import check_writable, plain_write_errors, whole_file
+from gccp.lm.checks import is_doubtful
 from gccp.lm.requests import Answer, Cost
 from gccp.lm.store import PART_NAME, AnswerStore, part_name, parts_folder
 
-KIND, VERSION = "gccp scores", 1
+log = logging.getLogger(__name__)
+
+KIND = "gccp scores"
+VERSION = 1
 MAX_FILE_BYTES = 4 * 10**9  # about 60 million answers
 MAX_LINE_BYTES = 10**6
 MAX_EXPANSION = 100  # real files expand about threefold
 BLOCK = 2000  # answers in memory at once
-SHARD, KEY = re.compile("[0-9a-f]{16}"), re.compile("[0-9a-f]{32}")
+SHARD = re.compile("[0-9a-f]{16}")
+KEY = re.compile("[0-9a-f]{32}")
 
 
 class Block(NamedTuple):
@@ -36,12 +44,21 @@ class Block(NamedTuple):
 
 def export_scores(stores: Sequence[AnswerStore], target: Path, timings: bool = True) -> int:
     """Gives the number of answers. The same answers give the same bytes."""
-    checksum, count = hashlib.sha256(), 0
-    with (
-        whole_file(target) as draft,
-        draft.open("wb") as file,
-        gzip.GzipFile("", "wb", fileobj=file, mtime=0) as packed,
-    ):
+    with plain_write_errors(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # The long work goes into a file with no name, so that being killed leaves nothing behind.
+        with tempfile.TemporaryFile(dir=target.parent) as file:
+            count = _write_archive(stores, file, timings)
+            file.seek(0)
+            with whole_file(target) as unfinished, unfinished.open("wb") as copy:
+                shutil.copyfileobj(file, copy)
+    return count
+
+
+def _write_archive(stores: Sequence[AnswerStore], file: IO[bytes], timings: bool) -> int:
+    checksum = hashlib.sha256()
+    count = 0
+    with gzip.GzipFile("", "wb", fileobj=file, mtime=0) as packed:
 
         def write(record: Any) -> None:
             line = json.dumps(record, separators=(",", ":"), sort_keys=True).encode() + b"\n"
@@ -59,6 +76,12 @@ def export_scores(stores: Sequence[AnswerStore], target: Path, timings: bool = T
                     untimed = answer._replace(cost=answer.cost._replace(seconds=0.0), hardware="")
                     write([key, *(answer if timings else untimed)])
                     count += 1
+            if store.damaged_lines:
+                log.warning(
+                    "%d lines in %s are torn or corrupt, and their answers are left out. A run "
+                    "that needs them computes them again.",
+                    *(store.damaged_lines, store.folder),
+                )
         write({"sha256": checksum.hexdigest()})
     return count
 
@@ -84,10 +107,18 @@ def import_scores(source: Path, cache_dir: Path, model: str | None = None) -> tu
                 store = AnswerStore(parts_folder(cache_dir) / part, identity)
                 store.describe()
             cached = store.find(shard, answers)
-            if missing := {key: answer for key, answer in answers.items() if key not in cached}:
+            missing = {
+                key: answers[key] for key in answers if _is_new(answers[key], cached.get(key))
+            }
+            if missing:
                 store.add(shard, missing)
-            new, known = new + len(missing), known + len(cached)
+            new += len(missing)
+            known += len(answers) - len(missing)
     return new, known
+
+
+def _is_new(answer: Answer, cached: Answer | None) -> bool:
+    return cached is None or (is_doubtful(cached) and not is_doubtful(answer))
 
 
 def _blocks(file: IO[bytes], source: Path) -> Iterator[Block]:

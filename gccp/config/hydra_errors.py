@@ -31,7 +31,13 @@ def plain_errors(sources: Sources) -> Iterator[None]:
 def no_such_choice(sources: Sources, group: str, choice: Any) -> GccpError:
     message = f"There is no {group} {choice!r}. Choose from: {', '.join(sources.choices(group))}."
     if group == "model":
-        message += " A hub name or folder goes in model.name, with model=t5 or model=causal."
+        message += (
+            " A language model's hub name or folder goes in model.name, with model=t5 or "
+            "model=causal. A cross-encoder's goes in method.model.name, with method=cross-encoder."
+        )
+    if group == "model" and re.search("cross-encoder|rerank", str(choice), re.IGNORECASE):
+        message = f"{choice} seems to be a trained reranker: set method=cross-encoder and "
+        message += f"method.model.name={choice}."
     return GccpError(message)
 
 

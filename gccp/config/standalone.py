@@ -7,8 +7,10 @@ from typing import Any
 from gccp.config.build import Builder
 from gccp.config.composer import Composer
 from gccp.config.overrides import override_key
+from gccp.config.sources import Config
 from gccp.errors import GccpError
 from gccp.lm.base import Backend
+from gccp.trees import targets
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +22,9 @@ RUN_SETTINGS = {
 
 
 class Standalone:
+    # A stored run's ranking may have an unread candidate above one that was read.
+    keeps_order = False
+
     def __init__(self, overrides: Sequence[str], composer: Composer | None = None) -> None:
         keys = list(map(override_key, overrides))
         for key in keys:
@@ -28,12 +33,24 @@ class Standalone:
                     f"{key} is a setting of run.py. A reranker ranks all the passages that it is "
                     "given, so leave it out."
                 )
-        self._config = (composer or Composer()).compose(overrides)
-        self._builder = Builder(self._config, backends={})
-        self.ranker = self._builder.ranker()
-        if "model.name" in keys and (mistake := self._builder.unread_model_name()):
+        self._build((composer or Composer()).compose(overrides))
+        mistake = self._builder.unread_model_name() if "model.name" in keys else None
+        if mistake:
             raise GccpError(mistake)
-        if escape := self._builder.literal_escape():
+
+    @classmethod
+    def of_config(cls, config: Config) -> "Standalone":
+        """From resolved settings, as a run's folder has them."""
+        standalone = cls.__new__(cls)
+        standalone._build(config)
+        return standalone
+
+    def _build(self, config: Config) -> None:
+        self._config = config
+        self._builder = Builder(config, backends={})
+        self.ranker = self._builder.ranker()
+        escape = self._builder.literal_escape()
+        if escape:
             log.warning(escape)
         if not self.ranker.reads_text:
             raise GccpError(f"{self.ranker.name} works on run files, not on passages: use run.py.")
@@ -51,6 +68,30 @@ class Standalone:
     @property
     def long_documents(self) -> str:
         return str(self._config["long_documents"])
+
+    @property
+    def reads_first_stage_scores(self) -> bool:
+        """Whether the ranking depends on the first stage's scores, and not only on its order."""
+        readers = ("adaptive.Adaptive", "calibrated.calibrated", "PairwiseGraph", "FirstStage")
+        return any(node["_target_"].endswith(readers) for node in targets(self._config["method"]))
+
+    def effective_settings(self) -> str:
+        """What decides a ranking, on one line."""
+        config = self._config
+        groups = (node.get("max_tokens") for node in targets(config["method"]))
+        limits = {group["doc"] for group in groups if isinstance(group, dict) and "doc" in group}
+        settings = [f"method={self.ranker.name}"]
+        for backend in self.backends:
+            identity = backend.identity()
+            # A server's revision may be its address.
+            revision = (
+                None if backend.is_remote else f"revision {str(identity.get('revision'))[:10]}"
+            )
+            details = (identity.get("precision") or "served", revision)
+            settings.append(f"model={backend.name} ({', '.join(filter(None, details))})")
+        settings += [f"max_tokens.doc={','.join(map(str, sorted(limits)))}"] if limits else []
+        settings += [f"{key}={config[key]}" for key in ("long_documents", "cache_dir")]
+        return " ".join(settings)
 
     def method_identity(self) -> Any:
         return self._builder.method_identity()

@@ -112,10 +112,11 @@ class Dataset(ABC):
     ) -> types.Collection:
         contents = self.contents(depth, with_text)
         contents.check()
-        run, qrels = contents.run, contents.qrels
+        run = contents.run
+        qrels = contents.qrels
         useful = (q for q in contents.queries if not run or q in run or q in qrels)
         chosen = list(islice(useful, limit))
-        texts = _texts(contents, chosen, depth) if with_text and contents.lookup else {}
+        texts, titles = _texts(contents, chosen if with_text and contents.lookup else [], depth)
 
         def built(query: str) -> Query:
             hits = run.get(query, {})
@@ -130,16 +131,24 @@ class Dataset(ABC):
             )
         queries = SpooledList(map(built, chosen))
         first_stage = self.first_stage or contents.first_stage
-        return types.Collection(queries, judged, contents.inputs(), first_stage, run)
+        return types.Collection(queries, judged, contents.inputs(), first_stage, run, titles)
 
 
-def _texts(contents: Contents, queries: list[str], depth: int) -> Mapping[str, str]:
+def _texts(
+    contents: Contents, queries: list[str], depth: int
+) -> tuple[Mapping[str, str], Mapping[str, str]]:
+    """The candidates' passages, and their titles."""
+    if not queries:
+        return {}, {}
     run = contents.run
     wanted = dict.fromkeys(doc for query in queries for doc in islice(run.get(query, ()), depth))
     texts: SpooledDict[str] = SpooledDict()
+    titles: SpooledDict[str] = SpooledDict()
     empty = []
     for document in contents.documents(wanted):
         texts[document.id] = passage = document.passage
+        if document.title:
+            titles[document.id] = document.title
         if not passage:
             empty.append(document.id)
     if empty:
@@ -148,4 +157,4 @@ def _texts(contents: Contents, queries: list[str], depth: int) -> Mapping[str, s
             "If their text is in another column, name it in dataset.columns.corpus.text.",
             *(len(empty), len(wanted), empty[0]),
         )
-    return texts
+    return texts, titles

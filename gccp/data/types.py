@@ -78,3 +78,4 @@ class Collection:
     inputs: Sequence[Input] = ()
     first_stage: str = BM25  # its name
     run: Run = field(default_factory=dict, compare=False)  # with its scores as they were read
+    titles: Mapping[str, str] = field(default_factory=dict, compare=False)  # of those that have one

@@ -11,7 +11,7 @@ USAGE = """\
 Zero-shot reranking with language models: GCCP, PAGC and the methods they are compared with.
 
 usage: gccp [flags] [key=value ...]         in a checkout: python run.py
-       gccp runs|inspect                   lists the stored runs, or shows one query of one
+       gccp runs|inspect|pool              lists the stored runs, or shows or pools their hits
        gccp cache list|export|import|remove
        gccp tables|figures|report|compare   analyses finished runs, and has its own --help
        gccp serve [key=value ...]           serves a reranker over HTTP, likewise

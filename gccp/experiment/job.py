@@ -36,6 +36,7 @@ class Job:
     ) -> None:
         """`draft` is what Hydra made of the overrides, and `base` is where relative paths start."""
         self.overrides = list(overrides)
+        self.config_dirs = composer.sources.users_folders
         self._as_given = composer.resolve(draft or composer.draft(overrides))
         self.config = config = anchored(self._as_given, base) if base else self._as_given
         self.depth = whole_number("depth", config["depth"], 1, MAX_DEPTH)

@@ -163,4 +163,6 @@ def _record(job: Job, identity: Identity, collection: Collection, processes: int
         queries=len(collection.queries),
         inputs=collection.inputs,
         first_stage=collection.first_stage,
+        judged=len(collection.qrels),
+        config_dirs=list(map(str, job.config_dirs)),
     )

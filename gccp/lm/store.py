@@ -55,7 +55,9 @@ class AnswerStore:
     """One part of the cache: the answers of the model whose identity this is."""
 
     def __init__(self, folder: Path, identity: dict[str, Any] | None = None) -> None:
-        self.folder, self.identity = folder, identity
+        self.folder = folder
+        self.identity = identity
+        self.damaged_lines = 0  # that have been read; a file that cannot be read counts as one
         self._shards: OrderedDict[str, _Shard] = OrderedDict()
         self._held = 0
 
@@ -130,11 +132,13 @@ class AnswerStore:
                     data = file.read()
             except OSError:
                 shard.damaged.add(str(path))
+                self.damaged_lines += 1
                 continue
             # An unfinished last line may still be on its way, so it is read again next time.
             shard.read_up_to[path.name] = start + data.rfind(b"\n") + 1
             for line in filter(None, data.split(b"\n")):
                 if line[:8] != _checksum(line[9:]):
+                    self.damaged_lines += 1
                     shard.damaged.add(str(path))
                     continue
                 key, logprobs, text, cost, hardware = json.loads(line[9:])

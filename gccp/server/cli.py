@@ -16,13 +16,14 @@ from typing import Any
 from gccp import tracebacks
 from gccp.config.composer import Composer
 from gccp.config.hydra_errors import plain_errors
-from gccp.config.overrides import as_meant, override_key
+from gccp.config.overrides import as_meant, override_key, parsed
 from gccp.config.sources import BUNDLED, Sources, source_at
 from gccp.config.standalone import Standalone
 from gccp.errors import GccpError, import_extra
 from gccp.server.defaults import served_ranker
 from gccp.server.listener import bound_socket, listen, url_of
 from gccp.server.settings import USUAL_KEY_VARIABLE, Settings
+from gccp.store.reranking import standalone_of
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ def main(arguments: Sequence[str]) -> None:
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("gccp").setLevel(logging.INFO)
     try:
-        _serve(list(map(as_meant, options.overrides)), options.config_dir)
+        _serve(list(map(as_meant, options.overrides)), options.config_dir, options.run)
     except GccpError as error:
         if tracebacks.are_wanted():
             raise
@@ -43,7 +44,7 @@ def main(arguments: Sequence[str]) -> None:
         sys.exit(130)
 
 
-def _serve(overrides: list[str], config_dir: Path | None) -> None:
+def _serve(overrides: list[str], config_dir: Path | None, run: str | None) -> None:
     users_sources = [source_at("--config-dir", str(config_dir))] if config_dir else []
     sources = Sources.at([*users_sources, BUNDLED])
     sources.make_importable()
@@ -52,13 +53,28 @@ def _serve(overrides: list[str], config_dir: Path | None) -> None:
     ]
     with plain_errors(sources):
         settings = Settings.of(servers)
-        origin = served_ranker(
-            [override for override in overrides if override not in servers], Composer(sources)
-        )
+        others = [override for override in overrides if override not in servers]
+        origin = _of_run(run, others) if run else served_ranker(others, Composer(sources))
     with bound_socket(settings) as listener:
         for library in ("fastapi", "prometheus_client"):
             import_extra(library, "serve")
         _run(origin, settings, listener)
+
+
+def _of_run(name: str, overrides: list[str]) -> Standalone:
+    """Only what cannot change a ranking may be set beside a run."""
+    given: dict[str, Any] = {
+        override_key(override): parsed(override).value() for override in overrides
+    }
+    for key in given.keys() - {"cache_dir", "model.device"}:
+        raise GccpError(
+            f"--run serves a run as it was evaluated, so {key} cannot be set. Make a run with that "
+            "setting, and serve that one."
+        )
+    origin, run = standalone_of(name, given.get("cache_dir"), given.get("model.device"))
+    depth = run.description.depth
+    log.info("The settings are those of %s, which reranked the top %d.", run.folder, depth)
+    return origin
 
 
 def _run(origin: Standalone, settings: Settings, listener: socket.socket) -> None:
@@ -87,6 +103,7 @@ def _run(origin: Standalone, settings: Settings, listener: socket.socket) -> Non
     server = Server(config)
     # uvicorn finishes the open requests, and then passes the signal on to this handler.
     signal.signal(signal.SIGTERM, lambda *_: setattr(server, "should_exit", True))
+    log.info("Settings: %s", origin.effective_settings())
     listen(listener)
     key = f"the key in {settings.key_variable}" if settings.key else "no key"
     log.info("Serving %s at %s, with %s.", service.name, url_of(listener), key)
@@ -111,6 +128,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     example = "model=flan-t5-base method=adaptive server.port=8000"
     parser.add_argument("overrides", nargs="*", metavar="key=value", help=f"such as {example}")
+    parser.add_argument("--run", help="serve a stored run: its folder, hash, name or label")
     parser.add_argument("--config-dir", "-cd", type=Path, help="a folder of your own configs")
     return parser
 

@@ -48,7 +48,7 @@ class RerankRequest(Body):
         if len(set(keys)) < len(keys):
             raise GccpError("rank_fields names a key twice: name each once.")
         texts = [text(index, document) for index, document in enumerate(self.documents)]
-        return Work(self.query, texts, self.max_tokens_per_doc, self.ignored())
+        return Work(self.query, texts, self.max_tokens_per_doc, self.ignored(), self.scores)
 
     def response(self, result: Result, route: str) -> dict[str, Any]:
         style, wanted = ROUTES[route], self.return_documents

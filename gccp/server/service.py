@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from gccp.config.standalone import Standalone
 from gccp.data.types import Query
 from gccp.errors import GccpError
-from gccp.hits import checked_query, hits_of, unread_warning
+from gccp.hits import checked_query, hits_of, scores_warning, unread_warning
 from gccp.lm.prompt import Field
 from gccp.scheduling.diagnostics import diagnose
 from gccp.scheduling.dispatcher import Dispatcher
@@ -48,15 +48,18 @@ class Service:
                 f"{count:,} documents would take about {prompts:,} prompts, and this server allows "
                 f"{most:,} for a request (server.max_prompts). Send fewer."
             )
-        query = checked_query(work.query, work.texts, None)
+        query = checked_query(work.query, work.texts, work.scores)
         return self.dispatcher.submit(lambda: self._cut(query, work))
 
     def finish(self, work: Work, outcome: Outcome, request_id: str) -> Result:
         evidence, cost = outcome.ledger.evidence, outcome.ledger.total
         diagnostics = diagnose([("", evidence)], windows=bool(self._ranker.window))
-        hits = hits_of(self._ranker, outcome, work.texts, None)
+        keeps_order = self._origin.keeps_order
+        hits = hits_of(self._ranker, outcome, work.texts, None, keeps_order)
         warnings = [*diagnostics.warnings, *diagnostics.notes]
         warnings += unread_warning(self._ranker, [hits], [len(work.texts)])
+        if work.scores is None:
+            warnings += scores_warning(keeps_order and self._origin.reads_first_stage_scores)
         if work.cut:
             warnings.append(
                 f"max_tokens_per_doc cut {work.cut:,} of {len(work.texts):,} documents."

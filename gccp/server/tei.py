@@ -24,7 +24,7 @@ class TeiRequest(Body):
     def work(self) -> Work:
         if self.truncation_direction.lower() != "right":
             raise GccpError("This server takes no truncation_direction but Right: leave it out.")
-        return Work(self.query, self.texts, ignored=self.ignored())
+        return Work(self.query, self.texts, ignored=self.ignored(), scores=self.scores)
 
     def response(self, result: Result, route: str) -> list[dict[str, Any]]:
         scores = result.scores()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gccp.errors import GccpError
 from gccp.hits import Hit, is_blank
@@ -25,6 +25,7 @@ class Work:
     texts: list[str]
     max_tokens_per_doc: int | None = None
     ignored: list[str] = field(default_factory=list)  # the names of its other fields
+    scores: list[float] | None = None  # the first stage's
     cut: int = 0  # documents that `max_tokens_per_doc` has shortened
 
 
@@ -58,6 +59,9 @@ class Body(BaseModel):
     """A request's body. It is lenient, since some clients send true and numbers as text."""
 
     model_config = ConfigDict(extra="allow")
+    scores: list[float] | None = Field(
+        None, description="gccp's own: the first stage's score for each document."
+    )
 
     def ignored(self) -> list[str]:
         extra = (self.model_extra or {}).items()

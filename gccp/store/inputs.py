@@ -1,17 +1,22 @@
 """Reads a stored run's dataset again, and checks it against the run's hashes."""
 
+import logging
 import os
 import pydoc
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from gccp.data.dataset import Dataset
 from gccp.data.sources.local import DemoDataset, LocalDataset
+from gccp.data.sources.paper import RETRIEVAL
 from gccp.data.types import Collection, Qrels
 from gccp.digest import digest
 from gccp.errors import GccpError
+from gccp.store.corrections import ranking_faults
 from gccp.store.identity import data_identity
 from gccp.store.read import StoredRun
 
@@ -30,15 +35,38 @@ def qrels_of(run: StoredRun, data: Path | None = None) -> Qrels:
 
 
 def collection_of(run: StoredRun, data: Path | None = None, with_text: bool = True) -> Collection:
-    """Without `with_text`, the corpus is not read, and a first stage is not retrieved again."""
-    fields = ("candidates", "qrels", "passages") if with_text else ("candidates", "qrels")
+    """The run's queries and candidates. It has judgments only if they are still the run's.
+
+    Without `with_text`, the corpus is not read, and a first stage is not retrieved again.
+    """
+    fields = ("candidates", "passages") if with_text else ("candidates",)
 
     def matching(dataset: Dataset) -> Collection | None:
         collection = dataset.load(run.description.depth, run.description.limit, with_text)
         found = data_identity(collection)
-        return collection if all(found[field] == run.identity[field] for field in fields) else None
+        if any(found[field] != run.identity[field] for field in fields):
+            return None
+        return (
+            collection if found["qrels"] == run.identity["qrels"] else replace(collection, qrels={})
+        )
 
-    return _search(run, data, "queries, candidates and judgments", matching)
+    return _search(run, data, "queries and candidates", matching)
+
+
+def faults_of(run: StoredRun, data: Path | None = None) -> list[str]:
+    """The corrections since the run was made that may change its ranking.
+
+    Its texts are looked at if that is needed and they can be found.
+    """
+
+    def passages() -> Iterator[list[str]]:
+        # The paper's datasets and the sample are in English, with each text on one line.
+        if run.description.dataset not in (*RETRIEVAL, "demo"):
+            with suppress(GccpError):
+                for query in collection_of(run, data).queries:
+                    yield [candidate.text for candidate in query.candidates]
+
+    return ranking_faults(run, passages)
 
 
 def _search(
@@ -48,8 +76,11 @@ def _search(
     for make in _datasets(run, data):
         try:
             # A dataset that is not prepared would start a download.
-            if (dataset := make()).is_ready():
-                if (found := matching(dataset)) is not None:
+            dataset = make()
+            if dataset.is_ready():
+                with _quietly():
+                    found = matching(dataset)
+                if found is not None:
                     return found
                 cause = "the dataset's files are not those that it was run on"
         except GccpError as error:
@@ -58,6 +89,18 @@ def _search(
         f"Cannot find the {what} of {run.folder.name}: {cause}. "
         f"Name the folder of {run.description.dataset} with --data."
     )
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """What there is to say about the files was said when the run was made."""
+    logger = logging.getLogger("gccp.data")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _datasets(run: StoredRun, data: Path | None) -> Iterator[Callable[[], Dataset]]:
@@ -69,7 +112,10 @@ def _datasets(run: StoredRun, data: Path | None) -> Iterator[Callable[[], Datase
     if (target := str(settings.get("_target_"))).startswith("gccp.data."):
         kind = pydoc.locate(target)
         if isinstance(kind, type) and issubclass(kind, Dataset):
-            yield partial(kind, **{k: v for k, v in settings.items() if not k.startswith("_")})
+            arguments = {key: settings[key] for key in settings if not key.startswith("_")}
+            yield partial(kind, **arguments)
+            if data and "data_dir" in arguments:
+                yield partial(kind, **{**arguments, "data_dir": data})
     cache = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")).expanduser()
     if (prepared := Path(os.environ.get("GCCP_DATA", cache / "gccp/data"), name)).is_dir():
         yield partial(LocalDataset, prepared)

@@ -47,6 +47,8 @@ class Record:
     queries: int
     inputs: Sequence[Input]
     first_stage: str
+    judged: int  # queries
+    config_dirs: list[str]
 
     def provenance(self) -> dict[str, Any]:
         return {
@@ -56,6 +58,8 @@ class Record:
             "overrides": self.overrides,
             "identity": self.identity,
             "queries": self.queries,
+            "judged": self.judged,
+            "config_dirs": self.config_dirs,
             **stored_inputs(self.inputs),
             "models": self.models,
             "processes": self.processes,

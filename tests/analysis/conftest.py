@@ -15,11 +15,11 @@ pytest.importorskip("matplotlib")
 @pytest.fixture
 def store(monkeypatch):
     """Writes a run folder of format 1. A run with no limit has all of its dataset's queries."""
-    from analysis import paper
+    from analysis.runs import paper
 
     serial = count()
     monkeypatch.setattr(paper, "has_all_queries", lambda run: not run.is_cut)
-    monkeypatch.setattr("analysis.datasets.has_all_queries", paper.has_all_queries)
+    monkeypatch.setattr("analysis.runs.columns.has_all_queries", paper.has_all_queries)
 
     def write(variant, scores, dataset="dl19", model="flan-t5-large", **about):
         method, *words = variant.split(" ") if "method" not in about else [about["method"]]

@@ -8,11 +8,11 @@ from pathlib import Path
 import ir_measures
 import pytest
 
-from analysis.costs import Prices
 from analysis.figures import all_figures
-from analysis.loading import load_runs
-from analysis.measures import with_first_stages
 from analysis.runs import RESULTS
+from analysis.runs.costs import Prices
+from analysis.runs.loading import load_runs
+from analysis.runs.measures import with_first_stages
 from gccp.store.read import stored_runs
 from tests.support.plugins import write_files
 from tests.support.processes import ROOT
@@ -29,7 +29,7 @@ LOCAL = ["dataset=local", "dataset.path=base", "method=bm25"]
 @pytest.fixture(autouse=True)
 def without_our_results(monkeypatch):
     """They would take the place of runs on the bundled sample."""
-    monkeypatch.setattr("analysis.loading.RESULTS", Path("absent"))
+    monkeypatch.setattr("analysis.runs.loading.RESULTS", Path("absent"))
 
 
 def table(name):

@@ -12,14 +12,13 @@ import pytest
 from matplotlib.text import Text
 from scipy import stats
 
-from analysis import layouts
 from analysis.__main__ import main
-from analysis.costs import Prices, seconds, seconds_side_by_side
 from analysis.figures import all_figures
-from analysis.loading import load_runs
-from analysis.measures import with_first_stages
-from analysis.panels import within_query_intervals
-from analysis.runs import RESULTS
+from analysis.figures.panels import within_query_intervals
+from analysis.runs import RESULTS, layouts
+from analysis.runs.costs import Prices, seconds, seconds_side_by_side
+from analysis.runs.loading import load_runs
+from analysis.runs.measures import with_first_stages
 from tests.support.processes import ROOT
 
 

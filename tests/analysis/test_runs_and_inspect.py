@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from analysis.close_up import CloseUp
-from analysis.loading import find_run
 from analysis.runs import RESULTS
+from analysis.runs.close_up import CloseUp
+from analysis.runs.loading import find_run
 from gccp.data.formats.runs import read_trec_run
 from tests.support.processes import ROOT, run
 

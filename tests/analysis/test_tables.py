@@ -8,14 +8,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analysis import layouts, tables
+from analysis import tables
 from analysis.__main__ import main
-from analysis.beyond import against_pagc
-from analysis.costs import seconds, seconds_side_by_side
-from analysis.loading import load_runs
-from analysis.paper import GROUPS
-from analysis.reported import against_the_paper, reported
-from analysis.significance import holm, paired_p
+from analysis.runs import layouts
+from analysis.runs.costs import seconds, seconds_side_by_side
+from analysis.runs.loading import load_runs
+from analysis.runs.paper import GROUPS
+from analysis.runs.significance import holm, paired_p
+from analysis.tables.against_baseline import against_pagc
+from analysis.tables.reported import against_the_paper, reported
 from gccp.experiment.grid import expand
 from gccp.experiment.job import Job
 from tests.support.judges import composer
@@ -309,5 +310,5 @@ def test_a_replay_stands_in_the_tables_as_its_sources_model(served, cli):
 
 
 def test_the_analysis_never_imports_torch():
-    check = "import sys, analysis.documents, analysis.close_up; sys.exit('torch' in sys.modules)"
+    check = "import sys, analysis.commands.documents, analysis.runs.close_up; sys.exit('torch' in sys.modules)"
     assert run(sys.executable, "-c", check, cwd=ROOT).returncode == 0

@@ -8,7 +8,7 @@ from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS, TfidfVectorizer
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import DotProduct
 
-from analysis.loading import load_runs
+from analysis.runs.loading import load_runs
 from benchmarks.replay import MODELS, replay
 from gccp import Reranker
 from gccp.aggregation.posterior import Prior, posterior_mean

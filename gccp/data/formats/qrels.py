@@ -20,11 +20,17 @@ TREC_QRELS = ("qid", "iteration", "docid", "rel")
 def read_qrels(table: Table) -> Qrels:
     qrels: Qrels = {}
     subtopics: dict[tuple[str, str], str] = {}
-    merged = 0
+    merged = ungraded = 0
+    # So `gccp pool` calls the column that it leaves empty, to be filled in bit by bit.
+    may_be_ungraded = list(table.layouts[0].columns.get("grade", ())) == ["grade"]
     for path, rows in table.parts():
         grades = NumberColumn(path, "grade")
         for line, (query, doc, value, subtopic) in rows:
-            query, doc = identifier(query, path, line), identifier(doc, path, line)
+            if may_be_ungraded and isinstance(value, str) and not value.strip():
+                ungraded += 1
+                continue
+            query = identifier(query, path, line)
+            doc = identifier(doc, path, line)
             grade = grades.read(_as_number(value), line)
             if not grade.is_integer() or abs(grade) > MAX_GRADE:
                 problem = f"the grade {shown(value)} is not a whole number up to {MAX_GRADE}."
@@ -39,6 +45,8 @@ def read_qrels(table: Table) -> Qrels:
                     raise line_error(path, line, f"{problem} {remedy}")
                 judged[doc], merged = max(judged[doc], int(grade)), merged + 1
         grades.check()
+    if ungraded:
+        log.warning("%s has no grade in %d rows, which count as not judged.", table.path, ungraded)
     if merged:
         warn_of_several_grades(str(table.path))
     return qrels

@@ -54,7 +54,8 @@ def matmul(a: Tensor, b: Tensor) -> Tensor:
 
 class Linear:
     def __init__(self, weight: Tensor, pack: bool = True) -> None:
-        self.dtype, self.device = weight.dtype, weight.device
+        self.dtype = weight.dtype
+        self.device = weight.device
         self._onednn = has_onednn(weight)
         if self._onednn and pack and not needs_widening(weight):
             weight = torch.ops.mkldnn._reorder_linear_weight(weight, 1024)
@@ -73,7 +74,7 @@ class Linear:
             return y.mul_(gate(x)) if gate else y
         x = widened(x)
         if activation == "gelu_new" and self.dtype == torch.float32 and _lacks_avx512():
-            y = _gelu_new(self(x))  # fused, it makes the product a third slower on these CPUs
+            y = gelu_new(self(x))  # fused, it makes the product a third slower on these CPUs
             return y.mul_(gate(x)) if gate else y
         y = self._fused(x, name, algorithm)
         if not gate:
@@ -86,43 +87,11 @@ class Linear:
         return y.to(self.dtype)
 
 
-class Int8Linear(Linear):
-    """Each row has a scale of its own, so an outlier token costs no other token its precision."""
-
-    def __init__(self, weight: Tensor) -> None:
-        self.dtype, self.device = weight.dtype, weight.device
-        self._scales = weight.float().abs().amax(1).clamp_min(1e-12) / 127
-        self._zero_points = torch.zeros_like(self._scales, dtype=torch.long)
-        rounded = (weight / self._scales[:, None]).round().to(torch.int8)
-        self.weight = torch.ops.onednn.qlinear_prepack(rounded, [1024, weight.shape[1]])
-
-    def __call__(self, x: Tensor) -> Tensor:
-        return self.product(*_quantised(x))
-
-    def activated(self, x: Tensor, activation: str, gate: Any) -> Tensor:
-        rows = _quantised(x)
-        y = ACTIVATIONS[activation][0](self.product(*rows))
-        return y.mul_(gate.product(*rows)) if gate else y
-
-    def product(self, rows: Tensor, scales: Tensor) -> Tensor:
-        weights = self.weight, self._scales, self._zero_points
-        output: tuple[Any, ...] = 1.0, 0, self.dtype, "none", [], ""
-        return torch.ops.onednn.qlinear_pointwise(rows, 1.0, 128, *weights, None, *output).mul_(
-            scales
-        )
-
-
-def _quantised(x: Tensor) -> tuple[Tensor, Tensor]:
-    """Unsigned bytes around 128, and each row's scale."""
-    scales = x.abs().amax(-1, keepdim=True).clamp_min_(1e-12).div_(126.5)
-    return x.float().div_(scales.float()).add_(128.5).to(torch.uint8), scales
-
-
 def _lacks_avx512() -> bool:
     return torch.backends.cpu.get_cpu_capability() != "AVX512"
 
 
-def _gelu_new(x: Tensor) -> Tensor:
+def gelu_new(x: Tensor) -> Tensor:
     """The tanh approximation of GELU through the sigmoid, which PyTorch computes twice as fast."""
     scale = 2 * math.sqrt(2 / math.pi)
     inner = torch.addcmul(x.new_tensor(scale), x, x, value=0.044715 * scale)

@@ -16,9 +16,7 @@ _MARKED = rf"(?:\b{_NAME})?\[ ?{_NAME}?\d{{1,9}} ?\]|(?<!\w){_NAME}\d{{1,9}}\b"
 _ITEM = rf"(?:{_MARKED}|\(\d{{1,9}}\)|{_NUMBER})"
 _SEPARATOR = r" ?(?:,? ?(?:and|then|followed by) |[-=]?>+=?|[,;=|<≥→]) ?"
 _CHAIN = re.compile(rf"{_ITEM}(?:(?:{_SEPARATOR}|(?<=\]) ?(?=\[)){_ITEM})+", re.IGNORECASE)
-_PLACE = (
-    r"(?:(?:rank|place|position) ?#?\d+[.):]?|#?\d+(?:st|nd|rd|th)(?: place)?[.):]?|#?\d+[.):])"
-)
+_PLACE = r"(?:(?:rank|place|position) ?#?\d+|\d+(?:st|nd|rd|th)(?: place)?)[.):]?|#?\d+[.):]"
 _LINE = re.compile(rf"(?:[-+•] |(?P<place>{_PLACE}) (?:- )?)?(?P<rest>.*)", re.IGNORECASE)
 _TABLE_ROW = re.compile(r"^\| ?(\d+) ?\| ?(?=\S)", re.MULTILINE)
 

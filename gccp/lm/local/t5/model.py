@@ -43,7 +43,7 @@ class T5(Generative):
     def tuned_engine(self, model: Any) -> Engine:
         from gccp.lm.local.t5.tuned import TunedT5
 
-        return TunedT5(model, self.placement.precision == "int8")
+        return TunedT5(model, self.placement.precision)
 
     def obstacle(self, model: Any) -> str | None:
         from gccp.lm.local.t5.tuned import obstacle

@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 
 from gccp.lm.local.head import Picks
-from gccp.lm.local.linear import ACTIVATIONS, Int8Linear, Linear
+from gccp.lm.local.integers import INTEGER_LINEARS
+from gccp.lm.local.linear import ACTIVATIONS, Linear
 from gccp.lm.local.memory import release_pages
 from gccp.lm.local.padding import decoder_start, up_to_end
 from gccp.lm.local.t5.layers import (
@@ -74,10 +75,14 @@ class PositionBias:
 class TunedT5:
     """Takes the weights out of `model`, which is of no use afterwards."""
 
-    def __init__(self, model: Any, int8: bool = False) -> None:
-        config, encoder, decoder = model.config, model.encoder, model.decoder
+    def __init__(self, model: Any, precision: str | None = None) -> None:
+        """With an integer `precision`, the encoder's products are in integers."""
+        config = model.config
+        encoder = model.encoder
+        decoder = model.decoder
         activation = config.dense_act_fn
-        self._start, self._end = decoder_start(model), config.eos_token_id
+        self._start = decoder_start(model)
+        self._end = config.eos_token_id
         self._embedding, self._decoder_embedding, head = _copies(
             encoder.embed_tokens.weight, decoder.embed_tokens.weight, model.lm_head.weight
         )
@@ -85,7 +90,7 @@ class TunedT5:
         self._output_scale = config.d_model**-0.5 if config.scale_decoder_outputs else 1.0
         self._encoder_bias = PositionBias(encoder, causal=False)
         self._decoder_bias = PositionBias(decoder, causal=True)
-        linear = Int8Linear if int8 else Linear
+        linear = INTEGER_LINEARS.get(precision or "", Linear)
         self._encoder = [
             (SelfAttention(attention, linear), FeedForward(dense, activation, linear))
             for attention, dense in (block.layer for block in encoder.block)

@@ -1,0 +1,10 @@
+caption: Our methods, which are not in the paper, against PAGC-QYG.
+layout: against-baseline
+baseline: pagc-qyg
+rows:
+  - adaptive
+  - cascade-bm25 aggregation=calibrated
+  - cascade
+  - cascade-bm25
+  - pagc-qyg aggregation=calibrated
+missing: dash
