@@ -1,12 +1,16 @@
 import json
 import math
 import os
+import random
 import shutil
+from contextlib import suppress
 
+import ir_measures
 import pytest
 
 from gccp.errors import GccpError
 from gccp.evaluation import evaluate, measure_names, warn_of_grade_one
+from tests.support.collection import SMALL, write
 from tests.support.processes import RUN, only_run, run
 
 
@@ -29,9 +33,59 @@ def test_negative_grades_count_as_not_relevant(grade):
 
 
 @pytest.mark.skipif(not shutil.which("perl"), reason="no perl")
-def test_a_measure_that_cannot_take_the_ids_is_a_plain_error():
-    with pytest.raises(GccpError, match="numeric query ids"):
-        evaluate([{"q": {"a": 1.0}}], {"q": {"a": 1}}, ["ERR@10"])
+def test_ids_with_a_hyphen_keep_their_own_err():
+    hits = {"7": {"x": 3.0}, "v2-7": {"b": 9.0}}
+    metrics = evaluate([hits], {"7": {"a": 1}, "v2-7": {"b": 1}}, ["ERR@10"])
+    assert metrics["per_query"] == {"7": {"ERR@10": 0}, "v2-7": {"ERR@10": 0.0625}}
+    assert metrics["mean"] == {"ERR@10": 0.03125}
+
+
+def supported_measures():
+    """Each kind that the installed providers have, plain and with its usual parameters."""
+    for name, kind in sorted(ir_measures.measures.registry.items()):
+        forms = [name, f"{name}@3", f"{name}(rel=2)", f"{name}(rel=2)@3", f"{name}@0.5"]
+        forms += [f"{name}(judged_only=True)@3", f"{name}(dcg='exp-log2')@3"]
+        for form in forms if name == kind.NAME else ():
+            with suppress(GccpError):
+                yield measure_names([form])[-1]
+
+
+def random_case(seed):
+    """Query 1 has no hit, 2 has no relevant document, and 3 only negative grades."""
+    chance = random.Random(seed)
+    docs = [f"d-{number}" for number in range(12)]
+    qrels = {
+        str(q): {d: chance.randint(-1, 3) for d in chance.sample(docs, 7)} for q in range(1, 9)
+    }
+    qrels["2"] = dict.fromkeys(qrels["2"], 0)
+    qrels["3"] = dict.fromkeys(qrels["3"], -1)
+    hits = {str(q): {d: chance.random() for d in chance.sample(docs, 8)} for q in range(2, 10)}
+    return qrels, hits
+
+
+@pytest.mark.skipif(not shutil.which("perl"), reason="no perl")
+@pytest.mark.parametrize("seed", range(2))
+def test_every_measure_is_what_ir_measures_gives_whatever_the_ids(seed):
+    qrels, hits = random_case(seed)
+    renamed = [{f"v{q}-7": value for q, value in table.items()} for table in (qrels, hits)]
+    # trec_eval crashes on a query whose grades are all negative.
+    qrels["3"] = dict.fromkeys(qrels["3"], 0)
+    names = list(dict.fromkeys(supported_measures()))
+    assert len(names) > 40
+    for name in names:
+        ours = evaluate([renamed[1]], renamed[0], [name])["mean"]
+        try:
+            theirs = ir_measures.parse_measure(name).calc_aggregate(qrels, hits)
+        except ZeroDivisionError:
+            assert name.startswith("Accuracy")
+        else:
+            assert ours[name] == pytest.approx(theirs), name
+
+
+def test_ties_that_trec_eval_breaks_otherwise_are_pointed_out(cli):
+    write({**SMALL, "run.txt": "1 Q0 2 1 5 x\n1 Q0 3 2 5 x\n2 Q0 1 1 7 x\n"})
+    cli("dataset=local", "dataset.path=data", "method=bm25")
+    assert "nDCG@10 is 1.0000 here, and 0.8155 there" in cli.output.err
 
 
 @pytest.mark.parametrize("seed", [2, 5])
@@ -56,15 +110,19 @@ def test_a_value_that_is_not_defined_is_left_out_aloud(caplog):
     assert "not defined for 1 of the 2 queries" in caplog.text
 
 
-def test_a_wrong_value_in_an_older_run_is_pointed_out(cli, stored):
+def test_a_wrong_value_in_a_run_of_the_first_release_is_corrected(cli, stored):
     command = ["dataset=demo", "method=bm25", "measures=[NumQ]"]
     (folder,) = cli(*command)
     (folder / "evidence.json").unlink()
     metrics = stored(folder, "metrics")
     metrics["mean"]["NumQ"] = 1.0
-    (folder / "metrics.json").write_text(json.dumps(metrics))
+    provenance = stored(folder, "provenance")
+    del provenance["files"], provenance["corrections"]
+    for name, value in (("metrics", metrics), ("provenance", provenance)):
+        (folder / f"{name}.json").write_text(json.dumps(value))
     cli(*command)
-    assert cli.output.err.count("holds a wrong") == cli.output.err.count("right value is 10.0") == 1
+    assert cli.output.err.count("Corrected NumQ") == 1
+    assert stored(folder, "metrics")["mean"]["NumQ"] == 10
 
 
 @pytest.mark.parametrize(

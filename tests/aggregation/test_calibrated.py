@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from gccp.aggregation.calibrated import calibrated
+from gccp.aggregation.calibrated import calibrated, log_odds
 from gccp.aggregation.linear import linear
 from gccp.data.formats.runs import read_trec_run
 from tests.support.judges import ConstantJudge, rank_one, shuffled_query
@@ -24,9 +24,12 @@ def test_scores_that_are_no_probabilities_stay_linear(voter):
     assert calibrated(scores).tolist() == linear(scores).tolist()
 
 
-def test_a_probability_rounded_to_0_or_1_keeps_its_place_and_sets_no_scale():
-    assert calibrated(np.array([[1.0, *expit([3, 0])]])) == pytest.approx([1, 0.75, 0])
-    assert calibrated(np.array([[0.0, *expit([-3, 0])]])) == pytest.approx([0, 0.25, 1])
+def test_a_probability_of_0_or_1_is_as_certain_as_any_near_it():
+    assert calibrated(np.array([[1.0, *expit([3, 0])]])) == pytest.approx([1, 3 / 17, 0])
+    assert calibrated(np.array([[0.0, *expit([-3, 0])]])) == pytest.approx([0, 14 / 17, 1])
+    certain, nearly = (log_odds(np.array([1e-4, 1e-7, 1e-9, p]))[-1] for p in (1.0, 0.9999999))
+    assert certain > nearly > 16
+    assert log_odds(np.array([1 - 1e-12, 1.0, 0.5])).argmax() == 1
 
 
 def test_pagc_hands_it_the_first_stage():

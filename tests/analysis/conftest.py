@@ -1,12 +1,19 @@
 import json
-from dataclasses import asdict
-from itertools import count
 from pathlib import Path
 from statistics import fmean
 
 import pytest
 
-from gccp.store.description import Description
+from gccp.config.build import Builder
+from gccp.config.overrides import as_override
+from gccp.digest import digest
+from gccp.experiment.job import Job
+from gccp.experiment.runner import Runner
+from gccp.lm.base import LanguageModel
+from gccp.lm.local.model import LocalModel
+from gccp.store.checks import checksums
+from tests.support.collection import tsv, write
+from tests.support.judges import ConstantJudge, composer
 
 pytest.importorskip("pandas")
 pytest.importorskip("matplotlib")
@@ -14,63 +21,70 @@ pytest.importorskip("matplotlib")
 
 @pytest.fixture
 def store(monkeypatch):
-    """Writes a run folder of format 1. A run with no limit has all of its dataset's queries."""
+    """Has gccp store a run, with a stand-in for the model, and then puts chosen figures into it.
+
+    A run with no limit counts as having all of its dataset's queries.
+    """
     from analysis.runs import paper
 
-    serial = count()
     monkeypatch.setattr(paper, "has_all_queries", lambda run: not run.is_cut)
     monkeypatch.setattr("analysis.runs.columns.has_all_queries", paper.has_all_queries)
+    monkeypatch.setattr(Builder, "wrap", lambda *_: ConstantJudge())
+    monkeypatch.setattr(LocalModel, "fit", LanguageModel.fit)
+    monkeypatch.setattr("gccp.lm.local.checkpoint.Checkpoint.revision", "0" * 40)
+    monkeypatch.setattr("gccp.files._flush", lambda _: None)
+    runner = Runner()
 
-    def write(variant, scores, dataset="dl19", model="flan-t5-large", **about):
-        method, *words = variant.split(" ") if "method" not in about else [about["method"]]
-        changes = dict(word.split("=") for word in words)
-        anchor, aggregation = changes.pop("anchor", None), changes.pop("aggregation", None)
-        models = [] if method == "bm25" else [model]
-        depth, limit = about.get("depth", 100), about.get("limit")
-        timing = about.get("timing", "throughput")
-        aggregation = aggregation or ("linear" if method.startswith("pagc") else None)
-        run = Description(
-            dataset, models, method, anchor, aggregation, changes, depth, limit, timing
-        )
-        parts = {
-            "a": {"seconds": 1.0},
-            "b": {"seconds": 2.0},
-            "(outside the model)": {"seconds": 0.5},
+    def stored(variant, scores, dataset="dl19", model="flan-t5-large", **about):
+        hardware = about.get("hardware", ["a GPU"])
+        monkeypatch.setattr(LocalModel, "hardware", lambda _: hardware[0])
+        method, *words = variant.split()
+        extent = {key: about[key] for key in ("depth", "limit", "timing") if key in about}
+        settings = {
+            "dataset": "local",
+            "dataset.path": _dataset(dataset, len(scores), extent, about.get("candidates")),
+            "dataset.name": dataset,
+            "model": model if model.startswith("flan") else "t5",
+            "model.precision": about.get("precision", "bfloat16"),
+            "model.device": "cpu",
+            "method": method,
+            **({} if model.startswith("flan") else {"model.name": model}),
+            **({"+method.name": about["method"]} if "method" in about else {}),
+            **extent,
         }
-        tokens = about.get("tokens", 40_000)
-        cost = {"prompts": 300, "prompt_tokens": tokens, "generated_tokens": 200, "seconds": 3.5}
-        cost["seconds"] = about.get("seconds", 3.5)
-        files = {
-            "provenance": {
-                "format": 1,
-                "run": asdict(run),
-                "identity": {
-                    "method": {
-                        "_target_": "gccp.rankers.adaptive.Adaptive"
-                        if method == "adaptive"
-                        else "",
-                        "settings": [variant, models, about.get("precision"), timing],
-                    },
-                    "candidates": f"{depth} {len(scores)} {limit} {about.get('candidates')}",
-                    "qrels": about.get("qrels", f"{dataset} {len(scores)}"),
-                    **({"latency_on": about.get("hardware")} if timing == "latency" else {}),
-                },
-                "queries": len(scores),
-                "overrides": [],
-                "models": [{"precision": about.get("precision", "bfloat16")} for _ in models],
-                "timed_on": about.get("hardware", ["a GPU"]),
-                "finished": f"2026-01-01T{(number := next(serial)):06}",
-            },
-            "metrics": {
-                "mean": {"nDCG@10": fmean(scores)},
-                "per_query": {str(index): {"nDCG@10": score} for index, score in enumerate(scores)},
-            },
-            "costs": {"mean": cost, "per_query": {"0": {**cost, "components": parts}}},
-        }
-        folder = Path("outputs/dataset/model", str(number))
-        folder.mkdir(parents=True)
-        for name, value in files.items():
-            (folder / f"{name}.json").write_text(json.dumps(value))
+        words = [f"method.{word}" if word.startswith("k=") else word for word in words]
+        overrides = [*(as_override(*pair) for pair in settings.items()), *words]
+        folder = runner.run(Job(composer(), overrides, runner.backends))
+        _put_figures(folder, scores, hardware, about)
         return folder
 
-    return write
+    return stored
+
+
+def _dataset(name, count, extent, candidates):
+    """Runs with another extent, or other `candidates`, get other data."""
+    traits = [name, count, extent.get("depth"), extent.get("limit"), candidates]
+    folder = Path("data", digest(traits))
+    if not folder.exists():
+        files = {
+            "queries.tsv": tsv({query: f"tank {digest(traits)}" for query in range(count)}),
+            "corpus.tsv": "a\tA water tank.\nb\tA tank engine.\n",
+            "qrels.txt": "".join(f"{query} 0 b 1\n" for query in range(count)),
+            "bm25.trec": "".join(f"{q} Q0 a 1 2 bm25\n{q} Q0 b 2 1 bm25\n" for q in range(count)),
+        }
+        write(files, folder)
+    return folder
+
+
+def _put_figures(folder, scores, hardware, about):
+    per_query = {str(query): {"nDCG@10": score} for query, score in enumerate(scores)}
+    metrics = {"mean": {"nDCG@10": fmean(scores)}, "per_query": per_query}
+    parts = {"a": {"seconds": 1.0}, "b": {"seconds": 2.0}, "(outside the model)": {"seconds": 0.5}}
+    cost = {"prompts": 300, "prompt_tokens": about.get("tokens", 40_000), "generated_tokens": 200}
+    cost["seconds"] = about.get("seconds", 3.5)
+    costs = {"mean": cost, "per_query": dict.fromkeys(per_query, {**cost, "components": parts})}
+    (folder / "metrics.json").write_text(json.dumps(metrics))
+    (folder / "costs.json").write_text(json.dumps(costs))
+    provenance = json.loads((folder / "provenance.json").read_text())
+    provenance["files"] = {name: checksums(folder)[name] for name in provenance["files"]}
+    (folder / "provenance.json").write_text(json.dumps({**provenance, "timed_on": hardware}))

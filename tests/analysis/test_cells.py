@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shlex
 import shutil
 from pathlib import Path
 
@@ -147,6 +148,53 @@ def test_the_values_that_were_run_are_plotted(served, cli):
     assert len(table("sweeps")) == 7
 
 
+def test_a_label_names_its_method_on_every_dataset(served, cli):
+    write_files(BASE)
+    cli(
+        *served,
+        "method=rg-yn",
+        "label=mine",
+        "dataset=local",
+        f"dataset.path={DEMO}",
+        "dataset.name=a",
+    )
+    cli(*served, "method=rg-yn", "dataset=local", "dataset.path=base")
+    for name in ("mine", "rg-yn"):
+        cli("tables", "--method", name)
+        assert [key[2] for key in table("table1") if key[1] == "mine"] == ["a first 3", "base"]
+
+
+def test_the_commands_for_missing_runs_work_as_they_stand(served, cli):
+    write_files({"own/method/mine.yaml": "defaults: [rg-yn, _self_]\nrelevance: normalized\n"})
+    for name in ("dl19", "dl20"):
+        shutil.copytree(DEMO, f"data/{name}")
+        shutil.copy(ROOT / "tests/release/written/data/demo-22520f83/bm25.trec", f"data/{name}")
+        Path(f"data/{name}/corpus.tsv").rename(f"data/{name}/corpus.jsonl.gz")
+    folders = ["data_dir=data", "output_dir=my-runs", "depth=3"]
+    cli("-cd", "own", *served[:3], "dataset=dl19", "method=mine", *folders)
+    cli("tables", "--runs", "my-runs")
+    lines = Path("report/missing-tables.sh").read_text().splitlines()
+    (command,) = [line for line in lines if "method=mine" in line and "dl20" in line]
+    words = [word for word in shlex.split(command)[2:] if not word.startswith("dataset=")]
+    (folder,) = cli(*words, "dataset=dl20", "depth=3")
+    assert folder.parts[:3] == ("my-runs", "dl20", "mock")
+    assert folder.name.startswith("mine")
+
+
+def test_any_setting_that_a_sweep_varied_gets_a_figure_with_its_points(served, cli):
+    folders = cli("-m", *served, "method=pagc-yg", "aggregation.weights=[1,0],null,[1,3]")
+    deeper = cli(*served, "method=pagc-yg", "depth=9")
+    cli("figures")
+    for name, values, runs in (
+        ("aggregation-weights", ["0.0", "1.0", "3.0"], folders),
+        ("depth", ["6.0", "9.0"], [folders[1], *deeper]),
+    ):
+        rows = list(csv.reader(Path(f"report/{name}-sweep-mock.csv").read_text().splitlines()))
+        points = [(x, f"{float(y):.4f}") for _, series, x, y in rows[1:] if series != "BM25"]
+        assert points == list(zip(values, map(ndcg, runs), strict=True))
+        assert "nDCG@10 against" in Path(f"report/{name}-sweep-mock.txt").read_text()
+
+
 def test_filters_repeats_and_a_measure_that_was_not_stored(served, cli, refusal):
     (folder,) = cli(*served, "method=rg-yn")
     cli(*served, "method=rg-yn", "measures=[AP]")
@@ -189,8 +237,8 @@ def test_a_replay_is_shown_though_its_scores_lie_in_another_folder(served, cli):
     for name, folder in zip(("rg-yn", "gccp"), scorers, strict=True):
         config = f"defaults: [stored, _self_]\nrun: {folder}/components/{name}.trec\n"
         write_files({f"own/method/{name}.yaml": config})
-    (whole,) = cli("-cd", "own", *served, "method=pagc-yg")
-    cli("-cd", "own", "-m", *served, "method=adaptive", "method.second=[gccp]", "method.k=2,4")
+    (whole,) = cli("-cd", "own", *served[3:], "method=pagc-yg")
+    cli("-cd", "own", "-m", *served[3:], "method=adaptive", "method.second=[gccp]", "method.k=2,4")
     cli("tables")
     cli("figures")
     assert table("table1")["mock", "RG-YN + GCCP", "demo first 3"] == ndcg(whole)

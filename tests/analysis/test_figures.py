@@ -1,6 +1,5 @@
 import gzip
 import os
-import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -84,13 +83,43 @@ def test_in_our_results_a_method_has_one_look_and_no_label_covers_another():
         plot.figure.draw_without_rendering()
         for axes in plot.figure.axes:
             for line in axes.lines:
-                method = re.sub(r" \S+=\S+", "", line.get_label())
-                looks[method].add((line.get_color(), line.get_marker()))
+                if line.get_label() in [row.label for row in layouts.NAMED]:
+                    looks[line.get_label()].add((line.get_color(), line.get_marker()))
+            drawn = [line for line in axes.lines if not line.get_label().startswith("_")]
+            assert len({(line.get_color(), line.get_marker()) for line in drawn}) == len(drawn)
             assert "BM25" in [line.get_label() for line in axes.lines], plot.name
             boxes = [Text.get_window_extent(text) for text in axes.texts]
             assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), plot.name
-    named = [look for label, look in looks.items() if not label.startswith("_")]
-    assert len(set().union(*named)) == sum(map(len, named)) == len(named) > 10
+    for label in ("QG", "RG-YN", "GCCP", "PAGC-QYG", "Adaptive (ours)"):
+        assert len(looks[label]) == 1
+    assert len(looks) > 10
+
+
+def test_many_runs_get_only_as_many_labels_as_can_be_read(store):
+    for number in range(40):
+        store(f"pagc-yg aggregation.weights=[1,{number + 2}]", [0.5, 0.5 + number / 100])
+    cost = all_figures(load_runs(), Prices.load())[0][1]
+    assert 2 < len(cost.figure.axes[0].texts) <= 18
+    assert "There is no room for" in cost.title
+
+
+def test_an_interrupt_or_a_full_disk_is_one_line_and_leaves_no_half_file(
+    store, monkeypatch, capsys
+):
+    store("qg", [0.5] * 2)
+    for error, code in (
+        (KeyboardInterrupt(), 130),
+        (OSError(28, "No space left"), "error: Cannot write"),
+    ):
+
+        def fail(_, error=error):
+            raise error
+
+        monkeypatch.setattr("gccp.files._flush", fail)
+        with pytest.raises(SystemExit) as stop:
+            main(["tables"])
+        assert str(stop.value.code).startswith(str(code))
+        assert list(Path("report").iterdir()) == []
 
 
 def test_with_two_settings_a_band_is_the_paired_interval_over_root_two(store):
@@ -105,11 +134,11 @@ def test_with_two_settings_a_band_is_the_paired_interval_over_root_two(store):
 @pytest.mark.parametrize(
     ("limits", "title"),
     [
-        ({"dl19": None}, "dl19"),
-        ({"dl19": 50}, "dl19"),
-        ({"dl19": 2}, "dl19 first 2"),
+        ({"dl19": None}, "DL19"),
+        ({"dl19": 50}, "DL19"),
+        ({"dl19": 2}, "DL19 (first 2)"),
         ({"dl19": None, "dl20": None}, "TREC DL avg"),
-        ({"dl19": 2, "dl20": 2}, "TREC DL avg first 2"),
+        ({"dl19": 2, "dl20": 2}, "TREC DL avg, first 2"),
         ({"dl19": 2, "dl20": None}, "TREC DL avg (not all queries)"),
     ],
 )
@@ -117,15 +146,14 @@ def test_a_panel_says_when_it_lacks_queries(store, limits, title):
     for dataset, limit in limits.items():
         store("qg", [0.5] * 2, dataset, limit=limit)
     for plot in all_figures(load_runs(), Prices.load())[0]:
-        assert [axes.get_title() for axes in plot.figure.axes] == [f"{title}, flan-t5-large"]
+        assert [axes.get_title() for axes in plot.figure.axes] == [f"{title}, Flan-T5-large"]
 
 
 @pytest.mark.parametrize(("panels", "width"), [(1, 3.35), (3, 3.35), (4, 6.7), (11, 6.7)])
 def test_a_figure_fits_a_page(store, panels, width):
     for index in range(panels):
         store("qg", [0.5] * 2, f"mine-{index}")
-    latency, cost = all_figures(load_runs(), Prices.load())[0]
-    for figure in (latency.figure, cost.figure):
+    for figure in (plot.figure for plot in all_figures(load_runs(), Prices.load())[0]):
         assert len(figure.axes) == panels
         assert figure.get_figwidth() == width
         assert figure.get_figheight() < 9
@@ -137,7 +165,7 @@ def test_every_figure_is_written_as_pdf_and_png(store):
     for budget in (5, 7):
         store(f"{layouts.ADAPTIVE.variant} k={budget}", [0.5, 0.6], tokens=budget)
     main(["figures"])
-    names = ["aggregators", "budgets", "cost", "latency", "m-sweep", "z-sweep"]
+    names = ["aggregators", "budgets", "cost", "latency", "m-sweep", "tokens", "z-sweep"]
     expected = [f"{name}-flan-t5-large.{kind}" for name in names for kind in ("pdf", "png")]
     assert sorted(path.name for path in Path("report").glob("*.p??")) == expected
 
@@ -148,7 +176,7 @@ def test_the_figures_of_an_earlier_call_are_removed_and_no_other_file(store):
     main(["figures"])
     Path("report/cost-mine.png").touch()
     main(["figures", "--model", "flan-ul2"])
-    names = ["cost-flan-ul2.png", "cost-mine.png", "latency-flan-ul2.png"]
+    names = ["cost-flan-ul2.png", "cost-mine.png", "latency-flan-ul2.png", "tokens-flan-ul2.png"]
     assert sorted(path.name for path in Path("report").glob("*.png")) == names
 
 

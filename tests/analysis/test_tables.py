@@ -15,8 +15,10 @@ from analysis.runs.costs import seconds, seconds_side_by_side
 from analysis.runs.loading import load_runs
 from analysis.runs.paper import GROUPS
 from analysis.runs.significance import holm, paired_p
-from analysis.tables.against_baseline import against_pagc
+from analysis.tables import beyond as against_pagc
+from analysis.tables.builder import OTHERS, shipped
 from analysis.tables.reported import against_the_paper, reported
+from analysis.tables.rows import canonical
 from gccp.experiment.grid import expand
 from gccp.experiment.job import Job
 from tests.support.judges import composer
@@ -32,9 +34,10 @@ def cell(table, label, column, model="flan-t5-large"):
 
 
 def store_reported(store, number):
-    for row in reported().query("table == @number").itertuples():
+    rows = reported().query("table == @number and model in ('no-model', 'flan-t5-large')")
+    for row in rows.itertuples():
         if row.column not in GROUPS:
-            store(row.variant, [row.reported] * 2, row.column, row.model)
+            store(row.variant, [row.reported] * 2, row.column)
 
 
 def test_fed_the_papers_table_2_it_marks_what_the_paper_does(store):
@@ -58,7 +61,7 @@ def test_reported_averages_follow_from_reported_cells(store):
     store_reported(store, 1)
     table = against_the_paper(load_runs())
     assert table.header[-3:] == ["reported", "measured", "difference"]
-    assert len(table.blocks[0]) == 22 * 12
+    assert len(table.blocks[0]) == 8 * 12
     assert max(abs(row[-1].value) for row in table.blocks[0]) < 1.5e-4
 
 
@@ -85,6 +88,37 @@ def test_a_dagger_needs_a_significant_gain(store):
     plain, corrected = (tables.pointwise(load_runs(), flag) for flag in (False, True))
     assert [cell(plain, "QG + GCCP", name).dagger for name in ("dl19", "covid")] == [True, False]
     assert not cell(corrected, "QG + GCCP", "dl19").dagger
+
+
+def test_a_gain_that_is_the_same_on_every_query_is_significant(store):
+    store("qg", [0.2, 0.5, 0.7])
+    store(QG_GCCP, [0.3, 0.6, 0.8])
+    assert cell(tables.pointwise(load_runs()), "QG + GCCP", "dl19").dagger
+
+
+def test_a_marks_direction_is_that_of_its_test(store):
+    """The mean of the two datasets rises, and that of their pooled queries falls."""
+    for dataset, count, change in (("dl19", 5, 0.1), ("dl20", 60, -0.05)):
+        store("qg", [0.5] * count, dataset)
+        store(QG_GCCP, [0.5 + change] * count, dataset)
+    average = cell(tables.pointwise(load_runs()), "QG + GCCP", "TREC DL avg")
+    assert (average.value > 0.5, average.p < 0.05, average.dagger) == (True, True, False)
+
+
+def test_people_see_what_was_measured_and_a_flag_gives_the_grid(store):
+    store("qg", [0.5] * 2)
+    main(["tables"])
+    grid = Path("report/table1.csv").read_text()
+    assert Path("report/table1.md").read_text().splitlines()[2:] == [
+        "| Model | Method | DL19 |",
+        "|---|---|--:|",
+        "|  | BM25 | 0.6309 |",
+        "| Flan-T5-large | QG | 0.5000 |",
+    ]
+    main(["tables", "--full"])
+    assert "| Flan-T5-large | RG-YN | - | - |" in Path("report/table1.md").read_text()
+    assert Path("report/table1.csv").read_text() == grid
+    assert grid.startswith("Model,Method,dl19,dl20,TREC DL avg,covid,robust04,")
 
 
 def test_a_missing_run_is_a_dash_with_its_command_and_spoils_the_average(store):
@@ -179,11 +213,11 @@ def test_what_is_ours_or_supervised_is_marked(tiny, cli):
 
 
 def test_a_users_names_get_their_row_and_column_and_stay_text(store):
-    store("", [0.5] * 2, AWKWARD, AWKWARD, method=AWKWARD)
+    store("qg", [0.5] * 2, AWKWARD, AWKWARD, method=AWKWARD)
     main(["tables"])
     main(["report"])
     header, *rows = csv.reader(Path("report/table2.csv").read_text("utf-8").splitlines(True))
-    assert header[-1] == rows[-1][0] == rows[-1][1] == f"'{AWKWARD}"
+    assert header[-1] == rows[-1][0] == rows[-1][1][: len(AWKWARD) + 1] == f"'{AWKWARD}"
     assert rows[-1][-1] == "0.5000"
     lines = Path("report/table2.md").read_text().splitlines()[2:]
     assert len({line.replace("\\\\", "").replace("\\|", "").count("|") for line in lines}) == 1
@@ -196,21 +230,29 @@ def test_a_users_names_get_their_row_and_column_and_stay_text(store):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
 def test_the_latex_compiles_whatever_the_names(store):
-    store_reported(store, 1)
-    store("", [0.5] * 2, AWKWARD, "[" + AWKWARD, method=AWKWARD)
+    store("qg", [0.5] * 2)
+    store("qg", [0.5] * 2, AWKWARD, "[" + AWKWARD, method=AWKWARD)
     main(["tables"])
     result = run("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables", cwd="report")
     assert result.returncode == 0, result.stdout[-2000:]
 
 
-@pytest.mark.parametrize("experiment", layouts.VARIANTS)
+def variants_of(name):
+    if name in layouts.VARIANTS:
+        return layouts.VARIANTS[name]
+    spec = shipped(name)
+    rows = [row.method for row in spec.rows if not row.is_optional and row.method != OTHERS]
+    return set(map(canonical, [*rows, *(["pagc-qyg", "cross-encoder"] if spec.baseline else [])]))
+
+
+@pytest.mark.parametrize("experiment", ["table1", "table2", "beyond", *layouts.VARIANTS])
 def test_each_experiment_runs_exactly_the_variants_of_its_table_or_figure(experiment):
     runs = expand(
         composer().sources, "config", [f"experiment={experiment}", "dataset=dl19", "model=flan-ul2"]
     )
     assert {
         Job(composer(), overrides, {}).description.variant for overrides in runs
-    } == layouts.VARIANTS[experiment]
+    } == variants_of(experiment)
 
 
 @pytest.mark.parametrize("number", range(1, 6))
@@ -289,6 +331,7 @@ def test_a_comparison_by_hand_and_by_scipy(store):
     main(["compare", "--baseline", str(folder)])
     assert Path("report/compare.csv").read_text() == by_name
     assert re.search("Left out: .*rg-s limit=2", Path("report/compare.md").read_text())
+    shutil.rmtree("data")
     with pytest.raises(SystemExit, match="Cannot find the judgments"):
         main(["compare", "--measure", "AP"])
 
@@ -302,7 +345,7 @@ def test_a_replay_stands_in_the_tables_as_its_sources_model(served, cli):
         config = f"defaults: [stored, _self_]\nrun: {folder}/components/{name}.trec\n"
         Path(f"own/method/{name}.yaml").write_text(config)
     cli(*served, *schedule)
-    cli("--config-dir", "own", *served, *schedule)
+    cli("--config-dir", "own", *served[3:], *schedule)
     live, replay = (run for run in load_runs(Path("outputs")) if "adaptive" in run.variant)
     assert (replay.is_replay, replay.model, replay.variant) == (True, "mock", live.variant)
     assert replay.per_query == live.per_query
@@ -310,5 +353,6 @@ def test_a_replay_stands_in_the_tables_as_its_sources_model(served, cli):
 
 
 def test_the_analysis_never_imports_torch():
-    check = "import sys, analysis.commands.documents, analysis.runs.close_up; sys.exit('torch' in sys.modules)"
+    modules = "sys, analysis.commands.documents, analysis.commands.inspect"
+    check = f"import {modules}; sys.exit('torch' in sys.modules)"
     assert run(sys.executable, "-c", check, cwd=ROOT).returncode == 0

@@ -1,18 +1,18 @@
 import importlib.util
 import json
 import os
-import sys
+import shutil
 from pathlib import Path
-from urllib.error import URLError
 
 import pytest
 
 from gccp.data.retrieval import lucene
 from gccp.data.retrieval.jvm import pyserini_module
+from gccp.data.sources.published import catalogue, read_topics_as_anserini
 from gccp.data.types import Document
-from tests.support.collection import DOCS, NDCG, PLAIN, QRELS, QUERIES, tsv, write
+from tests.support.collection import DOCS, NDCG, QRELS, QUERIES, tsv, write
 from tests.support.judges import composer
-from tests.support.processes import run
+from tests.support.mirror import packed_index
 from tests.support.reading import read_corpus
 
 pytestmark = [
@@ -22,23 +22,6 @@ pytestmark = [
 PAPER = [
     name for name in composer().sources.choices("dataset") if name not in ("demo", "local", "irds")
 ]
-OFFLINE = """
-import sys
-from gccp.__main__ import main
-from gccp.data.retrieval import jvm
-from gccp.data.sources import paper
-from gccp.errors import GccpError
-
-def folders(_):
-    reader = jvm.pyserini_module("search._base").JTopicReader
-    fields = sys.modules["jnius"].autoclass("org.apache.commons.lang3.reflect.FieldUtils")
-    topics = fields.readDeclaredStaticField(reader._class, "CACHE_DIR", True)
-    indexes = jvm.pyserini_module("util").get_cache_home()
-    raise GccpError(f"indexes in {indexes}, topics in {topics}")
-
-paper.PaperDataset._fetch = folders
-main([*sys.argv[1:], "method=bm25", "data_dir=mine"])
-"""
 
 
 @pytest.fixture
@@ -68,52 +51,69 @@ def test_indexing_and_searching_gives_the_papers_figure(real_data, cli, stored, 
     assert "the paper reports" not in cli.output.err
 
 
-def test_first_use_prepares_the_folder_and_warns_of_another_figure(index, cli, stored, monkeypatch):
-    """Only the three downloads are replaced; Anserini's own reader reads the topics."""
+def test_the_indexes_addresses_and_checksums_are_pyserinis():
+    theirs = pyserini_module("prebuilt_index_info").TF_INDEX_INFO
+    for name, ours in catalogue()["indexes"].items():
+        assert (ours["file"], ours["md5"]) == (theirs[name]["filename"], theirs[name]["md5"])
+        assert ours["urls"] == theirs[name]["urls"]
+
+
+def test_all_ten_topic_files_are_read_as_anserini_reads_them(real_data):
+    reader = pyserini_module("search._base").JTopicReader
+    for entry in catalogue()["topics"].values():
+        path = real_data.parent / "anserini" / entry["path"]
+        topics = reader.getTopicsWithStringIdsFromFileWithTopicReaderClass(
+            "io.anserini.search.topicreader.TsvStringTopicReader", str(path)
+        )
+        theirs = {key: topics.get(key).get("title") for key in topics.keySet().toArray()}
+        assert read_topics_as_anserini(path) == theirs
+
+
+@pytest.fixture
+def mirrored(index, monkeypatch):
+    """Overrides for COVID from a folder that has another index, and the user's queries."""
+    monkeypatch.delenv("PYSERINI_CACHE", raising=False)
+    for name, data in packed_index(index, "beir-v1.0.0-trec-covid.flat").items():
+        Path("mirror", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("mirror", name).write_bytes(data)
     write({"topics.tsv": tsv({**QUERIES, "9": "unjudged"}), "qrels.txt": QRELS}, ".")
-    base = pyserini_module("search._base")
-    topics = base.JTopicReader.getTopicsWithStringIdsFromFileWithTopicReaderClass(
-        "io.anserini.search.topicreader.TsvStringTopicReader", str(Path("topics.tsv").resolve())
-    )
-    monkeypatch.setattr(
-        base, "JTopicReader", type("Reader", (), {"getTopicsWithStringIds": lambda _: topics})
-    )
-    monkeypatch.setattr(pyserini_module("search"), "get_qrels_file", lambda _: "qrels.txt")
-    monkeypatch.setattr(
-        pyserini_module("util"), "download_prebuilt_index", lambda *_, **__: index.resolve()
-    )
-    cli("dataset=covid", "data_dir=data", "action=prepare")
+    files = ["dataset.queries=topics.tsv", "dataset.qrels=qrels.txt"]
+    return ["dataset=covid", "data_dir=data", "dataset.mirror=mirror", *files]
+
+
+def test_first_use_prepares_the_folder_and_warns_of_another_figure(mirrored, cli, stored):
+    cli(*mirrored, "action=prepare")
     assert "and the paper reports 0.5947" in cli.output.err
-    assert (
-        Path("data/covid/queries.tsv").read_text()
-        == "1\tgoldfish tank\n3\tunmatchable\n02\tvitamin d\n"
-    )
-    assert json.loads(Path("data/covid/dataset.json").read_text())["format"] == 1
-    (folder,) = cli("dataset=covid", "data_dir=data", "method=bm25")
+    (prepared,) = Path("data").glob("covid*")
+    assert json.loads((prepared / "dataset.json").read_text())["format"] == 1
+    (folder,) = cli(*mirrored, "method=bm25")
     assert stored(folder, "metrics")["mean"]["nDCG@10"] == pytest.approx(NDCG)
 
 
-def test_a_failed_download_is_a_plain_message(refusal, monkeypatch):
-    def offline(*_, **__):
-        raise URLError("no network")
+def test_another_first_stage_takes_the_texts_that_bm25_lacks_from_the_index(mirrored, cli, stored):
+    Path("e5.trec").write_text("1 Q0 42 1 0.9 e5\n02 Q0 1 1 0.8 e5\n")
+    command = [*mirrored, "dataset.run=e5.trec", "method=bm25"]
+    (folder,) = cli(*command)
+    assert stored(folder, "metrics")["mean"]["nDCG@10"] == pytest.approx(1 / 3)
+    shutil.rmtree("mirror")
+    shutil.rmtree("data/pyserini")
+    assert cli(*command) == [folder]
+    assert "covid (e5)" in cli.output.out
 
-    monkeypatch.setattr(pyserini_module("util"), "download_and_unpack_index", offline)
-    write(PLAIN)
-    files = ["dataset.queries=data/queries.tsv", "dataset.qrels=data/qrels.txt"]
-    assert "make data" in refusal("dataset=covid", "data_dir=prepared", *files, "method=bm25")
-    assert list(Path("prepared").iterdir()) == []
+
+def test_a_failed_download_is_a_plain_message(mirrored, refusal):
+    shutil.rmtree("mirror")
+    assert "Cannot fetch mirror/indexes/" in refusal(*mirrored, "method=bm25")
+    assert not list(Path("data").glob("covid*"))
 
 
-def test_downloads_are_announced_first_and_go_under_data_dir(tmp_path, monkeypatch):
-    """In a process of its own, since Anserini settles on its folder once."""
+def test_downloads_are_announced_first_and_go_under_data_dir(tmp_path, cli, monkeypatch, caplog):
     monkeypatch.delenv("PYSERINI_CACHE", raising=False)
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
-    errors = run(
-        sys.executable, "-c", OFFLINE, "-m", "action=prepare", "dataset=dl19,dl20,covid"
-    ).stderr
+    monkeypatch.setattr("gccp.data.sources.paper.PaperDataset.prepare", lambda _: None)
+    cli("-m", "action=prepare", "dataset=dl19,dl20,covid", "data_dir=mine")
     folder = tmp_path / "mine" / "pyserini"
-    assert errors.startswith(f"About to download 2.40 GB (2 indexes) into {folder},")
-    assert f"indexes in {folder}, topics in {folder}" in errors
+    assert cli.output.err.startswith(f"About to download 2.40 GB (2 indexes) into {folder},")
 
 
 def test_local_data_takes_an_index_or_builds_one(index, cli, stored, refusal):

@@ -19,7 +19,7 @@ NEEDS = {
     "dataset=irds": ["dataset.id=a"],
     "method=pagc": ["method.components=[bm25,qg]"],
     "method=stored": [f"method.run={ROOT}/tests/release/written/data/demo-22520f83/bm25.trec"],
-    "method=fusion": [f"method.runs=[{__file__}]"],
+    "method=fusion": [f"method.runs=[{ROOT}/tests/release/written/data/demo-22520f83/bm25.trec]"],
 }
 
 
@@ -69,6 +69,11 @@ def test_every_choice_builds_and_is_in_the_help(group, cli):
         ("model.precision=float16", "overflows in float16"),
         ("model.device=gpu", "model.device must be"),
         ("m=0", "m must be a whole number"),
+        ("workers=0", "workers must be auto or"),
+        ("order=random", "first-stage, shuffled, reversed"),
+        ("cache_only=true cache_dir=null", "needs a cache"),
+        ("model=cross-encoder/ms-marco-MiniLM-L6-v2", "set method=cross-encoder"),
+        ("method=scout method.scout=rg-yn", "repeat a method"),
         ("method=bm25 z=ten", "z must be a whole number"),
         ("limit=-1", "limit must be"),
         ("depth=5001", "from 1 to 5,000"),

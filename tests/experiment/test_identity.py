@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 import yaml
-from omegaconf import OmegaConf
+from omegaconf import OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
 
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_override
@@ -41,6 +42,7 @@ OTHER_VALUES = {
     "method.group_sizes": [10, 10, 20, 10, 5],
     "model.precision": "int8",  # stands for itself here, as no weights are loaded
     "model.path": "stock",
+    "order": "reversed",
     "model.api": "completions",
     "model.labels": "exact",
     "model.revision": "v2",
@@ -50,6 +52,7 @@ OTHER_VALUES = {
 NEUTRAL_VALUES = {
     **dict.fromkeys(("label", "cache_dir", "data_dir", "output_dir", "model.offload_dir"), "x"),
     "action": "plan",
+    "workers": 2,
     "shards": 2,
     "model.batch_tokens": 99,
     "model.device": "cpu",
@@ -107,6 +110,7 @@ def test_every_key_changes_the_identity_or_is_listed_as_neutral(tiny_t5, tiny_ll
     choices, base = composer().sources.choices, [*API, *DEMO]
     every_prompt = "[qg,rg-yn,rg-s,gccp,rankgpt,tourrank,'gccp anchor=synthetic']"
     by_files_or_hub = ("fusion", "stored", "pagc", "cross-encoder", "monot5", "qwen3-reranker")
+    by_files_or_hub += ("scout",)
     walks = [
         ("", [*base, "method=pagc", f"method.components={every_prompt}"]),
         *(
@@ -187,6 +191,17 @@ def test_our_composer_agrees_with_hydras_on_random_overrides(seed):
     stock = OmegaConf.to_container(composer().sources.load(overrides))
     del stock["hydra"]
     assert composer().draft(overrides).settings == stock
+    ours = composer().draft(overrides).settings
+    try:
+        stock_config = composer().sources.load(overrides)
+        with open_dict(stock_config):
+            del stock_config["hydra"]
+        resolved = OmegaConf.to_container(stock_config, resolve=True)
+    except OmegaConfBaseException as error:
+        with pytest.raises(type(error)):
+            composer().resolved(ours, ours)
+    else:
+        assert composer().resolved(ours, ours) == resolved
 
 
 def test_conf_has_the_released_defaults():

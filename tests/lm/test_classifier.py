@@ -2,9 +2,10 @@ import pytest
 import torch
 from transformers import AutoConfig, AutoModelForSequenceClassification, AutoTokenizer
 
-from gccp import GccpError, Reranker
+from gccp import GccpError, GccpWarning, Reranker
 from gccp.data.formats.runs import read_trec_run
 from tests.support.models import GPT2, MINILM, SMALL
+from tests.support.processes import needs
 
 QUERY = "do goldfish grow"
 PASSAGES = ["Trains run on rails, day and night.", "Goldfish grow all their lives.", "Fish {x}"]
@@ -62,11 +63,91 @@ def test_a_passage_is_cut_and_its_separators_are_text():
 
 
 def test_what_it_cannot_read_is_refused():
-    with pytest.raises(GccpError, match="reads 512: lower max_tokens"):
-        scores(load(**{"max_tokens.doc": 600}), ["word " * 600])
+    with pytest.raises(GccpError, match=r"reads 512 with the passage: lower max_tokens\.query"):
+        load(max_query_tokens=600).rerank("word " * 600, PASSAGES)
     for name in (SMALL, tiny_classifier("bert", MINILM, num_labels=3)):
         with pytest.raises(GccpError, match="not a sequence classifier with one or two outputs"):
             scores(load(name))
+
+
+@pytest.mark.parametrize(
+    ("names", "sign"),
+    [
+        (["relevant", "irrelevant"], -1),
+        (["Not Relevant", "Relevant"], 1),
+        (["yes", "no"], -1),
+        (["LABEL_1", "LABEL_0"], -1),
+        (["other", "POSITIVE"], 1),
+    ],
+)
+def test_the_labels_names_say_which_output_is_relevant(names, sign):
+    folder = tiny_classifier("bert", MINILM, id2label=dict(enumerate(names)))
+    first, second = stock_logits(folder).T
+    reranker = load(folder)
+    assert scores(reranker) == pytest.approx((sign * (second - first)).tolist(), abs=1e-4)
+    assert ("relevant_output" in reranker.origin.backends[0].identity()) == (sign < 0)
+
+
+def test_labels_that_do_not_say_are_refused_with_the_setting_that_decides():
+    folder = tiny_classifier("bert", MINILM, id2label={0: "keep", 1: "drop"})
+    with pytest.raises(GccpError, match=r"\+method\.model\.relevant_label="):
+        scores(load(folder))
+    first, second = stock_logits(folder).T
+    chosen = load(folder, **{"+method.model.relevant_label": "keep"})
+    assert scores(chosen) == pytest.approx((first - second).tolist(), abs=1e-4)
+
+
+ROLES = (
+    "{% for m in messages %}{% if m.role == 'query' %}Query: {{ m.content }}<|endoftext|>"
+    "{% elif m.role == 'document' %}Document: {{ m.content }} Relevant:{% endif %}{% endfor %}"
+)
+
+
+def decoder_with(template):
+    folder = tiny_classifier("gpt2", GPT2, num_labels=1, pad_token_id=50256)
+    tokenizer = AutoTokenizer.from_pretrained(folder, pad_token="<|endoftext|>")
+    tokenizer.chat_template = template
+    tokenizer.save_pretrained(folder)
+    return folder
+
+
+def test_a_decoders_template_is_applied_and_another_is_refused():
+    folder = decoder_with(ROLES)
+    model = AutoModelForSequenceClassification.from_pretrained(folder)
+    tokenizer = AutoTokenizer.from_pretrained(folder)
+    texts = [f"Query: {QUERY}<|endoftext|>Document: {text} Relevant:" for text in PASSAGES]
+    truth = [model(**tokenizer(text, return_tensors="pt")).logits.item() for text in texts]
+    assert scores(load(folder)) == pytest.approx(truth, abs=1e-4)
+    folder = decoder_with("{% for m in messages %}{{ m.role }}: {{ m.content }}{% endfor %}")
+    with pytest.raises(GccpError, match=r"method\.model\.template"):
+        scores(load(folder))
+    given = {"+method.model.template": "Query: {query}<|endoftext|>Document: {doc} Relevant:"}
+    assert scores(load(folder, **given)) == pytest.approx(truth, abs=1e-4)
+
+
+LONG = "Goldfish grow in large tanks. " * 120
+
+
+@needs("sentence_transformers")
+@pytest.mark.parametrize("kind", ["minilm", "template"])
+def test_the_scores_are_those_of_sentence_transformers(kind):
+    from sentence_transformers import CrossEncoder
+
+    name = MINILM if kind == "minilm" else decoder_with(ROLES)
+    passages = [*PASSAGES, LONG] if kind == "minilm" else PASSAGES
+    pairs = [(QUERY, passage) for passage in passages]
+    theirs = CrossEncoder(name).predict(pairs, activation_fn=torch.nn.Identity())
+    assert scores(load(name, max_doc_tokens=512), passages) == pytest.approx(theirs, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("always::gccp.GccpWarning")
+def test_a_passage_is_cut_to_the_positions_that_the_model_can_use():
+    folder = tiny_classifier("roberta", GPT2, pad_token_id=1, max_position_embeddings=34)
+    reranker = load(folder, max_doc_tokens=512)
+    with pytest.warns(GccpWarning, match="1 of 1 documents were cut.*reads no more"):
+        (hit,) = reranker.rerank(QUERY, [LONG])
+    tokenizer = AutoTokenizer.from_pretrained(folder)
+    assert len(tokenizer(QUERY, LONG[slice(*hit.span)]).input_ids) == 32
 
 
 def test_a_name_in_the_wrong_key_is_never_ignored_in_silence(tiny, tiny_t5, cli):

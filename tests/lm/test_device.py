@@ -102,20 +102,19 @@ def test_a_missing_quantisation_library_gets_its_install_line(tiny_llama):
 
 
 @pytest.mark.parametrize(
-    ("devices", "gpus", "line", "advice"),
+    ("devices", "line", "advice"),
     [
-        (["cuda:0"], 1, "2.0 GB on cuda:0", None),
-        (["cuda:0", "cuda:1"], 2, "2.0 GB on cuda:0, 2.0 GB on cuda:1", None),
-        (["cuda:0"], 2, "2.0 GB on cuda:0", "--num_processes 2"),
-        (["cuda:0", "meta"], 1, "2.0 GB offloaded, 2.0 GB on cuda:0", "many times slower"),
+        (["cuda:0"], "2.0 GB on cuda:0", None),
+        (["cuda:0", "cuda:1"], "2.0 GB on cuda:0, 2.0 GB on cuda:1", None),
+        (["cuda:0", "meta"], "2.0 GB offloaded, 2.0 GB on cuda:0", "many times slower"),
     ],
 )
-def test_one_line_says_where_the_weights_went(devices, gpus, line, advice):
+def test_one_line_says_where_the_weights_went(devices, line, advice):
     size = {"numel": lambda: 1e9, "element_size": lambda: 2}
     weights = [
         SimpleNamespace(device=device, is_meta=device == "meta", **size) for device in devices
     ]
-    said, advised = whereabouts(SimpleNamespace(parameters=lambda: weights), gpus)
+    said, advised = whereabouts(SimpleNamespace(parameters=lambda: weights))
     assert said == line
     assert advised is None if advice is None else advice in advised
 

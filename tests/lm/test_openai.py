@@ -229,7 +229,7 @@ def without_a_labels_logprob(reply):
 def test_a_failed_answer_with_status_200_is_retried_and_never_cached(
     server, monkeypatch, spoil, cause
 ):
-    monkeypatch.setattr("gccp.lm.openai.server.FIRST_PAUSE", 0)
+    monkeypatch.setattr("gccp.lm.openai.attempts.FIRST_PAUSE", 0)
     right = ask(model(server), [YES_NO])[0].logprobs
     rewrite(server, lambda reply, _: len(server.requests) <= 5 and spoil(reply))
     cached = CachedModel(model(server, retries=2), Path("cache"))

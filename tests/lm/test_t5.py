@@ -1,6 +1,8 @@
 import gc
 import json
+import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +11,16 @@ import torch
 from transformers import AutoModelForSeq2SeqLM, AutoTokenizer
 
 from gccp.errors import GccpError
-from gccp.lm.local.device import has_int8
+from gccp.lm.local.device import has_int7, has_int8
 from gccp.lm.local.head import Picks
 from gccp.lm.local.linear import Linear, has_onednn, matmul
 from gccp.lm.local.t5.stock import StockT5
 from gccp.lm.local.t5.tuned import TunedT5
-from gccp.lm.prompt import Field
+from gccp.lm.prompt import Field, Prompt
 from gccp.lm.requests import Labels, Likelihood
 from gccp.lm.t5 import T5
 from tests.support.models import SMALL, tiny_ul2
+from tests.support.processes import ROOT, run
 from tests.support.requests import ask, flat, generations, mixed_requests, prompt, whole
 
 GPU = "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else None
@@ -154,6 +157,54 @@ def test_int8_is_close_and_independent_of_neighbours(tiny_t5, tiny_truth):
     assert scores == flat(ask(lm, [request])[0] for request in mixed_requests())
     with pytest.raises(GccpError, match="int8"):
         ask(T5(tiny_t5, precision="int8", device="cpu", path="stock"), mixed_requests())
+
+
+@pytest.mark.skipif(not has_int7(), reason="the CPU lacks AVX2")
+def test_int7_is_close_has_scores_of_its_own_and_is_independent_of_neighbours(tiny_t5, tiny_truth):
+    lm = T5(tiny_t5, precision="int7", device="cpu")
+    scores = flat(ask(lm, mixed_requests()))
+    assert 1e-4 < max(abs(a - b) for a, b in zip(scores, tiny_truth, strict=True)) < 0.3
+    assert scores == pytest.approx(flat(ask(lm, [r])[0] for r in mixed_requests()), abs=1e-4)
+    assert lm.cache_identity()["precision"] == "int7"
+
+
+@pytest.mark.skipif(not has_int7(), reason="the CPU lacks AVX2")
+def test_no_product_of_int7_saturates_without_vnni():
+    check = (
+        "import torch; from gccp.lm.local.integers import Int7Linear; "
+        "print(Int7Linear(torch.ones(64, 256))(torch.ones(8, 256)).mean().item())"
+    )
+    result = run(
+        sys.executable, "-c", check, env=os.environ | {"ONEDNN_MAX_CPU_ISA": "AVX2"}, cwd=ROOT
+    )
+    assert float(result.stdout) == pytest.approx(256, rel=0.005)
+
+
+def test_where_int8_is_refused_int7_is_named(tiny_t5, monkeypatch):
+    monkeypatch.setattr("gccp.lm.local.device.has_int8", lambda: False)
+    with pytest.raises(GccpError, match=r"model\.precision=int7"):
+        T5(tiny_t5, precision="int8", device="cpu").identity()
+
+
+def test_a_head_that_is_tied_to_the_embeddings_scores_as_in_transformers(tmp_path):
+    """Flan-UL2's count of parameters is that of a tied head."""
+    name = str(tiny_ul2(tmp_path / "tied", is_tied=True))
+    requests = mixed_requests()[:4]
+    truth = one_at_a_time(name, requests)
+    lm = T5(name, precision="float32")
+    assert flat(ask(lm, requests)) == pytest.approx(truth, abs=1e-4)
+    assert lm.engine_name == "TunedT5"
+    places = {"shared": "disk", "lm_head": "disk", "encoder": "cpu", "decoder": "cpu"}
+    on_disk = T5(name, precision="float32", device_map=places, offload_dir="offload")
+    with pytest.raises(GccpError, match="tied"):
+        ask(on_disk, requests)
+
+
+def test_a_prompt_longer_than_the_model_was_trained_on_gets_one_warning(tiny_t5, caplog):
+    lm = T5(tiny_t5)
+    for words in (400, 600, 700):
+        lm.encode([Labels(Prompt((Field("water " * words, 9000),), "q"), ("no", "yes"))])
+        assert caplog.text.count("longer than the 512 tokens") == (words > 512)
 
 
 def test_an_unknown_activation_falls_back(tmp_path, caplog):

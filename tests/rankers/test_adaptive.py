@@ -18,6 +18,7 @@ from gccp.scheduling.scheduler import rank_all
 from gccp.words import tf_idf
 from tests.support.judges import ConstantJudge, Judge, rank_one, ranker_with, shuffled_query
 from tests.support.processes import ROOT
+from tests.support.rankings import untagged
 
 
 def test_tf_idf_is_scikit_learns():
@@ -113,7 +114,7 @@ def test_a_live_run_equals_the_replay_of_a_full_one(tiny, cli, stored):
     (again,) = cli(
         *common, *schedule, f"method.first={first}", f"method.second=[{','.join(second)}]"
     )
-    assert (again / "run.trec").read_text() == (live / "run.trec").read_text()
+    assert untagged(again) == untagged(live)
     for folder in (live, again):
         files = stored(folder, "provenance")["components"].values()
         assert [len(read_trec_run(folder / file)["q1"]) for file in files] == [12, 4, 4]
@@ -144,3 +145,42 @@ def test_at_depth_20_it_loses_nothing_with_two_thirds_of_the_tokens(
     adaptive, whole = load_runs(tmp_path)
     assert adaptive.score >= whole.score
     assert 0 < adaptive.tokens <= whole.tokens * 2 / 3
+
+
+SCOUT = ["method=scout", "method.scout=qg", "anchor=top-1"]
+
+
+@pytest.mark.parametrize(
+    ("count", "waves"), [(100, [100, 15, 10, 12]), (14, [14, 14, 7]), (3, [3] * 3)]
+)
+def test_the_scout_reads_all_and_the_budget_follows_the_lists_length(count, waves):
+    judge = Judge()
+    ranker = ranker_with(judge, *SCOUT)
+    (outcome,) = rank_all(ranker, [shuffled_query(count)])
+    assert list(map(len, judge.waves)) == waves
+    assert ranker.expected_prompts(count) == sum(waves)
+    best = outcome.query.candidates[outcome.draws[0].order[0]]
+    assert int(best.text) >= 0.9 * (count - 1)
+
+
+def test_a_clear_answer_and_a_probability_are_the_language_models(server):
+    """The scout likes the passage on goldfish, and the language model only that on trains."""
+    passages = ["Goldfish grow all their lives.", "Trains run on rails."]
+    passages += [f"Street {number} is closed for the market." for number in range(6)]
+    usual = server.reply
+
+    def reply(body):
+        chance = 0.95 if "Passage: Trains" in str(body) else 0.02
+        server.steps = [
+            ("no", {"yes": math.log(chance), "no": math.log(1 - chance), "A": -9, "B": -9})
+        ]
+        return usual(body)
+
+    server.reply = reply
+    settings = {"model.concurrency": 1, "method.rounds": [7], "method.k": 7}
+    reranker = Reranker.load("openai", "scout", model_name="mock", base_url=server.url, **settings)
+    hits = reranker.rerank("do goldfish grow", passages)
+    assert (hits[0].index, hits[0].read_by) == (1, ("cross-encoder", "rg-yn", "gccp"))
+    assert [hit.probability for hit in hits[:7]] == pytest.approx([0.95] + [0.02] * 6)
+    assert (hits[-1].read_by, hits[-1].read, hits.unread) == (("cross-encoder",), True, 0)
+    assert 0 < hits[-1].probability < 0.02

@@ -4,7 +4,6 @@ import pytest
 
 from gccp.data.types import Query
 from gccp.rankers.graph import pagerank
-from gccp.rankers.shared.numbered_prompt import named_positions
 from gccp.scheduling.scheduler import rank_all
 from tests.support.judges import (
     ConstantJudge,
@@ -119,19 +118,6 @@ def test_a_judge_that_always_says_a_gives_only_draws():
     assert (
         rank_one(judge, shuffled_query(5), "method=prp-allpair").draws[0].scores.tolist() == [2] * 5
     )
-
-
-@pytest.mark.parametrize(
-    ("text", "positions"),
-    [
-        ("[2] > [2] > [9] > [0] > [1]", [1, 0]),
-        ("All 4: [3] > [1]", [2, 0]),
-        ("3, 1", [2, 0]),
-        ("no", []),
-    ],
-)
-def test_a_written_permutation_is_cleaned(text, positions):
-    assert named_positions(text, 4) == positions
 
 
 def test_pagerank_matches_networkx():

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.rankings import untagged
+
 MODEL = ["model=flan-t5-small", "model.precision=float32"]
 DATA = ["dataset=irds", "dataset.id=demo", "data_dir=data", "cache_dir=cache"]
 SWEEP = ["-m", *MODEL, *DATA, "method=bm25,pagc-qyg,setwise"]
@@ -32,7 +34,7 @@ def test_its_cache_and_its_dataset_give_its_rankings_with_no_weights(cli, no_wei
     assert len(folders) == 3
     for folder in folders:
         theirs = Path("runs", *folder.parts[1:])
-        assert (folder / "run.trec").read_text() == (theirs / "run.trec").read_text()
+        assert untagged(folder) == untagged(theirs)
 
 
 def test_its_runs_make_a_table(cli):

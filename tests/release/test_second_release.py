@@ -14,6 +14,7 @@ from gccp.config.standalone import Standalone
 from gccp.lm.openai.model import TextRequest
 from gccp.store.identity import reranker_hash
 from tests.support.models import CHAT
+from tests.support.rankings import untagged
 
 DATA = ["dataset=irds", "dataset.id=demo", "data_dir=data", "cache_dir=cache"]
 SMALL = ["model=flan-t5-small", "model.precision=float32", *DATA]
@@ -35,7 +36,7 @@ def written(no_weights):
 def test_its_hashes_names_and_cache_keys_stand(cli, command):
     for folder in cli(*command):
         theirs = Path("runs", *folder.parts[1:])
-        assert (folder / "run.trec").read_text() == (theirs / "run.trec").read_text()
+        assert untagged(folder) == untagged(theirs)
     cli(*command, "output_dir=runs", "action=plan")
     assert " 0 left" in cli.output.out
 
@@ -54,7 +55,7 @@ def test_its_adaptive_pagc_runs_again_and_has_a_row_apart_from_todays(cli):
     (theirs,) = Path("runs").glob("demo/*/adaptive*")
     (again,) = cli("-cp", theirs, "-cn", "config", "output_dir=again")
     assert again.name[-10:] == theirs.name[-10:]
-    assert (again / "run.trec").read_text() == (theirs / "run.trec").read_text()
+    assert untagged(again) == untagged(theirs)
     assert cli(*SMALL, "method=adaptive", "output_dir=runs") != [theirs]
     cli("tables", "--runs", "runs", "--method", "adaptive")
     rows = csv.reader(Path("report/table2.csv").read_text().splitlines())
@@ -82,7 +83,7 @@ def test_its_run_of_a_plug_in_is_redone_from_the_cache(cli, monkeypatch):
     monkeypatch.delitem(sys.modules, "useful", raising=False)
     (theirs,) = Path("runs").glob("demo/*/useful*")
     (ours,) = cli("-cd", "mine", *SMALL, "method=useful")
-    assert (ours / "run.trec").read_text() == (theirs / "run.trec").read_text()
+    assert untagged(ours) == untagged(theirs)
 
 
 def test_its_cache_is_listed_by_model_and_can_be_carried(cli):

@@ -73,3 +73,33 @@ def test_it_is_a_run_of_its_own_unless_no_model_reads(served, cli, refusal):
         False,
     ]
     assert "whole run" in refusal("method.components=['qg long_documents=best-window']")
+
+
+ENGLISH = "The ferry leaves the north pier at nine. "
+CHINESE = "\u6e21\u8f6e\u4e5d\u70b9\u4ece\u5317\u7801\u5934\u51fa\u53d1\u3002"
+WARRANTY = "The warranty lasts two years. "
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        (ENGLISH * 60, CHINESE * 1500, WARRANTY),
+        (CHINESE * 1500, WARRANTY),
+        (ENGLISH * 60, WARRANTY, CHINESE * 1500),
+        (ENGLISH * 3000, WARRANTY),
+    ],
+)
+def test_the_work_is_linear_and_the_window_is_readable_in_any_script(parts, tiny_t5):
+    """The work is counted in the characters that the tokenizer is given."""
+    text = "".join(parts).strip()
+    lm = T5(tiny_t5)
+    given = []
+
+    def fit(field):
+        given.append(len(field.text))
+        return lm.fit(field)
+
+    window = best_window(Field(text, 128), "warranty", fit)
+    assert WARRANTY.strip() in window.text
+    assert lm.fit(window).unknown <= 0.1 * lm.fit(window).letters
+    assert sum(given) < 8 * len(text)

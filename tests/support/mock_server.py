@@ -15,7 +15,9 @@ class MockServer(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/v1"
         self.requests = []
-        self.faults = []  # one a request: a status, "hang", "html", or None for no fault
+        self.faults = []  # one a request: a status, "hang", "trickle", "html", or None
+        self.error_code = None
+        self.hung_up = False  # a client has dropped a reply that trickled
         self.steps = None  # (token, {token: logprob}) for each generated token
         self.logprobs = self.echoes = True
         self.refuses = lambda body: None  # or the message of a 400
@@ -23,13 +25,14 @@ class MockServer(ThreadingHTTPServer):
         self.lock = threading.Lock()
 
     def handle_error(self, request, client_address):
-        """A client that timed out has hung up."""
+        self.hung_up = True
 
     def reply(self, body):
         chat = "messages" in body
         prompt = body["messages"][0]["content"] if chat else body["prompt"]
-        labels = ["yes", "no", *"01234ABCD"]
-        top = {label: -1 - zlib.crc32((label + prompt).encode()) / 2**32 for label in labels}
+        # No request's labels may add up to more than 1.
+        highest = dict.fromkeys("01234ABCD", -2) | {"yes": -1, "no": -1}
+        top = {t: most - zlib.crc32((t + prompt).encode()) / 2**32 for t, most in highest.items()}
         steps = (self.steps or [("[2] > [1]", top)])[
             : body.get("max_tokens") or body["max_completion_tokens"]
         ]
@@ -73,14 +76,20 @@ class Handler(BaseHTTPRequestHandler):
             server.active -= 1
         # As some real servers do, the error quotes the key.
         message = f"no: {self.headers['Authorization']}"
-        if refusal := server.refuses(body):
-            fault, message = 400, refusal
+        refusal = server.refuses(body)
+        if refusal:
+            fault = 400
+            message = refusal
         failed = isinstance(fault, int)
-        reply = {"error": {"message": message}} if failed else server.reply(body)
+        reply = {"error": {"message": message, "code": server.error_code}}
+        reply = reply if failed else server.reply(body)
         self.send_response(fault if failed else 200)
         self.send_header("Content-Type", "text/html" if fault == "html" else "application/json")
         self.send_header("Retry-After-Ms", "1")
         self.end_headers()
+        for _ in range(300 if fault == "trickle" else 0):
+            self.wfile.write(b" ")
+            time.sleep(0.1)
         self.wfile.write(b"<html>" if fault == "html" else json.dumps(reply).encode())
 
     def log_message(self, *_):

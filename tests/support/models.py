@@ -13,8 +13,8 @@ CHAT_TEMPLATE = (
 )
 
 
-def tiny_ul2(folder, **changes):
-    """Flan-UL2's shape: gated SiLU, heads wider than d_model / heads, an output head of its own."""
+def tiny_ul2(folder, is_tied=False, **changes):
+    """Flan-UL2's shape: gated SiLU, and heads wider than d_model / heads."""
     import torch
     from transformers import AutoTokenizer, T5Config, T5ForConditionalGeneration
 
@@ -22,11 +22,12 @@ def tiny_ul2(folder, **changes):
     shape = {"d_model": 32, "d_kv": 24, "num_heads": 4, "d_ff": 64, "num_layers": 2}
     config = T5Config(
         **{**shape, "feed_forward_proj": "gated-silu", **changes},
-        tie_word_embeddings=False,
+        tie_word_embeddings=is_tied,
         decoder_start_token_id=0,
     )
     model = T5ForConditionalGeneration(config)
-    model.lm_head.weight = torch.nn.Parameter(torch.randn(config.vocab_size, 32) / 4)
+    if not is_tied:
+        model.lm_head.weight = torch.nn.Parameter(torch.randn(config.vocab_size, 32) / 4)
     for name, weight in model.named_parameters():
         if "layer_norm" in name:
             weight.data.uniform_(0.5, 1.5)

@@ -12,3 +12,8 @@ def assert_same_ranking(path, expected_path, tolerance):
     for query, hits in run.items():
         assert list(hits) == list(expected[query]), query
         assert hits == pytest.approx(expected[query], abs=tolerance), query
+
+
+def untagged(folder):
+    """A run's lines without their last column, which names the run."""
+    return [line.split()[:5] for line in (folder / "run.trec").read_text().splitlines()]

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from gccp.lm.local.linear import ACTIVATIONS, Linear
+from gccp.lm.local.linear import ACTIVATIONS, Linear, gelu_new
 
 
 class Int8Linear(Linear):
@@ -26,7 +26,9 @@ class Int8Linear(Linear):
 
     def activated(self, x: Tensor, activation: str, gate: Any) -> Tensor:
         rows = _quantised(x)
-        y = ACTIVATIONS[activation][0](self.product(*rows))
+        is_quicker = activation == "gelu_new" and self.dtype == torch.float32
+        function = gelu_new if is_quicker else ACTIVATIONS[activation][0]
+        y = function(self.product(*rows))
         return y.mul_(gate.product(*rows)) if gate else y
 
     def product(self, rows: Tensor, scales: Tensor) -> Tensor:
@@ -48,4 +50,6 @@ INTEGER_LINEARS: dict[str, type[Linear]] = {"int8": Int8Linear, "int7": Int7Line
 def _quantised(x: Tensor) -> tuple[Tensor, Tensor]:
     """Unsigned bytes around 128, and each row's scale."""
     scales = x.abs().amax(-1, keepdim=True).clamp_min_(1e-12).div_(126.5)
-    return x.float().div_(scales.float()).add_(128.5).to(torch.uint8), scales
+    scaled = x / scales if x.dtype == torch.float32 else x.float().div_(scales.float())
+    # PyTorch converts floats to bytes one at a time, and by way of int32 four times as fast.
+    return scaled.add_(128.5).to(torch.int32).to(torch.uint8), scales

@@ -1,0 +1,122 @@
+"""From pages without judgments to a comparison, a pool, its grades and a page for a colleague."""
+
+import csv
+import math
+from pathlib import Path
+
+import pytest
+
+from tests.support.collection import write
+
+FILLER = "The harbour office opens at nine, and the market stays closed in winter. " * 30
+PAGES = {
+    "docs/007.md": "# =Ferry <b>times</b>\n\nThe ferry leaves at nine.\n\n- Bicycles travel free.\n",
+    "docs/fares.md": f"# Fares\n\n{FILLER}\n\nA ferry ticket for bicycles costs two pounds.\n",
+    "docs/caf\N{LATIN SMALL LETTER E WITH ACUTE}.md": "# Food\n\nThe ferry has a small bar.\n",
+    "questions.txt": "When does the ferry leave?\n=What does a ticket for bicycles cost?\n",
+}
+DATA = ["dataset=local", "dataset.corpus=site/docs", "dataset.queries=site/questions.txt"]
+
+
+@pytest.fixture
+def runs(served, cli):
+    write(PAGES, "site")
+    settings = [*served[:3], *DATA, "long_documents=best-window"]
+    return cli("-m", *settings, "method=rg-yn,gccp", "max_tokens.anchor=8")
+
+
+def sheet(name):
+    return list(csv.DictReader(Path(name).read_text("utf-8-sig").splitlines()))
+
+
+def grade(rows, name, relevant, delimiter=",", encoding="utf-8"):
+    """Saves the sheet as a spreadsheet would, which has turned ids into something else."""
+    with Path(name).open("w", newline="", encoding=encoding) as file:
+        writer = csv.DictWriter(file, rows[0], delimiter=delimiter)
+        writer.writeheader()
+        for row in rows:
+            pair = row["query_id"], row["doc_id"]
+            writer.writerow({**row, "doc_id": "7", "grade": relevant.get(pair, 0)})
+
+
+def test_without_judgments_the_users_runs_are_compared_by_their_overlap(runs, cli, refusal):
+    cli("compare")
+    rows = sheet("report/compare.csv")
+    assert [(row["Against"], row["Overlap@10"]) for row in rows][:2] == [("bm25", "1.00")] * 2
+    assert "When does the ferry leave?" in cli.output.out
+    assert "from 2 runs in" in cli.output.out
+    cli("report")
+    assert "Overlap@10" in Path("report/report.html").read_text()
+    assert "gccp pool" in refusal("tables")
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "encoding"), [(",", "utf-8-sig"), (";", "cp1252"), ("\t", "utf-16")]
+)
+def test_a_pool_that_a_spreadsheet_saved_measures_the_runs(runs, cli, server, delimiter, encoding):
+    cli("pool", "rg-yn", "gccp", "--top", "10", "--to", "pool.csv")
+    rows = sheet("pool.csv")
+    assert len(rows) == len({row["key"] for row in rows}) == 5
+    assert {row["grade"] for row in rows} == {""}
+    assert rows[-1]["query"].startswith("'=What")
+    grades = {("q1", "007.md"): 1, ("q2", "fares.md"): 1, ("q1", "fares.md"): ""}
+    grade(rows, "graded.csv", grades, delimiter, encoding)
+    asked = len(server.requests)
+    cli("compare", "--judgments", "graded.csv")
+    assert "Judgments: graded.csv." in cli.output.out
+    measured = {row["Method"].split()[0]: row for row in sheet("report/judgments.csv")}
+    lines = [line.split() for line in (runs[0] / "run.trec").read_text().splitlines()]
+    ranks = [int(line[3]) for line in lines if grades.get((line[0], line[2])) == 1]
+    assert measured["rg-yn"]["nDCG@10"] == f"{sum(1 / math.log2(r + 1) for r in ranks) / 2:.4f}"
+    assert measured["rg-yn"]["Judged@10"] == f"{(2 / 3 + 1) / 2:.4f}"
+    assert measured["BM25"]["Best possible nDCG@10"] == "1.0000"
+    cli("pool", "gccp", "--judgments", "graded.csv", "--to", "rest.csv")
+    assert [row["doc_id"] for row in sheet("rest.csv")] == ["fares.md"]
+    assert len(server.requests) == asked
+
+
+def test_a_pool_never_replaces_a_file_and_needs_grades(runs, cli, refusal):
+    cli("pool", "gccp")
+    assert "may hold grades" in refusal("pool", "gccp")
+    assert "has no grade yet" in refusal("tables", "--judgments", "pool.csv")
+    Path("other.txt").write_text("q1 0 elsewhere 1\n")
+    assert "judges no hit" in refusal("tables", "--judgments", "other.txt")
+
+
+def test_filled_holes_add_to_a_runs_own_judgments(served, cli):
+    write({**PAGES, "qrels.txt": "q1 0 007.md 1\nq2 0 007.md 0\n"}, "site")
+    cli(*DATA, "dataset.qrels=site/qrels.txt", "method=bm25", "depth=1")
+    cli("pool", "bm25", "--unjudged")
+    rows = sheet("pool.csv")
+    assert "007.md" not in [row["doc_id"] for row in rows]
+    grade(rows, "holes.csv", {("q2", "fares.md"): 1})
+    cli("tables", "--judgments", "holes.csv")
+    (row,) = sheet("report/judgments.csv")
+    assert (row["Judged queries"], row["Judged@10"]) == ("2", "1.0000")
+    assert row["Best possible nDCG@10"] == row["nDCG@10"] != "0.0000"
+    assert "Judgments: those of local, and holes.csv." in Path("report/table1.tex").read_text()
+
+
+def test_a_colleague_sees_what_the_model_read_and_text_stays_text(runs, cli, server):
+    cli("inspect", "gccp", "--to", "hits.csv")
+    cli("inspect", "gccp", "--to", "hits.html")
+    rows = {(row["query_id"], row["doc_id"]): row for row in sheet("hits.csv")}
+    window = rows["q2", "fares.md"]["text"]
+    assert window.endswith("costs two pounds.") and len(window) < 600
+    assert any(window in " ".join(r["messages"][0]["content"].split()) for r in server.requests)
+    assert rows["q1", "007.md"]["title"] == "'=Ferry <b>times</b>"
+    assert {"rank", "first_stage_rank", "score", "gccp score"} < rows["q1", "007.md"].keys()
+    page = Path("hits.html").read_text()
+    assert "Ferry &lt;b&gt;times" in page and "<b>times" not in page
+    assert "[the model read to here]" in page
+    cli("inspect", "gccp", "q2")
+    assert "[the model read to here]" in " ".join(cli.output.out.split())
+
+
+def test_an_exact_name_wins_and_then_the_judged_run(runs, served, cli):
+    settings = [*served[:3], *DATA, "method=rg-yn"]
+    cli(*settings)
+    Path("qrels.txt").write_text("q1 0 007.md 1\n")
+    (judged,) = cli(*settings, "dataset.qrels=qrels.txt")
+    cli("inspect", "rg-yn", "q1")
+    assert judged.name[-10:] in cli.output.out

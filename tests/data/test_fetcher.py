@@ -1,0 +1,113 @@
+import hashlib
+from pathlib import Path
+
+import pytest
+
+from gccp.data.formats.qrels import read_qrels, trec_qrels_layout
+from gccp.data.formats.table import Table
+from gccp.data.sources import fetcher
+from gccp.data.sources.fetcher import Checksum, fetch
+from gccp.data.sources.paper import RETRIEVAL
+from gccp.data.sources.published import Publisher, catalogue, read_topics_as_anserini
+from gccp.errors import GccpError
+from tests.support import reading
+from tests.support.collection import write
+from tests.support.file_server import serving_files
+from tests.support.mirror import anserinis_files, packed_index
+
+DATA = bytes(range(256)) * 4
+MD5 = Checksum("md5", hashlib.md5(DATA).hexdigest())
+TARGET = Path("here/file")
+
+
+@pytest.fixture
+def site(monkeypatch):
+    monkeypatch.setattr(fetcher, "PAUSES", (0, 0))
+    monkeypatch.setattr(fetcher, "TIMEOUT", 0.3)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("PYSERINI_CACHE", raising=False)
+    with serving_files({"file": DATA}) as server:
+        yield server
+
+
+def test_a_download_that_breaks_off_goes_on_where_it_stopped(site):
+    site.faults = [429, "cut", "hang", "cut", 503, "cut", "cut"]
+    assert fetch(f"{site.url}/file", TARGET, MD5).read_bytes() == DATA
+    assert [start for _, start in site.requests][-2:] == ["bytes=300-", "bytes=400-"]
+    fetch(f"{site.url}/file", TARGET, MD5)
+    assert len(site.requests) == 8
+
+
+def test_a_server_without_ranges_starts_again(site):
+    site.faults = ["cut", "whole"]
+    assert fetch(f"{site.url}/file", TARGET, MD5).read_bytes() == DATA
+
+
+@pytest.mark.parametrize(
+    ("faults", "cause", "attempts"),
+    [([404], "answered 404", 1), ([429] * 9, "answered 429", 3), (["hang"] * 9, "timed out", 3)],
+)
+def test_an_error_gives_the_url_and_what_came_back(site, faults, cause, attempts):
+    site.faults = faults
+    with pytest.raises(GccpError, match=f"{site.url}/file: .*{cause}"):
+        fetch(f"{site.url}/file", TARGET, MD5)
+    assert (len(site.requests), TARGET.exists()) == (attempts, False)
+
+
+def test_a_wrong_file_is_refused_and_none_is_left(site):
+    site.files["file"] = b"<html>Please sign in</html>"
+    with pytest.raises(GccpError, match="27 bytes came back, whose checksum"):
+        fetch(f"{site.url}/file", TARGET, MD5)
+    assert [path.name for path in TARGET.parent.iterdir() if path.stat().st_size] == []
+
+
+def test_the_users_proxy_is_used(site, monkeypatch):
+    monkeypatch.setenv("http_proxy", site.url)
+    monkeypatch.setenv("no_proxy", "")
+    with serving_files({}) as origin:
+        fetch(f"{origin.url}/file", TARGET, MD5)
+    assert (site.requests, origin.requests) == ([(f"{origin.url}/file", None)], [])
+
+
+def test_topics_are_read_as_anserini_reads_them():
+    Path("topics.txt").write_bytes(b"10\tfirst part\tsecond part\r\n9\t two  spaces \r\n")
+    assert list(read_topics_as_anserini(Path("topics.txt")).items()) == [
+        ("9", " two  spaces"),
+        ("10", "first part"),
+    ]
+
+
+def test_an_index_is_unpacked_once_and_a_mirror_must_vouch_for_its_own(site, caplog):
+    name = RETRIEVAL["scifact"]["index"]
+    site.files = packed_index(write({"segments_1": "x"}, "index"), name)
+    checksums = site.files.pop("indexes/MD5SUMS")
+    publisher = Publisher(Path("data"), site.url)
+    with pytest.raises(GccpError, match="whose checksum"):
+        publisher.index(name)
+    site.files["indexes/MD5SUMS"] = checksums
+    assert [path.name for path in publisher.index(name).iterdir()] == ["segments_1"]
+    assert "is not the file that Pyserini publishes" in caplog.text
+    assert not list(Path("data").rglob("*.tar.gz"))
+
+
+def test_every_file_of_the_ten_datasets_has_a_checksum():
+    kinds = {"index": "indexes", "topics": "topics", "qrels": "qrels"}
+    for key, kind in kinds.items():
+        assert {names[key] for names in RETRIEVAL.values()} == catalogue()[kind].keys()
+
+
+def test_anserinis_files_have_our_checksums_and_give_the_prepared_queries(real_data):
+    there = anserinis_files(real_data)
+    publisher = Publisher(Path("data"), str(real_data.parent / "anserini"))
+    wanted = [(kind, name) for kind in ("topics", "qrels") for name in catalogue()[kind]]
+    fetched = [publisher.file(k, n) for k, n in wanted if catalogue()[k][n]["path"] in there]
+    assert len(fetched) == len(there) == 19
+    for dataset in ("dl19", "dl20", "scifact", "nfcorpus"):
+        names = RETRIEVAL[dataset]
+        qrels = reading.read_qrels(publisher.file("qrels", names["qrels"]))
+        topics = read_topics_as_anserini(publisher.file("topics", names["topics"]))
+        queries = {
+            query: " ".join(text.split()) for query, text in topics.items() if query in qrels
+        }
+        assert queries == reading.read_queries(real_data / dataset / "queries.tsv")
+        assert qrels == read_qrels(Table([trec_qrels_layout(real_data / dataset / "qrels.txt")]))

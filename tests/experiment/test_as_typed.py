@@ -1,0 +1,81 @@
+"""A setting is applied as it was typed, or refused."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+
+from gccp.config.composer import Composer
+from gccp.config.sources import BUNDLED, Sources
+from gccp.server.defaults import served_ranker
+from tests.support.collection import SMALL, write
+from tests.support.plugins import write_files
+
+
+def settings(cli, *arguments):
+    cli(*arguments, "--cfg", "job")
+    return list(yaml.safe_load_all(cli.output.out))
+
+
+def test_a_reference_through_another_is_resolved_as_omegaconf_does(cli):
+    (config,) = settings(cli, "method=gccp", "+which=m", "m=7", 'z="${oc.select:${which},5}"')
+    assert config["z"] == config["method"]["anchor"]["z"] == 7
+
+
+@pytest.mark.parametrize("text", ["2024_05", "1.10", "007", "1e3", "true", "+1"])
+def test_a_path_or_a_name_stays_text(cli, text):
+    write(SMALL, text)
+    command = ["dataset=local", f"dataset.path={text}", "method=bm25", f"label={text}"]
+    (folder,) = cli(*command, f"output_dir={text}-out", f"dataset.first_stage={text}")
+    assert (folder / "label.txt").read_text() == (folder / "first-stage.txt").read_text() == text
+    assert [c["cache_dir"] for c in settings(cli, "-m", "output_dir=a,b", f"cache_dir={text}")] == [
+        text
+    ] * 2
+
+
+@pytest.mark.parametrize(
+    ("sweep", "depths"),
+    [
+        ("sort(range(10,35,10),reverse=true)", [30, 20, 10]),
+        ("sort(range(35,10,-10))", [15, 25, 35]),
+        ("range(10,35,10)", [10, 20, 30]),
+    ],
+)
+def test_a_sorted_range_keeps_its_values(cli, sweep, depths):
+    assert [config["depth"] for config in settings(cli, "-m", f"depth={sweep}")] == depths
+
+
+@pytest.mark.parametrize("override", ["model=flan-t5-xl", "anchor=top", "m=3", "max_tokens.doc=9"])
+def test_an_override_that_stored_scores_would_ignore_is_refused(cli, refusal, override):
+    write(SMALL)
+    write_files({"own/method/gccp.yaml": "defaults: [stored, _self_]\nrun: data/run.txt\n"})
+    local = ["-cd", "own", "dataset=local", "dataset.path=data"]
+    assert "the scores are stored" in refusal(*local, "method=gccp", override)
+    assert cli(*local, "method=stored", "method.run=data/run.txt", override)
+    assert "would change nothing" in cli.output.err
+
+
+def test_a_depth_that_makes_two_anchors_the_same_is_pointed_out(cli):
+    sweep = ["-m", "method=gccp", "dataset=demo", "action=prepare"]
+    cli(*sweep, "depth=10", "m=5,10,20")
+    assert "are the same: spectral m=10, spectral m=20." in cli.output.err
+    cli(*sweep, "depth=10", "anchor=top,random")
+    assert "are the same: top, random." in cli.output.err
+    cli(*sweep, "depth=11", "anchor=top,random,spectral", "m=5,10")
+    assert "the same" not in cli.output.err
+
+
+def test_the_server_keeps_what_a_users_yaml_sets(tiny_t5):
+    write_files(
+        {
+            "own/experiment/mine.yaml": "# @package _global_\nlong_documents: cut\n"
+            "max_tokens: {doc: 128}\ncache_dir: kept\nmodel: {precision: bfloat16}\n"
+        }
+    )
+    composer = Composer(Sources([f"file://{Path('own').absolute()}", BUNDLED]))
+    model = ["model=t5", f"model.name={tiny_t5}", "method=rg-yn"]
+    theirs = served_ranker([*model, "+experiment=mine"], composer).effective_settings()
+    assert theirs.endswith("max_tokens.doc=128 long_documents=cut cache_dir=kept")
+    assert "bfloat16" in theirs
+    ours = served_ranker(model, composer).effective_settings()
+    assert ours.endswith("max_tokens.doc=512 long_documents=best-window cache_dir=None")

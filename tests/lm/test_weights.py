@@ -1,0 +1,115 @@
+"""Downloads of weights, from a hub on loopback."""
+
+import errno
+import hashlib
+import json
+import shutil
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+import torch
+from huggingface_hub import constants
+from safetensors.torch import load_file
+
+from gccp.errors import GccpError
+from gccp.lm.local import weights
+from gccp.lm.t5 import T5
+
+COMMIT = "c0ffee" + "0" * 34
+
+
+class Hub(BaseHTTPRequestHandler):
+    def do_HEAD(self, sends=False):
+        name = self.path.rpartition("/")[2]
+        path = self.server.folder / name
+        is_weights = name.endswith((".safetensors", ".bin"))
+        self.server.requests.append((self.command, self.path))
+        fault = self.server.faults.pop(0) if is_weights and sends and self.server.faults else None
+        is_there = "/resolve/" in self.path and path.is_file()
+        data = path.read_bytes() if is_there else b""
+        self.send_response(fault if isinstance(fault, int) else 200 if is_there else 404)
+        self.send_header("X-Repo-Commit", COMMIT)
+        self.send_header("ETag", hashlib.sha1(data).hexdigest())
+        self.send_header("Content-Length", "0" if isinstance(fault, int) else str(len(data)))
+        if not is_there:
+            self.send_header("X-Error-Code", "EntryNotFound")
+        self.end_headers()
+        if sends and fault is None:
+            self.wfile.write(data)
+
+    def do_GET(self):
+        self.do_HEAD(sends=True)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def hub(tiny_t5, tmp_path, monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
+        server.folder = Path(shutil.copytree(tiny_t5, tmp_path / "published"))
+        server.faults = []
+        server.requests = []
+        url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setattr(constants, "ENDPOINT", url)
+        template = url + "/{repo_id}/resolve/{revision}/{filename}"
+        monkeypatch.setattr(constants, "HUGGINGFACE_CO_URL_TEMPLATE", template)
+        monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "hub"))
+        monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
+        monkeypatch.setattr(weights, "PAUSES", (0,))
+        yield server
+        server.shutdown()
+
+
+def download():
+    T5("lab/tiny").checkpoint.download()
+
+
+def test_a_passing_failure_is_tried_again_and_the_weights_come_once(hub):
+    size = (hub.folder / "model.safetensors").stat().st_size
+    assert T5("lab/tiny").checkpoint.bytes_to_download() == size
+    hub.faults = [408]
+    download()
+    assert T5("lab/tiny").checkpoint.bytes_to_download() == 0
+    hub.requests.clear()
+    download()
+    assert not [path for _, path in hub.requests if "safetensors" in path]
+
+
+def test_a_refusal_names_its_cause(hub):
+    hub.faults = [403]
+    with pytest.raises(GccpError, match=r"weights of lab/tiny: the hub answered 403.*HF_TOKEN"):
+        download()
+
+
+def test_a_full_disk_is_found_before_and_named_during_a_download(hub, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(weights, "hub_disk", lambda: (Path("disk"), 10))
+        with pytest.raises(GccpError, match=r"disk has 0\.0 GB free.*HF_HOME"):
+            download()
+    assert not [path for method, path in hub.requests if method == "GET" and "safetensors" in path]
+
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("huggingface_hub.file_download.http_get", full)
+    with pytest.raises(GccpError, match=r"No space left.*HF_HOME"):
+        download()
+
+
+def test_split_bin_weights_are_fetched_and_never_converted(hub, monkeypatch):
+    tensors = load_file(hub.folder / "model.safetensors")
+    torch.save(tensors, hub.folder / "pytorch_model-1.bin")
+    index = {"metadata": {}, "weight_map": dict.fromkeys(tensors, "pytorch_model-1.bin")}
+    (hub.folder / "pytorch_model.bin.index.json").write_text(json.dumps(index))
+    (hub.folder / "model.safetensors").unlink()
+    conversions = []
+    monkeypatch.setattr(
+        "transformers.modeling_utils.auto_conversion", lambda *a, **_: conversions.append(a)
+    )
+    monkeypatch.delenv("DISABLE_SAFETENSORS_CONVERSION", raising=False)
+    assert T5("lab/tiny", precision="float32").load_weights().config.d_model == 32
+    assert conversions == []

@@ -1,0 +1,82 @@
+"""written-205e282/ holds what that commit wrote from its folder of pages, which have paragraphs."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from gccp import GccpError, Reranker
+from tests.support.rankings import untagged
+
+PAGES = ["dataset=local", "dataset.path=pages", "cache_dir=cache", "data_dir=data"]
+SMALL = [*PAGES, "model=flan-t5-small", "model.precision=float32"]
+
+
+@pytest.fixture(autouse=True)
+def written():
+    shutil.copytree(Path(__file__).parent / "written-205e282", ".", dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).parent / "written/mine", "mine")
+
+
+def theirs(pattern):
+    (folder,) = Path("runs/pages").glob(f"*/{pattern}")
+    return folder
+
+
+def test_its_runs_that_no_correction_affects_stand(cli, no_weights):
+    no_weights()
+    for pattern, method in (
+        ("rg-yn*", ["method=rg-yn"]),
+        ("useful*", ["-cd", "mine", "method=useful"]),
+    ):
+        assert cli(*SMALL, *method, "output_dir=runs") == [theirs(pattern)]
+        assert "Done before" in cli.output.err
+        (again,) = cli(*SMALL, *method)
+        assert (again.name, untagged(again)) == (theirs(pattern).name, untagged(theirs(pattern)))
+
+
+def test_its_wrong_measure_is_computed_again(cli, stored):
+    cli("runs", "--runs", "runs", "--method", "bm25", "--measure", "RR(rel=2)@10")
+    assert "0.5000" in cli.output.out
+    folder = theirs("bm25*")
+    assert stored(folder, "metrics")["mean"]["RR(rel=2)@10"] == 1
+    assert cli("-cp", folder, "-cn", "config") == [folder]
+    assert stored(folder, "metrics")["mean"]["RR(rel=2)@10"] == 0.5
+
+
+def test_only_the_runs_that_a_correction_affects_are_marked_and_made_again(cli):
+    cli("tables", "--runs", "runs")
+    remarks = Path("report/table1.md").read_text() + Path("report/table2.md").read_text()
+    marked = [
+        name
+        for name in ("gccp*", "rg-yn*", "*certain*", "*likely*")
+        if theirs(name).name[-10:] in remarks
+    ]
+    assert marked == ["gccp*", "*certain*"]
+    assert remarks.count("\N{DOUBLE DAGGER} |") == 2
+    with pytest.raises(GccpError, match="gccp has corrected it"):
+        Reranker.from_run(theirs("gccp*"))
+    for name, is_affected in (("gccp*", True), ("*certain*", True), ("*likely*", False)):
+        assert cli("-cp", theirs(name), "-cn", "config") == [theirs(name)]
+        assert ("since corrected" in cli.output.err) == is_affected
+    cli("tables", "--runs", "runs")
+    assert "\N{DOUBLE DAGGER}" not in cli.output.out
+
+
+def test_its_notebooks_imports_work():
+    from analysis.close_up import CloseUp
+    from analysis.costs import Prices
+    from analysis.loading import find_run, frame, load_runs
+    from analysis.measures import with_first_stages
+    from analysis.render import hypertext
+    from analysis.sentence_graph import sentence_graph
+
+    from analysis import tables
+    from analysis.figures import all_figures
+
+    runs = with_first_stages(load_runs(Path("runs")))
+    assert "RG-YN" in hypertext(tables.pointwise(runs))
+    assert (tables.components(runs).name, tables.anchors(runs).name) == ("table4", "table5")
+    assert len(frame(runs)) == len(runs)
+    assert all_figures(runs, Prices.load())[0][0].caption
+    assert sentence_graph(CloseUp(find_run(str(theirs("gccp*"))), next(iter(runs[0].per_query))))

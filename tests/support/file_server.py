@@ -1,0 +1,44 @@
+"""A web server on loopback that serves some files, with faults to order."""
+
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlsplit
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server = self.server
+        server.requests.append((self.path, self.headers["Range"]))
+        fault = server.faults.pop(0) if server.faults else None
+        data = server.files.get(urlsplit(self.path).path.lstrip("/"))
+        if fault == "hang":
+            server.closing.wait(5)
+        elif isinstance(fault, int) or data is None:
+            self.send_error(fault if isinstance(fault, int) else 404)
+        else:
+            start = int(self.headers.get("Range", "bytes=0-")[6:-1]) if fault != "whole" else 0
+            self.send_response(206 if start else 200)
+            self.send_header("Content-Length", str(len(data) - start))
+            self.end_headers()
+            self.wfile.write(data[start : start + 100] if fault == "cut" else data[start:])
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def serving_files(files):
+    """`files` are bytes by path. A fault is a status, "hang", "cut", or "whole" for no ranges."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.files = files
+        server.faults = []
+        server.requests = []
+        server.closing = threading.Event()
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.closing.set()
+            server.shutdown()
