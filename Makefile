@@ -18,7 +18,7 @@ ARGS ?=
 EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,budgets,tradeoffs
 DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 
-.PHONY: install demo test test-gpu test-extras test-server test-architectures test-lower-bounds lint data reproduce paper-rows notebooks tables figures report compare benchmark benchmark-scale benchmark-serve
+.PHONY: install demo test test-gpu test-extras test-server test-architectures test-lower-bounds lint data reproduce paper-rows notebooks tables figures report compare benchmark benchmark-scale benchmark-feed benchmark-weightings benchmark-serve
 
 install: $(VENV)/.core
 
@@ -86,6 +86,7 @@ paper-rows: $(VENV)/.extra-analysis
 	$(BIN)/gccp cache import results/scores/flan-t5-large.gz --cache-dir $(REBUILT)/cache
 	$(RUN) -m experiment=paper-rows cache_dir=$(REBUILT)/cache output_dir=$(REBUILT)/runs $(ARGS)
 	$(BIN)/python -m analysis tables --runs $(REBUILT)/runs --to $(REBUILT)
+	$(BIN)/python -m analysis figures --runs $(REBUILT)/runs --to $(REBUILT)
 
 notebooks: $(VENV)/.extra-notebooks
 	$(BIN)/jupyter lab analysis/notebooks $(ARGS)
@@ -114,8 +115,8 @@ benchmark: $(VENV)/.llm-rankers $(VENV)/.extra-server-test
 	$(INSTALL) ctranslate2
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-benchmark-scale: $(VENV)/.core
-	$(BIN)/python -m benchmarks.scale $(ARGS)
+benchmark-scale benchmark-feed benchmark-weightings: benchmark-%: $(VENV)/.core
+	$(BIN)/python -m benchmarks.$* $(ARGS)
 
 benchmark-serve: $(VENV)/.extra-serve
 	$(BIN)/python -m benchmarks.serve $(ARGS)

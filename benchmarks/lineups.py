@@ -13,10 +13,13 @@ from benchmarks.contenders import (
 )
 from benchmarks.ctranslate2 import ctranslate2
 from benchmarks.llama_cpp import LlamaCpp
-from gccp.lm.local.device import has_int8
+from gccp.lm.local.device import has_int7, has_int8
 
 SORTS = ("setwise", "prp-heapsort", "setwise-bubblesort", "prp-sliding")
+# Our methods that choose what to score. They are timed against PAGC-QYG, which scores everything.
+SELECTIVE = ("adaptive", "scout")
 MIXTURES = {
+    "scout": ("qg", "rg-yn", "gccp"),
     "adaptive": ("qg", "rg-yn", "gccp"),
     "pagc-qyg": ("qg", "rg-yn", "gccp"),
     "pagc-yg": ("rg-yn", "gccp"),
@@ -40,7 +43,7 @@ def lineup(model: str, method: str, server: LlamaCpp | None) -> dict[str, Conten
         for precision in (exact, usual) if method == "rg-yn" else (exact,):
             field[f"llm-rankers {precision}"] = peer(ours(method, precision), method)
     if method in MIXTURES:
-        name = "stock loop, PAGC-QYG" if method == "adaptive" else "stock loop"
+        name = "stock loop, PAGC-QYG" if method in SELECTIVE else "stock loop"
         field[f"{name} {exact}"] = stock_pagc([ours(scorer, exact) for scorer in MIXTURES[method]])
     elif method not in SORTS:
         field[f"stock loop {exact}"] = stock_loop(ours(method, exact))
@@ -49,9 +52,23 @@ def lineup(model: str, method: str, server: LlamaCpp | None) -> dict[str, Conten
         field[f"CTranslate2 {exact}"] = ctranslate2(ours(method, exact), exact)
     if server and method == "pagc-yg":  # it cannot echo a prompt, as QG needs
         field["llama.cpp"] = server.contender(method)
-    for precision in (usual,) if method == "adaptive" else (exact, usual):
+    integers = _integer_precision() if on_cpu and auto.config.model_type == "t5" else None
+    if method == "scout":
+        # From each line to the next, one factor changes: the kernel, the prompts, the precision.
+        field[f"gccp, PAGC-QYG {exact}"] = ours("pagc-qyg", exact)
+        precisions = [exact, integers or usual]
+    else:
+        precisions = [usual] if method == "adaptive" else [exact, usual]
+    for precision in precisions:
         field[f"gccp {precision}"] = ours(method, precision)
-    if has_engine and method == "rg-yn" and on_cpu and has_int8():
+    if integers and method == "rg-yn":
         field["CTranslate2 int8"] = ctranslate2(ours(method, exact), "int8")
-        field["gccp int8"] = ours(method, "int8")
+        field[f"gccp {integers}"] = ours(method, integers)
     return field
+
+
+def _integer_precision() -> str | None:
+    """The faster one that this CPU has."""
+    if has_int8():
+        return "int8"
+    return "int7" if has_int7() else None

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import psutil
 import torch
 
-from gccp.lm.local.integers import Int8Linear
+from gccp.lm.local.integers import INTEGER_LINEARS
 from gccp.lm.local.linear import Linear
 
 
@@ -50,10 +50,11 @@ def measure(work: Callable[[], Any]) -> Reading:
 def product_peak(precision: str, device: str) -> float:
     """Operations a second of the fastest kernel that we know, sustained for a second."""
     size = 1024 if device == "cpu" else 8192
-    dtype = getattr(torch, "bfloat16" if precision == "int8" else precision)
+    dtype = getattr(torch, {"int8": "bfloat16", "int7": "float32"}.get(precision, precision))
     x, weight = torch.randn(2, size, size, dtype=dtype, device=device)
-    if precision == "int8":
-        product = partial(Int8Linear(weight).product, x.to(torch.uint8), x[:, :1].contiguous())
+    if precision in INTEGER_LINEARS:
+        layer = INTEGER_LINEARS[precision](weight)
+        product = partial(layer.product, x.to(torch.uint8), x[:, :1].contiguous())
     else:
         product = partial(Linear(weight), x)
     product()

@@ -27,7 +27,15 @@ MODELS = [
 TOKENS = {"rg-yn": 123, "gccp": 265}  # a prompt, as measured with Flan-T5 on DL19
 # The files have no QG.
 WITHOUT_QG = {"adaptive": "method.second=[gccp]", "cascade-bm25": "method.second=pagc-yg"}
+RESULTS = Path(__file__).parents[1] / "results"
+RIVAL = "cross-encoder"  # the strongest cheap one. Its scores are ours, from results/.
 CONTENDERS = [
+    RIVAL,
+    "scout",
+    "scout method.rounds=[15]",
+    "scout method.rounds=[20,10]",
+    "scout method.k=8",
+    "scout method.k=20",
     "adaptive",
     "cascade-bm25 aggregation=calibrated",
     "pagc-yg aggregation=calibrated",
@@ -51,8 +59,9 @@ def replay(data: Path, scores: Path, dataset: str, model: str, method: str) -> R
     with tempfile.TemporaryDirectory() as folder:
         # In a config folder of one's own, a scorer's YAML replaces that scorer everywhere.
         Path(folder, "method").mkdir()
-        for scorer in TOKENS:
-            file = scores / f"{dataset}.{model}.{scorer.replace('-', '_')}.trec"
+        files = {s: scores / f"{dataset}.{model}.{s.replace('-', '_')}.trec" for s in TOKENS}
+        (files[RIVAL],) = RESULTS.glob(f"{dataset}/*/{RIVAL}-*/components/{RIVAL}.trec.gz")
+        for scorer, file in files.items():
             config = {"_target_": "gccp.rankers.stored.Stored", "run": str(file)}
             Path(folder, f"method/{scorer}.yaml").write_text(yaml.safe_dump(config))
         overrides = [f"method={name}", *WITHOUT_QG.get(name, "").split(), *overrides]
@@ -64,9 +73,10 @@ def replay(data: Path, scores: Path, dataset: str, model: str, method: str) -> R
     run = {outcome.query.id: outcome.draws[0].hits(outcome.query) for outcome in outcomes}
     metrics = evaluate([run], collection.qrels, [HEADLINE])
     costs = [outcome.ledger.costs for outcome in outcomes]
+    tokens = [sum(cost[s].prompts * TOKENS[s] for s in TOKENS if s in cost) for cost in costs]
     return ReplayResult(
         [row[HEADLINE] for row in metrics["per_query"].values()],
-        fmean(sum(cost[scorer].prompts * n for scorer, n in TOKENS.items()) for cost in costs),
+        fmean(tokens),
         float(np.median([cost[OUTSIDE_MODEL].seconds for cost in costs])),
     )
 
@@ -85,17 +95,21 @@ def compare(data: Path, scores: Path, dataset: str, models: list[str]) -> str:
 
     linear = replays("pagc-yg")
     baseline = np.array([result.per_query for result in linear])
-    rows = [[dataset, *models, "mean", "p", "tokens", "ms per query"]]
+    rival = np.array(replay(data, scores, dataset, models[0], RIVAL).per_query)
+    rows = [[dataset, *models, "mean", "p", f"over {RIVAL}", "p", "tokens", "ms per query"]]
     means = (f"{mean:.4f}" for mean in (*baseline.mean(1), baseline.mean()))
-    rows.append(["pagc-yg", *means, "", "100%", ""])
+    rows.append(["pagc-yg", *means, "", "", "", "100%", ""])
     for method in CONTENDERS:
         results = replays(method)
         changes = np.array([result.per_query for result in results]) - baseline
+        over_rival = (changes + baseline).mean(0) - rival
         rows.append(
             [
                 method,
                 *(f"{change:+.4f}" for change in (*changes.mean(1), changes.mean())),
                 f"{stats.ttest_1samp(changes.mean(0), 0).pvalue:.3f}",
+                f"{over_rival.mean():+.4f}",
+                "" if method == RIVAL else f"{stats.ttest_1samp(over_rival, 0).pvalue:.3f}",
                 f"{fmean(result.tokens for result in results) / linear[0].tokens:.1%}",
                 f"{1000 * fmean(result.seconds for result in results):.1f}",
             ]

@@ -12,7 +12,7 @@ import transformers
 
 from benchmarks.contenders import Contender, Ours, model_settings, unload_all
 from benchmarks.ctranslate2 import translator
-from benchmarks.lineups import METHODS, MIXTURES, SORTS, lineup
+from benchmarks.lineups import METHODS, MIXTURES, SELECTIVE, SORTS, lineup
 from benchmarks.llama_cpp import CONVERTIBLE, LlamaCpp
 from benchmarks.meters import Reading, encoder_operations, measure, product_peak
 from benchmarks.sample import first_queries
@@ -22,7 +22,7 @@ from gccp.errors import GccpError
 from gccp.evaluation import HEADLINE, evaluate
 
 Readings = dict[str, list[Reading]]
-T5_METHODS = ("adaptive", "rg-yn", "qg", "gccp", "setwise")
+T5_METHODS = ("scout", "rg-yn", "qg", "gccp", "setwise")
 CAUSAL_METHODS = ("pagc-qyg", "pagc-yg")
 
 
@@ -97,7 +97,7 @@ def _agreement(method: str, name: str, readings: Readings) -> str:
     rivals = [
         rival for rival in readings if not (method == "qg" and rival.startswith("llm-rankers"))
     ]
-    if method == "adaptive" or name == rivals[0] or name.startswith(("llm-rankers", "stock")):
+    if method in SELECTIVE or name == rivals[0] or name.startswith(("llm-rankers", "stock")):
         return "-"
     pairs = [(a.result, b.result) for a, b in zip(readings[name], readings[rivals[0]], strict=True)]
     if method in SORTS:

@@ -3,6 +3,6 @@ shared:
   model: flan-t5-large
   dataset: dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
 grids:
-  - method: pagc-qyg,adaptive,cascade,cascade-bm25,cross-encoder
+  - method: pagc-qyg,adaptive,cascade,cascade-bm25,cross-encoder,scout
   - method: pagc-qyg,cascade-bm25
     aggregation: calibrated

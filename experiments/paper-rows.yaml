@@ -8,3 +8,8 @@ shared:
   dataset: dl19,dl20
 grids:
   - method: bm25,gccp,qg,pagc-qg,rg-yn,pagc-yg,rg-s,pagc-sg,pagc-qyg,pagc-qsg
+  - method: pagc-qy,pagc-sy,pagc-qs,pagc-qsy,pagc-syg,adaptive,cascade,cascade-bm25
+  - method: pagc-qyg,pagc-qsg
+    aggregation: borda,condorcet,copeland,outrank,mct,dibra
+  - method: pagc-qyg,cascade-bm25
+    aggregation: calibrated

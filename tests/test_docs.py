@@ -7,7 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
+from docs import worked_example
 from gccp.store.read import stored_runs
 from tests.support.processes import ROOT
 
@@ -67,3 +69,29 @@ def test_every_extra_is_in_the_table():
     extras = importlib.metadata.metadata("gccp").get_all("Provides-Extra")
     table = (ROOT / "docs/getting-started.md").read_text()
     assert [extra for extra in extras if f"`{extra}`" not in table] == []
+
+
+def test_the_worked_example_has_the_numbers_and_the_graph_that_the_code_gives():
+    parts, graph = worked_example.blocks()
+    page = worked_example.PAGE.read_text()
+    assert worked_example.filled(page, parts) == page
+    assert all(part in page for part in parts.values())
+    assert worked_example.description(graph) in Image.open(worked_example.PICTURE).text.values()
+
+
+def test_the_functions_that_the_worked_example_links_to_are_there():
+    links = re.findall(r"\[`(\w+)`\]\((.+?\.py)\)", worked_example.PAGE.read_text())
+    assert len(links) > 10
+    for name, file in links:
+        assert re.search(rf"(def|class) {name}\(", (ROOT / "docs" / file).read_text())
+
+
+def test_the_readmes_example_prints_what_it_says(capsys):
+    readme = (ROOT / "README.md").read_text()
+    (code,) = [code for language, _, code in BLOCK.findall(readme) if language == "python"]
+    exec(code, {})
+    printed = [line.split(" ", 1) for line in capsys.readouterr().out.splitlines()]
+    shown = re.findall(r"^# (\S+) (.*)", code, re.MULTILINE)
+    assert [text for _, text in printed] == [text for _, text in shown]
+    # The precision is the machine's choice, and may move the last digit.
+    assert [float(p) for p, _ in printed] == pytest.approx([float(p) for p, _ in shown], abs=0.011)

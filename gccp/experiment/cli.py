@@ -45,7 +45,8 @@ def _carry_out(arguments: Arguments) -> None:
     sources.make_importable()
     register_grids()
     if arguments.asks_for_our_help:
-        print(help_text(sources))
+        with tracebacks.as_one_line():
+            print(help_text(sources), flush=True)
     elif options.cfg == "job" and not (options.package or options.help):
         _print_settings(arguments)
     else:

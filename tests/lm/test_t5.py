@@ -196,8 +196,12 @@ def test_a_head_that_is_tied_to_the_embeddings_scores_as_in_transformers(tmp_pat
     assert lm.engine_name == "TunedT5"
     places = {"shared": "disk", "lm_head": "disk", "encoder": "cpu", "decoder": "cpu"}
     on_disk = T5(name, precision="float32", device_map=places, offload_dir="offload")
-    with pytest.raises(GccpError, match="tied"):
+    with pytest.raises(GccpError, match="only some of the tied modules shared, encoder"):
         ask(on_disk, requests)
+    places = {"shared": "cpu", "lm_head": "cpu", "encoder": "disk", "decoder": "cpu"}
+    places["encoder.embed_tokens"] = "cpu"
+    as_advised = T5(name, precision="float32", device_map=places, offload_dir="offload")
+    assert flat(ask(as_advised, requests)) == pytest.approx(truth, abs=1e-4)
 
 
 def test_a_prompt_longer_than_the_model_was_trained_on_gets_one_warning(tiny_t5, caplog):

@@ -15,42 +15,55 @@ def body(count=2):
     return {"query": "fish", "documents": [f"document {index}" for index in range(count)]}
 
 
-def test_limits_hang_ups_faults_and_sigterm(server, tmp_path):
+@pytest.fixture
+def guarded(server, tmp_path):
     model = ["model=openai", "model.name=mock", f"model.base_url={server.url}", "method=rg-yn"]
     limits = ["max_queue=2", "max_body_bytes=20000", "max_prompts=500", "body_timeout=0.5"]
     settings = [*model, "model.retries=0", "model.concurrency=2", *(f"server.{k}" for k in limits)]
     with serving(tmp_path / "log", *settings) as served:
+        yield served
 
-        def holds(count):
-            wait_for(lambda: ask(served, None, "/health")[1]["requests"] == count)
 
-        # The first is refused for its header alone, and the second as its chunks arrive.
-        assert ask(served, "", **{"Content-Length": str(10**12)})[0] == 413
-        assert ask(served, iter([b" " * 9000] * 5))[0] == 413
-        assert ask(served, "{", **{"Content-Length": "9"})[0] == 408
-        assert "server.max_prompts" in ask(served, body(501))[1]["message"]
+def wait_for_open_requests(served, count):
+    wait_for(lambda: ask(served, None, "/health")[1]["requests"] == count)
 
-        server.faults += [500] * 2
-        assert ask(served, body())[0] == 503
-        server.faults.clear()
 
-        server.delay, before = 0.05, len(server.requests)
-        leaving = [send(served, body(400)), send(served, body(400))]
-        holds(2)
-        assert ask(served, body())[0] == 429
-        for connection in leaving:
-            connection.close()
-        holds(0)
-        assert ask(served, body())[0] == 200
-        time.sleep(0.2)
-        assert len(server.requests) - before < 100
+def test_a_request_past_a_limit_is_refused(guarded):
+    # The first is refused for its header alone, and the second as its chunks arrive.
+    assert ask(guarded, "", **{"Content-Length": str(10**12)})[0] == 413
+    assert ask(guarded, iter([b" " * 9000] * 5))[0] == 413
+    assert ask(guarded, "{", **{"Content-Length": "9"})[0] == 408
+    assert "server.max_prompts" in ask(guarded, body(501))[1]["message"]
 
-        staying = send(served, body(30))
-        holds(1)
-        served.process.send_signal(signal.SIGTERM)
-        status, answer = reply(staying)
-        assert (status, len(answer["results"])) == (200, 30)
-        assert served.process.wait(30) == 0
+
+def test_a_failing_back_end_gives_503_until_it_recovers(guarded, server):
+    server.faults += [500] * 2
+    assert ask(guarded, body())[0] == 503
+    server.faults.clear()
+    assert ask(guarded, body())[0] == 200
+
+
+def test_clients_that_hang_up_free_the_queue_and_their_prompts_are_dropped(guarded, server):
+    server.delay = 0.05
+    leaving = [send(guarded, body(400)), send(guarded, body(400))]
+    wait_for_open_requests(guarded, 2)
+    assert ask(guarded, body())[0] == 429
+    for connection in leaving:
+        connection.close()
+    wait_for_open_requests(guarded, 0)
+    assert ask(guarded, body())[0] == 200
+    time.sleep(0.2)
+    assert len(server.requests) < 100
+
+
+def test_sigterm_lets_open_requests_finish(guarded, server):
+    server.delay = 0.05
+    staying = send(guarded, body(30))
+    wait_for_open_requests(guarded, 1)
+    guarded.process.send_signal(signal.SIGTERM)
+    status, answer = reply(staying)
+    assert (status, len(answer["results"])) == (200, 30)
+    assert guarded.process.wait(30) == 0
 
 
 @pytest.mark.parametrize(

@@ -196,7 +196,9 @@ class Placement(Reloading):
 
 
 def has_int8() -> bool:
-    return _cpu_has("vnni") and _cpu_has("avx512_bf16")
+    """oneDNN's products saturate without VNNI, also on a CPU that has it but is told not to."""
+    is_held_back = os.environ.get("ONEDNN_MAX_CPU_ISA", "").upper() in ("SSE41", "AVX", "AVX2")
+    return _cpu_has("vnni") and _cpu_has("avx512_bf16") and not is_held_back
 
 
 def has_int7() -> bool:

@@ -44,7 +44,7 @@ class Int7Linear(Int8Linear):
     largest_weight = 63
 
 
-INTEGER_LINEARS: dict[str, type[Linear]] = {"int8": Int8Linear, "int7": Int7Linear}
+INTEGER_LINEARS: dict[str, type[Int8Linear]] = {"int8": Int8Linear, "int7": Int7Linear}
 
 
 def _quantised(x: Tensor) -> tuple[Tensor, Tensor]:

@@ -5,7 +5,7 @@ import gc
 import mmap
 import re
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 from gccp.errors import GccpError
@@ -103,3 +103,24 @@ def _quantised_bits(settings: Any) -> float | None:
     stated = [(group.get("weights") or {}).get("num_bits") for group in groups]
     stated += [settings.get("bits"), BITS_OF_METHOD.get(settings.get("quant_method", ""))]
     return next(filter(None, stated), None)
+
+
+def refuse_parted_ties(model: Any, device_map: dict[str, Any]) -> None:
+    """accelerate cannot load a weight that modules share, if only some of them are on disk."""
+    names_of_weight = defaultdict(list)
+    for name, weight in model.named_parameters(remove_duplicate=False):
+        names_of_weight[id(weight)].append(name)
+    for names in names_of_weight.values():
+        if len({_place_of(name, device_map) == "disk" for name in names}) > 1:
+            modules = ", ".join(name.rpartition(".")[0] for name in names)
+            raise GccpError(
+                f"model.device_map puts only some of the tied modules {modules} on disk. Give "
+                "them all one device, or set model.device_map=auto."
+            )
+
+
+def _place_of(name: str, device_map: dict[str, Any]) -> Any:
+    """The place of the nearest module around this weight that the map names."""
+    while name and name not in device_map:
+        name = name.rpartition(".")[0]
+    return device_map.get(name)

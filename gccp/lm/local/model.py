@@ -15,7 +15,14 @@ from gccp.lm.base import Backend
 from gccp.lm.local.batches import Batches, Budget, PaddedBatches, size
 from gccp.lm.local.checkpoint import Checkpoint
 from gccp.lm.local.device import Placement
-from gccp.lm.local.memory import GB, free_memory, is_out_of_memory, weight_bytes, whereabouts
+from gccp.lm.local.memory import (
+    GB,
+    free_memory,
+    is_out_of_memory,
+    refuse_parted_ties,
+    weight_bytes,
+    whereabouts,
+)
 from gccp.lm.local.tokenizer import TextTokenizer, Tokens
 from gccp.lm.local.tokens import Pass, TokenRequest
 from gccp.lm.local.weights import PAPERS_MODELS
@@ -141,22 +148,27 @@ class LocalModel(Backend[TokenRequest]):
 
     def weight_bytes(self, itemsize: int) -> float:
         """The size of the weights, worked out from the config alone."""
-        import torch
-
         if self.name in PAPERS_MODELS and not self.checkpoint.is_folder:
             return PAPERS_MODELS[self.name].parameters * itemsize
         if itemsize not in self._weight_bytes:
-            auto_class = self.auto_class
-            with self._loading(), LOADING, torch.device("meta"):
-                empty = auto_class.from_config(copy.deepcopy(self.config))
-                self._weight_bytes[itemsize] = weight_bytes(empty, itemsize)
+            self._weight_bytes[itemsize] = weight_bytes(self._without_weights(), itemsize)
         return self._weight_bytes[itemsize]
+
+    def _without_weights(self) -> Any:
+        import torch
+
+        auto_class = self.auto_class
+        with self._loading(), LOADING, torch.device("meta"):
+            return auto_class.from_config(copy.deepcopy(self.config))
 
     def load_weights(self) -> Any:
         placement = self.placement
         auto_class = self.auto_class
         size = self.weight_bytes(placement.dtype.itemsize)
         options = placement.load_options(self.name, size)
+        places = options["device_map"]
+        if isinstance(places, dict) and "disk" in places.values():
+            refuse_parted_ties(self._without_weights(), places)
         if self.engine_name is None:
             log.info(
                 "Loading %s (%s, %s) in this process: %.1f GB of weights.",
