@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from gccp.lm.local.batches import size
 from gccp.lm.local.t5.model import T5
@@ -26,7 +27,7 @@ class SleepingT5(T5):
 
     cpu_batch_tokens = T5.gpu_batch_tokens
 
-    def make_engine(self) -> object:
+    def make_engine(self) -> Any:
         return object()
 
     def read(self, engine: object, batch: Sequence[TokenRequest]) -> list[Answer]:

@@ -102,13 +102,13 @@ def picture(graph: Graph) -> Figure:
         ends = np.array([places[first], places[second]])
         cosine = graph.weights[first, second]
         axes.plot(*ends.T, color="grey", linewidth=5 * cosine)
-        label = {"fontsize": 8, "ha": "center", "va": "center", "backgroundcolor": "white"}
-        axes.text(*(0.6 * ends[0] + 0.4 * ends[1]), f"{cosine:.2f}", **label)
-    for index, place in places.items():
+        x, y = 0.6 * ends[0] + 0.4 * ends[1]
+        axes.text(x, y, f"{cosine:.2f}", size=8, ha="center", va="center", backgroundcolor="white")
+    for index, (x, y) in places.items():
         side = np.sign(graph.fiedler.get(index, 0))
         colour = {1: "#9ecae9", -1: "#ffbf79", 0: "white"}[side]
-        axes.plot(*place, "o", markersize=22, color="black", markerfacecolor=colour, zorder=4)
-        axes.text(*place, str(index + 1), ha="center", va="center", zorder=5)
+        axes.plot(x, y, "o", markersize=22, color="black", markerfacecolor=colour, zorder=4)
+        axes.text(x, y, str(index + 1), ha="center", va="center", zorder=5)
     return figure
 
 

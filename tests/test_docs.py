@@ -46,7 +46,7 @@ def test_the_examples_run(page, cli, tiny_t5, monkeypatch):
             for command in re.findall(r"^gccp (.*)", code, re.MULTILINE):
                 cli(*shlex.split(command))
     if page.name == "getting-started.md":
-        assert "adaptive" in Path("report/compare.tex").read_text()
+        assert "Adaptive" in Path("report/compare.tex").read_text()
     if page.name == "managing.md":
         client = sys.modules["mlflow"].MlflowClient(Path("mlruns").absolute().as_uri())
         runs = client.search_runs([client.get_experiment_by_name("gccp").experiment_id])

@@ -31,6 +31,7 @@ class Panel:
     """The runs of one model on one dataset: for each method, its runs by the setting's value."""
 
     title: str
+    first_stage: AnalysedRun | None
     series: dict[str, dict[Any, AnalysedRun]] = field(default_factory=lambda: defaultdict(dict))
 
     @property
@@ -45,13 +46,15 @@ def swept_settings(runs: Sequence[AnalysedRun]) -> Iterator[tuple[str, str, list
     usable.sort(key=lambda run: (not run.is_replay, run.age))
     keys = {key for run in usable for key in run.description.changes}
     models = model_names(usable)
+    first_stages = {run.data: run for run in runs if run.is_first_stage}
     for key in sorted(key for key in {*keys, DEPTH} if key.rpartition(".")[2] not in NOT_SWEPT):
         panels: dict[str, dict[Any, Panel]] = defaultdict(dict)
         for run in usable:
             value = _value(run, key)
             if value is not None:
                 data = (run.dataset_title, run.data[-1]) if key == DEPTH else run.data
-                panel = panels[models[model_key(run)]].setdefault(data, Panel(_title(run)))
+                new_panel = Panel(_title(run), first_stages.get(run.data))
+                panel = panels[models[model_key(run)]].setdefault(data, new_panel)
                 panel.series[_without(run, key)][value] = run
         for model, by_data in panels.items():
             for panel in by_data.values():
@@ -94,11 +97,10 @@ def draw_sweep(axes: Any, panel: Panel, key: str) -> list[Label]:
         axes.set_xticks(sorted(places.values()))
     left, right = axes.get_xlim()
     axes.set_xlim(left, right + 0.25 * (right - left))  # room for the labels
-    run = panel.runs[0]
-    first_stage = run.metrics.get("first_stage", {}).get("mean", {}).get(run.measure)
-    return (
-        labels if first_stage is None else [*labels, level_line(axes, first_stage, run.first_stage)]
-    )
+    baseline = panel.first_stage
+    if baseline:
+        labels.append(level_line(axes, baseline.score, baseline.first_stage))
+    return labels
 
 
 def _value(run: AnalysedRun, key: str) -> Any:

@@ -42,7 +42,7 @@ OTHERS = [
     Row("RG-YN + GCCP", anchored("pagc-yg")),
     Row("RG-S(0,4) + GCCP", anchored("pagc-sg")),
     Row("QG + RG-YN", "pagc-qy"),
-    Row("Scout", anchored("scout")),
+    Row("Scout (ours)", anchored("scout")),
     Row("Cross-encoder", "cross-encoder"),
     Row("monoT5", "monot5"),
     Row("Qwen3-Reranker", "qwen3-reranker"),

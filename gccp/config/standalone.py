@@ -90,7 +90,9 @@ class Standalone:
             details = (identity.get("precision") or "served", revision)
             settings.append(f"model={backend.name} ({', '.join(filter(None, details))})")
         settings += [f"max_tokens.doc={','.join(map(str, sorted(limits)))}"] if limits else []
-        settings += [f"{key}={config[key]}" for key in ("long_documents", "cache_dir")]
+        settings += [
+            f"{key}={config[key]}" for key in ("long_documents", "cache_dir") if config[key]
+        ]
         return " ".join(settings)
 
     def method_identity(self) -> Any:

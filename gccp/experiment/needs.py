@@ -11,7 +11,7 @@ from gccp.errors import GccpError, missing_extra
 from gccp.experiment.dry_run import DryRunner
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
-from gccp.experiment.workers.allocation import allocate, described, local_models, usable_gpus
+from gccp.experiment.worker_pool.allocation import allocate, described, local_models, usable_gpus
 from gccp.lm.local.memory import GB, headroom
 from gccp.lm.local.model import LocalModel
 from gccp.lm.local.weights import hub_disk

@@ -11,7 +11,7 @@ from gccp.experiment.finished import reason_to_redo
 from gccp.experiment.job import Job
 from gccp.experiment.needs import needs
 from gccp.experiment.runner import Runner
-from gccp.experiment.workers.allocation import local_models
+from gccp.experiment.worker_pool.allocation import local_models
 from gccp.lm.cached import NotCached
 from gccp.store.identity import DATA_FIELDS
 from gccp.store.read import StoredRun, stored_runs

@@ -35,7 +35,11 @@ def check_stored_scores(composer: Composer, overrides: Sequence[str], method: An
             continue
         group = f"{override_key(override)}."
         others = [o for o in overrides if o != override and not override_key(o).startswith(group)]
-        if composer.compose(others)["method"] != method:
+        try:
+            is_idle = composer.compose(others)["method"] == method
+        except GccpError:  # another override needs it, as model=t5 needs model.name
+            is_idle = False
+        if not is_idle:
             continue
         message = f"{override} would change nothing, since the scores are stored"
         if all(str(node["name"]).split()[0] == "stored" for node in replays):

@@ -8,8 +8,8 @@ from gccp.config.build import Backends, Builder
 from gccp.data.types import Query
 from gccp.experiment.job import Job
 from gccp.experiment.processes import from_all, process_count, process_rank
-from gccp.experiment.workers import allocation
-from gccp.experiment.workers.pool import Pool
+from gccp.experiment.worker_pool import allocation
+from gccp.experiment.worker_pool.pool import Pool
 from gccp.lm.base import Progress
 from gccp.lm.cached import NotCached
 from gccp.lm.local.gpus import Gpu

@@ -27,7 +27,7 @@ from gccp.experiment.processes import is_in_process, process_count
 from gccp.experiment.redundancy import warn_of_equal_runs
 from gccp.experiment.runner import Runner
 from gccp.experiment.task import LOGS, explained
-from gccp.experiment.workers.joblib_gpus import gpus_on_offer
+from gccp.experiment.worker_pool.joblib_gpus import gpus_on_offer
 from gccp.files import check_writable
 
 log = logging.getLogger(__name__)

@@ -27,7 +27,7 @@ from gccp.experiment.job import Job
 from gccp.experiment.plan import counting_what_is_missing, plan
 from gccp.experiment.processes import is_in_process, process_count, process_rank
 from gccp.experiment.runner import Runner
-from gccp.experiment.workers.joblib_gpus import claim_gpus
+from gccp.experiment.worker_pool.joblib_gpus import claim_gpus
 from gccp.files import whole_folder
 from gccp.store.checks import checksums
 from gccp.store.read import StoredRun

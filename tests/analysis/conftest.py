@@ -62,8 +62,8 @@ def store(monkeypatch):
 
 
 def _dataset(name, count, extent, candidates):
-    """Runs with another extent, or other `candidates`, get other data."""
-    traits = [name, count, extent.get("depth"), extent.get("limit"), candidates]
+    """Runs with another limit, or other `candidates`, get other data."""
+    traits = [name, count, extent.get("limit"), candidates]
     folder = Path("data", digest(traits))
     if not folder.exists():
         files = {
@@ -82,7 +82,7 @@ def _put_figures(folder, scores, hardware, about):
     parts = {"a": {"seconds": 1.0}, "b": {"seconds": 2.0}, "(outside the model)": {"seconds": 0.5}}
     cost = {"prompts": 300, "prompt_tokens": about.get("tokens", 40_000), "generated_tokens": 200}
     cost["seconds"] = about.get("seconds", 3.5)
-    costs = {"mean": cost, "per_query": dict.fromkeys(per_query, {**cost, "components": parts})}
+    costs = {"mean": cost, "per_query": {q: {**cost, "components": parts} for q in per_query}}
     (folder / "metrics.json").write_text(json.dumps(metrics))
     (folder / "costs.json").write_text(json.dumps(costs))
     provenance = json.loads((folder / "provenance.json").read_text())

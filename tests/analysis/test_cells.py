@@ -130,6 +130,9 @@ def test_the_first_stage_is_in_every_table_without_a_run_of_its_own(served, cli)
     metrics = json.loads((folder / "metrics.json").read_text())
     del metrics["first_stage"]
     (folder / "metrics.json").write_text(json.dumps(metrics))
+    provenance = json.loads((folder / "provenance.json").read_text())
+    del provenance["files"]
+    (folder / "provenance.json").write_text(json.dumps(provenance))
     cli("compare")
     assert ndcg(first_stage) in cli.output.out
 

@@ -10,7 +10,8 @@ from tests.support.collection import write
 
 FILLER = "The harbour office opens at nine, and the market stays closed in winter. " * 30
 PAGES = {
-    "docs/007.md": "# =Ferry <b>times</b>\n\nThe ferry leaves at nine.\n\n- Bicycles travel free.\n",
+    "docs/007.md": "# =Ferry <b>times</b>\n\nThe ferry leaves at nine.\n\n"
+    "- Bicycles travel free.\n",
     "docs/fares.md": f"# Fares\n\n{FILLER}\n\nA ferry ticket for bicycles costs two pounds.\n",
     "docs/caf\N{LATIN SMALL LETTER E WITH ACUTE}.md": "# Food\n\nThe ferry has a small bar.\n",
     "questions.txt": "When does the ferry leave?\n=What does a ticket for bicycles cost?\n",

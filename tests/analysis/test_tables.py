@@ -136,7 +136,7 @@ def test_a_missing_run_is_a_dash_with_its_command_and_spoils_the_average(store):
 @pytest.mark.parametrize(
     ("other", "model", "column"),
     [
-        ({"depth": 20}, "flan-t5-large", "dl19 (depth 20)"),
+        ({"depth": 1}, "flan-t5-large", "dl19 (depth 1)"),
         ({"limit": 2}, "flan-t5-large", "dl19 first 2"),
         ({"precision": "float32"}, "flan-t5-large (float32)", "dl19"),
     ],
@@ -223,7 +223,7 @@ def test_a_users_names_get_their_row_and_column_and_stay_text(store):
     assert len({line.replace("\\\\", "").replace("\\|", "").count("|") for line in lines}) == 1
     page = Path("report/report.html").read_text()
     assert "&lt;b&gt;é金" in page
-    assert "http" not in "".join(
+    assert "://" not in "".join(
         part.partition('" alt')[2] or part for part in page.split('src="data:')
     )
 
@@ -242,7 +242,9 @@ def variants_of(name):
         return layouts.VARIANTS[name]
     spec = shipped(name)
     rows = [row.method for row in spec.rows if not row.is_optional and row.method != OTHERS]
-    return set(map(canonical, [*rows, *(["pagc-qyg", "cross-encoder"] if spec.baseline else [])]))
+    return set(
+        map(canonical, [*rows, *(["pagc-qyg", "cross-encoder", "scout"] if spec.baseline else [])])
+    )
 
 
 @pytest.mark.parametrize("experiment", ["table1", "table2", "beyond", *layouts.VARIANTS])
@@ -317,7 +319,6 @@ def test_a_comparison_by_hand_and_by_scipy(store):
     folder = store("bm25", baseline)
     store("qg", better)
     store("rg-yn", baseline)
-    store("rg-s", [0.5] * 2, limit=2)
     main(["compare"])
     by_name = Path("report/compare.csv").read_text()
     first, second = csv.DictReader(by_name.splitlines())
@@ -328,6 +329,7 @@ def test_a_comparison_by_hand_and_by_scipy(store):
     assert [row[key] for row in (first, second) for key in ("wins", "ties", "losses")] == [
         *"311050"
     ]
+    store("rg-s", [0.5] * 2, limit=2)
     main(["compare", "--baseline", str(folder)])
     assert Path("report/compare.csv").read_text() == by_name
     assert re.search("Left out: .*rg-s limit=2", Path("report/compare.md").read_text())

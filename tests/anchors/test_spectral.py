@@ -110,7 +110,7 @@ def test_a_graph_past_the_limits_is_refused(monkeypatch):
 @pytest.mark.parametrize(("theta", "expected"), [(0.2, 1), (0.3, 4)])
 def test_theta_decides_which_sentences_are_joined(theta, expected):
     # Of 6 sentences, a word in one has the idf a = ln(7/2) + 1, and a word in two b = ln(7/3) + 1.
-    # The three fish are a chain with cosines of b² / sqrt((2a² + b²)(a² + 2b²)) = .274, and the two
+    # The three fish are a chain with cosines of b² / sqrt((2a² + b²)(a² + 2b²)) = .269, and the two
     # yeasts have 2b² / (a² + 2b²) = .574. So at .3 the pair is the largest component.
     passages = [
         "Planets orbit distant stars.",
@@ -122,6 +122,6 @@ def test_theta_decides_which_sentences_are_joined(theta, expected):
     ]
     cosines = graph.affinity(passages, 0).toarray()
     assert [cosines[1, 2], cosines[2, 3], cosines[4, 5]] == pytest.approx(
-        [0.274, 0.274, 0.574], abs=1e-3
+        [0.269, 0.269, 0.574], abs=1e-3
     )
     assert Spectral(z=1, theta=theta).summarise(passages) == passages[expected]

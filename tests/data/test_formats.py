@@ -198,7 +198,6 @@ def test_trec_topics(text):
         (read_queries, b"PK\x03\x04\x14\0\0\0", "a zip archive"),
         (read_queries, b"\x01\0\0\0\x07", "not text"),
         (read_queries, ".I 001\n.W\nwhat laws\n", "Cranfield's .I format"),
-        (read_queries, "do goldfish grow\nhow fast are trains\n", "line 1: .*plain text"),
         (read_corpus, "Trains run fast, on rails.\nWell, milk is white.\n", "line 1: .*plain text"),
         (read_corpus, "<DOC>\n<TEXT>a</TEXT>\n</DOC>\n", "line 3: .*needs one <DOCNO>"),
         (read_run, "<DOC><DOCNO>1</DOCNO>a</DOC>", "holds TREC documents.*dataset.corpus"),

@@ -49,7 +49,7 @@ def test_one_table_of_labelled_candidates_keeps_each_questions_own():
     ]
     rows += [("Q2", "is milk white", "D2", "D2-0", "Fish grow on milk.", 1)]
     Path("test.tsv").write_text(header + "".join("\t".join(map(str, row)) + "\n" for row in rows))
-    with pytest.raises(GccpError, match="name the ids' column in dataset.columns"):
+    with pytest.raises(GccpError, match=r"name the ids' column in dataset\.columns"):
         LocalDataset("test.tsv").load()
     for columns in ({"corpus": {"id": "SentenceID"}}, {"qrels": {"doc": "SentenceID"}}):
         dataset = LocalDataset("test.tsv", columns=columns)
@@ -78,7 +78,8 @@ def test_queries_may_have_a_third_column_and_no_header():
 
 def test_a_folder_of_pages_and_a_file_of_questions_are_a_dataset(caplog):
     pages = {
-        "fish/gold fish.md": "---\ntitle: Goldfish\nsection: 1\n---\n<!-- trains -->\nGoldfish grow.\n",
+        "fish/gold fish.md": "---\ntitle: Goldfish\nsection: 1\n---\n"
+        "<!-- trains -->\nGoldfish grow.\n",
         "trains.rst": "Trains\n======\n\nTrains run on rails.\n",
         "notes.txt": "Milk is white, and goldfish are not.\n",
         "empty.md": "\n",
@@ -124,3 +125,17 @@ def test_plain_questions_take_judgments_by_the_ids_that_they_were_given():
     write({"qrels.txt": "2 0 1 1\n"})
     with pytest.raises(GccpError, match="plain text"):
         LocalDataset("data").load()
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["do goldfish grow", "how fast are trains"],
+        ["goldfish", "how fast are trains"],
+        ["goldfish", "trains"],
+        ["Well, do goldfish grow?", "Are 1,000 trains fast?", "Why; and how?"],
+    ],
+)
+def test_each_line_is_a_whole_question(lines):
+    Path("questions.txt").write_text("\n".join(lines))
+    assert list(read_queries("questions.txt").values()) == lines

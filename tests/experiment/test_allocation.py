@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
-from gccp.experiment.workers import allocation, joblib_gpus
+from gccp.experiment.worker_pool import allocation, joblib_gpus
 from gccp.lm.local import host_memory
 from gccp.lm.local.device import Placement
 from tests.support.collection import write
@@ -144,7 +144,7 @@ def test_a_plan_says_whether_it_will_work_before_anything_is_downloaded(monkeypa
 def test_joblibs_processes_get_different_gpus(monkeypatch):
     pretend_gpus(monkeypatch, [24] * 4)
     launcher = OmegaConf.create({"_target_": "joblib_launcher.JoblibLauncher", "n_jobs": -1})
-    claim = "from gccp.experiment.workers.joblib_gpus import *; claim_gpus(); print(os.environ[VISIBLE])"
+    claim = f"from {joblib_gpus.__name__} import *; claim_gpus(); print(os.environ[VISIBLE])"
     with joblib_gpus.gpus_on_offer(launcher, [job()]):
         _, folder, selectors = json.loads(os.environ[joblib_gpus.OFFER])
         with joblib_gpus.FileLock(f"{folder}/0"):

@@ -78,4 +78,4 @@ def test_the_server_keeps_what_a_users_yaml_sets(tiny_t5):
     assert theirs.endswith("max_tokens.doc=128 long_documents=cut cache_dir=kept")
     assert "bfloat16" in theirs
     ours = served_ranker(model, composer).effective_settings()
-    assert ours.endswith("max_tokens.doc=512 long_documents=best-window cache_dir=None")
+    assert ours.endswith("max_tokens.doc=512 long_documents=best-window")

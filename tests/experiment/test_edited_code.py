@@ -24,7 +24,7 @@ def test_an_edit_makes_another_run_from_the_cache_and_undoing_it_finds_the_first
     def run_with(text):
         source.write_bytes(text)
         result = run(sys.executable, "copy/run.py", "-m", *served, "method=gccp,bm25", check=True)
-        return [Path(line.split()[-1]) for line in result.stdout.splitlines()[1:]], result.stderr
+        return [Path(word) for word in result.stdout.split() if "outputs/" in word], result.stderr
 
     (edited, first_stage), log = run_with(shipped + b"# a formatter is enough\n")
     assert edited.name.startswith("gccp_anchor=spectral_version=")

@@ -1,4 +1,4 @@
-"""The README's three lines in a fresh copy, as typed but for the model, the extent and the mirror."""
+"""The README's three lines in a fresh copy, as typed but for the model, limit and mirror."""
 
 import csv
 import json

@@ -79,7 +79,8 @@ def test_only_bm25_is_called_bm25_and_no_average_mixes_first_stages(cli):
     (folder,) = cli(*LOCAL, "dataset.name=dl20", "dataset.run=e5.trec", "method=bm25")
     assert folder.name.startswith("e5-")
     cli("tables")
-    rows = {row["Method"]: row for row in csv.DictReader(Path("report/table1.csv").open())}
+    lines = Path("report/table1.csv").read_text().splitlines()
+    rows = {row["Method"]: row for row in csv.DictReader(lines)}
     filled = {name: [key for key in list(row)[2:] if row[key]] for name, row in rows.items()}
     assert (filled["BM25"], filled["e5"]) == (["dl19 (2 queries)"], ["dl20 (e5) (2 queries)"])
     assert cli(

@@ -71,7 +71,9 @@ def test_a_sweep_in_workers_is_that_of_one_process_and_loads_once(watched, cli, 
         assert str(stored(pooled[0], name))[:300] == str(stored(single[0], name))[:300]
     provenance = stored(pooled[0], "provenance")
     assert (provenance["processes"], provenance["models"][0]["loaded"]) == (2, "TunedT5")
-    assert not [child for child in psutil.Process().children() if "workers" in str(child.cmdline())]
+    assert not [
+        child for child in psutil.Process().children() if "worker_pool" in str(child.cmdline())
+    ]
 
     cli(*sweep, "cache_dir=cache", "output_dir=filling")
     Path("events").unlink()
@@ -98,7 +100,7 @@ def test_a_slow_worker_holds_nobody_up_and_no_end_leaves_a_process_or_loses_scor
         try:
             # The slow worker holds two chunks of three queries at most.
             wait_for(
-                lambda: events("stall") and sum(int(e[6:]) for e, _ in events("batch")) >= 60, 200
+                lambda: events("stall") and sum(int(e[6:]) for e, _ in events("batch")) >= 60, 120
             )
             time.sleep(0.5)
             family = psutil.Process(parent.pid).children(recursive=True)

@@ -198,8 +198,8 @@ def test_a_head_that_is_tied_to_the_embeddings_scores_as_in_transformers(tmp_pat
     on_disk = T5(name, precision="float32", device_map=places, offload_dir="offload")
     with pytest.raises(GccpError, match="only some of the tied modules shared, encoder"):
         ask(on_disk, requests)
-    places = {"shared": "cpu", "lm_head": "cpu", "encoder": "disk", "decoder": "cpu"}
-    places["encoder.embed_tokens"] = "cpu"
+    in_memory = ["shared", "lm_head", "decoder", "encoder.embed_tokens", "encoder.final_layer_norm"]
+    places = dict.fromkeys(in_memory, "cpu") | {"encoder.block": "disk"}
     as_advised = T5(name, precision="float32", device_map=places, offload_dir="offload")
     assert flat(ask(as_advised, requests)) == pytest.approx(truth, abs=1e-4)
 

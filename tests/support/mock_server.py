@@ -31,7 +31,7 @@ class MockServer(ThreadingHTTPServer):
         chat = "messages" in body
         prompt = body["messages"][0]["content"] if chat else body["prompt"]
         # No request's labels may add up to more than 1.
-        highest = dict.fromkeys("01234ABCD", -2) | {"yes": -1, "no": -1}
+        highest = {"yes": -1, "no": -1} | dict.fromkeys("01234", -1.7) | dict.fromkeys("ABCD", -1.4)
         top = {t: most - zlib.crc32((t + prompt).encode()) / 2**32 for t, most in highest.items()}
         steps = (self.steps or [("[2] > [1]", top)])[
             : body.get("max_tokens") or body["max_completion_tokens"]

@@ -3,6 +3,7 @@ layout: against-baseline
 baseline: pagc-qyg
 rows:
   - adaptive
+  - {method: scout, optional: true}
   - cascade-bm25 aggregation=calibrated
   - cascade
   - cascade-bm25

@@ -21,8 +21,17 @@ RELEVANT_LISTS = ("answerpids",)
 
 class TableDraft:
     def __init__(self, head: Head, schema: Schema, split: str | None) -> None:
-        self.schema, self.layout = schema, detect_format(head, schema, split)
-        self.sample = _sample(head, self.layout)
+        self.schema = schema
+        try:
+            self.layout = detect_format(head, schema, split)
+            self.sample = _sample(head, self.layout)
+        except GccpError:
+            if not _holds_questions(head, schema):
+                raise
+            self.layout = Layout(head.path, schema.role, "lines")
+            self.sample = _sample(head, self.layout)
+            self.is_prose = True
+            return
         if (listed := self._list_key()) and not schema.is_header(self.header):
             self._take_dialect(head, listed=listed)
             if schema.lacking(schema.tiers(self.header))[:1] in (["query"], ["id"]):
@@ -75,6 +84,15 @@ class TableDraft:
         is_punctuation = all(line.partition(delimiter)[2][:1] in " " for line in head.first_lines)
         ids = sum(bool(re.search(r"\d|\w[_:/]\w", cell)) for cell in self.values(0))
         return (delimiter == SPACES or is_punctuation) and ids <= 0.75 * len(self.sample)
+
+
+def _holds_questions(head: Head, schema: Schema) -> bool:
+    """Whether lines that form no table are plain questions, with neither ids nor markup."""
+    if schema.role != "queries" or schema.chosen or schema.format:
+        return False
+    lines = [line for line in head.first_lines if line.strip()]
+    are_words = all(re.match(r"[^\W\d]+(\W|$)", line) and "\t" not in line for line in lines)
+    return bool(lines) and are_words and not any(re.search(r"[,;|][^\s\d]", x) for x in lines)
 
 
 def _sample(head: Head, layout: Layout) -> list[Record]:

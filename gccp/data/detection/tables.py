@@ -47,7 +47,8 @@ def _has_no_ids(entries: Mapping[str, Entry]) -> bool:
         return False
     others = (entries[role].draft(role) for role in ("qrels", "run") if role in entries)
     ids = (name for draft in others for name in draft.likeliest_values("query"))
-    firsts = set(queries.draft("queries").values(0))
+    draft = queries.draft("queries")
+    firsts = set() if draft.layout.format == "lines" else set(draft.values(0))
     return all(re.fullmatch(r"q\d+", name) and name not in firsts for name in ids)
 
 

@@ -182,7 +182,8 @@ def _with_matching_ids(
 ) -> tuple[dict[str, str], Run]:
     queries = read_topics(tables["queries"], qrels or run)
     names = respellings(tables["queries"], run, queries)
-    if run and (layout := tables["run"].layouts[0]).dialect.key and layout.dialect.listed:
+    layout = tables["run"].layouts[0] if "run" in tables else None
+    if run and layout and layout.dialect.key and layout.dialect.listed:
         # DPR's results have no query ids, so their questions are found by their text.
         asked = replace(
             layout, role="queries", columns={"id": ["qid"], "text": ["question", "query"]}

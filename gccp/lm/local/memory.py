@@ -111,16 +111,15 @@ def refuse_parted_ties(model: Any, device_map: dict[str, Any]) -> None:
     for name, weight in model.named_parameters(remove_duplicate=False):
         names_of_weight[id(weight)].append(name)
     for names in names_of_weight.values():
-        if len({_place_of(name, device_map) == "disk" for name in names}) > 1:
+        if len({_is_under_disk(name, device_map) for name in names}) > 1:
             modules = ", ".join(name.rpartition(".")[0] for name in names)
             raise GccpError(
-                f"model.device_map puts only some of the tied modules {modules} on disk. Give "
-                "them all one device, or set model.device_map=auto."
+                f"model.device_map puts only some of the tied modules {modules} on disk, "
+                "by their names or those of modules around them. Put only layers there, such as "
+                "encoder.block, or set model.device_map=auto."
             )
 
 
-def _place_of(name: str, device_map: dict[str, Any]) -> Any:
-    """The place of the nearest module around this weight that the map names."""
-    while name and name not in device_map:
-        name = name.rpartition(".")[0]
-    return device_map.get(name)
+def _is_under_disk(name: str, device_map: dict[str, Any]) -> bool:
+    modules = (module for module, place in device_map.items() if place == "disk")
+    return any(not module or f"{name}.".startswith(f"{module}.") for module in modules)

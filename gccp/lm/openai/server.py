@@ -81,7 +81,8 @@ class Server(Reloading):
             cause = f"no whole reply came within {attempts.seconds:g} s"
         except (self._library.OpenAIError, ValueError) as error:
             status = getattr(error, "status_code", None)
-            cause = str(error)
+            code = getattr(error, "code", None)
+            cause = f"{error} ({code})" if code and str(code) not in str(error) else str(error)
             # OpenAI's newer models take only the newer name, which Ollama would ignore.
             renamed = "max_completion_tokens"
             if chat and status == 400 and renamed in cause and length_field != renamed:

@@ -95,7 +95,7 @@ def _passage_of(line: str) -> int | None:
 
 
 def _echoes_prompt(text: str, listed: list[int]) -> bool:
-    has_more = re.search(rf"^(?:{_MARKED})\W*\w", text, re.IGNORECASE | re.MULTILINE)
+    has_more = re.search(rf"^(?:{_MARKED})[^\w\n]*\w", text, re.IGNORECASE | re.MULTILINE)
     return bool(has_more) and listed == sorted(listed)
 
 

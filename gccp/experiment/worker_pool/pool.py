@@ -11,10 +11,10 @@ from queue import SimpleQueue
 from gccp.data.types import Query
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
-from gccp.experiment.workers import ranking_process
-from gccp.experiment.workers.allocation import Group
-from gccp.experiment.workers.channel import Child, Message, forget_logged_lines
-from gccp.experiment.workers.ranking_process import CHUNKS_AT_A_TIME, Chunk, code_digest
+from gccp.experiment.worker_pool import ranking_process
+from gccp.experiment.worker_pool.allocation import Group
+from gccp.experiment.worker_pool.channel import Child, Message, forget_logged_lines
+from gccp.experiment.worker_pool.ranking_process import CHUNKS_AT_A_TIME, Chunk, code_digest
 from gccp.lm.base import Progress
 from gccp.lm.local.gpus import VISIBLE
 from gccp.lm.local.model import LocalModel

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from gccp.experiment.workers.channel import Send, serve
+from gccp.experiment.worker_pool.channel import Send, serve
 from gccp.lm.local.model import LocalModel, Resolved
 
 

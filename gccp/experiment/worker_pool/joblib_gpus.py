@@ -15,7 +15,7 @@ from omegaconf import read_write
 
 from gccp.environment import environment
 from gccp.experiment.job import Job
-from gccp.experiment.workers.allocation import allocate, local_models, usable_gpus
+from gccp.experiment.worker_pool.allocation import allocate, local_models, usable_gpus
 from gccp.lm.local.gpus import VISIBLE
 
 log = logging.getLogger(__name__)

@@ -16,8 +16,8 @@ from gccp.config.sources import Config
 from gccp.data.types import Query
 from gccp.digest import digest
 from gccp.errors import GccpError
-from gccp.experiment.workers import model_process
-from gccp.experiment.workers.channel import Child, Message, Send, serve
+from gccp.experiment.worker_pool import model_process
+from gccp.experiment.worker_pool.channel import Child, Message, Send, serve
 from gccp.lm.local.model import LocalModel, Resolved
 from gccp.lm.requests import Answer
 from gccp.scheduling.ranker import Ranker
