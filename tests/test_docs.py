@@ -6,10 +6,13 @@ import shlex
 import sys
 from pathlib import Path
 
+import ir_measures
 import pytest
 from PIL import Image
 
 from docs import worked_example
+from gccp import Reranker
+from tests.support.latex import compile_in_acmart, has_acmart
 from gccp.store.read import stored_runs
 from tests.support.processes import ROOT
 
@@ -47,12 +50,32 @@ def test_the_examples_run(page, cli, tiny_t5, monkeypatch):
                 cli(*shlex.split(command))
     if page.name == "getting-started.md":
         assert "Adaptive" in Path("report/compare.tex").read_text()
+        assert "80 litres" in Path("hits.html").read_text()
+        pages = [page.read_text() for page in sorted(Path("manual/pages").iterdir())]
+        assert len(Reranker.from_run("adaptive").rerank("goldfish", pages)) == 2
+    if page.name == "your-paper.md":
+        check_the_table_of_your_paper()
     if page.name == "managing.md":
         client = sys.modules["mlflow"].MlflowClient(Path("mlruns").absolute().as_uri())
         runs = client.search_runs([client.get_experiment_by_name("gccp").experiment_id])
         assert {run.info.run_name: run.data.metrics["nDCG_10"] for run in runs} == {
             run.folder.name: run.metrics["mean"]["nDCG@10"] for run in stored_runs(Path("outputs"))
         }
+
+
+def check_the_table_of_your_paper():
+    qrels = list(ir_measures.read_trec_qrels(str(ROOT / "gccp/data/demo/qrels.txt")))
+    qrels = [qrel for qrel in qrels if qrel.query_id in ("q1", "q2", "q3")]
+    table = Path("report/main.tex").read_text()
+    for name, row in {"bm25_*": "BM25", "pagc-yg_anchor=spectral_depth*": "RG-YN + GCCP"}.items():
+        (file,) = Path("outputs").glob(f"*/*/{name}/run.trec")
+        run = ir_measures.read_trec_run(str(file))
+        (figure,) = ir_measures.calc_aggregate([ir_measures.nDCG @ 10], qrels, run).values()
+        assert re.search(rf"{re.escape(row)} &.*{figure:.4f}", table)
+    assert "Ours &" in table
+    assert list(Path("report").glob("*weights*.pdf"))
+    if has_acmart():
+        assert "Overfull" not in compile_in_acmart(["report/main.tex"])
 
 
 @each_page
