@@ -93,7 +93,9 @@ def stock_loop(ours: Ours) -> Contender:
 
     @torch.inference_mode()
     def rank(query: Query) -> dict[str, float]:
-        model, requests, scores = _stock_model(ours.backend), ours.encoded(query), []
+        model = _stock_model(ours.backend)
+        requests = ours.encoded(query)
+        scores = []
         for start in range(0, len(requests), BATCH):
             scores += score(model, requests[start : start + BATCH])
         return dict(zip((c.id for c in query.candidates), scores, strict=True))
@@ -166,7 +168,8 @@ def _peers_ranker(backend: Any, method: str) -> Any:
     from llmrankers import pairwise, pointwise, setwise
 
     transformers.T5Tokenizer.batch_encode_plus = transformers.T5Tokenizer.__call__
-    name, device = backend.name, backend.placement.device
+    name = backend.name
+    device = backend.placement.device
     sort = "heapsort" if method in ("setwise", "prp-heapsort") else "bubblesort"
     if method.startswith("setwise"):
         ranker = setwise.SetwiseLlmRanker(

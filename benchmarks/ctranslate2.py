@@ -16,7 +16,8 @@ BATCH_TOKENS = 512  # the fastest of 256 to 8,192 on a Zen 3
 
 def ctranslate2(ours: Ours, precision: str) -> Contender:
     def rank(query: Query) -> dict[str, float]:
-        requests, names = ours.encoded(query), ours.backend.tokenizer.stock.convert_ids_to_tokens
+        requests = ours.encoded(query)
+        names = ours.backend.tokenizer.stock.convert_ids_to_tokens
         answers = [request.prefix + request.continuations[-1] for request in requests]
         results = translator(ours.backend, precision).score_batch(
             [names(request.prompt) for request in requests],

@@ -30,7 +30,8 @@ METHODS = ("rg-yn", "qg", "gccp", *SORTS, *MIXTURES)
 def lineup(model: str, method: str, server: LlamaCpp | None) -> dict[str, Contender]:
     """The first is the yardstick: in float32 on a CPU, and in `auto`'s precision on a GPU."""
     auto = Ours("qg", model_settings(model)).backend
-    on_cpu, usual = auto.placement.device == "cpu", auto.placement.precision
+    on_cpu = auto.placement.device == "cpu"
+    usual = auto.placement.precision
     exact = "float32" if on_cpu else usual
     has_peer = auto.config.is_encoder_decoder and method in ("rg-yn", "qg", *SORTS)
 

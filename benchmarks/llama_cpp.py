@@ -19,7 +19,8 @@ class LlamaCpp:
     """Starts at its first query. Without `gguf`, it converts the model, in float32."""
 
     def __init__(self, model: str, gguf: Path | None) -> None:
-        self._model, self._gguf = model, gguf
+        self._model = model
+        self._gguf = gguf
         self._running = ExitStack()
         self._client: Ours | None = None
 

@@ -26,7 +26,9 @@ def measure(work: Callable[[], Any]) -> Reading:
     gc.collect()
     if sys.platform == "linux":
         ctypes.CDLL(None).malloc_trim(0)  # or one contender would reuse what another freed
-    on_gpu, process, done = torch.cuda.is_available(), psutil.Process(), threading.Event()
+    on_gpu = torch.cuda.is_available()
+    process = psutil.Process()
+    done = threading.Event()
     if on_gpu:
         torch.cuda.reset_peak_memory_stats()
     held = peak = torch.cuda.memory_allocated() if on_gpu else process.memory_info().rss
@@ -58,7 +60,8 @@ def product_peak(precision: str, device: str) -> float:
     else:
         product = partial(Linear(weight), x)
     product()
-    start, count = time.perf_counter(), 0
+    start = time.perf_counter()
+    count = 0
     while time.perf_counter() - start < 1:
         product()[0, 0].item()
         count += 1

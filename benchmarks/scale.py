@@ -58,7 +58,8 @@ def in_process(command: list[str]) -> str:
 
 def generate(folder: Path, queries: int, hits: int, sentences: int, documents: int = 0) -> None:
     """Words are drawn by Zipf's law, so that the sentence graph has edges as real ones do."""
-    draw, documents = random.Random(0), documents or queries * hits
+    draw = random.Random(0)
+    documents = documents or queries * hits
     syllables = [consonant + vowel for consonant in "bdfklmnprstv" for vowel in "aeiou"]
     words = [first + second for first in syllables for second in syllables]
     weights = np.cumsum(1 / np.arange(10, len(words) + 10)).tolist()
@@ -125,7 +126,8 @@ def cache(root: Path) -> None:
 
 
 def aggregators(_: Path) -> None:
-    composer, scores = Composer(), np.random.default_rng(0).random((7, 1000))
+    composer = Composer()
+    scores = np.random.default_rng(0).random((7, 1000))
     for name in composer.sources.choices("aggregation"):
         config = composer.compose([f"aggregation={name}"])
         aggregate = Builder(config, {}).build(config["aggregation"])

@@ -94,7 +94,8 @@ def main() -> None:
             )
             between = time.perf_counter()
             new = list(clients.map(lambda body: post(f"{url}/v2/rerank", body), share))
-            library, served = library + between - start, served + time.perf_counter() - between
+            library = library + between - start
+            served = served + time.perf_counter() - between
             replies += new
             for hits, reply in zip(rankings, new, strict=True):
                 gaps = (

@@ -18,7 +18,8 @@ DEVICES = ((Causal.cpu_batch_tokens, CPU_ROW_WIDTH), (Causal.gpu_batch_tokens, G
 
 def computed(requests: Sequence[TokenRequest], budget: int, width: int) -> int:
     """With the padding that evens a batch's rows."""
-    queue, total = TreeBatches(requests), 0
+    queue = TreeBatches(requests)
+    total = 0
     while queue.waiting:
         passes = [sequence for request in queue.take(budget)[0] for sequence in request.passes()]
         rows, _ = lay_out([sequence.prompt + sequence.forced for sequence in passes], width)

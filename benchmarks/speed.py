@@ -111,7 +111,8 @@ def _top(scores: dict[str, float]) -> list[str]:
 
 def report(model: str, collection: Collection, options: argparse.Namespace) -> None:
     backend = Ours("qg", model_settings(model)).backend
-    device, is_t5 = backend.placement.device, backend.config.is_encoder_decoder
+    device = backend.placement.device
+    is_t5 = backend.config.is_encoder_decoder
     print(f"\n{model} on {backend.hardware()}, where auto is {backend.placement.precision}")
     methods = options.methods or (T5_METHODS if is_t5 else CAUSAL_METHODS)
     server = LlamaCpp(model, options.gguf)

@@ -19,7 +19,8 @@ def slug(text: str) -> str:
 @contextmanager
 def whole_folder(target: Path, replace: bool = False) -> Iterator[Path]:
     """A hidden folder that becomes `target` if the block ends well. Of two racers, one wins."""
-    draft, replaced = _hidden_beside(target), _hidden_beside(target)
+    draft = _hidden_beside(target)
+    replaced = _hidden_beside(target)
     try:
         with plain_write_errors(target):
             _make_folder(draft)

@@ -12,7 +12,8 @@ from tqdm import tqdm
 log = logging.getLogger(__name__)
 
 # Lines come further apart as the work goes on, so that a day's log stays short.
-SHORTEST_PAUSE, LONGEST_PAUSE = 10, 300
+SHORTEST_PAUSE = 10
+LONGEST_PAUSE = 300
 PAUSE_GROWTH = 1.3
 
 
@@ -34,8 +35,11 @@ class _Lines(AbstractContextManager["_Lines"]):
     """The part of tqdm's interface that we use."""
 
     def __init__(self, items: Iterable[Any], title: str, unit: str, total: int | None) -> None:
-        self._items, self._title, self._unit = items, title, unit
-        self.n, self.total = 0, total
+        self._items = items
+        self._title = title
+        self._unit = unit
+        self.n = 0
+        self.total = total
         self._pause: float = SHORTEST_PAUSE
         self._due = monotonic() + self._pause
         self._mark: tuple[float, int] | None = None
@@ -62,4 +66,5 @@ class _Lines(AbstractContextManager["_Lines"]):
             line = f"{self.n:,} {self._unit}s so far"
         log.info("%s: %s", self._title, line)
         self._pause = min(self._pause * PAUSE_GROWTH, LONGEST_PAUSE)
-        self._due, self._mark = now + self._pause, (now, self.n)
+        self._due = now + self._pause
+        self._mark = (now, self.n)

@@ -24,7 +24,8 @@ class Spool:
     def __init__(self) -> None:
         self._file: Any = tempfile.SpooledTemporaryFile(IN_MEMORY)  # noqa: SIM115
         self._lock = threading.Lock()
-        self._end, self._is_at_end = 0, True
+        self._end = 0
+        self._is_at_end = True
         weakref.finalize(self, _close, self._file)
 
     def put(self, value: Any) -> int:
@@ -37,7 +38,9 @@ class Spool:
                 self._file.write(len(data).to_bytes(8, "little") + data)
             except OSError as error:
                 raise _no_room(error) from error
-            place, self._end, self._is_at_end = self._end, self._end + 8 + len(data), True
+            place = self._end
+            self._end = self._end + 8 + len(data)
+            self._is_at_end = True
         return place
 
     def get(self, place: int) -> Any:
@@ -63,7 +66,8 @@ class SpooledList(Sequence[Value]):
         if not isinstance(index, slice):
             return self._spool.get(self._places[index])
         view: SpooledList[Value] = SpooledList()
-        view._spool, view._places = self._spool, self._places[index]
+        view._spool = self._spool
+        view._places = self._places[index]
         return view
 
     def __eq__(self, other: object) -> bool:

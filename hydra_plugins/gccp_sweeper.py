@@ -18,12 +18,15 @@ class GccpSweeper(Sweeper):
     def setup(
         self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig
     ) -> None:
-        self.hydra_context, self.config, self._task = hydra_context, config, task_function
+        self.hydra_context = hydra_context
+        self.config = config
+        self._task = task_function
 
     def sweep(self, arguments: list[str]) -> None:
         from gccp.experiment.sweep import Sweep
 
-        context, config = self.hydra_context, self.config
+        context = self.hydra_context
+        config = self.config
         assert context is not None and config is not None
         Sweep(config).carry_out(
             lambda: Plugins.instance().instantiate_launcher(context, self._task, config),

@@ -12,8 +12,8 @@ from PIL import Image
 
 from docs import worked_example
 from gccp import Reranker
-from tests.support.latex import compile_in_acmart, has_acmart
 from gccp.store.read import stored_runs
+from tests.support.latex import compile_in_acmart, has_acmart
 from tests.support.processes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

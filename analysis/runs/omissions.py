@@ -19,7 +19,8 @@ class Omissions:
 
     def sentence(self) -> str:
         """What was left out, for a caption. It begins with a space, unless it is empty."""
-        parts, total = [], sum(map(len, self._runs.values()))
+        parts = []
+        total = sum(map(len, self._runs.values()))
         for (reason, option), runs in self._runs.items():
             names = ", ".join(run.name for run in runs)
             count = "1 run" if len(runs) == 1 else f"{len(runs)} runs"

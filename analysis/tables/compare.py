@@ -78,7 +78,8 @@ def comparison(pairs: Sequence[Pair], omissions: Omissions) -> ResultTable:
     for pair in pairs:
         scores = np.array(list(pair.scores().values()))
         changes = scores[:, 0] - scores[:, 1]
-        change, reach = changes.mean(), half_interval(changes)
+        change = changes.mean()
+        reach = half_interval(changes)
         interval = [None, None] if reach is None else [change - reach, change + reach]
         counts = (changes > TIE).sum(), (abs(changes) <= TIE).sum(), (changes < -TIE).sum()
         p_values.append(zero_mean_p(changes))

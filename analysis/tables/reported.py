@@ -27,9 +27,12 @@ def reported() -> pd.DataFrame:
 def against_the_paper(runs: Sequence[AnalysedRun]) -> ResultTable:
     """Only runs on the paper's data count: every query, its BM25 candidates, and depth 100."""
     figures = reported()
-    models, variants, names = set(figures.model), set(figures.variant), set(figures["column"])
+    models = set(figures.model)
+    variants = set(figures.variant)
+    names = set(figures["column"])
     offered = [run for run in runs if run.model in models and run.variant in variants]
-    whole, partial = [], []
+    whole = []
+    partial = []
     for data in grouped([run for run in offered if run.dataset in names]):
         if not is_as_in_paper(data.example, data.first_stage):
             partial += data.runs

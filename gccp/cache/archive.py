@@ -131,7 +131,8 @@ def _blocks(file: IO[bytes], source: Path) -> Iterator[Block]:
                 key, answer = _entry(record)
                 # Entries must be in strict order, or a short file could repeat a line without end.
                 _require((place := (block.part, block.shard, key)) > previous)
-                previous, block.answers[key] = place, answer
+                previous = place
+                block.answers[key] = answer
                 if len(block.answers) >= BLOCK:
                     yield block
                     block = block._replace(answers={})
@@ -143,7 +144,9 @@ def _blocks(file: IO[bytes], source: Path) -> Iterator[Block]:
                 block = Block(part["part"], part["model"], record["shard"], {})
                 place = block.part, block.shard, ""
             else:
-                part, block, place = record, None, (record["part"], "", "")
+                part = record
+                block = None
+                place = (record["part"], "", "")
                 _require(PART_NAME.fullmatch(part["part"]))
                 _require(part["model"] is None or part_name(part["model"]) == part["part"])
             _require(place > previous)

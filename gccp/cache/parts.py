@@ -43,7 +43,8 @@ def summary(stores: Sequence[AnswerStore]) -> list[list[str]]:
     rows = [["model", "revision", "precision", "settings", "entries", "MB", "part"]]
     for store in stores:
         identity = dict(store.identity or {"name": store.folder.name.rpartition("-")[0]})
-        name, revision = identity.pop("name"), str(identity.pop("revision", "unknown"))
+        name = identity.pop("name")
+        revision = str(identity.pop("revision", "unknown"))
         precision = identity.pop("precision", "-" if store.identity else "unknown")
         entries = sum(len(store.entries(shard)) for shard in store.shard_names())
         size = sum(file.stat().st_size for file in store.folder.glob("*/*/*.log"))

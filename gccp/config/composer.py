@@ -196,7 +196,8 @@ def _is_simple(override: str) -> bool:
 
 def _named(draft: Draft) -> Config:
     """Writes each choice's name into its node, for the run's description."""
-    settings, chosen = dict(draft.settings), draft.choices
+    settings = dict(draft.settings)
+    chosen = draft.choices
     method = settings["method"]
     settings["method"] = {**method, "name": method.get("name", chosen.get("method") or "method")}
     for group in ("anchor", "aggregation"):

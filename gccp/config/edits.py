@@ -27,7 +27,8 @@ def with_choice(sources: Sources, draft: Draft, group: str, name: str) -> Draft:
 
 def with_value(draft: Draft, text: str) -> Draft:
     override = parsed(text)
-    key, value = override.key_or_group, override.value()
+    key = override.key_or_group
+    value = override.value()
     is_plain = not (override.is_delete() or isinstance(value, dict))
     if is_plain and (settings := _assigned(draft.settings, key.split("."), value)):
         return Draft(settings, draft.choices)

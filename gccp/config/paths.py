@@ -30,7 +30,8 @@ def _anchored(node: Any, base: Path, key: str, paths: tuple[str, ...]) -> Any:
         if "_target_" in node:
             target = str(node["_target_"])
             ours = next((keys for start, keys in PATHS.items() if target.startswith(start)), ())
-            key, paths = "", (*ours, *node.get("_paths_", ()))
+            key = ""
+            paths = (*ours, *node.get("_paths_", ()))
         return {
             name: _anchored(child, base, f"{key}.{name}".lstrip("."), paths)
             for name, child in node.items()

@@ -71,7 +71,8 @@ class _PrependedPaths(SearchPathPlugin):
 def searching(paths: Sequence[str]) -> Iterator[None]:
     """A Hydra that starts within this block looks in these places first, in this order."""
     Plugins.instance().register(_PrependedPaths)
-    before, _PrependedPaths.paths = _PrependedPaths.paths, paths
+    before = _PrependedPaths.paths
+    _PrependedPaths.paths = paths
     try:
         yield
     finally:
@@ -84,10 +85,12 @@ class Sources:
     def __init__(self, paths: Sequence[str]) -> None:
         self.paths = tuple(paths)
         self._drafts: dict[str, Draft] = {}
-        shared, their_base = GlobalHydra.instance(), version.getbase()
+        shared = GlobalHydra.instance()
+        their_base = version.getbase()
         base = str(their_base) if isinstance(their_base, version.Version) else VERSION_BASE
         with LOADING, searching(paths):
-            theirs, shared.hydra = shared.hydra, None
+            theirs = shared.hydra
+            shared.hydra = None
             try:
                 initialize(None, JobRuntime().get("name"), version_base=base)
                 self.loader = shared.config_loader()

@@ -34,7 +34,8 @@ class Contents:
     def documents(self, wanted: Collection[str]) -> Iterator[Document]:
         """Yields each wanted document once, and raises if the corpus lacks one."""
         seen: dict[str, int] = {}
-        repeats, repeated = 0, ""
+        repeats = 0
+        repeated = ""
         for document in self.lookup(wanted) if self.lookup else ():
             if document.id not in wanted:
                 continue
@@ -42,7 +43,8 @@ class Contents:
                 seen[document.id] = hash(document)
                 yield document
             elif seen[document.id] == hash(document):
-                repeats, repeated = repeats + 1, repeated or document.id
+                repeats = repeats + 1
+                repeated = repeated or document.id
             else:
                 raise GccpError(
                     f"The corpus has two texts for document {document.id!r}: keep one, or name "
@@ -62,7 +64,9 @@ class Contents:
             if not are_ids(ids):
                 unwritable = next(name for name in ids if not ID.fullmatch(name))
                 raise GccpError(f"In this dataset, {unwritable_id(unwritable)}")
-        queries, qrels, run = self.queries, self.qrels, self.run
+        queries = self.queries
+        qrels = self.qrels
+        run = self.run
         if run:
             check_overlap("the run", run, "the queries", queries, "are left out")
         if qrels:

@@ -41,7 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _carry_out(arguments: Arguments) -> None:
-    options, sources = arguments.options, arguments.sources
+    options = arguments.options
+    sources = arguments.sources
     sources.make_importable()
     register_grids()
     if arguments.asks_for_our_help:

@@ -31,7 +31,9 @@ def summary(runs: Sequence[StoredRun]) -> str:
     measures = list(dict.fromkeys(name for run in runs for name in run.metrics["mean"]))
     rows = [["dataset", "model", "method", *measures, "prompts/query", "s/query", "folder"]]
     for run in runs:
-        about, mean, cost = run.description, run.metrics["mean"], run.costs["mean"]
+        about = run.description
+        mean = run.metrics["mean"]
+        cost = run.costs["mean"]
         is_timed = run.provenance["timed_on"] or not about.models
         rows.append(
             [

@@ -131,10 +131,12 @@ class _DryBuilder(Builder):
         super().__init__(job.config, dict(job.backends))
         self._dataset = job.dataset
         self._main_model = job.backends.get(digest(job.config["model"]))
-        self._prompts, self._caches = prompts, caches
+        self._prompts = prompts
+        self._caches = caches
 
     def wrap(self, backend: Backend[Request]) -> LanguageModel:
-        model, cached = super().wrap(backend), None
+        model = super().wrap(backend)
+        cached = None
         if self._caches is not None and isinstance(model, CachedModel) and model.has_entries():
             key = repr([id(backend), self._config["cache_dir"], self._config["timing"]])
             cached = self._caches.setdefault(key, model)
@@ -167,7 +169,8 @@ class _StandIn(LanguageModel):
                 continue
             text = request.prompt.render(cut_by_characters)
             answers.append(_pretend(request, text))
-            key, tokens = text, answers[-1].cost.prompt_tokens
+            key = text
+            tokens = answers[-1].cost.prompt_tokens
             if lookup:
                 key = lookup.keys[number]
                 tokens = getattr(lookup.encoded[number], "prompt_tokens", tokens)

@@ -122,7 +122,8 @@ class Job:
         return run_identity(method, self.reading, data, self.measures, hardware)
 
     def _sharding(self) -> tuple[int, int | None]:
-        shards, shard = self.config["shards"], self.config["shard"]
+        shards = self.config["shards"]
+        shard = self.config["shard"]
         if shards is None:
             if shard is not None:
                 raise GccpError(f"shard={shard} needs the number of shards: add shards=N.")

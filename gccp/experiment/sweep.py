@@ -79,7 +79,8 @@ class Sweep:
     @contextmanager
     def _as_job(self, number: int) -> Iterator[Draft]:
         """A run's draft. If it reads `${hydra:...}`, with a stand-in for what its job will have."""
-        draft, shared = self._composer.draft(self._runs[number]), HydraConfig.instance()
+        draft = self._composer.draft(self._runs[number])
+        shared = HydraConfig.instance()
         before = shared.cfg
         try:
             if "${hydra:" in repr(draft.settings):

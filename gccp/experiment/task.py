@@ -131,10 +131,8 @@ def explained(error: BaseException, folder: Path, is_only_job: bool = False) -> 
         return str(error)
     if isinstance(error, MemoryError):
         return str(out_of_memory())
-    text, path = (
-        "".join(traceback.format_exception(error)),
-        folder / f"error-{uuid.uuid4().hex[:6]}.log",
-    )
+    text = "".join(traceback.format_exception(error))
+    path = folder / f"error-{uuid.uuid4().hex[:6]}.log"
     cause = f"{type(error).__name__}: {first_line(error)}."
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)

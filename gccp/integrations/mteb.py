@@ -41,7 +41,8 @@ class GccpSearch:
         self._keep_order = flag("keep_order", keep_order)
         if not (isinstance(reranker, Reranker) and reranker.origin):
             raise GccpError(f"Pass what Reranker.load gives, not {reranker!r}.")
-        self.reranker, self._origin = reranker, reranker.origin
+        self.reranker = reranker
+        self._origin = reranker.origin
         self._corpus: Any = None
         self._rows: dict[str, int] = {}
 

@@ -25,7 +25,8 @@ class GccpTransformer(pt.Transformer):
     def __init__(self, reranker: Reranker, text_field: str = "text") -> None:
         if not isinstance(reranker, Reranker):
             raise GccpError(f"Pass what Reranker.load gives, not {reranker!r}.")
-        self.reranker, self.text_field = reranker, text_field
+        self.reranker = reranker
+        self.text_field = text_field
 
     def __repr__(self) -> str:
         return f"GccpTransformer({self.reranker!r})"

@@ -134,7 +134,8 @@ class CachedModel(LanguageModel):
         for precision, store in self._other_precisions.items():
             for shard, wanted in lookup.shards.items():
                 if store.find(shard, wanted - lookup.answers.keys()):
-                    key, used = self.backend.settings_key, (self.store.identity or {})["precision"]
+                    key = self.backend.settings_key
+                    used = (self.store.identity or {})["precision"]
                     return (
                         f"The cache has answers of {self.backend.label} in {precision} that it "
                         f"lacks in {used}. To use those, set {key}.precision={precision}."

@@ -45,14 +45,16 @@ class Exchange:
 
 class Reranking:
     def __init__(self, service: Service) -> None:
-        self._service, self._settings = service, service.settings
+        self._service = service
+        self._settings = service.settings
         self._key = service.settings.key.encode()
         self.admitted = 0
         self.giving_up = asyncio.Event()  # set when a shutdown has waited long enough
         service.metrics.queue.set_function(lambda: self.admitted)
 
     async def rerank(self, request: Request) -> Response:
-        start, given_id = time.perf_counter(), request.headers.get("x-request-id", "")
+        start = time.perf_counter()
+        given_id = request.headers.get("x-request-id", "")
         is_usable = re.fullmatch(r"[\w.:-]{1,128}", given_id, re.ASCII)
         route = request.scope["route"].path
         exchange = Exchange(request, route, given_id if is_usable else str(uuid.uuid4()))
@@ -61,7 +63,8 @@ class Reranking:
         except Exception as error:
             reply = _failure(exchange, error)
         reply.headers["X-Request-ID"] = exchange.id
-        seconds, metrics = time.perf_counter() - start, self._service.metrics
+        seconds = time.perf_counter() - start
+        metrics = self._service.metrics
         metrics.requests.labels(route, reply.status_code).inc()
         metrics.seconds.labels(route).observe(seconds)
         log.info("%s %s %d in %.2f s", exchange.id, route, reply.status_code, seconds)
@@ -69,7 +72,8 @@ class Reranking:
 
     async def trouble(self) -> str | None:
         """Why the server is not ready, if it is not."""
-        dispatcher, settings = self._service.dispatcher, self._settings
+        dispatcher = self._service.dispatcher
+        settings = self._settings
         if dispatcher.is_down:
             return "down"
         if dispatcher.seconds_without_progress > min(

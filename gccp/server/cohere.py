@@ -51,13 +51,15 @@ class RerankRequest(Body):
         return Work(self.query, texts, self.max_tokens_per_doc, self.ignored(), self.scores)
 
     def response(self, result: Result, route: str) -> dict[str, Any]:
-        style, wanted = ROUTES[route], self.return_documents
+        style = ROUTES[route]
+        wanted = self.return_documents
         results: list[dict[str, Any]] = []
         for hit, score in zip(result.hits[: self.top_n or None], result.scores(), strict=False):
             results.append({"index": hit.index, "relevance_score": score})
             if style.returns_documents if wanted is None else wanted:
                 results[-1]["document"] = hit.text if style.as_strings else {"text": hit.text}
-        read, written = result.cost.prompt_tokens, result.cost.generated_tokens
+        read = result.cost.prompt_tokens
+        written = result.cost.generated_tokens
         return {
             "id": result.request_id,
             "model": result.model,

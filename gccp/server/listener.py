@@ -8,7 +8,8 @@ from gccp.server.settings import Settings
 
 
 def bound_socket(settings: Settings) -> socket.socket:
-    host, port = settings.host, settings.port
+    host = settings.host
+    port = settings.port
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         family, kind, protocol, _, address = min(

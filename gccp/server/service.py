@@ -27,9 +27,12 @@ WARNING_INTERVAL = 60  # seconds between two log lines of one kind of warning
 
 class Service:
     def __init__(self, origin: Standalone, settings: Settings) -> None:
-        self.name, self.settings = origin.name, settings
-        self._origin, self._ranker = origin, origin.ranker
-        self.metrics, self.probe = Metrics(), Probe()
+        self.name = origin.name
+        self.settings = settings
+        self._origin = origin
+        self._ranker = origin.ranker
+        self.metrics = Metrics()
+        self.probe = Probe()
         self.dispatcher = Dispatcher(origin.ranker, settings.wave_size, self.probe.models_work)
         self._next_line: dict[str, float] = {}
         self._unlogged: Counter[str] = Counter()
@@ -42,7 +45,8 @@ class Service:
         hits_of(self._ranker, outcome, WARM_UP[1], None)
 
     def start(self, work: Work) -> "Future[Outcome]":
-        count, most = len(work.texts), self.settings.max_prompts
+        count = len(work.texts)
+        most = self.settings.max_prompts
         if count and (prompts := self._ranker.expected_prompts(count)) > most:
             raise GccpError(
                 f"{count:,} documents would take about {prompts:,} prompts, and this server allows "
@@ -52,7 +56,8 @@ class Service:
         return self.dispatcher.submit(lambda: self._cut(query, work))
 
     def finish(self, work: Work, outcome: Outcome, request_id: str) -> Result:
-        evidence, cost = outcome.ledger.evidence, outcome.ledger.total
+        evidence = outcome.ledger.evidence
+        cost = outcome.ledger.total
         diagnostics = diagnose([("", evidence)], windows=bool(self._ranker.window))
         keeps_order = self._origin.keeps_order
         hits = hits_of(self._ranker, outcome, work.texts, None, keeps_order)
@@ -78,7 +83,8 @@ class Service:
 
     def _log(self, warning: str, request_id: str) -> None:
         """No client shows `meta.warnings`, so the operator has to see them."""
-        kind, now = re.sub(r"[\d.,]+", "", warning), time.monotonic()
+        kind = re.sub(r"[\d.,]+", "", warning)
+        now = time.monotonic()
         if now < self._next_line.get(kind, now):
             self._unlogged[kind] += 1
             return
@@ -89,7 +95,8 @@ class Service:
 
     def _cut(self, query: Query, work: Work) -> Query:
         """Cuts the documents on the dispatcher's thread, which owns the tokenizer."""
-        limit, backends = work.max_tokens_per_doc, self._origin.backends
+        limit = work.max_tokens_per_doc
+        backends = self._origin.backends
         if not (limit and backends):
             return query
         candidates = tuple(

@@ -49,7 +49,8 @@ class Result(NamedTuple):
         return falling
 
     def _relative(self, hit: Hit) -> float:
-        best, worst = self.hits[0].score, self.hits[-1].score
+        best = self.hits[0].score
+        worst = self.hits[-1].score
         if is_blank(hit.text):
             return 0.0
         return (hit.score - worst) / (best - worst) if best > worst else 1.0

@@ -1,10 +1,9 @@
 import math
+from collections import defaultdict
 
 import numpy as np
 import pytest
-import Stemmer
 from scipy import sparse
-from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS, TfidfVectorizer
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import DotProduct
 
@@ -13,7 +12,6 @@ from benchmarks.replay import MODELS, replay
 from gccp import Reranker
 from gccp.aggregation.posterior import Prior, posterior_mean
 from gccp.data.formats.runs import read_trec_run
-from gccp.data.local import DemoDataset
 from gccp.scheduling.scheduler import rank_all
 from gccp.words import tf_idf
 from tests.support.judges import ConstantJudge, Judge, rank_one, ranker_with, shuffled_query
@@ -21,20 +19,14 @@ from tests.support.processes import ROOT
 from tests.support.rankings import untagged
 
 
-def test_tf_idf_is_scikit_learns():
-    texts = [c.text for c in DemoDataset().load(depth=30).queries[0].candidates]
-    texts += ["", "the of", "Naïve CAFÉS, naïve café_au-lait"]
-    split = TfidfVectorizer(token_pattern=r"\w+").build_analyzer()
-
-    def stems(text):
-        words = [word for word in split(text) if word not in ENGLISH_STOP_WORDS]
-        return Stemmer.Stemmer("english").stemWords(words)
-
-    theirs, ours = (
-        TfidfVectorizer(analyzer=stems, sublinear_tf=True).fit_transform(texts),
-        tf_idf(texts),
-    )
-    assert (ours @ ours.T).toarray() == pytest.approx((theirs @ theirs.T).toarray())
+def test_the_cosines_of_stems_by_hand():
+    vectors = tf_idf(["Trains and the train, rails", "A rail", "the of"])
+    # "train" is in one text of three, twice, and "rail" in two.
+    train = (1 + math.log(2)) * (1 + math.log(4 / 2))
+    rail = 1 + math.log(4 / 3)
+    cosine = rail / math.hypot(train, rail)
+    expected = [[1, cosine, 0], [cosine, 1, 0], [0, 0, 0]]
+    assert (vectors @ vectors.T).toarray() == pytest.approx(np.array(expected))
 
 
 def test_the_posterior_is_scikit_learns_gaussian_process():
@@ -124,15 +116,20 @@ def test_the_target_on_six_larger_models(real_data):
     scores = real_data.parent / "reference-scores"
     if not scores.is_dir():
         pytest.skip("no reference-scores beside GCCP_DATA")
-    gains = []
+    ndcg = defaultdict(list)
     for model in MODELS:
-        linear, adaptive = (
-            replay(real_data, scores, "dl19", model, method) for method in ("pagc-yg", "adaptive")
-        )
-        gains.append(np.mean(adaptive.per_query) - np.mean(linear.per_query))
-        assert adaptive.tokens <= linear.tokens / 3
-    assert np.mean(gains) >= 0.024
-    assert min(gains) >= -0.005
+        methods = ("pagc-yg", "adaptive", "scout")
+        results = {method: replay(real_data, scores, "dl19", model, method) for method in methods}
+        for method, result in results.items():
+            ndcg[method].append(np.mean(result.per_query))
+        assert results["adaptive"].tokens <= results["pagc-yg"].tokens / 3
+        assert results["scout"].tokens <= results["pagc-yg"].tokens * 0.17
+    gains = np.subtract(ndcg["adaptive"], ndcg["pagc-yg"])
+    assert gains.mean() >= 0.024
+    assert gains.min() >= -0.005
+    rival = replay(real_data, scores, "dl19", MODELS[0], "cross-encoder")
+    assert np.mean(ndcg["scout"]) >= np.mean(ndcg["pagc-yg"]) + 0.04
+    assert np.mean(ndcg["scout"]) >= np.mean(rival.per_query) + 0.01
 
 
 @pytest.mark.parametrize(("dataset", "extent"), [("dl19", []), ("scifact", ["limit=50"])])

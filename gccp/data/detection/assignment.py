@@ -23,7 +23,8 @@ class Assignment:
     def __init__(
         self, given: Mapping[str, Entry], unsought: Collection[str], split: str | None
     ) -> None:
-        self.entries, self._split = dict(given), split
+        self.entries = dict(given)
+        self._split = split
         self._sought = [role for role in COLUMNS if role not in (*given, *unsought)]
         self._probes: dict[tuple[str, int], set[str]] = {}
         self.is_run_guessed = False
@@ -68,7 +69,8 @@ class Assignment:
         if self.is_run_guessed:
             path = self.entries["run"].path
             log.info("%s looks like a run. To ignore it, set dataset.run=false.", path)
-        roles, used = by_name | rest, set(self.entries.values())
+        roles = by_name | rest
+        used = set(self.entries.values())
         return [e for e in entries if e not in used and roles[e] in (None, *self._sought)]
 
     def take_texts_from(self, role: str) -> None:
@@ -146,7 +148,8 @@ class Assignment:
 
 def role_by_content(entry: Entry) -> str | None:
     """Where the content leaves a choice, a word in the name tips the balance."""
-    roles, hint = entry.roles, hinted_role(entry.path)
+    roles = entry.roles
+    hint = hinted_role(entry.path)
     if not roles or roles == TEXT_ROLES:
         return hint if hint in roles else None
     is_numeric = hint in ("run", "qrels") and roles[0] in ("run", "qrels")

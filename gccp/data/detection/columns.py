@@ -25,12 +25,16 @@ class ColumnChoice:
     """`entries` are the dataset's tables by role. Their ids settle which column is meant."""
 
     def __init__(self, draft: TableDraft, entries: Mapping[str, Entry]) -> None:
-        self._draft, self._entries, self._role = draft, entries, draft.schema.role
-        self._entry, self._values = entries[self._role], draft.values
+        self._draft = draft
+        self._entries = entries
+        self._role = draft.schema.role
+        self._entry = entries[self._role]
+        self._values = draft.values
         self._places: dict[str, list[int]] = {}
 
     def columns(self) -> Columns:
-        draft, places = self._draft, self._places
+        draft = self._draft
+        places = self._places
         self._check_columns()
         if draft.is_prose:
             self._check_lines_have_ids()
@@ -53,13 +57,16 @@ class ColumnChoice:
         return {column: list(map(self._cell, found)) for column, found in places.items() if found}
 
     def _cell(self, position: int) -> str | int:
-        name, header = self._draft.header[position], self._draft.header
+        name = self._draft.header[position]
+        header = self._draft.header
         is_named = name and header.count(name) == 1 and not self._draft.layout.is_numbered
         return name if is_named else position + 1
 
     def _check_columns(self) -> None:
-        draft, schema = self._draft, self._draft.schema
-        is_numbered, key = draft.layout.is_numbered, f"dataset.columns.{self._role}"
+        draft = self._draft
+        schema = self._draft.schema
+        is_numbered = draft.layout.is_numbered
+        key = f"dataset.columns.{self._role}"
         has = (
             f"{len(draft.header)} columns and no header" if is_numbered else shown([*draft.header])
         )
@@ -71,7 +78,8 @@ class ColumnChoice:
             raise self._error(f"the keys are {has}. {remedy}")
 
     def _check_lines_have_ids(self) -> None:
-        kind, firsts = self._kind_of_id("id") or "", self._values(0)
+        kind = self._kind_of_id("id") or ""
+        firsts = self._values(0)
         counts = [self._shared([0], other, kind)[0] for other in self._others(kind)]
         # A line of text may begin with a number that is an id by chance.
         least = len(firsts) / 2 if kind == "query" else 0
@@ -84,7 +92,8 @@ class ColumnChoice:
     def _id(self, column: str, kind: str, tiers: Tiers) -> int:
         rivals = self._distinct(list(chain(*tiers)))
         rivals = _preferring(rivals, lambda rival: all(map(ID.fullmatch, self._values(rival))))
-        others, has_text = self._others(kind), self._draft.schema.has_text
+        others = self._others(kind)
+        has_text = self._draft.schema.has_text
         # The queries and the corpus hold every id, so what they say outweighs any convention.
         decisive = [role for role in others if has_text or role in ("queries", "corpus")]
         decisive = decisive[:1] if self._role == "corpus" else decisive
@@ -145,8 +154,10 @@ class ColumnChoice:
         return numbers_by_query(pair for _, pair in sorted(zip(chain(*ranks), pairs, strict=False)))
 
     def _settle_unnamed_numbers(self) -> None:
-        layout, places = self._draft.layout, self._places
-        is_json, has_ranks = layout.format == "json-nested", "rank" in places
+        layout = self._draft.layout
+        places = self._places
+        is_json = layout.format == "json-nested"
+        has_ranks = "rank" in places
         if not (is_json or (layout.is_numbered and "Q0" not in self._draft.header)):
             return
         (position,) = places["score"]

@@ -46,7 +46,8 @@ def _has_numbers(draft: TableDraft) -> bool:
 
 
 def _is_ranking(as_run: TableDraft, as_qrels: TableDraft) -> bool:
-    grades, is_numbered = as_qrels.likeliest_values("grade"), as_qrels.layout.is_numbered
+    grades = as_qrels.likeliest_values("grade")
+    is_numbered = as_qrels.layout.is_numbered
     if not {grade.removesuffix(".0") for grade in grades} <= USUAL_GRADES:
         return True
     if is_numbered and len(as_qrels.header) == 4:

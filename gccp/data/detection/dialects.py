@@ -221,7 +221,8 @@ def _quoting(lines: Lines, delimiter: str, schema: Schema) -> Dialect:
     if delimiter != "\t" or schema.format == "quoted-tsv":
         return Dialect(delimiter, "full")
     text = "".join(line for _, line in lines)
-    cells, rest = WHOLE_CELL.findall(text), WHOLE_CELL.sub("", text)
+    cells = WHOLE_CELL.findall(text)
+    rest = WHOLE_CELL.sub("", text)
     has_bare_quote = '"' in re.sub(r'\t"[^\t]*\Z', "", rest)  # the head may end inside a cell
     needed_quotes = any('""' in cell[1:-1] or ("\n" in cell and "\t" not in cell) for cell in cells)
     commas_are_quoted = "," not in rest and sum("," in cell for cell in cells) > 1

@@ -77,7 +77,8 @@ class TableDraft:
 
     def _is_prose(self, head: Head) -> bool:
         """Lines of plain text split at a space or a comma too, but few of them begin with an id."""
-        schema, delimiter = self.schema, self.layout.dialect.delimiter
+        schema = self.schema
+        delimiter = self.layout.dialect.delimiter
         is_guessed = self.layout.is_numbered and not (schema.chosen or schema.format)
         if not (schema.has_text and is_guessed and self.layout.format in ("csv", "spaces")):
             return False
@@ -108,7 +109,8 @@ def _sample(head: Head, layout: Layout) -> list[Record]:
 
 
 def _first_records(found: Iterator[Record], count: int) -> list[Record]:
-    sample, size = list(islice(found, 1)), 0
+    sample = list(islice(found, 1))
+    size = 0
     with suppress(GccpError):  # the head may end inside a record, and reading reports the rest
         while len(sample) < count and size < MOST_CHARACTERS and (record := next(found, None)):
             sample.append(record)

@@ -29,7 +29,10 @@ class Entry:
     def __init__(
         self, path: Path, schemas: Schemas, split: str | None = None, shards: Sequence[Path] = ()
     ) -> None:
-        self.path, self._schemas, self._split, self._shards = path, schemas, split, shards
+        self.path = path
+        self._schemas = schemas
+        self._split = split
+        self._shards = shards
         self.head_size = LINES
         self._files: dict[str, Sequence[Path]] = {}
         self._heads: dict[Path, Head] = {}
@@ -84,7 +87,8 @@ class Entry:
 
     def records(self, role: str) -> Iterator[Record]:
         """Reads all records, for when only ids can settle which file or column is meant."""
-        head, draft = self.head(role), self.draft(role)
+        head = self.head(role)
+        draft = self.draft(role)
         if head.is_whole and len(self.files(role)) == 1:
             return (
                 iter(draft.sample) if len(draft.sample) < head.size else records(head, draft.layout)

@@ -8,7 +8,9 @@ from pathlib import Path
 from gccp.data.formats.text import TextFile, opened
 from gccp.errors import GccpError
 
-LINES, LEAST_CHARACTERS, MOST_CHARACTERS = 200, 16_000, 2_000_000
+LINES = 200
+LEAST_CHARACTERS = 16_000
+MOST_CHARACTERS = 2_000_000
 
 
 class Head(TextFile):
@@ -16,9 +18,12 @@ class Head(TextFile):
 
     def __init__(self, path: Path, size: int = LINES) -> None:
         super().__init__(path, quiet=True)
-        self.size, self.is_whole = size, False
+        self.size = size
+        self.is_whole = False
         self._error: GccpError | None = None  # raised only if the file is read as text
-        pieces, length, count = [], 0, 0
+        pieces = []
+        length = 0
+        count = 0
         with opened(path) as binary:
             self.magic = bytes(binary.peek(512)[:512])
             try:

@@ -11,14 +11,16 @@ from gccp.data.detection.shards import SHARD, are_shards, family
 from gccp.errors import GccpError
 
 # In a folder of very many files, detection looks at fewer lines of each.
-LINES_OF_A_FOLDER, FEWEST_LINES = 10_000, 16
+LINES_OF_A_FOLDER = 10_000
+FEWEST_LINES = 16
 MakeEntry = Callable[..., Entry]
 
 
 def list_folder(folder: Path, make: MakeEntry) -> tuple[list[Entry], list[Path]]:
     """The entries, and the folders that cannot be a table."""
     paths = sorted(filter(is_data, folder.iterdir()))
-    entries, others = list(_grouped([path for path in paths if path.is_file()], make)), []
+    entries = list(_grouped([path for path in paths if path.is_file()], make))
+    others = []
     for path in filter(Path.is_dir, paths):
         inside = sorted(file for file in path.iterdir() if file.is_file() and is_data(file))
         if not named_role(path) and hinted_role(path) == "run":
@@ -37,7 +39,8 @@ def _grouped(files: Sequence[Path], make: MakeEntry) -> Iterator[Entry]:
     for file in files:
         families[family(file)].append(file)
     for members in families.values():
-        singles, role = list(map(make, members)), named_role(members[0]) or hinted_role(members[0])
+        singles = list(map(make, members))
+        role = named_role(members[0]) or hinted_role(members[0])
         is_sure = role == "corpus" or SHARD.search(members[0].name)
         if are_shards(members) and (is_sure or (role and _share_no_query(singles, role))):
             yield make(members[0], shards=members)

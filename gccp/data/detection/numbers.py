@@ -27,7 +27,8 @@ def are_whole(lists: Sequence[Sequence[float]]) -> bool:
 
 def counts_up(numbers: Sequence[float]) -> bool:
     """Whether one query's numbers could be ranks."""
-    low, high = min(numbers), max(numbers)
+    low = min(numbers)
+    high = max(numbers)
     return 0 <= low <= 1 and high <= len(numbers) and high - low + 1 == len(set(numbers))
 
 

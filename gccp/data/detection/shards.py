@@ -44,7 +44,8 @@ def files_of(path: Path, role: str, asked_split: str | None) -> list[Path]:
     for file in files:
         name = SHARD.sub("", file.name).split(".")[0]
         by_split.setdefault(name if name.strip("0123456789") else file.parent.name, []).append(file)
-    has_splits, is_single = not by_split.keys().isdisjoint(SPLITS), role in ("qrels", "run")
+    has_splits = not by_split.keys().isdisjoint(SPLITS)
+    is_single = role in ("qrels", "run")
     if (split := asked_split or "test") in by_split:
         files = by_split[split]
     elif is_single and (has_splits or len(by_split) > 1):

@@ -54,7 +54,8 @@ def _has_no_ids(entries: Mapping[str, Entry]) -> bool:
 
 def _synonyms(draft: TableDraft) -> dict[str, list[str]]:
     """The usual names that the first record did not have, and so did not rule out."""
-    schema, seen = draft.schema, set(map(normalised, draft.header))
+    schema = draft.schema
+    seen = set(map(normalised, draft.header))
     if draft.layout.dialect.header:
         return {}
     return {

@@ -15,7 +15,9 @@ QUOTED = re.compile(r'"[^"]*(?:""[^"]*)*"')
 
 def read_delimited(file: TextFile, layout: Layout) -> Iterator[Record]:
     dialect = layout.dialect
-    header, delimiter, quoting = dialect.header, dialect.delimiter, dialect.quoting
+    header = dialect.header
+    delimiter = dialect.delimiter
+    quoting = dialect.quoting
     width = len(header)
     splits = width - 1 if _ends_in_text(layout) else -1
     lines = dropwhile(lambda numbered: numbered[0] < dialect.first_line, file.lines())
@@ -83,7 +85,8 @@ def _quoted_row(lines: Iterator[str], delimiter: str, path: Path, number: int) -
 
 def _fitted(cells: list[str], layout: Layout, number: int) -> list[str]:
     """The cells of a row that has more or fewer than the header."""
-    header, delimiter = layout.dialect.header, layout.dialect.delimiter
+    header = layout.dialect.header
+    delimiter = layout.dialect.delimiter
     width = len(header)
     used = [position for column in layout.columns for position in _positions(layout, column)]
     # Editors add and strip empty cells at a line's end. Between spaces a gap would shift the rest.

@@ -37,10 +37,12 @@ def read_array(file: TextFile, layout: Layout) -> Iterator[Record]:
 
 def read_keyed(file: TextFile, layout: Layout) -> Iterator[Record]:
     """{id: text} or {id: {fields}}, as BEIR holds a corpus and pandas writes orient="index"."""
-    stream, name = JsonStream(file), layout.dialect.key
+    stream = JsonStream(file)
+    name = layout.dialect.key
     while stream.peek():
         for key in _keys_within(stream, layout.dialect.within, file):
-            line, value = stream.line, stream.value()
+            line = stream.line
+            value = stream.value()
             fields = value if isinstance(value, dict) else {"text": value}
             yield record_of(line, {name: key} | fields if name else fields)
 
@@ -50,7 +52,8 @@ def read_nested(file: TextFile, layout: Layout) -> Iterator[Record]:
     stream = JsonStream(file)
     while stream.peek():
         for query in _keys_within(stream, layout.dialect.within, file):
-            opening, line = stream.peek(), stream.line
+            opening = stream.peek()
+            line = stream.line
             if opening == "{":
                 yield from ((line, PAIRS, (query, *pair)) for pair in stream.children())
             elif opening == "[":

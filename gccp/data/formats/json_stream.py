@@ -21,8 +21,11 @@ BETWEEN_VALUES = re.compile(r"[\s,]*")
 
 class JsonStream:
     def __init__(self, file: TextFile) -> None:
-        self._path, self._pieces = file.path, file.pieces(CHUNK)
-        self._buffer, self._position, self.line = "", 0, 1
+        self._path = file.path
+        self._pieces = file.pieces(CHUNK)
+        self._buffer = ""
+        self._position = 0
+        self.line = 1
 
     def peek(self) -> str:
         """The next character that is not white space or a comma, or "" at the end."""
@@ -87,7 +90,8 @@ class JsonStream:
         self._position = end
 
     def _check_size(self) -> None:
-        size, values = len(self._buffer) - self._position, self._buffer.count(",", self._position)
+        size = len(self._buffer) - self._position
+        values = self._buffer.count(",", self._position)
         if size > MAX_RECORD or values > MAX_VALUES:
             limits = f"over {MAX_RECORD:,} characters or {MAX_VALUES:,} commas"
             raise line_error(self._path, self.line, f"this record is invalid, or {limits}. Fix it.")
@@ -100,7 +104,8 @@ class JsonStream:
             taken.append(piece[1])
             least -= len(piece[1])
         if len(taken) > 1:
-            self._buffer, self._position = "".join(taken), 0
+            self._buffer = "".join(taken)
+            self._position = 0
         return len(taken) > 1
 
 

@@ -11,7 +11,8 @@ NOT_TEXT = ("id", "docid", "docno", "pid", "documentid", "passageid", "qid", "ra
 
 def unlisted(records: Iterator[Record], layout: Layout) -> Iterator[Record]:
     """One record for each listed document or, as the queries, for each list."""
-    name, role = layout.dialect.listed, layout.role
+    name = layout.dialect.listed
+    role = layout.role
     for position, (line, header, cells) in enumerate(records):
         query = dict(zip(header, cells, strict=True))
         if not isinstance(hits := query.pop(name, None), list):

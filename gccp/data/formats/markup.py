@@ -36,7 +36,8 @@ class _Tokens(HTMLParser):
 
     def __init__(self, markup: str) -> None:
         super().__init__()
-        self.tokens, self._is_in_svg = [Token("", {}, [])], False
+        self.tokens = [Token("", {}, [])]
+        self._is_in_svg = False
         # Python's versions differ on CDATA, marked sections and a < that begins no tag.
         markup = CDATA.sub(lambda section: html.escape(section[1]), markup).replace("<![", "<!")
         closed, end, rest = markup.rpartition("-->")
@@ -108,9 +109,12 @@ def _elements(file: TextFile, layout: Layout, *names: str) -> Iterator[tuple[int
                 tags = [token.tag for token in tokens]
                 found = (tags.index(name) for name in map(str.lower, names) if name in tags)
                 yield number, tokens[min(found, default=0) :]
-                pending, size, is_in_cdata = [], 0, False
+                pending = []
+                size = 0
+                is_in_cdata = False
                 continue
-            opened, closed = part.rfind("<![CDATA["), part.rfind("]]>")
+            opened = part.rfind("<![CDATA[")
+            closed = part.rfind("]]>")
             is_in_cdata = is_in_cdata if opened == closed else opened > closed
             pending.append(part)
             size += len(part)

@@ -19,15 +19,18 @@ class NumberColumn:
     """Reads one column, and refuses it where a comma could part either decimals or thousands."""
 
     def __init__(self, path: Path, name: str) -> None:
-        self._path, self._name = path, name
+        self._path = path
+        self._name = name
         self._first: dict[str, tuple[int, str]] = {}
 
     def read(self, value: Any, line: int) -> float:
         text = value.strip().replace("\u2212", "-") if isinstance(value, str) else ""
         if "," not in text:
-            kind, plain = "point" if "." in text else "whole", text
+            kind = "point" if "." in text else "whole"
+            plain = text
         elif text.rfind(".") > text.rfind(","):
-            kind, plain = "point", text.replace(",", "")
+            kind = "point"
+            plain = text.replace(",", "")
         else:
             kind = "unsure" if MAYBE_THOUSANDS.fullmatch(text) else "comma"
             plain = text.replace(".", "").replace(",", ".")
@@ -44,7 +47,8 @@ class NumberColumn:
     def read_all(self, values: Sequence[Any], lines: Sequence[int]) -> Any:
         """Reads a block of cells into an array. Plain numbers take a quick way."""
         with suppress(TypeError, ValueError):
-            text, numbers = "".join(values), np.array(list(map(float, values)))
+            text = "".join(values)
+            numbers = np.array(list(map(float, values)))
             if "_" not in text and np.isfinite(numbers).all():
                 points = text.count(".")
                 for kind, is_there in (("point", points), ("whole", points < len(values))):

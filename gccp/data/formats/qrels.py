@@ -35,7 +35,8 @@ def read_qrels(table: Table) -> Qrels:
             if not grade.is_integer() or abs(grade) > MAX_GRADE:
                 problem = f"the grade {shown(value)} is not a whole number up to {MAX_GRADE}."
                 raise line_error(path, line, f"{problem} Rescale the grades.")
-            judged, subtopic = qrels.setdefault(query, {}), "0" if subtopic is ABSENT else subtopic
+            judged = qrels.setdefault(query, {})
+            subtopic = "0" if subtopic is ABSENT else subtopic
             if doc not in judged and subtopic != "0":
                 subtopics[query, doc] = subtopic
             if judged.setdefault(doc, int(grade)) != grade:
@@ -43,7 +44,8 @@ def read_qrels(table: Table) -> Qrels:
                     problem = f"{shown(doc)} has another grade for query {shown(query)} above."
                     remedy = "Keep one, or name the ids' column in dataset.columns.qrels.doc."
                     raise line_error(path, line, f"{problem} {remedy}")
-                judged[doc], merged = max(judged[doc], int(grade)), merged + 1
+                judged[doc] = max(judged[doc], int(grade))
+                merged = merged + 1
         grades.check()
     if ungraded:
         log.warning("%s has no grade in %d rows, which count as not judged.", table.path, ungraded)

@@ -13,7 +13,8 @@ def read_queries(table: Table) -> dict[str, str]:
     queries: dict[str, str] = {}
     for path, rows in table.parts():
         for line, (name, value) in rows:
-            query, text = identifier(name, path, line), " ".join(text_of(value, path, line).split())
+            query = identifier(name, path, line)
+            text = " ".join(text_of(value, path, line).split())
             if not text:
                 problem = f"query {shown(query)} has no text. Give it some, or remove it."
                 raise line_error(path, line, problem)

@@ -39,7 +39,8 @@ class _Unsorted:
         while block := list(islice(rows, BLOCK)):
             lines = [line for line, _ in block]
             queries, docs, *numbers = zip(*(row for _, row in block), strict=True)
-            queries, docs = _ids(queries, lines, path), _ids(docs, lines, path)
+            queries = _ids(queries, lines, path)
+            docs = _ids(docs, lines, path)
             rank = _numbers(ranks, numbers[0], lines, np.zeros(len(lines)))
             score = _numbers(
                 scores, numbers[1], lines, -_numbers(distances, numbers[2], lines, rank)
@@ -132,14 +133,17 @@ def _numbers(column: NumberColumn, cells: Sequence[Any], lines: list[int], other
 
 def _ordered(unsorted: _Unsorted, has_order: bool, path: Path) -> Run:
     run: SpooledDict[dict[str, float]] = SpooledDict()
-    repeats, repeated, contradicted = 0, ("", ""), []
+    repeats = 0
+    repeated = ("", "")
+    contradicted = []
     for query, hits in unsorted.items():
         if has_order:
             hits.sort(reverse=True)
         scores: dict[str, float] = {}
         for score, _, doc in hits:
             if doc in scores:
-                repeats, repeated = repeats + 1, repeated if repeats else (doc, query)
+                repeated = repeated if repeats else (doc, query)
+                repeats += 1
             else:
                 scores[doc] = score
         run[query] = scores

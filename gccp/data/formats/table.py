@@ -52,7 +52,9 @@ class Table:
     """`path` is the file or folder as the user knows it. Without one, nothing is logged."""
 
     def __init__(self, layouts: Sequence[Layout], path: Path | None = None) -> None:
-        self.layouts, self.path, self._is_logged = layouts, path or layouts[0].path, bool(path)
+        self.layouts = layouts
+        self.path = path or layouts[0].path
+        self._is_logged = bool(path)
         self.input: Input | None = None  # once all of it has been read
 
     def parts(self) -> Iterator[tuple[Path, Rows]]:
@@ -61,12 +63,14 @@ class Table:
             yield layout.path, _rows(layout, counts)
         if not sum(counts):
             raise GccpError(f"{self.path} holds no records: check that it is the right file.")
-        is_new, self.input = self.input is None, self._described(sum(counts))
+        is_new = self.input is None
+        self.input = self._described(sum(counts))
         if is_new and self._is_logged:
             log.info("%s", self.input)
 
     def _described(self, count: int) -> Input:
-        first, files = self.layouts[0], len(self.layouts)
+        first = self.layouts[0]
+        files = len(self.layouts)
         formats = ", ".join(dict.fromkeys(FORMATS[layout.format][1] for layout in self.layouts))
         formats = formats.format(role=first.role) + (f" in {files} files" if files > 1 else "")
         columns = {
@@ -88,7 +92,8 @@ def _rows(layout: Layout, counts: list[int]) -> Rows:
     count = 0
     for line, header, cells in records(TextFile(layout.path), layout):
         if header is not last_header:
-            last_header, pick = header, picker(header)
+            last_header = header
+            pick = picker(header)
         if pick is None:
             problem = f"the keys are {shown(list(header))}, unlike the first record's. Rename them."
             raise line_error(layout.path, line, problem)

@@ -70,7 +70,8 @@ class TextFile:
             yield from self.decoded(binary, longest)
 
     def decoded(self, binary: Any, longest: int) -> Iterator[tuple[int, str]]:
-        path, number = self.path, 1
+        path = self.path
+        number = 1
         first_line_in: dict[str, int] = {}
         try:
             with _as_text(binary) as text:

@@ -26,7 +26,8 @@ def strictly_falling(scores: Mapping[str, float]) -> dict[str, float]:
     values = np.clip(np.fromiter(scores.values(), float), -1e38, 1e38).astype(np.float32)
     for index in np.flatnonzero(values[1:] > _just_below(values[:-1])) + 1:
         while index < len(values) and values[index] > (ceiling := _just_below(values[index - 1])):
-            values[index], index = ceiling, index + 1
+            values[index] = ceiling
+            index = index + 1
     return {doc: float(f"{value:.9g}") for doc, value in zip(scores, values.tolist(), strict=True)}
 
 

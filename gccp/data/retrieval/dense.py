@@ -84,7 +84,8 @@ class DenseSearch:
         how = {"batch_size": self.batch_size, "convert_to_tensor": True, "show_progress_bar": False}
         asked = model.encode_query(list(queries.values()), prompt=query_prefix, **how).float()
         best = torch.empty(len(queries), 0, device=asked.device)
-        places, ids = best.long(), list[str]()
+        places = best.long()
+        ids = list[str]()
         for block in _blocks(documents):
             passages = {document.id: document.passage for document in block}
             if not ids:

@@ -31,7 +31,8 @@ def pyserini_module(name: str) -> ModuleType:
     if "jnius" not in sys.modules:
         _start_java(folder)
     root = logging.getLogger()
-    handlers, level = root.handlers[:], root.level
+    handlers = root.handlers[:]
+    level = root.level
     # Pyserini makes an OpenAI client at import, which needs a key but sends nothing.
     with environment(OPENAI_API_KEY=os.environ.get("OPENAI_API_KEY") or "unused"):
         module = importlib.import_module(f"pyserini.{name}")

@@ -34,7 +34,8 @@ class Retriever:
         more_retrievers: Collection[str] = (),
     ) -> None:
         self.retriever = one_of("dataset.retriever", retriever, (*BM25, "dense", *more_retrievers))
-        self.run, self.index = run, index
+        self.run = run
+        self.index = index
         self.dense = DenseSearch(**(dense or {}))
         if run and index:
             raise GccpError("A run file and dataset.index are two first stages: give one.")

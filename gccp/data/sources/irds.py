@@ -41,7 +41,8 @@ class IrDataset(RemoteDataset):
         format: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> None:
-        self._id, self._query_field = str(id), query_field
+        self._id = str(id)
+        self._query_field = query_field
         self._query_fields = field_names("query_field", query_field)
         self._doc_fields = field_names("doc_fields", doc_fields)
         files = existing("run", run), existing("index", index)
@@ -77,7 +78,8 @@ class IrDataset(RemoteDataset):
         return contents
 
     def fetch(self) -> Contents:
-        source, stage = self._source(), self._retriever
+        source = self._source()
+        stage = self._retriever
 
         def stream(_: Collection[str] = ()) -> Iterable[Document]:
             with self._plain_errors():
@@ -132,11 +134,14 @@ class IrDataset(RemoteDataset):
         excluded: dict[str, set[str]] = {}
         has_several = False
         for qrel in source.qrels_iter() if source.has_qrels() else ():
-            query, doc, grade = writable(qrel.query_id), writable(qrel.doc_id), int(qrel.relevance)
+            query = writable(qrel.query_id)
+            doc = writable(qrel.doc_id)
+            grade = int(qrel.relevance)
             if grade == EXCLUDED:
                 excluded.setdefault(query, set()).add(doc)
             elif (other := qrels.setdefault(query, {}).setdefault(doc, grade)) != grade:
-                qrels[query][doc], has_several = max(other, grade), True
+                qrels[query][doc] = max(other, grade)
+                has_several = True
         if has_several:
             warn_of_several_grades(self._id)
         if excluded:
@@ -145,7 +150,8 @@ class IrDataset(RemoteDataset):
 
     def _queries(self, source: Any) -> dict[str, str]:
         records = {writable(query.query_id): query for query in source.queries_iter()}
-        fields, first = self._query_fields, next(iter(records.values()), None)
+        fields = self._query_fields
+        first = next(iter(records.values()), None)
         is_linked = hasattr(first, "doc_id") and not {"default_text", "text"} & {*dir(first)}
         if is_linked and not (fields and set(fields) <= {*dir(first)}):
             # In background linking, the query is one of the documents.
@@ -168,7 +174,8 @@ class IrDataset(RemoteDataset):
                 if (query := writable(hit.query_id)) in queries:
                     run.setdefault(query, {}).setdefault(writable(hit.doc_id), float(hit.score))
                     if len(run[query]) > 2 * self.hits:
-                        run[query], cut = best(run[query]), True
+                        run[query] = best(run[query])
+                        cut = True
         cut = cut or any(len(hits) > self.hits for hits in run.values())
         if run and all(len(set(hits.values())) == 1 for hits in run.values()):
             remedy = f" Only each query's first {self.hits} are kept: raise dataset.hits and depth."

@@ -33,9 +33,11 @@ def text(record: Any, names: Sequence[str], key: str) -> str:
 
 def document(doc: Any, names: Sequence[str]) -> Document:
     # Some default texts leave out the title, which the paper's passages begin with.
-    title, body = getattr(doc, "title", None), getattr(doc, "text", None)
+    title = getattr(doc, "title", None)
+    body = getattr(doc, "text", None)
     if names or not (isinstance(title, str) and isinstance(body, str)):
-        title, body = "", text(doc, names, "doc_fields")
+        title = ""
+        body = text(doc, names, "doc_fields")
     return Document(writable(doc.doc_id), well_formed(title).strip(), well_formed(body).strip())
 
 

@@ -19,7 +19,8 @@ TIED_LAYERS = re.compile(r"lora_embedding|trainable_tokens|\b(lm_head|embed_out)
 
 class Adapter:
     def __init__(self, folder: Path, name: str) -> None:
-        self.folder, self._name = folder, name
+        self.folder = folder
+        self._name = name
         try:
             self._settings = dict(json.loads((folder / ADAPTER_CONFIG).read_bytes()))
         except (OSError, ValueError, TypeError) as error:

@@ -18,28 +18,38 @@ class Budget:
     and the wait before the next try doubles.
     """
 
-    FIRST_WAIT, LONGEST_WAIT = 16, 1024  # in batches
+    # Both are in batches.
+    FIRST_WAIT = 16
+    LONGEST_WAIT = 1024
 
     def __init__(self, configured: int | None) -> None:
         self._configured = configured
         self._reduced: int | None = None
-        self._wait, self._fitted, self._has_grown = self.FIRST_WAIT, 0, False
+        self._wait = self.FIRST_WAIT
+        self._fitted = 0
+        self._has_grown = False
 
     def tokens(self, usual: int) -> int:
         full = self._configured or usual
         if self._reduced and self._reduced >= full and self._fitted >= self._wait - 1:
-            self._reduced, self._wait, self._has_grown = None, self.FIRST_WAIT, False
+            self._reduced = None
+            self._wait = self.FIRST_WAIT
+            self._has_grown = False
         return min(full, self._reduced or full)
 
     def fitted(self) -> None:
         self._fitted += 1
         if self._reduced and self._fitted >= self._wait:
-            self._reduced, self._fitted, self._has_grown = 2 * self._reduced, 0, True
+            self._reduced = 2 * self._reduced
+            self._fitted = 0
+            self._has_grown = True
 
     def overflowed(self, tokens: int) -> int:
         if self._has_grown:
             self._wait = min(2 * self._wait, self.LONGEST_WAIT)
-        self._reduced, self._fitted, self._has_grown = max(tokens // 2, 1), 0, False
+        self._reduced = max(tokens // 2, 1)
+        self._fitted = 0
+        self._has_grown = False
         return self._reduced
 
 
@@ -54,7 +64,8 @@ class PaddedBatches:
         """The next batch, and the tokens that it computes."""
         waiting = self.waiting
         batch = [waiting.popleft()]
-        kind, longest = _by_length(batch[0])[:2], size(batch[0])
+        kind = _by_length(batch[0])[:2]
+        longest = size(batch[0])
         while waiting and _by_length(waiting[0])[:2] == kind:
             if max(longest, size(waiting[0])) * (len(batch) + 1) > budget:
                 break

@@ -174,7 +174,8 @@ class Checkpoint(Reloading):
         from huggingface_hub.errors import StrictDataclassError
         from safetensors import SafetensorError
 
-        files, adapter = self._files, self._adapter
+        files = self._files
+        adapter = self._adapter
         with self._plain_errors(OSError, ValueError, SafetensorError, StrictDataclassError):
             if adapter:
                 with without_adapter(files) as view:

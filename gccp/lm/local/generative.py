@@ -64,7 +64,8 @@ class Generative(LocalModel):
             )
 
     def make_engine(self) -> Engine:
-        model, probes = self.load_weights(), self.probes()
+        model = self.load_weights()
+        probes = self.probes()
         expected = self._stock_scores(model, probes)
         obstacle = self.obstacle(model) if self.path == "tuned" else None
         if self.path == "tuned" and not obstacle:

@@ -200,7 +200,8 @@ class LocalModel(Backend[TokenRequest]):
         return [PaddedBatches(encoded)]
 
     def compute(self, encoded: Sequence[TokenRequest]) -> Iterator[dict[TokenRequest, Answer]]:
-        engine, on_cpu = self.engine, self.placement.device == "cpu"
+        engine = self.engine
+        on_cpu = self.placement.device == "cpu"
         usual = self.cpu_batch_tokens if on_cpu else self.gpu_batch_tokens
         for queue in self.batches(engine, encoded):
             while queue.waiting:

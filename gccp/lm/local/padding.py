@@ -60,7 +60,8 @@ def end_tokens(model: Any) -> list[int]:
 def _generate(model: Any, prompts: Sequence[Tokens], **options: Any) -> Any:
     from transformers import GenerationConfig
 
-    has_encoder, ends = model.config.is_encoder_decoder, end_tokens(model)
+    has_encoder = model.config.is_encoder_decoder
+    ends = end_tokens(model)
     ids, mask = pad(prompts, input_device(model), left=not has_encoder)
     # A checkpoint's own settings may sample or penalise repeats, so only its tokens are kept.
     model.generation_config = GenerationConfig(

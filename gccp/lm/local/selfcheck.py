@@ -46,7 +46,8 @@ def probes(
     others = known[:: max(len(known) // TOKENS_A_STEP, 1)]
     passes = []
     for prompt_text, answer_text in texts:
-        prompt, answer = tokenizer.tokens(prompt_text), tokenizer.tokens(answer_text)
+        prompt = tokenizer.tokens(prompt_text)
+        answer = tokenizer.tokens(answer_text)
         room = min(len(prompt), window - len(before + after + answer))
         picks = [(step, token) for step, right in enumerate(answer) for token in (right, *others)]
         passes.append(Pass(before + prompt[: max(int(room), 1)] + after, answer[:-1], tuple(picks)))
@@ -61,8 +62,10 @@ def disagreement(stock: Scores, faster: Scores, precision: str) -> str | None:
     """Says how the two differ, if they do so by more than rounding explains."""
     if not are_finite(faster):
         return "it gave NaN where stock transformers gave a score"
-    expected, found = np.array(list(chain(*stock))), np.array(list(chain(*faster)))
-    errors, spread = np.abs(found - expected), max(expected.std(), 1e-2)
+    expected = np.array(list(chain(*stock)))
+    found = np.array(list(chain(*faster)))
+    errors = np.abs(found - expected)
+    spread = max(expected.std(), 1e-2)
     if np.sqrt(np.mean(errors**2)) > ROUNDING[precision] * spread:
         worst = errors.argmax()
         return (

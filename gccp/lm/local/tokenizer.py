@@ -53,7 +53,8 @@ class TextTokenizer:
 
     def added_tokens(self) -> tuple[Tokens, Tokens]:
         """The tokens that the stock tokenizer puts before and after a text."""
-        word, whole = self.tokens("a"), tuple(self.stock.encode("a"))
+        word = self.tokens("a")
+        whole = tuple(self.stock.encode("a"))
         start = whole.index(word[0])
         return whole[:start], whole[start + len(word) :]
 

@@ -47,5 +47,6 @@ def lay_out(
         ]
         for column in columns:
             row.ends[column] = len(row.tokens)
-        places[tokens], previous = (len(rows) - 1, columns), tokens
+        places[tokens] = (len(rows) - 1, columns)
+        previous = tokens
     return rows, [places[tokens] for tokens in sequences]

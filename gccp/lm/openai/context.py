@@ -9,7 +9,8 @@ from gccp.lm.openai.replies import is_ollama
 
 PADDING = " and" * 8
 # Other servers are tested only when they count far fewer tokens than any text has.
-SMALLEST_CONTEXT, MOST_BYTES_A_TOKEN = 256, 10
+SMALLEST_CONTEXT = 256
+MOST_BYTES_A_TOKEN = 10
 
 
 class ContextGuard:
@@ -19,7 +20,8 @@ class ContextGuard:
         self._whole_tokens = self._whole_bytes = 0
 
     def check(self, reply: Any, prompt: str, send: Callable[[str], Any]) -> None:
-        tokens, size = _prompt_tokens(reply), len(prompt.encode())
+        tokens = _prompt_tokens(reply)
+        size = len(prompt.encode())
         too_few = SMALLEST_CONTEXT <= tokens < size / MOST_BYTES_A_TOKEN
         is_record = tokens > self._whole_tokens or size > self._whole_bytes
         if not (tokens and is_record and (is_ollama(reply) or too_few)):

@@ -169,7 +169,8 @@ class OpenAICompatible(Backend[TextRequest]):
             return TextRequest(prompt, request.max_tokens)
         if not isinstance(request, Labels):
             return TextRequest(prompt, 1, target=self._cut(request.target).strip())
-        labels, prefix = request.labels, request.prefix
+        labels = request.labels
+        prefix = request.prefix
         if self._chat:
             room = CHAT_PREFIX_TOKENS if prefix else 0
             return TextRequest(prompt, room + 1, labels, prefix, any_case=self._any_case)

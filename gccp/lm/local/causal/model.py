@@ -122,9 +122,13 @@ class Causal(Generative):
             return TokenRequest("generation", prompt, max_tokens=request.max_tokens)
 
         if isinstance(request, Labels):
-            kind, prefix, answers = "labels", request.prefix, request.labels
+            kind = "labels"
+            prefix = request.prefix
+            answers = request.labels
         else:
-            kind, prefix, answers = "likelihood", "", (tokenizer.cut(request.target).strip(),)
+            kind = "likelihood"
+            prefix = ""
+            answers = (tokenizer.cut(request.target).strip(),)
         if prefix:
             after += self._space_after(content, after) + prefix
         # A space belongs to the word that follows it.

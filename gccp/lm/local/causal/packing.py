@@ -15,7 +15,8 @@ PROJECTIONS = {f"{name}_proj" for name in ("q", "k", "v", "o", "gate", "up", "do
 class Packed(nn.Module):
     def __init__(self, stock: nn.Linear) -> None:
         super().__init__()
-        self.product, self.bias = Linear(stock.weight.detach()), stock.bias
+        self.product = Linear(stock.weight.detach())
+        self.bias = stock.bias
         self.weight = self.product.weight  # a few models look at its shape or type
 
     def forward(self, x: Tensor) -> Tensor:

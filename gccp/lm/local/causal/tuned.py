@@ -19,7 +19,8 @@ from gccp.lm.local.transfers import to_device
 from gccp.lm.local.tree import TreeRow, lay_out
 
 # Each token attends over its whole row. Wider rows share more, and pay more for that.
-CPU_ROW_WIDTH, GPU_ROW_WIDTH = 768, 2048
+CPU_ROW_WIDTH = 768
+GPU_ROW_WIDTH = 2048
 GPU_WIDTH_STEP = 64  # keeps the mask aligned for the fused kernels
 
 
@@ -58,7 +59,8 @@ class TunedCausal(StockCausal):
     def score_as_tree(self, passes: Sequence[Pass]) -> list[list[float]]:
         sequences = [sequence.prompt + sequence.forced for sequence in passes]
         rows, paths = lay_out(sequences, int(self.row_width))
-        picks, places = Picks(passes), []
+        picks = Picks(passes)
+        places = []
         for index, step in picks.places:
             row, columns = paths[index]
             places.append((row, columns[self.answer_column(passes[index]) + step]))
@@ -77,7 +79,8 @@ class TunedCausal(StockCausal):
             ],
             self.device,
         ).unbind()
-        column, dtype = torch.arange(width, device=self.device), self.model.dtype
+        column = torch.arange(width, device=self.device)
+        dtype = self.model.dtype
         is_hidden = (column[:, None] < column) | (column[:, None] >= ends[:, None, None])
         mask = torch.zeros_like(is_hidden, dtype=dtype).masked_fill_(
             is_hidden, torch.finfo(dtype).min

@@ -107,7 +107,8 @@ class SelfAttention:
             )
             if past is not None:
                 if past:
-                    k, v = torch.cat([past[0], k], 2), torch.cat([past[1], v], 2)
+                    k = torch.cat([past[0], k], 2)
+                    v = torch.cat([past[1], v], 2)
                 past[:] = k, v
             if k.shape[2] > 1:
                 v = attend(q, k, v, segment.bias(x.device))

@@ -57,7 +57,8 @@ class T5(Generative):
         return probes(self.tokenizer, self._added_tokens, self.window)
 
     def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
-        (start, end), tokenizer = self._added_tokens, self.tokenizer
+        (start, end) = self._added_tokens
+        tokenizer = self.tokenizer
         texts = [request.prompt.render(tokenizer.cut) for request in requests]
         if frame := self._chat_frame:
             prompts = [tokenizer.framed(frame[0], text, frame[1]) for text in texts]

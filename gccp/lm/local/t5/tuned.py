@@ -158,7 +158,8 @@ class TunedT5:
 
     def _encode(self, prompts: Sequence[Tokens], steps: Sequence[int]) -> list[Memory]:
         states = joined([self._encode_slice(part) for part in self._slices(prompts)])
-        memories, start = [], 0
+        memories = []
+        start = 0
         shapes = zip(self._lengths(prompts), steps, prompts, strict=True)
         for (length, count), same in groupby(shapes, key=lambda shape: shape[:2]):
             members = [prompt for _, _, prompt in same]
@@ -181,7 +182,8 @@ class TunedT5:
         return self._encoder_norm(x.to(self._encoder_norm.device), self._embedding.dtype)
 
     def _encoder_segment(self, prompts: Sequence[Tokens], length: int) -> Segment:
-        bias, mask = self._encoder_bias(length), self._padding_mask(prompts, length)
+        bias = self._encoder_bias(length)
+        mask = self._padding_mask(prompts, length)
 
         @cache  # the sum is large, so each device makes its own
         def added(device: torch.device) -> Tensor:
