@@ -83,3 +83,8 @@ def test_an_unclear_answer_is_counted_and_reported(method):
     (counts,) = diagnostics.counts["labels"].values()
     assert counts["unclear"] == counts["answers"] > 0
     assert any("could not be read for sure" in line for line in diagnostics.warnings)
+
+
+def test_the_start_of_a_copy_of_the_prompt_is_no_sure_answer():
+    assert read("[1] Wind causes most ocean waves. Unlike tides, they\n\n[2", 4) == ([0], False)
+    assert read("[1]", 4) == ([0], True)

@@ -58,7 +58,9 @@ def _numbers(text: str) -> tuple[list[int], bool]:
         marked = _digits(" ".join(re.findall(_MARKED, text, re.IGNORECASE)))
         is_only_places = has_places and not marked
         numbers = [] if is_only_places else marked or _digits(text)
-        return numbers, len(numbers) == 1 or bool(re.fullmatch(r"[\d ]+", text))
+        # A small model often begins to copy the prompt, from its first passage.
+        is_one_choice = len(numbers) == 1 and not (numbers == [1] and _echoes_prompt(text, numbers))
+        return numbers, is_one_choice or bool(re.fullmatch(r"[\d ]+", text))
     rivals = [reading for reading in readings if len(reading) == longest]
     # A model may go through the passages in their order first, so its last word counts.
     chosen = rivals[-1]
