@@ -20,6 +20,13 @@ ROOT = Path(__file__).parents[1]
 # PAGC-QYG on DL19 has 2.15 million tokens, which an A100 should score with Flan-T5-large in 12 s.
 TOKENS_A_SECOND = 2_150_000 / 12
 LOG_FOLDER = "GCCP_FEED_LOG"
+# Even one GPU gets a worker, but a model on the CPU, as the stand-in is, gets none.
+AS_ON_GPUS = """
+from gccp.__main__ import main
+from gccp.experiment.worker_pool import allocation
+allocation.uses_workers = lambda job: True
+main()
+"""
 
 
 class SleepingT5(T5):
@@ -45,13 +52,14 @@ def _any_answer(request: TokenRequest) -> Answer:
     return Answer(tuple(-1 - random.random() for _ in range(count)))
 
 
-def simulate(workers: int) -> str:
+def simulate(devices: int, has_workers: bool) -> str:
     with tempfile.TemporaryDirectory() as folder:
         stand_in = ["model=flan-t5-small", "model._target_=benchmarks.feed.SleepingT5"]
-        sweep = ["-m", "anchor=spectral,top,random", "dataset=dl19", f"workers={workers}"]
+        sweep = ["-m", "anchor=spectral,top,random", "dataset=dl19", f"workers={devices}"]
         folders = [f"cache_dir={folder}/cache", f"output_dir={folder}/runs"]
         variables = {**os.environ, LOG_FOLDER: folder, "PYTHONPATH": str(ROOT)}
-        command = [sys.executable, str(ROOT / "run.py"), *sweep, *stand_in, *folders]
+        program = ["-c", AS_ON_GPUS] if has_workers else [str(ROOT / "run.py")]
+        command = [sys.executable, *program, *sweep, *stand_in, *folders]
         start = time.time()
         finished = subprocess.run(command, env=variables, capture_output=True, text=True)
         in_all = time.time() - start
@@ -62,10 +70,10 @@ def simulate(workers: int) -> str:
         ]
     starts = [float(line.split()[0]) for line in lines]
     ends = [float(line.split()[1]) for line in lines]
-    busy = (sum(ends) - sum(starts)) / workers
+    busy = (sum(ends) - sum(starts)) / devices
     scoring = max(ends) - min(starts)
     return (
-        f"workers={workers}: each device is busy for {busy:.1f} s. That is {busy / scoring:.0%} "
+        f"Each device is busy for {busy:.1f} s. That is {busy / scoring:.0%} "
         f"of the {scoring:.1f} s from the first batch to the last, and {busy / in_all:.0%} of "
         f"the command's {in_all:.1f} s."
     )
@@ -73,9 +81,13 @@ def simulate(workers: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2], help="a core for each")
-    for workers in parser.parse_args().workers:
-        print(simulate(workers), flush=True)
+    parser.add_argument("--devices", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--one-process", action="store_true", help="also one with no worker")
+    options = parser.parse_args()
+    for devices in options.devices:
+        print(f"{devices} with workers. {simulate(devices, has_workers=True)}", flush=True)
+    if options.one_process:
+        print(f"1 with no worker. {simulate(1, has_workers=False)}")
 
 
 if __name__ == "__main__":
