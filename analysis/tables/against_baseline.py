@@ -13,7 +13,12 @@ from .table import Block, Cell, Number, PValue, ResultTable
 
 
 def against_baseline(
-    spec: Spec, chosen: Selection, rows: list[Row], columns: list[Column], uses_holm: bool
+    spec: Spec,
+    chosen: Selection,
+    rows: list[Row],
+    optional: set[str],
+    columns: list[Column],
+    uses_holm: bool,
 ) -> ResultTable:
     (measure,) = spec.measures
     headings = {chosen.heading(column): column for column in columns}
@@ -22,6 +27,8 @@ def against_baseline(
     blocks: list[Block] = []
     for model in [NO_MODEL, *chosen.models]:
         for row in rows:
+            if row.variant in optional and not chosen.has(model, row.variant):
+                continue
             if row.baseline and (model == NO_MODEL) == chosen.has(NO_MODEL, row.variant):
                 names = [model_cell(model), chosen.row_label(model, row)]
                 cells = (

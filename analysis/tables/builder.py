@@ -60,7 +60,7 @@ def table_of(
         _check_cells(chosen, rows, optional)
     columns = _columns(spec, chosen)
     if spec.layout == "against-baseline":
-        return against_baseline(spec, chosen, rows, columns, holm)
+        return against_baseline(spec, chosen, rows, optional, columns, holm)
     return ByDataset(spec, chosen, runs, holm, prices or Prices.load()).table(
         rows, optional, columns
     )
