@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from gccp.digest import digest, mapping_digest
 from gccp.trees import rebuilt, targets
 
-from .run import AnalysedRun
+from .run import NO_MODEL, AnalysedRun
 
 STORED = "gccp.rankers.stored.Stored"
 SHARED_OUT = ("prompt_tokens", "generated_tokens")
@@ -33,16 +33,24 @@ class Replay(AnalysedRun):
     def provenance(self) -> dict[str, Any]:
         """Each scorer stands in the place of its replay, so that the run is named as a live one."""
         provenance = self._stored.provenance
-        source = next(iter(self._sources.values())).run
+        # The language model comes first, and then any trained reranker beside it.
+        runs = sorted((s.run for s in self._sources.values()), key=lambda r: r.model == NO_MODEL)
+        source = runs[0]
+        names = dict.fromkeys(name for run in runs for name in run.description.models)
+        models = {
+            digest(identity): model
+            for run in runs
+            for identity, model in zip(run.models, run.provenance["models"], strict=True)
+        }
         return {
             **provenance,
-            "run": {**provenance["run"], "models": source.description.models},
+            "run": {**provenance["run"], "models": list(names)},
             "identity": {
                 **self._stored.identity,
                 **{k: v for k, v in source.identity.items() if k == "long_documents"},
                 "method": rebuilt(self._stored.identity["method"], self._live),
             },
-            "models": source.provenance["models"],
+            "models": list(models.values()),
             "timed_on": [],
         }
 
@@ -95,11 +103,11 @@ def with_replays(runs: Sequence[AnalysedRun]) -> list[AnalysedRun]:
     def resolved(run: AnalysedRun) -> AnalysedRun:
         found = {digest(node): source(run, node) for node in _replayed(run)}
         sources = {key: source for key, source in found.items() if source}
-        setups = {
-            digest([source.run.models, source.run.identity.get("long_documents")])
-            for source in sources.values()
-        }
-        return Replay(run, sources) if len(sources) == len(found) and len(setups) == 1 else run
+        origins = [source.run for source in sources.values()]
+        setups = {digest(origin.models) for origin in origins if origin.model != NO_MODEL}
+        readings = {digest(origin.identity.get("long_documents")) for origin in origins}
+        is_one_setup = len(setups) <= 1 and len(readings) == 1
+        return Replay(run, sources) if len(sources) == len(found) and is_one_setup else run
 
     return [run if run.description.models else resolved(run) for run in runs]
 

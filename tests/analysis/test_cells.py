@@ -256,3 +256,12 @@ def test_our_results_were_made_on_clean_commits_and_show_bm25_on_the_ten_queries
         scores = {text for column, text in zip(header, first, strict=True) if "first 10" in column}
         assert ("BM25" in first, scores) == (True, {"0.5176"})
     assert "0.7839" not in Path("report/table2.csv").read_text()
+
+
+def test_the_scout_is_supervised_and_has_one_row_whether_it_ran_or_was_replayed(cli):
+    cli("tables", "--runs", RESULTS)
+    rows = [row for row in Path("report/table2.md").read_text().splitlines() if "| Scout" in row]
+    assert [row.split("|")[1].strip() for row in rows] == ["Flan-T5-large", "Flan-T5-base"]
+    assert all("(ours, supervised)" in row for row in rows)
+    assert "0.7007" in rows[1]
+    assert "0.7304" in Path("report/beyond.md").read_text()

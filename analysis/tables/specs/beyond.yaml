@@ -3,7 +3,7 @@ layout: against-baseline
 baseline: pagc-qyg
 rows:
   - adaptive
-  - {method: scout, optional: true}
+  - {method: scout with ms-marco-MiniLM-L6-v2, optional: true}
   - cascade-bm25 aggregation=calibrated
   - cascade
   - cascade-bm25
