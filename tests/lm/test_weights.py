@@ -33,7 +33,7 @@ class Hub(BaseHTTPRequestHandler):
         self.send_header("X-Repo-Commit", COMMIT)
         self.send_header("ETag", hashlib.sha1(data).hexdigest())
         self.send_header("Content-Length", "0" if isinstance(fault, int) else str(len(data)))
-        if not is_there:
+        if not is_there and not self.server.is_mirror:
             self.send_header("X-Error-Code", "EntryNotFound")
         self.end_headers()
         if sends and fault is None:
@@ -51,6 +51,7 @@ def hub(tiny_t5, tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
         server.folder = Path(shutil.copytree(tiny_t5, tmp_path / "published"))
         server.faults = []
+        server.is_mirror = False  # a mirror's 404 has no error code
         server.requests = []
         url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -77,6 +78,20 @@ def test_a_passing_failure_is_tried_again_and_the_weights_come_once(hub):
     hub.requests.clear()
     download()
     assert not [path for _, path in hub.requests if "safetensors" in path]
+
+
+@pytest.mark.parametrize("is_mirror", [False, True])
+def test_only_the_weights_must_be_there(hub, is_mirror):
+    hub.is_mirror = is_mirror
+    (hub.folder / "generation_config.json").unlink()
+    index = {"weight_map": {"shared.weight": "model-1.safetensors"}}
+    (hub.folder / "model.safetensors.index.json").write_text(json.dumps(index))
+    (hub.folder / "model.safetensors").rename(hub.folder / "model-1.safetensors")
+    hub.faults = [404]
+    with pytest.raises(GccpError, match="the hub lacks one of its files"):
+        download()
+    download()
+    assert weights.are_cached("lab/tiny", COMMIT)
 
 
 def test_a_refusal_names_its_cause(hub):

@@ -6,6 +6,7 @@ import logging
 import shutil
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -22,6 +23,10 @@ WEIGHT_FILES = (
 GENERATION_CONFIG = "generation_config.json"
 PAUSES = (2, 10, 30)  # seconds before each further attempt
 Result = TypeVar("Result")
+
+
+class NoSuchFile(GccpError):
+    """The model has no file of that name."""
 
 
 class Size(NamedTuple):
@@ -54,7 +59,6 @@ def are_cached(name: str, revision: str | None) -> bool:
 def missing_files(name: str, commit: str) -> dict[str, int]:
     """The bytes of each file of weights that is not on this machine."""
     from huggingface_hub import hf_hub_download
-    from huggingface_hub.errors import RemoteEntryNotFoundError
 
     def about(file: str) -> tuple[bool, int]:
         found = _patiently(name, lambda: hf_hub_download(name, file, revision=commit, dry_run=True))
@@ -68,15 +72,13 @@ def missing_files(name: str, commit: str) -> dict[str, int]:
             if candidate.endswith(".json"):
                 files = _parts(_download(name, candidate, commit))
             sizes = {file: about(file) for file in files}
-        except RemoteEntryNotFoundError:
+        except NoSuchFile:
             continue
         return {file: size for file, (is_cached, size) in sizes.items() if not is_cached}
     return {}  # transformers may know another layout, and says so if it does not
 
 
 def download_weights(name: str, commit: str) -> None:
-    from huggingface_hub.errors import RemoteEntryNotFoundError
-
     missing = missing_files(name, commit)
     if not missing:
         return
@@ -88,12 +90,10 @@ def download_weights(name: str, commit: str) -> None:
             "GB free. Make room, or set HF_HOME to a folder on a larger disk."
         )
     log.info("Downloading %.1f GB of weights for %s into %s", size / GB, name, folder)
-    try:
-        for file in (*missing, GENERATION_CONFIG):
-            _download(name, file, commit)
-    except RemoteEntryNotFoundError as error:
-        if file != GENERATION_CONFIG:
-            raise GccpError(f"Cannot download {file} of {name}: {first_line(error)}.") from error
+    for file in missing:
+        _download(name, file, commit)
+    with suppress(NoSuchFile):  # a classifier has none
+        _download(name, GENERATION_CONFIG, commit)
 
 
 def hub_disk() -> tuple[Path, int]:
@@ -118,15 +118,17 @@ def _download(name: str, file: str, commit: str) -> Path:
 
 
 def _patiently(name: str, request: Callable[[], Result]) -> Result:
-    from huggingface_hub.errors import RemoteEntryNotFoundError
-
     pauses = iter(PAUSES)
     while True:
         try:
             return request()
-        except RemoteEntryNotFoundError:
-            raise
         except Exception as error:
+            # The hub has an error code for this, but its mirrors send a plain 404.
+            if any(_status(link) == 404 for link in _causes(error)):
+                raise NoSuchFile(
+                    f"Cannot download the weights of {name}: the hub lacks one of its files. "
+                    "Check the model's revision, and HF_ENDPOINT if you use a mirror."
+                ) from error
             cause, remedy = _diagnosed(error)
             pause = None if remedy else next(pauses, None)
             if pause is None:
@@ -138,14 +140,12 @@ def _patiently(name: str, request: Callable[[], Result]) -> Result:
 
 
 def _diagnosed(error: BaseException) -> tuple[str, str | None]:
-    """The cause, and the remedy if waiting is none. The hub's library wraps what went wrong."""
+    """The cause, and the remedy if waiting is none."""
     from huggingface_hub.errors import OfflineModeIsEnabled
 
-    chain = [error]
-    while chain[-1].__cause__:
-        chain.append(chain[-1].__cause__)
+    chain = _causes(error)
     for link in chain:
-        status = getattr(getattr(link, "response", None), "status_code", None)
+        status = _status(link)
         if status in (401, 403):
             return f"the hub answered {status}", "Accept the model's licence, and set HF_TOKEN."
         if status:
@@ -159,3 +159,15 @@ def _diagnosed(error: BaseException) -> tuple[str, str | None]:
         if "No space left on device" in str(link):  # from the downloader that is written in Rust
             return f"{hub_disk()[0]} is full", "Make room there, or set HF_HOME."
     return first_line(chain[-1]), None
+
+
+def _causes(error: BaseException) -> list[BaseException]:
+    """The error and those behind it, since the hub's library wraps what went wrong."""
+    chain = [error]
+    while chain[-1].__cause__:
+        chain.append(chain[-1].__cause__)
+    return chain
+
+
+def _status(error: BaseException) -> int | None:
+    return getattr(getattr(error, "response", None), "status_code", None)
