@@ -2,6 +2,7 @@ import gc
 import json
 import logging
 import os
+import signal
 import sys
 import threading
 from pathlib import Path
@@ -20,6 +21,8 @@ REAL_DATA = REAL_DATA and Path(REAL_DATA).resolve()
 for name in ("OPENAI_API_KEY", "OPENAI_BASE_URL"):
     os.environ.pop(name, None)
 os.environ["HF_HUB_DISABLE_TELEMETRY"] = "1"
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # ranx would compile for a minute
 # Models stay where they are when a test moves XDG_CACHE_HOME.
 user_cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"))

@@ -44,9 +44,10 @@ def test_the_examples_run(page, cli, tiny_t5, monkeypatch):
         elif language == "python":
             exec(code.replace("flan-t5-base", "flan-t5-small"), {})
         elif language == "sh":
-            for command in re.findall(r"^python run\.py (.*)", code.replace("\\\n", ""), re.M):
+            lines = code.replace("\\\n", "")
+            for command in re.findall(r"^python run\.py (.*)", lines, re.MULTILINE):
                 assert cli(*shlex.split(command), f"model.name={tiny_t5}", "limit=2")
-            for command in re.findall(r"^gccp (.*)", code, re.MULTILINE):
+            for command in re.findall(r"^gccp (.*)", lines, re.MULTILINE):
                 cli(*shlex.split(command))
     if page.name == "getting-started.md":
         assert "Adaptive" in Path("report/compare.tex").read_text()

@@ -34,11 +34,7 @@ def test_killed_again_and_again_a_run_ends_as_one_left_alone(command, cli):
     (expected,) = cli(*command, "cache_dir=whole", "output_dir=alone")
     for stop, progress in ((signal.SIGKILL, 20), (signal.SIGINT, 150), (signal.SIGKILL, 330)):
         process = subprocess.Popen(
-            [*RUN, *command, "cache_dir=cache"],
-            stderr=subprocess.PIPE,
-            text=True,
-            # A shell's background job inherits an ignored SIGINT.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            [*RUN, *command, "cache_dir=cache"], stderr=subprocess.PIPE, text=True
         )
         while len(entries()) < progress and process.poll() is None:
             time.sleep(0.005)

@@ -8,7 +8,7 @@ from tests.support.rankings import assert_same_ranking
 def test_they_rebuild_the_stored_run_of_pagc_with_no_model(real_data, cli, no_weights):
     no_weights()
     cli("cache", "import", RESULTS / "scores/flan-t5-large.gz")
-    choice = ["dataset=dl19", "method=pagc-qyg", f"data_dir={real_data}"]
+    choice = ["dataset=dl19", "method=pagc-qyg", "aggregation=linear", f"data_dir={real_data}"]
     (folder,) = cli("-m", "experiment=paper-rows", *choice)
     rebuilt, stored = StoredRun(folder), StoredRun(RESULTS.joinpath(*folder.parts[1:]))
     assert rebuilt.metrics["per_query"] == stored.metrics["per_query"]

@@ -64,15 +64,14 @@ def test_only_the_runs_that_a_correction_affects_are_marked_and_made_again(cli):
 
 
 def test_its_notebooks_imports_work():
+    from analysis import tables
     from analysis.close_up import CloseUp
     from analysis.costs import Prices
+    from analysis.figures import all_figures
     from analysis.loading import find_run, frame, load_runs
     from analysis.measures import with_first_stages
     from analysis.render import hypertext
     from analysis.sentence_graph import sentence_graph
-
-    from analysis import tables
-    from analysis.figures import all_figures
 
     runs = with_first_stages(load_runs(Path("runs")))
     assert "RG-YN" in hypertext(tables.pointwise(runs))

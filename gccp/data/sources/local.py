@@ -223,7 +223,8 @@ def _warn_of_relevant_namesakes(qrels: Qrels) -> None:
 
 
 def _lacks(role: str) -> GccpError:
+    value = "<file, or folder of pages>" if role == "corpus" else "<file>"
     return GccpError(
         f"Found no {role}. Give a folder with {role}.tsv or {role}.jsonl as dataset.path, "
-        f"or set dataset.{role}=<file>."
+        f"or set dataset.{role}={value}."
     )
