@@ -54,6 +54,29 @@ def test_dibra_silences_the_voter_farthest_from_the_consensus():
     assert dibra(np.array([[3.0, 2, 1], [3, 2, 1], [1, 2, 3]])) == pytest.approx([2, 4 / 3, 2 / 3])
 
 
+@pytest.mark.parametrize(
+    ("settings", "rounds"), [({"iterations": 2}, 2), ({"tolerance": 1}, 1), ({}, 50)]
+)
+def test_dibras_weights_by_hand(settings, rounds):
+    # The consensus is always the first voter's order, so the distances are 0, 1/14 and 3/14.
+    scores = np.array([[3.0, 2, 1], [3, 1, 2], [1, 3, 2]])
+    nearest, middle, farthest = (
+        sum(np.exp(-1.5 * t * distance) for t in range(1, rounds + 1))
+        for distance in (0, 1 / 14, 3 / 14)
+    )
+    weight = (middle - farthest) / (nearest - farthest)
+    assert dibra(scores, **settings) == pytest.approx((scores[0] + weight * scores[1]) / 3)
+
+
+def test_outranking_with_a_concordance_of_two_voters():
+    # a loses its one vote against b, and d its one against c.
+    assert outrank(BALLOTS, concordance=0.67).tolist() == [5, 7, 0, 0]
+
+
+def test_rrf_gives_nothing_to_a_document_that_a_voter_lacks():
+    assert rrf(np.array([[2, 1, np.nan]])) == pytest.approx([1 / 61, 1 / 62, 0])
+
+
 def test_linear_weights_and_a_constant_component():
     scores = np.array([[0.0, 5, 10], [7, 7, 7]])
     assert linear(scores, [3, 1]) == pytest.approx([0.25, 0.625, 1])

@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from gccp.anchors import graph, spectral
-from gccp.anchors.sentences import sentences_of
+from gccp.anchors import graph, spectral, spectral_literal, spectral_released
 from gccp.anchors.spectral import Spectral, fiedler_vector
 from gccp.anchors.spectral_literal import SpectralLiteral
 from gccp.anchors.spectral_released import SpectralReleased
@@ -18,11 +17,6 @@ def weights_of(shape, nodes=None):
     )
 
 
-def test_sentences_survive_abbreviations_and_lose_fragments_and_repeats():
-    text = "Dr. Lee paid $3.50 in the\nU.S. for tea. Too much! Was it any good? Was it any good?"
-    assert sentences_of([text]) == ["Dr. Lee paid $3.50 in the U.S. for tea.", "Was it any good?"]
-
-
 def test_affinity_by_hand():
     # Of 3 sentences, "fish" is in two: idf = ln(4/3) + 1, and ln(4/2) + 1 for the other words.
     common, rare = np.log(4 / 3) + 1, np.log(2) + 1
@@ -31,6 +25,8 @@ def test_affinity_by_hand():
     expected = [[1, cosine, 0], [cosine, 1, 0], [0, 0, 1]]
     assert graph.affinity(sentences, 0.2).toarray() == pytest.approx(np.array(expected))
     assert graph.affinity(sentences, 0.4).toarray() == pytest.approx(np.eye(3))
+    # Eq. 5 keeps a cosine that equals theta.
+    assert graph.affinity(["red fish", "fish red"], 1).toarray() == pytest.approx(np.ones((2, 2)))
 
 
 @pytest.mark.parametrize("count", [40, 400], ids=["dense", "sparse"])
@@ -52,6 +48,19 @@ def test_a_repeated_eigenvalue_gives_one_vector_whatever_the_solver(shape, monke
     assert fiedler_vector(weights_of(shape)) == pytest.approx(dense, abs=1e-7)
 
 
+def test_in_a_complete_graph_the_vector_is_the_probe_less_its_mean():
+    # cos 1, cos 4, cos 9 and cos 16 have the mean -.4955.
+    centred = np.array([0.5403, -0.6536, -0.9111, -0.9577]) + 0.4955
+    vector = fiedler_vector(weights_of(networkx.complete_graph(4)))
+    assert vector == pytest.approx(centred / np.linalg.norm(centred), abs=1e-4)
+
+
+def test_what_fits_in_z_sentences_is_not_cut():
+    passages = ["Yeast raises dough.", "Planets orbit stars.", "Yeast raises bread."]
+    assert Spectral(z=3).summarise(passages) == " ".join(passages)
+    assert Spectral(z=4).choose(weights_of(networkx.path_graph(4))) == [0, 1, 2, 3]
+
+
 def test_the_larger_side_of_the_largest_component_is_chosen():
     shape = networkx.disjoint_union_all([networkx.complete_graph(size) for size in (2, 3, 5, 1)])
     shape.add_edge(4, 5)
@@ -69,16 +78,43 @@ def test_on_a_connected_graph_the_literal_anchor_is_the_same():
     assert SpectralLiteral(z=3).choose(weights_of(shape)) == [3, 4, 5, 6, 7]
 
 
-def test_the_released_anchor_keeps_each_documents_opening():
-    long, short = "Word " * 29 + "end.", "It is short."
-    passage = f"{long} {long.replace('Word', 'Verb')} {short}"
-    assert SpectralReleased().summarise([passage]) == f"{long} {short}"
+@pytest.mark.parametrize(
+    ("vector", "chosen"),
+    [([1, -1, -1], [1, 2]), ([-1, 1, 1], [1, 2]), ([1, -1], [0]), ([0, 1, -1], [0, 1])],
+)
+def test_the_literal_anchor_takes_the_larger_side_and_else_the_positive(
+    monkeypatch, vector, chosen
+):
+    monkeypatch.setattr(spectral_literal, "second_eigenvector", lambda _: np.array(vector))
+    assert SpectralLiteral().choose(None) == chosen
 
 
-@pytest.mark.parametrize(("sign", "chosen"), [(1, [0, 3]), (-1, [1, 2])])
-def test_the_released_anchor_picks_by_magnitude(monkeypatch, sign, chosen):
-    vector = sign * np.array([0.9, 0.1, 0.2, -0.7])
-    monkeypatch.setattr("gccp.anchors.spectral_released.second_eigenvector", lambda _: vector)
+@pytest.mark.parametrize(
+    ("lengths", "kept"),
+    [
+        ([150, 150, 20], [150, 20]),
+        ([130, 70, 20], [130, 70]),
+        ([128, 100], [128]),
+        ([127, 100], [127, 100]),
+    ],
+)
+def test_the_released_anchor_keeps_200_characters_or_at_least_128(lengths, kept):
+    sentences = [f"Line {n} has ".ljust(length - 1, "x") + "." for n, length in enumerate(lengths)]
+    assert list(map(len, SpectralReleased().sentences([" ".join(sentences)]))) == kept
+
+
+@pytest.mark.parametrize(
+    ("vector", "chosen"),
+    [
+        ([0.9, 0.1, 0.2, -0.7], [0, 3]),
+        ([-0.9, -0.1, -0.2, 0.7], [1, 2]),  # with more negative entries, the smallest
+        ([0.5, -0.3, 0.1, -0.9], [3, 0]),
+        ([0, 0.5, -0.9], [2, 1]),
+        ([0, 0.5, -0.3, -0.9], [0, 2]),
+    ],
+)
+def test_the_released_anchor_picks_by_magnitude(monkeypatch, vector, chosen):
+    monkeypatch.setattr(spectral_released, "second_eigenvector", lambda _: np.array(vector))
     assert SpectralReleased(z=2).choose(None) == chosen
 
 

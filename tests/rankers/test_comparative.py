@@ -2,7 +2,7 @@ import networkx
 import numpy as np
 import pytest
 
-from gccp.data.types import Candidate, Query
+from gccp.data.types import Query
 from gccp.rankers.graph import pagerank
 from gccp.scheduling.scheduler import rank_all
 from tests.support.judges import (
@@ -157,36 +157,11 @@ def test_in_one_group_tourrank_finds_the_true_survivors_of_each_stage(count):
         assert set(worths[:survivors]) == set(range(count - survivors, count))
 
 
-class TableJudge(Judge):
-    """Knows the chance that one passage, shown first, beats another."""
-
-    def __init__(self, chances):
-        super().__init__()
-        self.chances = chances
-
-    def compare(self, worths):
-        chance = self.chances.get(tuple(map(int, worths)), 0.5)
-        return [np.log(chance), np.log(1 - chance)]
-
-
-def test_prp_graphs_tournament_by_hand():
-    # The standings start at 1, .99, .98 and .97. A player gains its chance times the rival's
-    # standing, over the rival's matches.
-    # Round 1: 1 + .8 x .99 = 1.792, .99 + .805 = 1.795, .98 + .9 x .97 = 1.853, and 1.068.
-    first = {(0, 1): 0.8, (1, 0): 0.805, (2, 3): 0.9, (3, 2): 0.1}
-    # Round 2: 1.792 + .25 x 1.068 / 2 = 1.926, 2.629, 1.853 + .1 x 1.795 / 2 = 1.943, and 1.158.
-    second = {(2, 1): 0.1, (1, 2): 0.9, (0, 3): 0.25, (3, 0): 0.1}
-    third = {(1, 3): 0.7, (3, 1): 0.2, (2, 0): 0.6, (0, 2): 0.3}
-    judge = TableJudge(first | second | third)
-    candidates = tuple(Candidate(f"d{n}", 4.0 - n, str(n)) for n in range(4))
-    outcome = rank_one(judge, Query("q", "query", candidates), "method=prp-graph")
-
-    shown = [
-        [tuple(int(field.text) for field in request.prompt.fields[1:]) for request in wave]
-        for wave in judge.waves
-    ]
-    assert shown == [list(first), list(second), list(third)]
-    wins = networkx.DiGraph()
-    wins.add_weighted_edges_from((rival, player, p) for (player, rival), p in judge.chances.items())
-    expected = networkx.pagerank(wins, 0.85, {0: 4, 1: 3, 2: 2, 3: 1}, tol=1e-13, max_iter=999)
-    assert outcome.draws[0].scores == pytest.approx([expected[n] for n in range(4)])
+@pytest.mark.parametrize("method", [*METHODS, "tourrank", "gccp anchor=top"])
+def test_the_plans_count_of_prompts_is_near_the_real_one(method):
+    judge = Judge()
+    ranker = ranker_with(judge, *overrides(method))
+    rank_all(ranker, [shuffled_query(61)])
+    asked = sum(map(len, judge.waves))
+    depends_on_answers = method.startswith(("setwise", "prp-sliding", "prp-heapsort", "prp-graph"))
+    assert ranker.expected_prompts(61) == pytest.approx(asked, rel=0.45 * depends_on_answers)

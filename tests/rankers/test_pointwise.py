@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gccp.data.types import Candidate, Query
-from gccp.lm.requests import Answer
+from gccp.lm.requests import Answer, Cost
 from gccp.rankers.shared.label_prompt import Relevance
 from gccp.scheduling.scheduler import rank_all
 from tests.support.judges import (
@@ -42,6 +42,24 @@ def test_the_prompts_are_the_published_ones(method):
 def test_relevance_by_hand(kind, score):
     answer = Answer((math.log(0.1), math.log(0.1), math.log(0.3)))
     assert Relevance(kind)([answer]) == pytest.approx([score])
+
+
+def test_an_answer_without_a_label_scores_lowest():
+    answer = Answer((-20.0, -20.0), "maybe", Cost(prompts=1, missing_labels=2))
+    assert Relevance("normalized")([answer]).tolist() == [0]
+
+
+def test_gccps_labels_follow_the_word_passage():
+    judge = Judge()
+    rank_one(judge, shuffled_query(1), "method=gccp")
+    (request,) = judge.waves[0]
+    assert (request.prefix, request.labels[-1]) == ("Passage", "A")
+
+
+def test_each_of_two_anchors_has_a_vote_of_its_own():
+    settings = ["method=pagc", "method.components=[gccp,rg-yn]", "anchor=top-5", "anchor.count=2"]
+    ranking = rank_one(Judge(), shuffled_query(5), *settings).draws[0]
+    assert list(ranking.components) == [*ranking.anchors, "rg-yn"] == ["gccp 1", "gccp 2", "rg-yn"]
 
 
 def test_qg_is_the_mean_over_tokens():
