@@ -11,6 +11,9 @@ def existing(key: str, value: Any) -> Path | None:
     """The path that `dataset.<key>` names, if it is set."""
     if value is None:
         return None
+    # An unset shell variable gives this, and the working folder would be read in its place.
+    if value == "" and key != "path":
+        raise GccpError(f"dataset.{key} is empty: name a file, or leave the setting out.")
     path = Path(str(value)).expanduser()
     if not path.exists():
         raise GccpError(f"{path} does not exist: check dataset.{key}.")

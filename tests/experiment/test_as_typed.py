@@ -79,3 +79,8 @@ def test_the_server_keeps_what_a_users_yaml_sets(tiny_t5):
     assert "bfloat16" in theirs
     ours = served_ranker(model, composer).effective_settings()
     assert ours.endswith("max_tokens.doc=512 long_documents=best-window")
+
+
+@pytest.mark.parametrize("key", ["run", "corpus", "queries"])
+def test_an_empty_path_does_not_stand_for_the_working_folder(refusal, key):
+    assert f"dataset.{key} is empty" in refusal("dataset=local", f"dataset.{key}=", "method=bm25")

@@ -26,9 +26,9 @@ def test_a_document_waits_for_those_that_are_clearly_better(first, other, expect
     assert with_clear_answers_first(order, 4, np.array(first), [np.array(other)]) == expected
 
 
-def order_of(judge, texts, *settings):
+def hits_of(judge, texts, *settings):
     ranker = ranker_with(judge, "method=adaptive", "method.second=[qg]", *settings)
-    return [hit.index for hit in Reranker(ranker).rerank("q", texts)]
+    return Reranker(ranker).rerank("q", texts)
 
 
 @pytest.mark.parametrize(("clear_lead", "expected"), [(4, [1, 2, 0]), ("null", [0, 1, 2])])
@@ -36,7 +36,8 @@ def test_of_texts_with_the_same_words_the_clear_yes_comes_first(clear_lead, expe
     # The three have one posterior mean. Their probabilities are .05, .95 and .95.
     texts = ["-300 tortoise lifespan", "300 tortoise lifespan", "+300 tortoise lifespan"]
     settings = ["method.similarity=1", "method.first_stage_weight=0"]
-    assert order_of(Judge(), texts, *settings, f"method.clear_lead={clear_lead}") == expected
+    hits = hits_of(Judge(), texts, *settings, f"method.clear_lead={clear_lead}")
+    assert [hit.index for hit in hits] == expected
 
 
 def test_a_finalist_that_the_costly_scorer_dislikes_stays_above_the_rest():
@@ -47,4 +48,6 @@ def test_a_finalist_that_the_costly_scorer_dislikes_stays_above_the_rest():
 
     # RG-YN's standardised scores are .62, .58, .54 and -1.73. QG gives the two finalists 1 and -1.
     texts = ["300 apples", "290 bridges", "280 clouds", "-301 drums"]
-    assert order_of(Doubter(), texts, "method.k=2", "method.first_stage_weight=0") == [0, 1, 2, 3]
+    hits = hits_of(Doubter(), texts, "method.k=2", "method.first_stage_weight=0")
+    assert [hit.index for hit in hits] == [0, 1, 2, 3]
+    assert hits[1].score - hits[2].score == pytest.approx(0.001)
