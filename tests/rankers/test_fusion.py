@@ -50,10 +50,10 @@ def test_documents_below_depth_follow(cli, fusion):
 
 def test_a_document_just_below_depth_gets_no_points(cli, fusion):
     Path("first.trec").write_text("1 Q0 y 1 2 f\n2 Q0 x 1 1 f\n")
-    (folder,) = cli(*fusion, "dataset.run=first.trec", "depth=1", "aggregation=borda")
-    # w and x alone are voted on, and each has one first place of two and one second.
+    (folder,) = cli(*fusion, "dataset.run=first.trec", "depth=1", "aggregation=copeland")
+    # w and x alone are voted on, and they draw.
     hits = read_trec_run(folder / "run.trec")["1"]
-    assert (list(hits), hits["w"]) == (["w", "x", "y", "v", "z"], 1.5)
+    assert (list(hits), hits["w"]) == (["w", "x", "y", "v", "z"], 0.5)
 
 
 def test_a_changed_file_is_another_run_and_a_foreign_one_is_refused(cli, refusal, fusion):
