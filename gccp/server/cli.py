@@ -8,7 +8,9 @@ import signal
 import socket
 import sys
 import textwrap
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -83,7 +85,7 @@ def _run(origin: Standalone, settings: Settings, listener: socket.socket) -> Non
 
     uvicorn: Any = import_extra("uvicorn", "serve")
     service = Service(origin, settings)
-    service.load()
+    _in_a_thread_that_ends(service.load)
     app = make_app(service)
 
     class Server(uvicorn.Server):
@@ -117,6 +119,27 @@ def _run(origin: Standalone, settings: Settings, listener: socket.socket) -> Non
         os._exit(status)  # Python would wait for the threads of its open requests
     if status:
         sys.exit(status)
+
+
+def _in_a_thread_that_ends(work: Callable[[], None]) -> None:
+    """Each thread that computes keeps OpenMP threads of its own, for as long as it lives.
+
+    With more of them than cores, the dispatcher's would sleep after every operation.
+    """
+    outcome: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            work()
+            outcome.set_result(None)
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        outcome.result()
+    except KeyboardInterrupt:
+        os._exit(130)  # Python may abort if it ends while another thread is inside PyTorch
 
 
 def _parser() -> argparse.ArgumentParser:
