@@ -8,9 +8,8 @@ import signal
 import socket
 import sys
 import textwrap
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -126,20 +125,11 @@ def _in_a_thread_that_ends(work: Callable[[], None]) -> None:
 
     With more of them than cores, the dispatcher's would sleep after every operation.
     """
-    outcome: Future[None] = Future()
-
-    def run() -> None:
+    with ThreadPoolExecutor(1) as pool:
         try:
-            work()
-            outcome.set_result(None)
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    try:
-        outcome.result()
-    except KeyboardInterrupt:
-        os._exit(130)  # Python may abort if it ends while another thread is inside PyTorch
+            pool.submit(work).result()
+        except KeyboardInterrupt:
+            os._exit(130)  # Python would wait for the work to end
 
 
 def _parser() -> argparse.ArgumentParser:
