@@ -18,7 +18,9 @@ def test_by_hand():
     assert calibrated(scores, first_stage, 0.25) == pytest.approx([0.2, 0.5, 0.6])
 
 
-@pytest.mark.parametrize("voter", [[0, 0.1, 1], [0.1, 0.2, 1.5], [-0.1, 0.2, 0.9], [1, 1, 1]])
+@pytest.mark.parametrize(
+    "voter", [[0, 0.1, 1], [0.1, 0.2, 1.5], [0.1, 0.2, 7], [-0.1, 0.2, 0.9], [1, 1, 1]]
+)
 def test_scores_that_are_no_probabilities_stay_linear(voter):
     scores = np.array([voter], dtype=float)
     assert calibrated(scores).tolist() == linear(scores).tolist()
@@ -29,6 +31,7 @@ def test_a_probability_of_0_or_1_is_as_certain_as_any_near_it():
     assert calibrated(np.array([[0.0, *expit([-3, 0])]])) == pytest.approx([0, 14 / 17, 1])
     certain, nearly = (log_odds(np.array([1e-4, 1e-7, 1e-9, p]))[-1] for p in (1.0, 0.9999999))
     assert certain > nearly > 16
+    assert log_odds(np.array([1 - 1e-12, 1.0, 0.5])).argmax() == 1
     # Beside log-odds of 20 or -20, a certain score lies 1 further out.
     assert log_odds(np.array([1.0, *expit([20, 0])])) == pytest.approx([21, 20, 0])
     assert log_odds(np.array([0.0, *expit([-20, 0])])) == pytest.approx([-21, -20, 0])

@@ -89,6 +89,13 @@ def test_the_literal_anchor_takes_the_larger_side_and_else_the_positive(
     assert SpectralLiteral().choose(None) == chosen
 
 
+def test_the_released_anchor_keeps_each_documents_opening():
+    long = "Word " * 29 + "end."
+    short = "It is short."
+    passage = f"{long} {long.replace('Word', 'Verb')} {short}"
+    assert SpectralReleased().summarise([passage]) == f"{long} {short}"
+
+
 @pytest.mark.parametrize(
     ("lengths", "kept"),
     [

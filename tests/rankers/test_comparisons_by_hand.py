@@ -45,6 +45,7 @@ def test_prp_graphs_tournament_by_hand():
     outcome = rank_one(judge, query_of([0, 1, 2, 3]), "method=prp-graph")
 
     assert shown_to(judge) == [*first, *second, *third]
+    assert list(map(len, judge.waves)) == [4, 4, 4]  # each round is asked at once
     wins = networkx.DiGraph()
     wins.add_weighted_edges_from((rival, player, p) for (player, rival), p in judge.chances.items())
     expected = networkx.pagerank(wins, 0.85, {0: 4, 1: 3, 2: 2, 3: 1}, tol=1e-13, max_iter=999)
