@@ -24,6 +24,10 @@ RG_S = Row("RG-S(0,4)", "rg-s")
 GCCP = Row("GCCP", anchored("gccp"))
 QYG = Row("PAGC-QYG", anchored("pagc-qyg"))
 QSG = Row("PAGC-QSG", anchored("pagc-qsg"))
+SY = Row("RG-S + RG-YN", "pagc-sy")
+QS = Row("RG-S + QG", "pagc-qs")
+QSY = Row("RG-S + RG-YN + QG", "pagc-qsy")
+SYG = Row("RG-S + RG-YN + GCCP", anchored("pagc-syg"))
 RANKGPT = Row("RankGPT", "rankgpt")
 SETWISE = Row("Setwise-Heapsort", "setwise")
 ALLPAIR = Row("PRP-Allpair", "prp-allpair")
@@ -42,10 +46,10 @@ OTHERS = [
     Row("RG-YN + GCCP", anchored("pagc-yg")),
     Row("RG-S(0,4) + GCCP", anchored("pagc-sg")),
     Row("QG + RG-YN", "pagc-qy"),
-    Row("RG-S + RG-YN", "pagc-sy"),
-    Row("RG-S + QG", "pagc-qs"),
-    Row("RG-S + RG-YN + QG", "pagc-qsy"),
-    Row("RG-S + RG-YN + GCCP", anchored("pagc-syg")),
+    SY,
+    QS,
+    QSY,
+    SYG,
     Row("Scout (ours)", anchored("scout")),
     Row("Cross-encoder", "cross-encoder"),
     Row("monoT5", "monot5"),
@@ -70,19 +74,19 @@ EFFICIENCY = {
 COMPONENTS = {
     "Two components": {
         "Homogeneous": [
-            Row("RG-S + RG-YN", "pagc-sy"),
-            Row("RG-S + QG", "pagc-qs"),
+            SY,
+            QS,
             Row("GCCP \N{MULTIPLICATION SIGN} 2", anchored("gccp-x2")),
         ],
         "Heterogeneous": [Row("RG-S + GCCP", anchored("pagc-sg"))],
     },
     "Three components": {
         "Homogeneous": [
-            Row("RG-S + RG-YN + QG", "pagc-qsy"),
+            QSY,
             Row("GCCP \N{MULTIPLICATION SIGN} 3", anchored("gccp-x3")),
         ],
         "Heterogeneous": [
-            Row("RG-S + RG-YN + GCCP", anchored("pagc-syg")),
+            SYG,
             Row("RG-S + QG + GCCP", QSG.variant),
             Row("RG-YN + QG + GCCP", QYG.variant),
         ],
