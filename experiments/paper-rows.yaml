@@ -13,3 +13,10 @@ grids:
     aggregation: borda,condorcet,copeland,outrank,mct,dibra
   - method: pagc-qyg,cascade-bm25
     aggregation: calibrated
+  - only: {method: "rg-s,pagc-sg,pagc-qsg", dataset: dl19}
+    prompt_set: passage-first
+  - {only: {method: adaptive}, method.rounds: "[10,5,5]", method.k: 6}
+  - {only: {method: adaptive}, method.rounds: "[20,10,10]", method.k: 12}
+  - {only: {method: adaptive}, method.rounds: "[40,20,20]", method.k: 35}
+  - {only: {method: adaptive}, method.rounds: "[100]", method.k: "60,100"}
+  - {only: {method: cascade-bm25}, aggregation: calibrated, method.k: "5,10,35,60,100"}

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from hydra.core.config_store import ConfigStore
@@ -13,6 +13,18 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from gccp.config.overrides import as_meant, override_key
 from gccp.config.sources import Sources, bundled
 from gccp.errors import GccpError, first_line
+
+
+class Grid(NamedTuple):
+    """Overrides whose values are combined.
+
+    Attributes:
+        settings: The command line replaces these.
+        only: The command line chooses among these values, and any other one skips the grid.
+    """
+
+    settings: Sequence[str] = ()
+    only: Sequence[str] = ()
 
 
 def grid_files(sources: Sources) -> dict[str, Path]:
@@ -60,6 +72,13 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
     def parameters(*choices: str) -> list[str]:
         return swept_by(sources.load(choices, root).hydra) if choices else []
 
+    def runs_of(grid: Grid, typed: Sequence[str]) -> list[tuple[str, ...]]:
+        allowed = {_choice(value) for override in grid.only for value in values(override)}
+        limited = set(map(override_key, grid.only))
+        if any(override_key(word) in limited and _choice(word) not in allowed for word in typed):
+            return []
+        return product([*grid.settings, *grid.only, *typed])
+
     runs: dict[tuple[str, ...], None] = {}
     for combination in product(arguments):
         file = files.get(experiment_name(combination))
@@ -68,14 +87,16 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
             for override in combination
             if not (file and override_key(override) == "experiment")
         ]
-        for grid in _grids(file) if file else [[]]:
-            for run in product([*grid, *rest]):
+        for grid in _grids(file) if file else [Grid()]:
+            for run in runs_of(grid, rest):
                 chosen = (
                     override
                     for override in run
                     if override_key(override) in ("sweep", "experiment")
                 )
                 runs |= dict.fromkeys(product([*parameters(*chosen), *run]))
+    if not runs:
+        raise GccpError("No grid of the experiment has these values: see what its `only` allows.")
     return [list(run) for run in runs]
 
 
@@ -86,15 +107,14 @@ def swept_by(hydra: Any) -> list[str]:
 
 
 def experiment_name(overrides: Sequence[str]) -> str:
-    names = [
-        override.partition("=")[2]
-        for override in overrides
-        if override_key(override) == "experiment"
-    ]
-    return names[-1].strip("'\"") if names else ""
+    return dict(map(_choice, overrides)).get("experiment", "")
 
 
-def _grids(file: Path) -> list[list[str]]:
+def _choice(override: str) -> tuple[str, str]:
+    return override_key(override), override.partition("=")[2].strip("'\"")
+
+
+def _grids(file: Path) -> list[Grid]:
     """An experiment is several grids, since a table is seldom one Cartesian product."""
     try:
         # All as text, for Hydra to read as it reads a command line.
@@ -105,6 +125,18 @@ def _grids(file: Path) -> list[list[str]]:
             f"Cannot read {file} ({first_line(error)}): it needs a list named grids, or "
             "'# @package _global_' as its first line."
         ) from error
-    for key in (key for grid in grids for key in grid if override_key(key).startswith("hydra")):
-        raise GccpError(f"A grid cannot set {key}: move it from {file} to the command line.")
-    return [[as_meant(f"{key}={value}") for key, value in grid.items()] for grid in grids]
+    return [_grid(entries, file) for entries in grids]
+
+
+def _grid(entries: dict[str, Any], file: Path) -> Grid:
+    only = entries.pop("only", {})
+    if not isinstance(only, dict):
+        raise GccpError(f"`only` in {file} needs a key: write it as in only: {{dataset: dl19}}.")
+    for key in [*entries, *only]:
+        if override_key(key).startswith("hydra"):
+            raise GccpError(f"A grid cannot set {key}: move it from {file} to the command line.")
+    return Grid(_overrides(entries), _overrides(only))
+
+
+def _overrides(entries: dict[str, Any]) -> list[str]:
+    return [as_meant(f"{key}={value}") for key, value in entries.items()]
