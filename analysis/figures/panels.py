@@ -53,7 +53,9 @@ def tradeoff(
                 axes.plot([low, high], [score] * 2, ":", **style, markevery=[1], mfc="white")
             name = as_name(chosen.row_label(owner, row))
             axes.plot(low, score, linestyle="", label=name.proper, zorder=3, **style)
-            is_named = any(row.variant == named.variant for named in NAMED) or runs[0].label
+            # Unlike the row's variant, the description's does not name a further model.
+            variant = runs[0].description.variant
+            is_named = any(variant == named.variant for named in NAMED) or runs[0].label
             labels.append(Label(low, score, short(name.short), style["color"], bool(is_named)))
         if not labels:
             return []

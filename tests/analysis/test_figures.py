@@ -16,6 +16,7 @@ from analysis.figures import all_figures
 from analysis.figures.panels import within_query_intervals
 from analysis.runs import RESULTS, layouts
 from analysis.runs.costs import Prices, seconds, seconds_side_by_side
+from analysis.runs.filters import filtered
 from analysis.runs.loading import load_runs
 from analysis.runs.measures import with_first_stages
 from tests.support.processes import ROOT
@@ -93,6 +94,15 @@ def test_in_our_results_a_method_has_one_look_and_no_label_covers_another():
     for label in ("QG", "RG-YN", "GCCP", "PAGC-QYG", "Adaptive (ours)"):
         assert len(looks[label]) == 1
     assert len(looks) > 10
+
+
+def test_the_readmes_figure_names_every_point():
+    runs = filtered(load_runs(RESULTS), {"dataset": ["dl19"], "model": ["flan-t5-large"]})
+    plots = all_figures(with_first_stages(runs), Prices.load())[0]
+    (tokens,) = (plot for plot in plots if plot.name == "tokens-flan-t5-large")
+    labels = [" ".join(text.get_text().split()) for text in tokens.figure.axes[0].texts]
+    assert {"BM25", "PAGC-QYG", "Cross-encoder (supervised)"} < set(labels)
+    assert "no room" not in tokens.caption
 
 
 def test_many_runs_get_only_as_many_labels_as_can_be_read(store):
