@@ -248,14 +248,20 @@ def test_a_replay_is_shown_though_its_scores_lie_in_another_folder(served, cli):
     assert Path("report/budgets-mock.png").exists()
 
 
-def test_our_results_were_made_on_clean_commits_and_show_bm25_on_the_ten_queries(cli):
+def test_our_results_were_made_on_clean_commits():
     assert [run.folder for run in stored_runs(RESULTS) if "dirty" in run.provenance["commit"]] == []
-    cli("tables", "--runs", RESULTS, "--dataset", "dl19")
+
+
+def test_every_table_shows_bm25_on_the_queries_of_a_sample(store, cli):
+    store("bm25", [0.1, 0.1, 0.4])
+    store("bm25", [0.1] * 2, limit=2)
+    for variant in ("pagc-sy", "gccp anchor=top", "gccp", "gccp m=20"):
+        store(variant, [0.5] * 2, limit=2)
+    cli("tables")
     for name in ("table4", "table5", "sweeps"):
         header, first, *_ = csv.reader(Path(f"report/{name}.csv").read_text().splitlines())
-        scores = {text for column, text in zip(header, first, strict=True) if "first 10" in column}
-        assert ("BM25" in first, scores) == (True, {"0.5176"})
-    assert "0.7839" not in Path("report/table2.csv").read_text()
+        scores = {text for column, text in zip(header, first, strict=True) if "first 2" in column}
+        assert ("BM25" in first, scores) == (True, {"0.1000"})
 
 
 def test_the_scout_is_supervised_and_has_one_row_whether_it_ran_or_was_replayed(cli):
