@@ -55,6 +55,7 @@ def _places(axes: Any, label: Label, taken: list[Bbox], marks: Any, strokes: Any
     size = trial.get_window_extent().size
     trial.remove()
     point = axes.transData.transform((label.x, label.y))
+    other_marks = marks[np.linalg.norm(marks - point, axis=1) > scale]
     places = []
     for distance in DISTANCES:
         for rank, direction in enumerate(np.array(DIRECTIONS)):
@@ -62,10 +63,13 @@ def _places(axes: Any, label: Label, taken: list[Bbox], marks: Any, strokes: Any
             corner = point + offset * scale + (direction - 1) * size / 2
             box = Bbox.from_bounds(*corner, *size)
             leader = np.linspace(point, point + offset * scale, 8)
+            # A line that passes through another mark seems to name that one.
+            gaps = np.linalg.norm(other_marks[:, None] - leader[2:], axis=2)
             covered = (
                 2 * box.count_overlaps(taken)
                 + sum(other.count_contains(leader) > 0 for other in taken)
                 + min(box.padded(3 * scale).count_contains(marks), 1)
+                + bool(distance > DISTANCES[0] and (gaps < 3 * scale).any())
                 + 3 * (axes.bbox.count_contains(box.corners()) < 4)
             )
             cost = 100 * covered + 9 * bool(box.count_contains(strokes)) + distance + rank / 4
