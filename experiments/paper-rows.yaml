@@ -14,7 +14,7 @@ grids:
   - method: pagc-qyg,cascade-bm25
     aggregation: calibrated
   - only: {method: setwise, dataset: dl19}
-  - only: {method: "rg-s,pagc-sg,pagc-qsg", dataset: dl19}
+  - only: {method: "rg-s,pagc-sg,pagc-qsg"}
     prompt_set: passage-first
   - {only: {method: adaptive}, method.rounds: "[10,5,5]", method.k: 6}
   - {only: {method: adaptive}, method.rounds: "[20,10,10]", method.k: 12}
