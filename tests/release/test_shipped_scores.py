@@ -7,7 +7,9 @@ from gccp.store.read import StoredRun
 from tests.support.rankings import assert_same_ranking
 
 
-@pytest.mark.parametrize(("method", "reported"), [("pagc-qyg", 0.7005), ("setwise", 0.6700)])
+@pytest.mark.parametrize(
+    ("method", "reported"), [("pagc-qyg", 0.7005), ("setwise", 0.6700), ("rankgpt", 0.6690)]
+)
 def test_they_rebuild_a_stored_run_near_the_papers_figure_with_no_model(
     method, reported, real_data, cli, no_weights
 ):
