@@ -13,6 +13,7 @@ DISTANCES = (4, 10, 17, 26, 38, 54)  # in points. Beyond the first, a line leads
 DIRECTIONS = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]
 MOST_LABELS = 18  # a panel of one column's width holds no more that can be read
 MOST_LINES = 40  # that a label avoids
+MOST_ATTEMPTS = 5
 LETTERS_A_LINE = 24
 FONT_SIZE = 6.5
 
@@ -36,17 +37,37 @@ class _Place(NamedTuple):
 
 def place_labels(axes: Any, labels: Sequence[Label]) -> int:
     """Gives how many labels were left out. The figure must have its final layout."""
-    marks, strokes = _ink(axes)
-    taken: list[Bbox] = []
     kept = sorted(labels, key=lambda label: not label.is_needed)[:MOST_LABELS]
-    for label in sorted(kept, key=lambda label: (not label.is_needed, -label.y)):
-        text = "\n".join(textwrap.wrap(label.text, LETTERS_A_LINE, max_lines=2, placeholder=" ..."))
-        label = label._replace(text=text)
+    order = sorted(map(_wrapped, kept), key=lambda label: (not label.is_needed, -label.y))
+    attempts = []
+    for _ in range(MOST_ATTEMPTS):
+        placed = _placed_in_order(axes, order)
+        attempts.append(placed)
+        crowded = [label for label, place in placed if place.covered]
+        if not crowded:
+            break
+        # The labels that found no free place choose first in the next attempt.
+        order.sort(key=lambda label: label not in crowded)
+    best = min(attempts, key=lambda attempt: sum(place.covered for _, place in attempt))
+    for label, place in best:
+        _write(axes, label, place)
+    return len(labels) - len(best)
+
+
+def _wrapped(label: Label) -> Label:
+    lines = textwrap.wrap(label.text, LETTERS_A_LINE, max_lines=2, placeholder=" ...")
+    return label._replace(text="\n".join(lines))
+
+
+def _placed_in_order(axes: Any, labels: Sequence[Label]) -> list[tuple[Label, _Place]]:
+    marks, strokes = _ink(axes)
+    placed: list[tuple[Label, _Place]] = []
+    for label in labels:
+        taken = [place.box.padded(0.5 * axes.figure.dpi / 72) for _, place in placed]
         place = min(_places(axes, label, taken, marks, strokes), key=lambda found: found.cost)
         if label.is_needed or not place.covered:
-            taken.append(place.box.padded(0.5 * axes.figure.dpi / 72))
-            _write(axes, label, place)
-    return len(labels) - len(taken)
+            placed.append((label, place))
+    return placed
 
 
 def _places(axes: Any, label: Label, taken: list[Bbox], marks: Any, strokes: Any) -> list[_Place]:

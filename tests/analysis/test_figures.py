@@ -103,6 +103,11 @@ def test_the_readmes_figure_names_every_point():
     labels = [" ".join(text.get_text().split()) for text in tokens.figure.axes[0].texts]
     assert {"BM25", "PAGC-QYG", "Cross-encoder (supervised)"} < set(labels)
     assert "no room" not in tokens.caption
+    tokens.figure.draw_without_rendering()
+    (axes,) = tokens.figure.axes
+    marked = [line for line in axes.lines if line.get_marker() != "None"]
+    marks = axes.transData.transform([xy for line in marked for xy in line.get_xydata()])
+    assert not any(Text.get_window_extent(text).count_contains(marks) for text in axes.texts)
 
 
 def test_many_runs_get_only_as_many_labels_as_can_be_read(store):
