@@ -37,11 +37,12 @@ class _Place(NamedTuple):
 
 def place_labels(axes: Any, labels: Sequence[Label]) -> int:
     """Gives how many labels were left out. The figure must have its final layout."""
+    marks, strokes = _ink(axes)
     kept = sorted(labels, key=lambda label: not label.is_needed)[:MOST_LABELS]
     order = sorted(map(_wrapped, kept), key=lambda label: (not label.is_needed, -label.y))
     attempts = []
     for _ in range(MOST_ATTEMPTS):
-        placed = _placed_in_order(axes, order)
+        placed = _placed_in_order(axes, order, marks, strokes)
         attempts.append(placed)
         crowded = [label for label, place in placed if place.covered]
         if not crowded:
@@ -59,14 +60,16 @@ def _wrapped(label: Label) -> Label:
     return label._replace(text="\n".join(lines))
 
 
-def _placed_in_order(axes: Any, labels: Sequence[Label]) -> list[tuple[Label, _Place]]:
-    marks, strokes = _ink(axes)
-    placed: list[tuple[Label, _Place]] = []
+def _placed_in_order(
+    axes: Any, labels: Sequence[Label], marks: Any, strokes: Any
+) -> list[tuple[Label, _Place]]:
+    placed = []
+    taken: list[Bbox] = []
     for label in labels:
-        taken = [place.box.padded(0.5 * axes.figure.dpi / 72) for _, place in placed]
         place = min(_places(axes, label, taken, marks, strokes), key=lambda found: found.cost)
         if label.is_needed or not place.covered:
             placed.append((label, place))
+            taken.append(place.box.padded(0.5 * axes.figure.dpi / 72))
     return placed
 
 
