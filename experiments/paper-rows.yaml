@@ -13,7 +13,7 @@ grids:
     aggregation: borda,condorcet,copeland,outrank,mct,dibra
   - method: pagc-qyg,cascade-bm25
     aggregation: calibrated
-  - only: {method: "setwise,rankgpt", dataset: dl19}
+  - only: {method: "setwise,rankgpt,prp-heapsort", dataset: dl19}
   - only: {method: "rg-s,pagc-sg,pagc-qsg"}
     prompt_set: passage-first
   - {only: {method: adaptive}, method.rounds: "[10,5,5]", method.k: 6}
