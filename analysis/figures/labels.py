@@ -33,6 +33,7 @@ class _Place(NamedTuple):
     direction: tuple[int, int]
     offset: tuple[float, float]
     box: Bbox
+    leader: Any  # points along the line from the mark to the label
 
 
 def place_labels(axes: Any, labels: Sequence[Label]) -> int:
@@ -64,40 +65,44 @@ def _placed_in_order(
     axes: Any, labels: Sequence[Label], marks: Any, strokes: Any
 ) -> list[tuple[Label, _Place]]:
     placed = []
-    taken: list[Bbox] = []
+    taken: list[_Place] = []
     for label in labels:
         place = min(_places(axes, label, taken, marks, strokes), key=lambda found: found.cost)
         if label.is_needed or not place.covered:
             placed.append((label, place))
-            taken.append(place.box.padded(0.5 * axes.figure.dpi / 72))
+            taken.append(place)
     return placed
 
 
-def _places(axes: Any, label: Label, taken: list[Bbox], marks: Any, strokes: Any) -> list[_Place]:
+def _places(axes: Any, label: Label, taken: list[_Place], marks: Any, strokes: Any) -> list[_Place]:
     scale = axes.figure.dpi / 72
     trial = axes.text(0, 0, label.text, fontsize=FONT_SIZE)
     size = trial.get_window_extent().size
     trial.remove()
     point = axes.transData.transform((label.x, label.y))
     other_marks = marks[np.linalg.norm(marks - point, axis=1) > scale]
+    boxes = [place.box.padded(0.5 * scale) for place in taken]
+    leaders = np.concatenate([np.empty((0, 2)), *(place.leader for place in taken)])
     places = []
     for distance in DISTANCES:
         for rank, direction in enumerate(np.array(DIRECTIONS)):
             offset = direction * distance / math.hypot(*direction)
             corner = point + offset * scale + (direction - 1) * size / 2
             box = Bbox.from_bounds(*corner, *size)
-            leader = np.linspace(point, point + offset * scale, 8)
+            leader = np.linspace(point, point + offset * scale, 24)
             # A line that passes through another mark seems to name that one.
-            gaps = np.linalg.norm(other_marks[:, None] - leader[2:], axis=2)
+            gaps = np.linalg.norm(other_marks[:, None] - leader[6:], axis=2)
             covered = (
-                2 * box.count_overlaps(taken)
-                + sum(other.count_contains(leader) > 0 for other in taken)
+                2 * box.count_overlaps(boxes)
+                + sum(other.count_contains(leader) > 0 for other in boxes)
+                + min(box.padded(0.5 * scale).count_contains(leaders), 1)
                 + min(box.padded(3 * scale).count_contains(marks), 1)
                 + bool(distance > DISTANCES[0] and (gaps < 3 * scale).any())
                 + 3 * (axes.bbox.count_contains(box.corners()) < 4)
             )
             cost = 100 * covered + 9 * bool(box.count_contains(strokes)) + distance + rank / 4
-            places.append(_Place(covered, cost, distance, DIRECTIONS[rank], tuple(offset), box))
+            place = _Place(covered, cost, distance, DIRECTIONS[rank], tuple(offset), box, leader)
+            places.append(place)
     return places
 
 

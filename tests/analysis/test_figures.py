@@ -3,7 +3,7 @@ import os
 import subprocess
 import sys
 from collections import defaultdict
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from subprocess import PIPE
 
@@ -108,6 +108,11 @@ def test_the_readmes_figure_names_every_point():
     marked = [line for line in axes.lines if line.get_marker() != "None"]
     marks = axes.transData.transform([xy for line in marked for xy in line.get_xydata()])
     assert not any(Text.get_window_extent(text).count_contains(marks) for text in axes.texts)
+    leaders = [(text, text.arrow_patch.get_path()) for text in axes.texts if text.arrow_patch]
+    assert leaders
+    for (owner, leader), text in product(leaders, axes.texts):
+        crosses = leader.intersects_bbox(Text.get_window_extent(text), filled=False)
+        assert text is owner or not crosses, (owner.get_text(), text.get_text())
 
 
 def test_many_runs_get_only_as_many_labels_as_can_be_read(store):
