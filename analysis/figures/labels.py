@@ -64,13 +64,12 @@ def _wrapped(label: Label) -> Label:
 def _placed_in_order(
     axes: Any, labels: Sequence[Label], marks: Any, strokes: Any
 ) -> list[tuple[Label, _Place]]:
-    placed = []
-    taken: list[_Place] = []
+    placed: list[tuple[Label, _Place]] = []
     for label in labels:
+        taken = [place for _, place in placed]
         place = min(_places(axes, label, taken, marks, strokes), key=lambda found: found.cost)
         if label.is_needed or not place.covered:
             placed.append((label, place))
-            taken.append(place)
     return placed
 
 
@@ -81,7 +80,8 @@ def _places(axes: Any, label: Label, taken: list[_Place], marks: Any, strokes: A
     trial.remove()
     point = axes.transData.transform((label.x, label.y))
     other_marks = marks[np.linalg.norm(marks - point, axis=1) > scale]
-    boxes = [place.box.padded(0.5 * scale) for place in taken]
+    clearance = 0.5 * scale
+    boxes = [place.box.padded(clearance) for place in taken]
     leaders = np.concatenate([np.empty((0, 2)), *(place.leader for place in taken)])
     places = []
     for distance in DISTANCES:
@@ -95,7 +95,7 @@ def _places(axes: Any, label: Label, taken: list[_Place], marks: Any, strokes: A
             covered = (
                 2 * box.count_overlaps(boxes)
                 + sum(other.count_contains(leader) > 0 for other in boxes)
-                + min(box.padded(0.5 * scale).count_contains(leaders), 1)
+                + min(box.padded(clearance).count_contains(leaders), 1)
                 + min(box.padded(3 * scale).count_contains(marks), 1)
                 + bool(distance > DISTANCES[0] and (gaps < 3 * scale).any())
                 + 3 * (axes.bbox.count_contains(box.corners()) < 4)
