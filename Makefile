@@ -85,14 +85,14 @@ reproduce: $(VENV)/.core
 paper-rows: $(VENV)/.extra-analysis
 	$(BIN)/gccp cache import results/scores/flan-t5-large.gz --cache-dir $(REBUILT)/cache
 	$(RUN) -m experiment=paper-rows cache_dir=$(REBUILT)/cache output_dir=$(REBUILT)/runs $(ARGS)
-	$(BIN)/python -m analysis tables --runs $(REBUILT)/runs --to $(REBUILT)
-	$(BIN)/python -m analysis figures --runs $(REBUILT)/runs --to $(REBUILT)
+	$(BIN)/python -m gccp tables --runs $(REBUILT)/runs --to $(REBUILT)
+	$(BIN)/python -m gccp figures --runs $(REBUILT)/runs --to $(REBUILT)
 
 notebooks: $(VENV)/.extra-notebooks
 	$(BIN)/jupyter lab analysis/notebooks $(ARGS)
 
 tables figures report compare: $(VENV)/.extra-analysis
-	$(BIN)/python -m analysis $@ $(ARGS)
+	$(BIN)/python -m gccp $@ $(ARGS)
 
 # llm-rankers' own requirements would change the versions under test.
 $(VENV)/.llm-rankers: $(VENV)/.extra-openai

@@ -1,6 +1,6 @@
 """python run.py --help"""
 
-from gccp.__main__ import main
+from gccp.cli import main
 
 if __name__ == "__main__":
     main()

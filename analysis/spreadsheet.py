@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gccp.files import write_text
+from gccp._internal.files import write_text
 
 LONGEST_CELL = 32_000  # characters; Excel breaks a row at 32,767
 

@@ -22,7 +22,7 @@ TOKENS_A_SECOND = 2_150_000 / 12
 LOG_FOLDER = "GCCP_FEED_LOG"
 # Even one GPU gets a worker, but a model on the CPU, as the stand-in is, gets none.
 AS_ON_GPUS = """
-from gccp.__main__ import main
+from gccp.cli import main
 from gccp.experiment.worker_pool import allocation
 allocation.uses_workers = lambda job: True
 main()

@@ -11,13 +11,13 @@ import numpy as np
 import yaml
 from scipy import stats
 
-from gccp.columns import aligned
+from gccp._internal.terminal import aligned
 from gccp.config.build import Builder
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_override
 from gccp.config.sources import BUNDLED, Sources
 from gccp.data.types import Collection
-from gccp.evaluation import HEADLINE, evaluate
+from gccp.runs.measures import HEADLINE, evaluate
 from gccp.scheduling.scheduler import OUTSIDE_MODEL, rank_all
 
 MODELS = [

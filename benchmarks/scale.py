@@ -14,13 +14,13 @@ from pathlib import Path
 
 import numpy as np
 
+from gccp._internal.digest import digest
+from gccp.cache.answers import AnswerStore
 from gccp.config.build import Builder
 from gccp.config.composer import Composer
-from gccp.digest import digest
 from gccp.lm.requests import Answer, Cost
-from gccp.lm.store import AnswerStore
+from gccp.runs.read import stored_runs
 from gccp.scheduling.scheduler import OUTSIDE_MODEL
-from gccp.store.read import stored_runs
 
 RUN = [sys.executable, str(Path(__file__).parents[1] / "run.py")]
 # In a process of its own, since a child's peak memory starts at its parent's.
@@ -35,8 +35,8 @@ AutoTokenizer.from_pretrained("google/flan-t5-small").save_pretrained(sys.argv[1
 LOOK_UP = """
 import sys, time
 from pathlib import Path
-from gccp.digest import digest
-from gccp.lm.store import AnswerStore
+from gccp._internal.digest import digest
+from gccp.cache.answers import AnswerStore
 start = time.perf_counter()
 store = AnswerStore(Path(sys.argv[1]))
 for query in range(int(sys.argv[2])):

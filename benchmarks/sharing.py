@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from benchmarks.contenders import Ours, model_settings
 from benchmarks.llama_cpp import CONVERTIBLE
 from benchmarks.sample import first_queries
-from gccp.columns import aligned
-from gccp.lm.causal import Causal
+from gccp._internal.terminal import aligned
 from gccp.lm.local.batches import TreeBatches
+from gccp.lm.local.causal.model import Causal
 from gccp.lm.local.causal.tuned import CPU_ROW_WIDTH, GPU_ROW_WIDTH
 from gccp.lm.local.tokens import TokenRequest
 from gccp.lm.local.tree import lay_out

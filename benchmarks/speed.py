@@ -16,10 +16,10 @@ from benchmarks.lineups import METHODS, MIXTURES, SELECTIVE, SORTS, lineup
 from benchmarks.llama_cpp import CONVERTIBLE, LlamaCpp
 from benchmarks.meters import Reading, encoder_operations, measure, product_peak
 from benchmarks.sample import first_queries
-from gccp.columns import aligned
+from gccp._internal.terminal import aligned
 from gccp.data.types import Collection, Query
 from gccp.errors import GccpError
-from gccp.evaluation import HEADLINE, evaluate
+from gccp.runs.measures import HEADLINE, evaluate
 
 Readings = dict[str, list[Reading]]
 T5_METHODS = ("scout", "rg-yn", "qg", "gccp", "setwise")

@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gccp import compat  # noqa: F401
 from gccp.errors import GccpError, GccpWarning
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from types import ModuleType
 from typing import Any
 
-from gccp.lazy import LOADING
+from gccp._internal.lazy import LOADING
 
 
 class GccpError(Exception):

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gccp._internal.lazy import LOADING, PicklableLock
 from gccp.errors import GccpError, GccpWarning, whole_number
 from gccp.hits import Hit, Hits, checked_query, hits_of, listed, scores_warning, unread_warning
-from gccp.lazy import LOADING, PicklableLock
 from gccp.scheduling.diagnostics import diagnose
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import rank_all
@@ -128,7 +128,7 @@ class Reranker:
             GccpError: If there is no such run, or its code or its model has changed since.
         """
         with LOADING:
-            from gccp.store.reranking import standalone_of
+            from gccp.runs.reranking import standalone_of
 
             origin, _ = standalone_of(fspath(run), cache_dir, device)
         return cls(origin.ranker, origin)

@@ -101,7 +101,7 @@ def tiny(tiny_t5):
 @pytest.fixture
 def cli(capsys):
     """Runs the command line in this process, and gives the folders in its table."""
-    from gccp.__main__ import main
+    from gccp.cli import main
 
     def run(*arguments):
         main(list(map(str, arguments)))

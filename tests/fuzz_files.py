@@ -12,7 +12,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["gccp.data"]):
-    from gccp.data.local import LocalDataset
+    from gccp.data.sources.local import LocalDataset
     from gccp.errors import GccpError
     from tests.support.reading import READERS, reader
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from gccp import GccpWarning, Reranker
-from gccp.lazy import LOADING
+from gccp._internal.lazy import LOADING
 from gccp.lm.local.batches import Budget
 from gccp.rankers.clear_answers import with_clear_answers_first
 from tests.support.application_cases import CASES

@@ -12,7 +12,7 @@ from PIL import Image
 
 from docs import worked_example
 from gccp import Reranker
-from gccp.store.read import stored_runs
+from gccp.runs.read import stored_runs
 from tests.support.latex import compile_in_acmart, has_acmart
 from tests.support.processes import ROOT
 

@@ -9,7 +9,7 @@ import ir_measures
 import pytest
 
 from gccp.errors import GccpError
-from gccp.evaluation import evaluate, measure_names, warn_of_grade_one
+from gccp.runs.measures import evaluate, measure_names, warn_of_grade_one
 from tests.support.collection import SMALL, write
 from tests.support.processes import RUN, only_run, run
 

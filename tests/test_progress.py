@@ -1,6 +1,6 @@
 import logging
 
-from gccp import progress
+from gccp._internal import progress
 
 
 def test_off_a_terminal_a_line_now_and_then_gives_the_time_left(monkeypatch, caplog):

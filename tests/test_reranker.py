@@ -13,7 +13,7 @@ from sklearn.isotonic import IsotonicRegression
 
 from gccp import GccpError, Reranker
 from gccp.data.formats.runs import read_trec_run
-from gccp.data.local import DemoDataset
+from gccp.data.sources.local import DemoDataset
 from tests.support.judges import Judge, ranker_with
 
 PASSAGES = ["Trains run on rails.", "Goldfish grow to a foot long in a pond.", "Tea is a drink."]

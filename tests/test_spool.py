@@ -4,10 +4,10 @@ import tempfile
 
 import pytest
 
-from gccp import spool
-from gccp.digest import digest, mapping_digest
+from gccp._internal import spool
+from gccp._internal.digest import digest, mapping_digest
+from gccp._internal.spool import SpooledDict, SpooledList
 from gccp.errors import GccpError
-from gccp.spool import SpooledDict, SpooledList
 
 VALUES = {f"é{index}": {"b": index / 3, "a": -index} for index in range(50, 0, -1)}
 

@@ -5,10 +5,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from gccp._internal.files import check_writable, write_text
 from gccp.errors import GccpError
-from gccp.files import check_writable, write_text
-from gccp.store.find import OUTPUTS
-from gccp.store.read import run_folders
+from gccp.runs.find import OUTPUTS
+from gccp.runs.read import run_folders
 
 from ..figures.plots import all_figures
 from ..runs.costs import Prices

@@ -5,10 +5,10 @@ import gzip
 import json
 from pathlib import Path
 
-from gccp.files import whole_folder
-from gccp.store.checks import check_contents
-from gccp.store.find import OUTPUTS
-from gccp.store.read import FIRST_STAGE_NAME, LABEL, StoredRun, find_folder
+from gccp._internal.files import whole_folder
+from gccp.runs.checks import check_contents
+from gccp.runs.find import OUTPUTS
+from gccp.runs.read import FIRST_STAGE_NAME, LABEL, StoredRun, find_folder
 
 from ..runs.filters import chosen_in, matches
 from ..runs.loading import every_run

@@ -5,8 +5,8 @@ import html
 from collections.abc import Sequence
 from typing import Any
 
+from gccp._internal.files import write_text
 from gccp.errors import GccpError, whole_number
-from gccp.files import write_text
 
 from ..runs.close_up import CloseUp, RunContents
 from ..runs.loading import find_run

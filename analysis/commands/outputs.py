@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from gccp.files import whole_file, write_text
+from gccp._internal.files import whole_file, write_text
 
 from ..figures.plots import Plot, save
 from ..tables import latex, render

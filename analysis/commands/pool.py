@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
+from gccp._internal.digest import digest
 from gccp.data.types import Qrels
-from gccp.digest import digest
 from gccp.errors import GccpError, whole_number
 
 from ..runs.close_up import CloseUp, RunContents

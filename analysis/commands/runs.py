@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from gccp.columns import aligned
-from gccp.evaluation import HEADLINE
-from gccp.store.find import OUTPUTS
-from gccp.store.read import Damaged
+from gccp._internal.terminal import aligned
+from gccp.runs.find import OUTPUTS
+from gccp.runs.measures import HEADLINE
+from gccp.runs.read import Damaged
 
 from ..runs.filters import chosen_in, matches, no_match
 from ..runs.loading import every_run, note_damage

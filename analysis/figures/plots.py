@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from gccp.files import slug
+from gccp._internal.files import slug
 
 from ..runs import layouts
 from ..runs.costs import Prices, seconds, seconds_side_by_side

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gccp.store.changes import DEFAULTS
-from gccp.store.description import as_text
+from gccp.runs.changes import DEFAULTS
+from gccp.runs.description import as_text
 
 from ..runs.layouts import label_of
 from ..runs.names import model_key, model_names

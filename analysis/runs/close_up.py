@@ -9,17 +9,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.terminal import aligned, printable
 from gccp.anchors.base import Anchor
-from gccp.columns import aligned, printable
 from gccp.data.formats.runs import read_trec_run
 from gccp.data.order import reordered
 from gccp.data.types import Collection, Query, Run
 from gccp.errors import GccpError
-from gccp.evaluation import evaluate
+from gccp.runs.changes import BUILT_IN_TARGETS
+from gccp.runs.identity import READING_FIELDS
+from gccp.runs.inputs import collection_of, qrels_of
+from gccp.runs.measures import evaluate
 from gccp.scheduling.task import Task
-from gccp.store.changes import BUILT_IN_TARGETS
-from gccp.store.identity import READING_FIELDS
-from gccp.store.inputs import collection_of, qrels_of
 
 from .loading import neighbours
 from .replays import method_nodes

@@ -11,7 +11,7 @@ from gccp.data.detection.tables import tables_at
 from gccp.data.formats.qrels import read_qrels
 from gccp.data.types import Qrels, Run
 from gccp.errors import GccpError
-from gccp.evaluation import HEADLINE, evaluate
+from gccp.runs.measures import HEADLINE, evaluate
 
 from .measures import Judgments
 from .run import AnalysedRun

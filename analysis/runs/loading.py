@@ -6,13 +6,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.files import slug
 from gccp.errors import GccpError
-from gccp.evaluation import HEADLINE
-from gccp.files import slug
-from gccp.store.checks import check_contents, check_sizes
-from gccp.store.corrections import wrong_measures
-from gccp.store.find import OUTPUTS, called, is_run_folder, no_such_run, the_one
-from gccp.store.read import STARTED, Damaged, StoredRun, run_folders, stored_runs
+from gccp.runs.checks import check_contents, check_sizes
+from gccp.runs.corrections import wrong_measures
+from gccp.runs.find import OUTPUTS, called, is_run_folder, no_such_run, the_one
+from gccp.runs.measures import HEADLINE
+from gccp.runs.read import STARTED, Damaged, StoredRun, run_folders, stored_runs
 
 from .names import helper_names
 from .replays import with_replays

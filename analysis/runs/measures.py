@@ -9,10 +9,10 @@ from typing import Any
 
 from gccp.data.types import Qrels, Run
 from gccp.errors import GccpError
-from gccp.evaluation import HEADLINE, evaluate, measure_names
-from gccp.store.first_stage import first_stage_run
-from gccp.store.inputs import collection_of, faults_of, qrels_of
-from gccp.store.read import StoredRun
+from gccp.runs.first_stage import first_stage_run
+from gccp.runs.inputs import collection_of, faults_of, qrels_of
+from gccp.runs.measures import HEADLINE, evaluate, measure_names
+from gccp.runs.read import StoredRun
 
 from .loading import add_metrics, forget_wrong_measures
 from .run import FIRST_STAGE, AnalysedRun

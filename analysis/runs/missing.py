@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from gccp.store.find import OUTPUTS
+from gccp.runs.find import OUTPUTS
 
 from . import paper
 from .run import COMMAND, NO_MODEL, RESULTS, AnalysedRun

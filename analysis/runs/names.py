@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from gccp.digest import digest
-from gccp.store.description import as_text
+from gccp._internal.digest import digest
+from gccp.runs.description import as_text
 
 from .run import AnalysedRun, model_label
 

@@ -1,7 +1,7 @@
 """The paper's datasets and models, and whether a run is on one of those datasets, whole."""
 
 from gccp.data.first_stages import BM25
-from gccp.evaluation import HEADLINE
+from gccp.runs.measures import HEADLINE
 
 from .run import AnalysedRun
 

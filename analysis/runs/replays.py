@@ -6,8 +6,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from gccp.digest import digest, mapping_digest
-from gccp.trees import rebuilt, targets
+from gccp._internal.digest import digest, mapping_digest
+from gccp._internal.trees import rebuilt, targets
 
 from .run import NO_MODEL, AnalysedRun
 

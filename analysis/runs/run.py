@@ -4,13 +4,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.digest import digest
 from gccp.data.types import Qrels, Run
-from gccp.digest import digest
-from gccp.evaluation import HEADLINE
-from gccp.store.checks import check_contents
-from gccp.store.description import Description
-from gccp.store.identity import DATA_FIELDS, ranking_hash
-from gccp.store.read import StoredRun
+from gccp.runs.checks import check_contents
+from gccp.runs.description import Description
+from gccp.runs.identity import DATA_FIELDS, ranking_hash
+from gccp.runs.measures import HEADLINE
+from gccp.runs.read import StoredRun
 
 RESULTS = Path(__file__).parents[2] / "results"
 NO_MODEL = "no-model"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from gccp.data.first_stages import BM25
 from gccp.errors import GccpError
-from gccp.evaluation import HEADLINE, beyond_the_lists
-from gccp.store.checks import hits_per_query
+from gccp.runs.checks import hits_per_query
+from gccp.runs.measures import HEADLINE, beyond_the_lists
 
 from . import missing, paper
 from .columns import by_column_name, grouped

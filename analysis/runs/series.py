@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gccp.store.changes import DEFAULTS
-from gccp.store.description import Description
+from gccp.runs.changes import DEFAULTS
+from gccp.runs.description import Description
 
 from . import layouts
 from .run import AnalysedRun

@@ -2,7 +2,7 @@
 
 import re
 
-from gccp.store.changes import DEFAULTS
+from gccp.runs.changes import DEFAULTS
 
 from .layouts import label_of
 from .paper import PROPER_NAMES

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gccp.evaluation import HEADLINE
+from gccp.runs.measures import HEADLINE
 
 from ..runs.judgments import JUDGED, best_possible
 from ..runs.measures import Judgments, add_measure

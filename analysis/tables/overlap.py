@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 
 from gccp.errors import GccpError
-from gccp.store.inputs import collection_of
+from gccp.runs.inputs import collection_of
 
 from ..runs.names import model_key, model_names
 from ..runs.run import AnalysedRun

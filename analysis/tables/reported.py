@@ -6,7 +6,7 @@ from statistics import fmean
 
 import pandas as pd
 
-from gccp.evaluation import HEADLINE
+from gccp.runs.measures import HEADLINE
 
 from ..runs.columns import grouped
 from ..runs.costs import prompts

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from gccp.errors import GccpError
-from gccp.store.changes import DEFAULTS
-from gccp.store.description import as_text
+from gccp.runs.changes import DEFAULTS
+from gccp.runs.description import as_text
 
 from ..runs.layouts import NAMED, Row, anchored, label_of
 from ..runs.run import FIRST_STAGE, AnalysedRun

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from gccp.errors import GccpError, first_line, one_of
-from gccp.evaluation import measure_names
+from gccp.runs.measures import measure_names
 
 SHIPPED = Path(__file__).with_name("specs")
 COSTS = ("prompts", "tokens", "seconds", "dollars")

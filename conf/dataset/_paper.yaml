@@ -1,4 +1,4 @@
-_target_: gccp.data.paper.PaperDataset
+_target_: gccp.data.sources.paper.PaperDataset
 data_dir: ${data_dir}
 hits: 100
 mirror: null  # a URL or a folder with topics/, qrels/ and indexes/, in place of their makers' sites

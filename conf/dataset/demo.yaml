@@ -1,1 +1,1 @@
-_target_: gccp.data.local.DemoDataset
+_target_: gccp.data.sources.local.DemoDataset

@@ -1,5 +1,5 @@
 defaults: [_dense, _self_]
-_target_: gccp.data.irds.IrDataset
+_target_: gccp.data.sources.irds.IrDataset
 id: ???
 name: null
 data_dir: ${data_dir}

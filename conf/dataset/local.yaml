@@ -1,5 +1,5 @@
 defaults: [_dense, _self_]
-_target_: gccp.data.local.LocalDataset
+_target_: gccp.data.sources.local.LocalDataset
 path: null
 name: null
 queries: null

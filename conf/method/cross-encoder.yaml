@@ -1,6 +1,6 @@
 _target_: gccp.rankers.cross_encoder.CrossEncoder
 model:
-  _target_: gccp.lm.classifier.Classifier
+  _target_: gccp.lm.local.classifier.Classifier
   name: cross-encoder/ms-marco-MiniLM-L6-v2
   revision: null
   precision: float32  # bfloat16 logits tie, and these models are small

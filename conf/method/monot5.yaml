@@ -1,7 +1,7 @@
 # Nogueira et al. (2020). The prompt is the one that the model was trained with.
 _target_: gccp.rankers.trained.TrainedReranker
 model:
-  _target_: gccp.lm.t5.T5
+  _target_: gccp.lm.local.t5.model.T5
   name: castorini/monot5-base-msmarco-10k
   supervised: true
   revision: null

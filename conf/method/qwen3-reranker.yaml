@@ -1,7 +1,7 @@
 # Zhang et al. (2025). The prompt is the one that the model was trained with.
 _target_: gccp.rankers.trained.TrainedReranker
 model:
-  _target_: gccp.lm.causal.Causal
+  _target_: gccp.lm.local.causal.model.Causal
   name: Qwen/Qwen3-Reranker-0.6B
   supervised: true
   revision: null

@@ -1,5 +1,5 @@
 defaults: [_local, _self_]
-_target_: gccp.lm.causal.Causal
+_target_: gccp.lm.local.causal.model.Causal
 chat_template: true
 labels: any-case
 path: tuned

@@ -1,3 +1,3 @@
 defaults: [_local, _self_]
-_target_: gccp.lm.t5.T5
+_target_: gccp.lm.local.t5.model.T5
 path: tuned

@@ -1,7 +1,7 @@
 """Candidates as anchors (Table 5): `top`, `random`, `top-1`, `top-5` and `random-5`."""
 
+from gccp._internal.digest import digest
 from gccp.anchors.base import Anchor
-from gccp.digest import digest
 from gccp.errors import whole_number
 from gccp.scheduling.task import Steps, Task, at_once
 

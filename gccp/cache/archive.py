@@ -14,12 +14,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from gccp._internal.files import check_writable, plain_write_errors, whole_file
+from gccp.cache.answers import PART_NAME, AnswerStore, part_name, parts_folder
 from gccp.cache.parts import belongs_to
 from gccp.errors import GccpError, first_line
-from gccp.files import check_writable, plain_write_errors, whole_file
 from gccp.lm.checks import is_doubtful
 from gccp.lm.requests import Answer, Cost
-from gccp.lm.store import PART_NAME, AnswerStore, part_name, parts_folder
 
 log = logging.getLogger(__name__)
 

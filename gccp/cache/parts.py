@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
-from gccp.files import plain_write_errors, slug
+from gccp._internal.files import plain_write_errors, slug
+from gccp.cache.answers import PART_NAME, AnswerStore, part_name, parts_folder
 from gccp.lm.base import PRECISIONS
-from gccp.lm.store import PART_NAME, AnswerStore, part_name, parts_folder
 
 # What the back ends of releases up to 0.2 added to a hub model's name, revision and precision.
 _RELEASED_SETTINGS: list[dict[str, Any]] = [

@@ -1,27 +1,20 @@
-"""From resolved settings to objects, by `_target_`.
+"""From resolved settings to a dataset, a ranker and its models."""
 
-Hydra's `instantiate` would resolve `${...}` in users' text a second time, and would load a model
-once for each component that names it.
-"""
-
-import inspect
-import pydoc
 import re
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.digest import digest
+from gccp._internal.targets import instantiate, is_note
+from gccp._internal.trees import nodes, rebuilt
+from gccp.cache.model import CachedModel
 from gccp.config.sources import Config
 from gccp.data.dataset import Dataset
-from gccp.digest import digest
-from gccp.errors import GccpError, first_line, flag, one_of, whole_number
+from gccp.errors import GccpError, flag, one_of, whole_number
 from gccp.lm.base import Backend, LanguageModel
-from gccp.lm.cached import CachedModel
 from gccp.rankers.shared.label_prompt import Relevance, TokenLimits
 from gccp.rankers.shared.run_files import RunFileRanker
 from gccp.scheduling.ranker import Ranker
-from gccp.tracebacks import passes_through_plugin
-from gccp.trees import nodes, rebuilt
 
 # Back ends are shared between jobs by the digest of their settings.
 Backends = dict[str, Backend[Any]]
@@ -112,7 +105,7 @@ class Builder:
         if "_target_" not in node:
             return arguments
         key = digest(node)
-        built = self._backends.get(key) or _call(node["_target_"], arguments, node.get("_partial_"))
+        built = self._backends.get(key) or instantiate(node | arguments)
         if isinstance(built, Backend):
             self._backends[key] = self.used[key] = built
             return self._models.setdefault(key, self.wrap(built))
@@ -131,42 +124,3 @@ class Builder:
             return backend
         for_latency = self._config["timing"] == "latency"
         return CachedModel(backend, Path(str(folder)).expanduser(), for_latency, cache_only)
-
-
-def is_note(key: str) -> bool:
-    """Keys such as `_target_` are about an object, and are not its arguments."""
-    return str(key).startswith("_") and str(key).endswith("_")
-
-
-def _call(name: str, arguments: dict[str, Any], is_partial: bool | None) -> Any:
-    target = _located(name)
-    try:
-        signature = inspect.signature(target)
-        (signature.bind_partial if is_partial else signature.bind)(**arguments)
-    except TypeError as error:
-        raise _misfit(name, error) from error
-    try:
-        return partial(target, **arguments) if is_partial else target(**arguments)
-    except (KeyError, TypeError) as error:
-        # In gccp's own constructors these mean a wrong setting. In a plug-in they may be a bug.
-        if not name.startswith("gccp.") or passes_through_plugin(error):
-            raise
-        raise _misfit(name, error) from error
-
-
-def _located(name: str) -> Any:
-    try:
-        target = pydoc.locate(name)
-    except pydoc.ErrorDuringImport as error:
-        raise error.value or error from None  # the module's own exception, with its traceback
-    if not callable(target):
-        raise GccpError(
-            f"Cannot find {name}: check _target_, and that Python can import its module."
-        )
-    return target
-
-
-def _misfit(name: str, error: Exception) -> GccpError:
-    if isinstance(error, KeyError):
-        return GccpError(f"The settings of {name} lack {error}: add it.")
-    return GccpError(f"The settings do not fit {name}: {first_line(error)}.")

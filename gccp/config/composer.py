@@ -8,13 +8,13 @@ from typing import Any
 
 from omegaconf import MISSING, DictConfig, OmegaConf
 
+from gccp._internal.trees import nodes
 from gccp.config.edits import with_choice, with_value
 from gccp.config.hydra_errors import no_such_choice, plain_errors
 from gccp.config.overrides import as_meant, as_override, override_key, parsed
 from gccp.config.sources import BUNDLED, GROUPS, ROOT, Config, Draft, Sources
 from gccp.config.stored import OF_THE_COMMAND, STAMP, is_stored, refuse_idle_changes
 from gccp.errors import GccpError
-from gccp.trees import nodes
 
 SHARED_BY_MODELS = ("precision", "device")
 MAX_NESTING = 8

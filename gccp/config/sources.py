@@ -18,8 +18,8 @@ from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from gccp._internal.lazy import LOADING
 from gccp.errors import GccpError
-from gccp.lazy import LOADING
 
 Config = dict[str, Any]
 GROUPS = ("model", "dataset", "method", "anchor", "aggregation")

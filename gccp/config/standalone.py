@@ -4,13 +4,13 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
+from gccp._internal.trees import targets
 from gccp.config.build import Builder
 from gccp.config.composer import Composer
 from gccp.config.overrides import override_key
 from gccp.config.sources import Config
 from gccp.errors import GccpError
 from gccp.lm.base import Backend
-from gccp.trees import targets
 
 log = logging.getLogger(__name__)
 

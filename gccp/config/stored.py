@@ -6,9 +6,9 @@ from typing import Any
 
 import yaml
 
-from gccp.digest import digest
+from gccp._internal.digest import digest
+from gccp._internal.trees import nodes, rebuilt
 from gccp.errors import GccpError
-from gccp.trees import nodes, rebuilt
 
 # These reach a run only through `${...}`, so in resolved settings a change to them does nothing.
 COPIED = (

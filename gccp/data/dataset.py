@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, islice
 
+from gccp._internal.spool import SpooledDict, SpooledList
 from gccp.data import types
 from gccp.data.first_stages import BM25
 from gccp.data.formats.cells import ID, are_ids, unwritable_id
@@ -13,7 +14,6 @@ from gccp.data.shared_queries import check_overlap
 from gccp.data.types import Candidate, Document, Download, Input, Qrels, Query, Run
 from gccp.data.voters import VoterReader
 from gccp.errors import GccpError
-from gccp.spool import SpooledDict, SpooledList
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from gccp.digest import digest, file_digest
+from gccp._internal.digest import digest, file_digest
 from gccp.errors import GccpError
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from gccp._internal.spool import SpooledDict
 from gccp.data.detection.schemas import USUAL, Schema
 from gccp.data.detection.tables import tables_at
 from gccp.data.formats.runs import ranks_confirm_scores, read_run
 from gccp.data.formats.table import Table
 from gccp.data.types import Run
 from gccp.errors import GccpError
-from gccp.spool import SpooledDict
 
 
 class Voter(NamedTuple):

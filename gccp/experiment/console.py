@@ -8,11 +8,11 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from gccp.columns import aligned
+from gccp._internal.terminal import aligned
 from gccp.experiment.job import Job
 from gccp.experiment.processes import process_rank
 from gccp.experiment.runner import Runner
-from gccp.store.read import StoredRun
+from gccp.runs.read import StoredRun
 
 
 class Lines(logging.Handler):

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 
+from gccp._internal.digest import digest
+from gccp.cache.model import CachedModel
 from gccp.config.build import Builder
 from gccp.data.order import reordered
 from gccp.data.types import Candidate, Query
-from gccp.digest import digest
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
 from gccp.lm.base import Backend, LanguageModel, Progress
-from gccp.lm.cached import CachedModel
 from gccp.lm.prompt import CHARACTERS_A_TOKEN, Field, Fit, cut_by_characters
 from gccp.lm.requests import Answer, Cost, Generation, Labels, Likelihood, Request
 from gccp.scheduling.scheduler import rank_all

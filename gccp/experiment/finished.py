@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from gccp.data.types import Collection
 from gccp.experiment.job import Job
-from gccp.store.checks import check_contents
-from gccp.store.corrections import ranking_faults, wrong_measures
-from gccp.store.read import FIRST_STAGE_NAME, LABEL, Damaged, StoredRun
-from gccp.store.write import measure_again, write_name
+from gccp.runs.checks import check_contents
+from gccp.runs.corrections import ranking_faults, wrong_measures
+from gccp.runs.read import FIRST_STAGE_NAME, LABEL, Damaged, StoredRun
+from gccp.runs.write import measure_again, write_name
 
 
 def reason_to_redo(run: StoredRun, collection: Collection | None) -> str | None:

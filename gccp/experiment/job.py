@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.spool import SpooledList
 from gccp.config.build import Backends, Builder
 from gccp.config.composer import Composer
 from gccp.config.overrides import override_key
@@ -14,12 +15,11 @@ from gccp.data.order import ORDERS, reordered
 from gccp.data.sources.paper import PaperDataset
 from gccp.data.types import MAX_DEPTH, Query
 from gccp.errors import GccpError, flag, one_of, whole_number
-from gccp.evaluation import measure_names
 from gccp.experiment.redundancy import check_stored_scores
-from gccp.spool import SpooledList
-from gccp.store.code import with_code
-from gccp.store.description import Description
-from gccp.store.identity import Identity, named, run_identity, settings_key
+from gccp.runs.code import with_code
+from gccp.runs.description import Description
+from gccp.runs.identity import Identity, named, run_identity, settings_key
+from gccp.runs.measures import measure_names
 
 PAPERS_LIMIT = 128
 MAX_SHARDS = 1000  # Slurm's usual limit on an array

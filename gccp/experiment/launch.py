@@ -13,8 +13,8 @@ from hydra.core.utils import JobReturn, JobStatus
 from hydra.plugins.launcher import Launcher
 from omegaconf import open_dict, read_write
 
+from gccp._internal.tracebacks import explain
 from gccp.errors import GccpError, first_line, import_extra
-from gccp.experiment.task import explained
 
 Batch = Sequence[Sequence[str]]  # each job's overrides
 
@@ -38,7 +38,7 @@ class Dispatch:
                 with _dead_jobs_as_failures(self._launcher, self._folder):
                     results += map(_result, _launched(self._launcher, batch, self._launched))
             except Exception as error:
-                self._failure = GccpError(f"The launcher failed. {explained(error, self._folder)}")
+                self._failure = GccpError(f"The launcher failed. {explain(error, self._folder)}")
             self._launched += len(batch)
         return results + [self._failure] * (len(jobs) - len(results))
 
@@ -93,7 +93,7 @@ def _patient_submitit(folder: Path) -> AbstractContextManager[Any]:
         try:
             return list(wait(job))
         except submitit.core.utils.UncompletedJobError as error:
-            return [_failure(f"A job died. {explained(error, folder)}")]
+            return [_failure(f"A job died. {explain(error, folder)}")]
 
     return patch.object(submitit.Job, "results", results)
 
@@ -106,7 +106,7 @@ def _patient_ray(folder: Path) -> AbstractContextManager[Any]:
         try:
             return wait(*arguments, **options)
         except ray.exceptions.RayError as error:
-            return _failure(f"A job died. {explained(error, folder)}")
+            return _failure(f"A job died. {explain(error, folder)}")
 
     return patch.object(ray, "get", get)
 

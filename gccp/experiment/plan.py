@@ -4,17 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from gccp.columns import aligned
+from gccp._internal.terminal import aligned
+from gccp.cache.model import NotCached
 from gccp.errors import GccpError
 from gccp.experiment.dry_run import DryRunner, Forecast
 from gccp.experiment.finished import reason_to_redo
 from gccp.experiment.job import Job
 from gccp.experiment.needs import needs
 from gccp.experiment.runner import Runner
-from gccp.experiment.worker_pool.allocation import local_models
-from gccp.lm.cached import NotCached
-from gccp.store.identity import DATA_FIELDS
-from gccp.store.read import StoredRun, stored_runs
+from gccp.runs.identity import run_hash
+from gccp.runs.read import StoredRun, find_folder
 
 # A plan tokenizes about so many prompts to look them up, and scales that sample up to the rest.
 MOST_LOOKUPS = 50_000
@@ -92,24 +91,15 @@ def counting_what_is_missing(job: Job, runner: Runner) -> Iterator[None]:
 
 def finished_runs(jobs: Sequence[Job], runner: Runner) -> dict[Job, StoredRun]:
     """Resolves no model, since a login node's `precision=auto` is not that of its GPU nodes."""
-    stored = defaultdict(list)
-    for root in {job.output_dir for job in jobs}:
-        for run in stored_runs(root):
-            stored[root, run.provenance["key"], run.description.variant].append(run)
     done = {}
-    # Jobs are taken by dataset, so that each dataset is read once.
-    for job in sorted(jobs, key=lambda job: repr([job.config["dataset"], job.depth, job.limit])):
-        runs = stored and stored.get((job.output_dir, job.key, job.description.variant))
-        if not runs or job.overwrite or job.shard is not None:
+    for job in jobs:
+        if job.overwrite or job.shard is not None or not job.dataset.is_ready():
             continue
-        collection = None
-        if job.dataset.is_ready():  # its files may have changed since
-            collection = runner.collection(job)
-            data = runner.data_identity(job)
-            runs = [run for run in runs if all(run.identity[f] == data[f] for f in DATA_FIELDS)]
-        runs = [r for r in runs if _has_same_weights(job, r) and not reason_to_redo(r, collection)]
-        if runs:
-            done[job] = runs[0]
+        with suppress(GccpError):
+            identity = job.identity(runner.data_identity(job))
+            folder = find_folder(job.output_dir, job.dataset.name, run_hash(identity))
+            if folder and not reason_to_redo(StoredRun(folder), runner.collection(job)):
+                done[job] = StoredRun(folder)
     return done
 
 
@@ -143,14 +133,6 @@ def launch_groups(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
         groups.append(group)
         waiting = later
     return groups
-
-
-def _has_same_weights(job: Job, run: StoredRun) -> bool:
-    """A model may have been trained further, under its old name."""
-    stored = {model.get("revision") for model in run.provenance["models"]}
-    with suppress(GccpError):  # the runs may have come from a machine that has the model
-        return all(model.checkpoint.revision in stored for model in local_models(job))
-    return True
 
 
 def _has_cached_answers(job: Job) -> bool:

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gccp.digest import digest
+from gccp._internal.digest import digest
+from gccp._internal.spool import SpooledList
 from gccp.experiment.job import Job
 from gccp.rankers.pagc import PostAggregation
+from gccp.runs.identity import Identity
 from gccp.scheduling.evidence import Answers
 from gccp.scheduling.scheduler import Outcome, check_rankings
-from gccp.spool import SpooledList
-from gccp.store.identity import Identity
 
 KEPT = 16  # sets of components; their outcomes are on disk
 

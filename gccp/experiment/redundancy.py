@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from gccp._internal.digest import digest
+from gccp._internal.trees import rebuilt, targets
 from gccp.config.composer import Composer
 from gccp.config.overrides import override_key
 from gccp.config.sources import Config
-from gccp.digest import digest
 from gccp.errors import GccpError
-from gccp.trees import rebuilt, targets
 
 log = logging.getLogger(__name__)
 

@@ -5,20 +5,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from gccp._internal.digest import digest
+from gccp._internal.files import check_writable
 from gccp.data.types import Collection, Query
-from gccp.digest import digest
-from gccp.evaluation import beyond_the_lists, difference_by_ties, warn_of_grade_one
 from gccp.experiment.finished import bring_up_to_date, reason_to_redo
 from gccp.experiment.job import Job
 from gccp.experiment.processes import from_all, process_count, process_rank
 from gccp.experiment.reaggregation import RecentComponents
 from gccp.experiment.scoring import Scorer
-from gccp.files import check_writable
+from gccp.runs.code import edited_files
+from gccp.runs.identity import Identity, data_identity, run_hash
+from gccp.runs.measures import beyond_the_lists, difference_by_ties, warn_of_grade_one
+from gccp.runs.read import StoredRun, find_folder
+from gccp.runs.write import Record, mark_started, unmark_started, write_output
 from gccp.scheduling.diagnostics import diagnose
-from gccp.store.code import edited_files
-from gccp.store.identity import Identity, data_identity, run_hash
-from gccp.store.read import StoredRun, find_folder
-from gccp.store.write import Record, mark_started, unmark_started, write_output
 
 log = logging.getLogger(__name__)
 

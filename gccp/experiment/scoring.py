@@ -4,6 +4,9 @@ import logging
 import os
 from collections.abc import Iterator, Sequence
 
+from gccp._internal.progress import progress_bar
+from gccp._internal.spool import SpooledList
+from gccp.cache.model import NotCached
 from gccp.config.build import Backends, Builder
 from gccp.data.types import Query
 from gccp.experiment.job import Job
@@ -11,12 +14,9 @@ from gccp.experiment.processes import from_all, process_count, process_rank
 from gccp.experiment.worker_pool import allocation
 from gccp.experiment.worker_pool.pool import Pool
 from gccp.lm.base import Progress
-from gccp.lm.cached import NotCached
 from gccp.lm.local.gpus import Gpu
-from gccp.progress import progress_bar
 from gccp.scheduling.diagnostics import refuse_unreadable
 from gccp.scheduling.scheduler import Outcome, rank_all, rank_each
-from gccp.spool import SpooledList
 
 log = logging.getLogger(__name__)
 

@@ -11,6 +11,8 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.plugins.launcher import Launcher
 from omegaconf import DictConfig, OmegaConf, read_write
 
+from gccp._internal.files import check_writable
+from gccp._internal.tracebacks import explain
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_override, as_typed
 from gccp.config.sources import Config, Draft, Sources
@@ -26,9 +28,8 @@ from gccp.experiment.plan import finished_runs, launch_groups, plan
 from gccp.experiment.processes import is_in_process, process_count
 from gccp.experiment.redundancy import warn_of_equal_runs
 from gccp.experiment.runner import Runner
-from gccp.experiment.task import LOGS, explained
+from gccp.experiment.task import LOGS
 from gccp.experiment.worker_pool.joblib_gpus import gpus_on_offer
-from gccp.files import check_writable
 
 log = logging.getLogger(__name__)
 
@@ -128,7 +129,7 @@ class Sweep:
                     if announce:
                         print(f"{job.dataset.name} is ready.")
                 except Exception as error:
-                    tried[key] = GccpError(explained(error, job.output_dir / LOGS))
+                    tried[key] = GccpError(explain(error, job.output_dir / LOGS))
             if tried[key]:
                 failures[job] = tried[key]
         return failures

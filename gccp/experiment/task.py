@@ -5,9 +5,6 @@ import math
 import os
 import shutil
 import sys
-import traceback
-import uuid
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +12,12 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from gccp import tracebacks
+from gccp._internal import tracebacks
+from gccp._internal.files import whole_folder
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_typed
 from gccp.config.sources import Draft, Sources
-from gccp.errors import GccpError, first_line, out_of_memory
-from gccp.evaluation import HEADLINE
+from gccp.errors import GccpError
 from gccp.experiment import console
 from gccp.experiment.grid import grid_files
 from gccp.experiment.job import Job
@@ -28,9 +25,9 @@ from gccp.experiment.plan import counting_what_is_missing, plan
 from gccp.experiment.processes import is_in_process, process_count, process_rank
 from gccp.experiment.runner import Runner
 from gccp.experiment.worker_pool.joblib_gpus import claim_gpus
-from gccp.files import whole_folder
-from gccp.store.checks import checksums
-from gccp.store.read import StoredRun
+from gccp.runs.checks import checksums
+from gccp.runs.measures import HEADLINE
+from gccp.runs.read import StoredRun
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +65,8 @@ class TaskFunction:
             job = self._job(config, hydra)
             return self._carry_out(job, hydra)
         except (Exception, SystemExit) as error:
-            cause = explained(error, _log_folder(job, hydra), hydra.mode == RunMode.RUN)
+            is_authors = hydra.mode == RunMode.RUN and tracebacks.passes_through_plugin(error)
+            cause = tracebacks.explain(error, None if is_authors else _log_folder(job, hydra))
         # Processes that go on without each other would fall out of step.
         if process_count() > 1 or (hydra.mode == RunMode.RUN and not hydra.callbacks):
             sys.exit(f"error: {cause}")
@@ -119,27 +117,6 @@ class TaskFunction:
         score = Score(StoredRun(folder).metrics["mean"].get(HEADLINE, math.nan))
         score.folder = folder
         return score
-
-
-def explained(error: BaseException, folder: Path, is_only_job: bool = False) -> str:
-    """One line about the error. The traceback of an unexpected one goes to a log in `folder`."""
-    is_expected = isinstance(error, GccpError)
-    is_authors = is_only_job and not is_expected and tracebacks.passes_through_plugin(error)
-    if is_authors or tracebacks.are_wanted():
-        tracebacks.show(error)
-    if is_expected:
-        return str(error)
-    if isinstance(error, MemoryError):
-        return str(out_of_memory())
-    text = "".join(traceback.format_exception(error))
-    path = folder / f"error-{uuid.uuid4().hex[:6]}.log"
-    cause = f"{type(error).__name__}: {first_line(error)}."
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8", errors="backslashreplace")
-        return f"{cause} The traceback is in {path}"
-    log.error(text)
-    return cause
 
 
 def _name(job: Job) -> str:

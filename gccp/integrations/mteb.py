@@ -6,13 +6,13 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
+from gccp._internal.digest import digest
+from gccp._internal.files import slug
 from gccp.data.formats.trec_run import strictly_falling
 from gccp.data.types import Document
-from gccp.digest import digest
 from gccp.errors import GccpError, flag, missing_extra
-from gccp.files import slug
 from gccp.reranker import Reranker
-from gccp.store.identity import reranker_hash
+from gccp.runs.identity import reranker_hash
 
 try:
     from mteb.models import ModelMeta

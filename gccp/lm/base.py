@@ -7,8 +7,8 @@ from contextlib import closing
 from pathlib import PurePath
 from typing import Any, Generic, TypeVar
 
-from gccp.digest import digest
-from gccp.lazy import Reloading
+from gccp._internal.digest import digest
+from gccp._internal.lazy import Reloading
 from gccp.lm.checks import checked
 from gccp.lm.prompt import Field, Fit, cut_by_characters
 from gccp.lm.requests import Answer, Request
@@ -32,6 +32,10 @@ class LanguageModel(Reloading, ABC):
     def fit(self, field: Field) -> Fit:
         """How much of the field the model reads. Finding out loads no weights."""
         return Fit(len(cut_by_characters(field)))
+
+    def lacks(self, character: str) -> bool:
+        """Whether the model's tokenizer reads this character as its unknown token."""
+        return False
 
     def room_beside(self, query: Field) -> int | None:
         """How many tokens of a passage a cross-encoder can read with this query."""

@@ -11,7 +11,7 @@ from gccp.errors import GccpError, number, whole_number
 from gccp.rankers.clear_answers import with_clear_answers_first
 from gccp.scheduling.ranker import Ranker, Ranking, joint_probabilities
 from gccp.scheduling.task import Steps, Task, together
-from gccp.words import tf_idf
+from gccp.scheduling.words import tf_idf
 
 # The costly scorers take half of a list, within these bounds. Fewer than 5 scores have no scale,
 # and 20 leave a top ten room to change. Behind a scout, 12 do as well on DL19 and SciFact.

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from gccp._internal.digest import file_digest, mapping_digest
+from gccp._internal.spool import SpooledList
 from gccp.aggregation.matrix import Aggregator, aggregate
 from gccp.data.shared_queries import check_overlap
 from gccp.data.types import Candidate, Query
 from gccp.data.voters import Voter
-from gccp.digest import file_digest, mapping_digest
 from gccp.errors import GccpError
 from gccp.rankers.shared.run_files import RunFileRanker
 from gccp.scheduling.ranker import Ranking
 from gccp.scheduling.task import Steps, Task, at_once
-from gccp.spool import SpooledList
 
 
 class Fusion(RunFileRanker):

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from gccp._internal.digest import mapping_digest
+from gccp._internal.lazy import Reloading, loaded_once
 from gccp.data.types import Run
-from gccp.digest import mapping_digest
 from gccp.errors import GccpError
-from gccp.lazy import Reloading, loaded_once
 from gccp.lm.requests import Cost
 from gccp.rankers.shared.run_files import RunFileRanker
 from gccp.scheduling.ranker import Ranking

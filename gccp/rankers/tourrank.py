@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gccp.digest import digest
+from gccp._internal.digest import digest
 from gccp.errors import GccpError, whole_number
 from gccp.lm.base import LanguageModel
 from gccp.rankers.shared.label_prompt import TokenLimits

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from gccp.lm.prompt import Field, Fit
 from gccp.scheduling.evidence import PARTLY_UNKNOWN, UNREADABLE
-from gccp.words import placed_stems
+from gccp.scheduling.words import placed_stems
 
 FINALISTS = 3  # windows whose true length the tokenizer is asked for; the others' is estimated
 # No language has longer tokens on average. A tokenizer may make one of a whole page in a script

@@ -4,7 +4,7 @@ from gccp.config.composer import Composer
 from gccp.config.standalone import Standalone
 from gccp.lm.local.classifier import Classifier
 from gccp.lm.local.model import LocalModel
-from gccp.store.changes import DEFAULTS
+from gccp.runs.changes import DEFAULTS
 
 DOC_TOKENS = 512  # which holds a usual chunk, and is the length that T5 was trained on
 USUAL_RETRIES = 6  # an experiment's

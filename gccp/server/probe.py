@@ -7,10 +7,10 @@ from collections.abc import Hashable
 from concurrent.futures import Future
 from typing import Any
 
+from gccp.cache.model import CachedModel
 from gccp.data.types import Query
 from gccp.errors import GccpError, first_line
 from gccp.lm.base import Backend
-from gccp.lm.cached import CachedModel
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import ActiveQuery, Outcome, answer
 

@@ -4,14 +4,14 @@ from statistics import fmean
 
 import pytest
 
+from gccp._internal.digest import digest
 from gccp.config.build import Builder
 from gccp.config.overrides import as_override
-from gccp.digest import digest
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
 from gccp.lm.base import LanguageModel
 from gccp.lm.local.model import LocalModel
-from gccp.store.checks import checksums
+from gccp.runs.checks import checksums
 from tests.support.collection import tsv, write
 from tests.support.judges import ConstantJudge, composer
 
@@ -32,7 +32,7 @@ def store(monkeypatch):
     monkeypatch.setattr(Builder, "wrap", lambda *_: ConstantJudge())
     monkeypatch.setattr(LocalModel, "fit", LanguageModel.fit)
     monkeypatch.setattr("gccp.lm.local.checkpoint.Checkpoint.revision", "0" * 40)
-    monkeypatch.setattr("gccp.files._flush", lambda _: None)
+    monkeypatch.setattr("gccp._internal.files._flush", lambda _: None)
     runner = Runner()
 
     def stored(variant, scores, dataset="dl19", model="flan-t5-large", **about):

@@ -14,7 +14,7 @@ from analysis.runs import RESULTS
 from analysis.runs.costs import Prices
 from analysis.runs.loading import load_runs
 from analysis.runs.measures import with_first_stages
-from gccp.store.read import stored_runs
+from gccp.runs.read import stored_runs
 from tests.support.plugins import write_files
 from tests.support.processes import ROOT
 

@@ -135,7 +135,7 @@ def test_an_interrupt_or_a_full_disk_is_one_line_and_leaves_no_half_file(
         def fail(_, error=error):
             raise error
 
-        monkeypatch.setattr("gccp.files._flush", fail)
+        monkeypatch.setattr("gccp._internal.files._flush", fail)
         with pytest.raises(SystemExit) as stop:
             main(["tables"])
         assert str(stop.value.code).startswith(str(code))

@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 from analysis import tables
-from analysis.__main__ import main
 from analysis.runs import layouts
 from analysis.runs.costs import seconds, seconds_side_by_side
 from analysis.runs.loading import load_runs
@@ -19,6 +18,7 @@ from analysis.tables import beyond as against_pagc
 from analysis.tables.builder import OTHERS, shipped
 from analysis.tables.reported import against_the_paper, reported
 from analysis.tables.rows import canonical
+from gccp.cli import main
 from gccp.experiment.grid import expand
 from gccp.experiment.job import Job
 from tests.support.judges import composer

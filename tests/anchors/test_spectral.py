@@ -7,7 +7,7 @@ from gccp.anchors import graph, spectral, spectral_literal, spectral_released
 from gccp.anchors.spectral import Spectral, fiedler_vector
 from gccp.anchors.spectral_literal import SpectralLiteral
 from gccp.anchors.spectral_released import SpectralReleased
-from gccp.data.local import LocalDataset
+from gccp.data.sources.local import LocalDataset
 from gccp.errors import GccpError
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from gccp.cache import archive
+from gccp.cache.answers import AnswerStore, part_name
 from gccp.lm.requests import Answer
-from gccp.lm.store import AnswerStore, part_name
 
 MODEL = {"name": "org/model", "revision": "0123456789abcdef", "precision": "float32"}
 OTHER = {**MODEL, "name": "other", "precision": "bfloat16"}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.local import LocalDataset
+from gccp.data.sources.local import LocalDataset
 from gccp.errors import GccpError
 from tests.support.collection import (
     SMALL,

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from gccp.data.local import LocalDataset
+from gccp.data.sources.local import LocalDataset
 from gccp.errors import GccpError
 from tests.support.collection import (
     SMALL,

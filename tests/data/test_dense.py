@@ -3,9 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gccp.data.local import LocalDataset
 from gccp.data.retrieval import dense as dense_search
 from gccp.data.retrieval.dense import DenseSearch
+from gccp.data.sources.local import LocalDataset
 from gccp.errors import GccpError
 from tests.support.collection import SMALL, SMALL_DOCS, SMALL_QUERIES, write
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import ir_measures
 import pytest
 
-from gccp.data.local import LocalDataset
+from gccp.data.sources.local import LocalDataset
 from gccp.errors import GccpError
 from tests.support.collection import tsv, write
 from tests.support.reading import read_corpus, read_qrels, read_queries, read_run

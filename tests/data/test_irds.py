@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gccp.data.irds import IrDataset
+from gccp.data.sources.irds import IrDataset
 from gccp.errors import GccpError
 from tests.support.collection import NDCG, PLAIN, write
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from gccp.data.local import LocalDataset
+from gccp.data.sources.local import LocalDataset
 from gccp.errors import GccpError
 from tests.support.collection import (
     SMALL,

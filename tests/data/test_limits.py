@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from gccp import spool
+from gccp._internal import spool
 from gccp.data.formats import runs
-from gccp.data.local import LocalDataset
+from gccp.data.sources.local import LocalDataset
 from tests.support.processes import ROOT, run
 
 READ = """

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from gccp.data.formats.runs import read_trec_run
-from gccp.data.local import LocalDataset
+from gccp.data.sources.local import LocalDataset
 from tests.support.collection import BEIR, DOCS, NDCG, PLAIN, QRELS, QUERIES, RUN, jsonl, tsv, write
 
 LOCAL = ["dataset=local", "dataset.path=data"]

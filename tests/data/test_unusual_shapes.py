@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.local import LocalDataset
+from gccp.data.sources.local import LocalDataset
 from gccp.errors import GccpError
 from tests.support.collection import SMALL, SMALL_DOCS, SMALL_QRELS, SMALL_QUERIES, write
 from tests.support.reading import read_queries, read_run

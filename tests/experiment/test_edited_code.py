@@ -5,7 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from gccp.store import code
+from gccp.runs import code
 from tests.release import renew
 from tests.support.processes import ROOT, run
 

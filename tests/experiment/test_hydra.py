@@ -10,7 +10,7 @@ from hydra.core.global_hydra import GlobalHydra
 import gccp
 from gccp import Reranker
 from gccp.config.sources import BUNDLED, Sources
-from gccp.store.read import stored_runs
+from gccp.runs.read import stored_runs
 from tests.support.plugins import FAULTY, write_files
 from tests.support.processes import RUN, needs, run
 

@@ -19,9 +19,9 @@ from gccp.data.sources import paper
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
-from gccp.store.changes import DEFAULTS
-from gccp.store.identity import NEUTRAL_SETTINGS, run_hash
-from gccp.store.read import StoredRun
+from gccp.runs.changes import DEFAULTS
+from gccp.runs.identity import NEUTRAL_SETTINGS, run_hash
+from gccp.runs.read import StoredRun
 from tests.support.judges import composer
 from tests.support.plugins import FAULTY, write_files
 from tests.support.processes import ROOT
@@ -300,8 +300,8 @@ def test_overwrite_does_a_run_again_and_a_label_makes_no_other_run(cli):
 
 SIGNED = {
     "own/signed.py": (
-        "from gccp.rankers.base import Ranker, Ranking\n"
-        "from gccp.rankers.task import at_once\n"
+        "from gccp.scheduling.ranker import Ranker, Ranking\n"
+        "from gccp.scheduling.task import at_once\n"
         "class Signed(Ranker):\n"
         "    def __init__(self, name, alpha):\n"
         "        self.name = name\n"

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gccp.data.retrieval import lucene
 from gccp.lm.local.checkpoint import Checkpoint
-from gccp.store.read import stored_runs
+from gccp.runs.read import stored_runs
 from tests.support.file_server import serving_files
 from tests.support.mirror import anserinis_files, packed_index
 from tests.support.models import SMALL

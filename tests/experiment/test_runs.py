@@ -12,7 +12,7 @@ import yaml
 
 from gccp.data.formats.runs import read_trec_run
 from gccp.lm.local.checkpoint import Checkpoint
-from gccp.store import write
+from gccp.runs import write
 from tests.support.judges import composer
 from tests.support.processes import ROOT, RUN, run
 

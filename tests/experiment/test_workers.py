@@ -20,7 +20,7 @@ import os
 import time
 from contextlib import suppress
 
-from gccp.lm.t5 import T5
+from gccp.lm.local.t5.model import T5
 
 def note(event):
     with open("events", "a") as log:

@@ -14,14 +14,14 @@ import torch
 import transformers
 from tokenizers import Tokenizer, models, pre_tokenizers, processors, trainers
 
-from gccp.columns import aligned
+from gccp._internal.terminal import aligned
 from gccp.config.composer import Composer
 from gccp.data.formats.runs import read_trec_run
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
 from gccp.lm.local.gpus import has_cuda
-from gccp.store.read import StoredRun
+from gccp.runs.read import StoredRun
 
 ROOT = Path(__file__).parents[2]
 T5 = {"decoder_start_token_id": 0, "tie_word_embeddings": False}

@@ -1,7 +1,7 @@
 import pytest
 
 from gccp import GccpError, Reranker
-from gccp.data.local import DemoDataset
+from gccp.data.sources.local import DemoDataset
 from tests.support.judges import ConstantJudge, ranker_with
 
 pt = pytest.importorskip("pyterrier")

@@ -10,8 +10,8 @@ import pytest
 from transformers import AutoConfig
 
 from gccp.errors import GccpError
-from gccp.lm.causal import Causal
-from gccp.lm.t5 import T5
+from gccp.lm.local.causal.model import Causal
+from gccp.lm.local.t5.model import T5
 from tests.support.architectures import ARCHITECTURES, REQUESTS, stock_scores, tiny_model
 from tests.support.requests import ask, flat, generations
 

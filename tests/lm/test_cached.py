@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from gccp.lm.cached import CachedModel
+from gccp.cache.model import CachedModel
+from gccp.lm.local.t5.model import T5
 from gccp.lm.requests import Labels
-from gccp.lm.t5 import T5
 from tests.support.requests import ask, generations, mixed_requests, prompt
 
 CACHE = Path("cache")

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from transformers import AutoModelForCausalLM, AutoTokenizer
 
 from gccp.errors import GccpError
-from gccp.lm.causal import Causal
+from gccp.lm.local.causal.model import Causal
+from gccp.lm.local.t5.model import T5
 from gccp.lm.local.tree import lay_out
 from gccp.lm.prompt import Field, Prompt
 from gccp.lm.requests import Labels, Likelihood
-from gccp.lm.t5 import T5
 from tests.support import models
 from tests.support.judges import Judge, rank_one, ranked_worths, shuffled_query
 from tests.support.requests import PASSAGES, ask, flat, generations, mixed_requests, prompt, whole

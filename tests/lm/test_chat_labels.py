@@ -8,9 +8,9 @@ import torch
 from transformers import AutoModelForCausalLM, AutoTokenizer
 
 from gccp import Reranker
-from gccp.digest import digest
-from gccp.lm.cached import CachedModel
-from gccp.lm.causal import Causal
+from gccp._internal.digest import digest
+from gccp.cache.model import CachedModel
+from gccp.lm.local.causal.model import Causal
 from gccp.lm.openai import OpenAICompatible
 from gccp.lm.prompt import Field
 from gccp.lm.requests import Labels, Likelihood

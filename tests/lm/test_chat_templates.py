@@ -8,7 +8,7 @@ import pytest
 from transformers.utils import chat_template_utils
 
 from gccp.errors import GccpError
-from gccp.lm.causal import Causal
+from gccp.lm.local.causal.model import Causal
 from gccp.lm.prompt import Field
 from gccp.lm.requests import Labels, Likelihood
 from tests.support import models

@@ -8,9 +8,9 @@ import torch
 import transformers
 
 from gccp import GccpError, Reranker
-from gccp.lm.causal import Causal
-from gccp.lm.classifier import Classifier
-from gccp.lm.t5 import T5
+from gccp.lm.local.causal.model import Causal
+from gccp.lm.local.classifier import Classifier
+from gccp.lm.local.t5.model import T5
 from tests.support.architectures import REQUESTS, auto_class, scores_of, tiny_model
 from tests.support.models import MINILM
 from tests.support.requests import ask, flat, mixed_requests

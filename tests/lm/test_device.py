@@ -13,7 +13,7 @@ from gccp.config.build import Builder
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
 from gccp.experiment.needs import warn_of_small_gpus
-from gccp.lm.causal import Causal
+from gccp.lm.local.causal.model import Causal
 from gccp.lm.local.device import Placement, processor_name
 from gccp.lm.local.memory import whereabouts
 from tests.support.judges import composer

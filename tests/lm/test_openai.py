@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from gccp.cache.model import CachedModel
 from gccp.errors import GccpError
-from gccp.lm.cached import CachedModel
 from gccp.lm.openai import OpenAICompatible
 from gccp.lm.prompt import Field, Prompt
 from gccp.lm.requests import Labels, Likelihood

@@ -7,7 +7,7 @@ import pytest
 from transformers import AutoModelForCausalLM, AutoTokenizer
 
 from gccp import GccpError, Reranker
-from gccp.lm.causal import Causal
+from gccp.lm.local.causal.model import Causal
 from gccp.lm.openai import OpenAICompatible
 from gccp.lm.prompt import Field, Prompt
 from gccp.lm.requests import Generation, Labels, Likelihood

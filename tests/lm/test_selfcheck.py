@@ -7,14 +7,14 @@ import torch
 from safetensors.torch import load_file, save_file
 
 from gccp.errors import GccpError
-from gccp.lm.causal import Causal
 from gccp.lm.local import head
 from gccp.lm.local.causal import tuned as tree
+from gccp.lm.local.causal.model import Causal
 from gccp.lm.local.causal.stock import StockCausal
 from gccp.lm.local.linear import has_onednn
 from gccp.lm.local.t5 import layers, tuned
+from gccp.lm.local.t5.model import T5
 from gccp.lm.local.t5.stock import StockT5
-from gccp.lm.t5 import T5
 from tests.support import models
 from tests.support.requests import ask, flat, mixed_requests
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from gccp import GccpError, Reranker
-from gccp.digest import digest
+from gccp._internal.digest import digest
+from gccp.cache.model import CachedModel
 from gccp.errors import Unavailable
-from gccp.lm.cached import CachedModel
 from gccp.lm.requests import Answer, Cost, Labels
 from tests.lm.test_openai import MANY, YES_NO, model, rewrite
 from tests.support.processes import RUN

@@ -2,15 +2,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+from gccp.cache.answers import AnswerStore
 from gccp.lm import store
 from gccp.lm.requests import Answer, Cost
-from gccp.lm.store import AnswerStore
 
 WRITER = """
 import sys
 from pathlib import Path
 from gccp.lm.requests import Answer
-from gccp.lm.store import AnswerStore
+from gccp.cache.answers import AnswerStore
 store = AnswerStore(Path("cache"))
 for n in range(500):
     store.add("shard", {f"{sys.argv[1]}-{n}": Answer((-n,)), "common": Answer(text=sys.argv[1])})

@@ -14,11 +14,11 @@ from gccp.errors import GccpError
 from gccp.lm.local.device import has_int7, has_int8
 from gccp.lm.local.head import Picks
 from gccp.lm.local.linear import Linear, has_onednn, matmul
+from gccp.lm.local.t5.model import T5
 from gccp.lm.local.t5.stock import StockT5
 from gccp.lm.local.t5.tuned import TunedT5
 from gccp.lm.prompt import Field, Prompt
 from gccp.lm.requests import Labels, Likelihood
-from gccp.lm.t5 import T5
 from tests.support.models import SMALL, tiny_ul2
 from tests.support.processes import ROOT, run
 from tests.support.requests import ask, flat, generations, mixed_requests, prompt, whole

@@ -15,7 +15,7 @@ from safetensors.torch import load_file
 
 from gccp.errors import GccpError
 from gccp.lm.local import weights
-from gccp.lm.t5 import T5
+from gccp.lm.local.t5.model import T5
 
 COMMIT = "c0ffee" + "0" * 34
 

@@ -13,7 +13,7 @@ from gccp import Reranker
 from gccp.aggregation.posterior import Prior, posterior_mean
 from gccp.data.formats.runs import read_trec_run
 from gccp.scheduling.scheduler import rank_all
-from gccp.words import tf_idf
+from gccp.scheduling.words import tf_idf
 from tests.support.judges import ConstantJudge, Judge, rank_one, ranker_with, shuffled_query
 from tests.support.processes import ROOT
 from tests.support.rankings import untagged

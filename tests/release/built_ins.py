@@ -10,8 +10,8 @@ from unittest import mock
 
 import numpy as np
 
+from gccp._internal.digest import digest
 from gccp.data.types import Candidate, Query
-from gccp.digest import digest
 from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import cut_by_characters
 from gccp.lm.requests import Answer, Generation, Likelihood

@@ -11,8 +11,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from gccp.store import changes, code
-from gccp.store.corrections import CORRECTIONS, Ranked
+from gccp.runs import changes, code
+from gccp.runs.corrections import CORRECTIONS, Ranked
 from tests.release import built_ins
 from tests.support.judges import composer
 from tests.support.released_defaults import defaults_of

@@ -1,8 +1,6 @@
 """written/ holds what release 0.1 (commit 697d958) wrote from the demo data, and its examples."""
 
 import shutil
-import sys
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -42,27 +40,6 @@ def test_its_runs_make_a_table(cli):
     assert "0.5233" in cli.output.out
 
 
-def test_its_plug_in_examples_run_unchanged(tiny, cli, stored, monkeypatch):
-    for module in ("useful", "longest", "median_rank"):
-        monkeypatch.delitem(sys.modules, module, raising=False)
-    method = ["method=pagc", "method.components=[useful,gccp]"]
-    (folder,) = cli("--config-dir", "mine", *tiny, *method, "anchor=longest", "aggregation=median")
-    assert stored(folder, "costs")["mean"]["prompts"] == 12
-
-
 def test_a_copy_of_its_primary_config_still_works(cli):
     folders = cli("--config-dir", "primary", *SWEEP, "output_dir=runs")
     assert set(folders) == set(Path("runs").glob("*/*/*"))
-
-
-@pytest.mark.parametrize(
-    ("module", "names"),
-    [
-        ("gccp.rankers.task", "Ledger Question Steps Task at_once together"),
-        ("gccp.rankers.base", "Ranker Ranking"),
-        ("gccp.rankers.label_prompt", "LabelPrompt Relevance token_limits"),
-        ("gccp.experiment.cli", "main"),
-    ],
-)
-def test_what_its_files_imported_is_still_there(module, names):
-    assert set(names.split()) <= set(vars(import_module(module)))

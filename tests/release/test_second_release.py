@@ -12,7 +12,7 @@ import pytest
 
 from gccp.config.standalone import Standalone
 from gccp.lm.openai.model import TextRequest
-from gccp.store.identity import reranker_hash
+from gccp.runs.identity import reranker_hash
 from tests.support.models import CHAT
 from tests.support.rankings import untagged
 
@@ -81,6 +81,9 @@ def test_its_stored_config_runs_again(cli, refusal):
 
 def test_its_run_of_a_plug_in_is_redone_from_the_cache(cli, monkeypatch):
     monkeypatch.delitem(sys.modules, "useful", raising=False)
+    # The changelog's upgrade step.
+    plugin = Path("mine/useful.py")
+    plugin.write_text(plugin.read_text().replace("gccp.rankers.base", "gccp.scheduling.ranker"))
     (theirs,) = Path("runs").glob("demo/*/useful*")
     (ours,) = cli("-cd", "mine", *SMALL, "method=useful")
     assert untagged(ours) == untagged(theirs)

@@ -3,7 +3,7 @@
 import pytest
 
 from analysis.runs import RESULTS
-from gccp.store.read import StoredRun
+from gccp.runs.read import StoredRun
 from tests.support.rankings import assert_same_ranking
 
 

@@ -15,7 +15,6 @@ SMALL = [*PAGES, "model=flan-t5-small", "model.precision=float32"]
 @pytest.fixture(autouse=True)
 def written():
     shutil.copytree(Path(__file__).parent / "written-205e282", ".", dirs_exist_ok=True)
-    shutil.copytree(Path(__file__).parent / "written/mine", "mine")
 
 
 def theirs(pattern):
@@ -25,14 +24,10 @@ def theirs(pattern):
 
 def test_its_runs_that_no_correction_affects_stand(cli, no_weights):
     no_weights()
-    for pattern, method in (
-        ("rg-yn*", ["method=rg-yn"]),
-        ("useful*", ["-cd", "mine", "method=useful"]),
-    ):
-        assert cli(*SMALL, *method, "output_dir=runs") == [theirs(pattern)]
-        assert "Done before" in cli.output.err
-        (again,) = cli(*SMALL, *method)
-        assert (again.name, untagged(again)) == (theirs(pattern).name, untagged(theirs(pattern)))
+    assert cli(*SMALL, "method=rg-yn", "output_dir=runs") == [theirs("rg-yn*")]
+    assert "Done before" in cli.output.err
+    (again,) = cli(*SMALL, "method=rg-yn")
+    assert (again.name, untagged(again)) == (theirs("rg-yn*").name, untagged(theirs("rg-yn*")))
 
 
 def test_its_wrong_measure_is_computed_again(cli, stored):
@@ -61,21 +56,3 @@ def test_only_the_runs_that_a_correction_affects_are_marked_and_made_again(cli):
         assert ("since corrected" in cli.output.err) == is_affected
     cli("tables", "--runs", "runs")
     assert "\N{DOUBLE DAGGER}" not in cli.output.out
-
-
-def test_its_notebooks_imports_work():
-    from analysis import tables
-    from analysis.close_up import CloseUp
-    from analysis.costs import Prices
-    from analysis.figures import all_figures
-    from analysis.loading import find_run, frame, load_runs
-    from analysis.measures import with_first_stages
-    from analysis.render import hypertext
-    from analysis.sentence_graph import sentence_graph
-
-    runs = with_first_stages(load_runs(Path("runs")))
-    assert "RG-YN" in hypertext(tables.pointwise(runs))
-    assert (tables.components(runs).name, tables.anchors(runs).name) == ("table4", "table5")
-    assert len(frame(runs)) == len(runs)
-    assert all_figures(runs, Prices.load())[0][0].caption
-    assert sentence_graph(CloseUp(find_run(str(theirs("gccp*"))), next(iter(runs[0].per_query))))

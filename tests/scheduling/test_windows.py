@@ -1,8 +1,8 @@
 import pytest
 
 from gccp import Reranker
+from gccp.lm.local.t5.model import T5
 from gccp.lm.prompt import Field
-from gccp.lm.t5 import T5
 from gccp.scheduling.windows import best_window
 
 QUERY = "how long do tortoises live"

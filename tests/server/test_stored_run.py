@@ -7,7 +7,7 @@ import pytest
 
 from gccp import GccpError, GccpWarning, Reranker
 from gccp.data.formats.runs import read_trec_run
-from gccp.data.local import DemoDataset
+from gccp.data.sources.local import DemoDataset
 from tests.support.plugins import write_files
 from tests.support.serving import ask, serving
 

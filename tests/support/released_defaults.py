@@ -1,9 +1,9 @@
-"""A choice of conf/, in the form in which gccp/store/defaults.json holds it."""
+"""A choice of conf/, in the form in which gccp/runs/defaults.json holds it."""
 
 import yaml
 
 from gccp.config.sources import bundled
-from gccp.store import changes
+from gccp.runs import changes
 from tests.support.judges import composer
 
 NEEDS = {"pagc": "method.components=[qg]", "fusion": "method.runs=[a]", "stored": "method.run=a"}

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gccp._internal.spool import Spool, SpooledDict
 from gccp.data.first_stages import name_of_run_file
 from gccp.data.formats.cells import ABSENT, are_ids, identifier
 from gccp.data.formats.layout import SPACES, Dialect, Layout
@@ -16,7 +17,6 @@ from gccp.data.formats.numbers import NumberColumn
 from gccp.data.formats.table import Rows, Table, records
 from gccp.data.formats.text import TextFile, line_error, shown
 from gccp.data.types import Run
-from gccp.spool import Spool, SpooledDict
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from gccp._internal.progress import progress_bar
+from gccp._internal.spool import SpooledDict
 from gccp.data.retrieval.checks import check_readable
 from gccp.data.types import Document, Run
-from gccp.progress import progress_bar
-from gccp.spool import SpooledDict
 
 # Pyserini's defaults, which the paper uses.
 K1 = 0.9

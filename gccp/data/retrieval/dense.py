@@ -10,17 +10,17 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.digest import digest
+from gccp._internal.files import check_writable, whole_folder
+from gccp._internal.lazy import LOADING
+from gccp._internal.progress import progress_bar
 from gccp.data.formats.cells import are_ids
 from gccp.data.formats.runs import read_trec_run
 from gccp.data.formats.trec_run import write_run
 from gccp.data.paths import fingerprint
 from gccp.data.retrieval.checks import check_readable, lack_of_evidence
 from gccp.data.types import Document, Run
-from gccp.digest import digest
 from gccp.errors import GccpError, first_line, import_extra, whole_number
-from gccp.files import check_writable, whole_folder
-from gccp.lazy import LOADING
-from gccp.progress import progress_bar
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,8 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from gccp.environment import environment
+from hydra.core.utils import env_override
+
 from gccp.errors import import_extra, missing_extra
 
 JAVA = 21
@@ -34,7 +35,7 @@ def pyserini_module(name: str) -> ModuleType:
     handlers = root.handlers[:]
     level = root.level
     # Pyserini makes an OpenAI client at import, which needs a key but sends nothing.
-    with environment(OPENAI_API_KEY=os.environ.get("OPENAI_API_KEY") or "unused"):
+    with env_override({"OPENAI_API_KEY": os.environ.get("OPENAI_API_KEY") or "unused"}):
         module = importlib.import_module(f"pyserini.{name}")
     root.handlers[:] = handlers
     root.setLevel(level)
@@ -47,7 +48,7 @@ def _start_java(pyserini: Path) -> None:
     config = import_extra("jnius_config", "pyserini")
     config.add_classpath(*map(str, (pyserini / "resources" / "jars").glob("anserini-*-fatjar.jar")))
     config.add_options("-Xrs")  # leaves Ctrl-C to Python
-    with environment(JAVA_HOME=str(home)):
+    with env_override({"JAVA_HOME": str(home)}):
         autoclass = importlib.import_module("jnius").autoclass
     autoclass("java.util.logging.LogManager").getLogManager().reset()
     errors_only = autoclass("org.apache.logging.log4j.Level").ERROR

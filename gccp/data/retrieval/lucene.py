@@ -7,14 +7,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.progress import progress_bar
+from gccp._internal.spool import SpooledDict
 from gccp.data.detection.schemas import USUAL
 from gccp.data.formats.text import well_formed
 from gccp.data.retrieval.bm25s import K1, B
 from gccp.data.retrieval.jvm import pyserini_module
 from gccp.data.types import Document, Run
 from gccp.errors import GccpError, first_line
-from gccp.progress import progress_bar
-from gccp.spool import SpooledDict
 
 
 class Index:

@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.spool import SpooledDict
 from gccp.data.first_stages import first_stage_name
 from gccp.data.formats.runs import read_run
 from gccp.data.formats.table import Table
@@ -15,7 +16,6 @@ from gccp.data.retrieval.checks import lack_of_evidence
 from gccp.data.retrieval.dense import DenseSearch
 from gccp.data.types import Document, Input, Run
 from gccp.errors import GccpError, one_of
-from gccp.spool import SpooledDict
 
 log = logging.getLogger(__name__)
 

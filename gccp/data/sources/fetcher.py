@@ -12,9 +12,9 @@ from typing import IO, Literal, NamedTuple
 
 from filelock import FileLock
 
+from gccp._internal.files import plain_write_errors
+from gccp._internal.progress import progress_bar
 from gccp.errors import GccpError, first_line
-from gccp.files import plain_write_errors
-from gccp.progress import progress_bar
 
 log = logging.getLogger(__name__)
 

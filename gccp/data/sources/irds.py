@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from gccp._internal.files import slug
 from gccp.data.dataset import Contents
 from gccp.data.detection.schemas import schemas_with
 from gccp.data.detection.tables import tables_at
@@ -19,7 +20,6 @@ from gccp.data.sources.remote import RemoteDataset
 from gccp.data.types import Document, Qrels, Run
 from gccp.data.voters import VoterReader
 from gccp.errors import GccpError, first_line, import_extra
-from gccp.files import slug
 
 log = logging.getLogger(__name__)
 

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.progress import progress_bar
+from gccp._internal.spool import SpooledDict
 from gccp.data.dataset import Contents, Dataset
 from gccp.data.detection.dataset_files import DatasetFiles
 from gccp.data.detection.schemas import USUAL, schemas_with
@@ -24,8 +26,6 @@ from gccp.data.sources.topic_numbers import read_topics, respellings
 from gccp.data.types import USUAL_HITS, Document, Qrels, Run
 from gccp.data.voters import VoterReader
 from gccp.errors import GccpError, flag
-from gccp.progress import progress_bar
-from gccp.spool import SpooledDict
 
 log = logging.getLogger(__name__)
 

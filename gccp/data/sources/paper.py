@@ -9,6 +9,8 @@ from typing import Any
 
 import ir_measures
 
+from gccp._internal.files import whole_file
+from gccp._internal.spool import SpooledDict
 from gccp.data.dataset import Contents
 from gccp.data.detection.schemas import schemas_with
 from gccp.data.detection.tables import tables_at
@@ -29,8 +31,6 @@ from gccp.data.sources.topic_numbers import read_topics
 from gccp.data.types import Document, Download
 from gccp.data.voters import VoterReader
 from gccp.errors import GccpError
-from gccp.files import whole_file
-from gccp.spool import SpooledDict
 
 log = logging.getLogger(__name__)
 

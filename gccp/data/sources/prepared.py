@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.files import whole_folder
+from gccp._internal.spool import SpooledDict
 from gccp.data.dataset import Contents
 from gccp.data.detection.tables import tables_at
 from gccp.data.first_stages import BM25, first_stage_name, name_of_run_file
@@ -16,8 +18,6 @@ from gccp.data.formats.table import Table
 from gccp.data.formats.trec_run import write_run
 from gccp.data.types import stored_inputs
 from gccp.errors import GccpError
-from gccp.files import whole_folder
-from gccp.spool import SpooledDict
 
 FORMAT = 1
 MANIFEST = "dataset.json"

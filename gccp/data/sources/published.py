@@ -13,11 +13,11 @@ from typing import Any, Literal
 
 from filelock import FileLock
 
+from gccp._internal.files import plain_write_errors, whole_folder
 from gccp.data.retrieval.jvm import pyserini_module
 from gccp.data.sources.fetcher import Checksum, FetchError, fetch, is_url
 from gccp.data.types import Download
 from gccp.errors import GccpError, first_line
-from gccp.files import plain_write_errors, whole_folder
 
 log = logging.getLogger(__name__)
 

@@ -7,15 +7,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.digest import digest
+from gccp._internal.files import check_writable, slug
 from gccp.data.dataset import Contents, Dataset
 from gccp.data.first_stages import chosen_name
 from gccp.data.formats.runs import MAX_HITS
 from gccp.data.sources.downloads import announce_downloads
 from gccp.data.sources.prepared import read_prepared, write_prepared
 from gccp.data.types import USUAL_HITS
-from gccp.digest import digest
 from gccp.errors import GccpError, whole_number
-from gccp.files import check_writable, slug
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
+from hydra.core.utils import env_override
 from omegaconf import read_write
 
-from gccp.environment import environment
 from gccp.experiment.job import Job
 from gccp.experiment.worker_pool.allocation import allocate, local_models, usable_gpus
 from gccp.lm.local.gpus import VISIBLE
@@ -41,7 +41,7 @@ def gpus_on_offer(launcher: Any, jobs: Sequence[Job]) -> Iterator[None]:
     selectors = [",".join(gpu.selector for gpu in group) for group in groups]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         offer = json.dumps([os.getpid(), folder, selectors])
-        with environment(**{OFFER: offer}):
+        with env_override({OFFER: offer}):
             yield
 
 

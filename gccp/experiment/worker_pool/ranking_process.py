@@ -11,18 +11,18 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
+from gccp._internal.digest import digest
 from gccp.config.build import Backends, Builder
 from gccp.config.sources import Config
 from gccp.data.types import Query
-from gccp.digest import digest
 from gccp.errors import GccpError
 from gccp.experiment.worker_pool import model_process
 from gccp.experiment.worker_pool.channel import Child, Message, Send, serve
 from gccp.lm.local.model import LocalModel, Resolved
 from gccp.lm.requests import Answer
+from gccp.runs.code import method_digests, with_code
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import Outcome, rank_each
-from gccp.store.code import method_digests, with_code
 
 # One chunk is prepared while the device computes the other.
 CHUNKS_AT_A_TIME = 2

@@ -10,10 +10,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gccp.digest import digest, file_digest
-from gccp.environment import environment
+from hydra.core.utils import env_override
+
+from gccp._internal.digest import digest, file_digest
+from gccp._internal.lazy import Reloading, loaded_once
 from gccp.errors import GccpError, first_line
-from gccp.lazy import Reloading, loaded_once
 from gccp.lm.local import weights
 from gccp.lm.local.adapter import ADAPTER_CONFIG, Adapter, without_adapter
 
@@ -210,7 +211,7 @@ class Checkpoint(Reloading):
     def _whole_model(self, auto_class: Any, from_adapter: Container[str], **options: Any) -> Any:
         try:
             # For weights in .bin files, transformers would ask another host to convert them.
-            with environment(DISABLE_SAFETENSORS_CONVERSION="1"):
+            with env_override({"DISABLE_SAFETENSORS_CONVERSION": "1"}):
                 model, report = self._load(auto_class, output_loading_info=True, **options)
         except ImportError as error:  # of the library for its quantisation, as a rule
             advised = re.search(r"pip install [^`\n]+", str(error))

@@ -4,8 +4,8 @@ import copy
 from collections.abc import Sequence
 from typing import Any
 
+from gccp._internal.lazy import LOADING, loaded_once
 from gccp.errors import GccpError
-from gccp.lazy import LOADING, loaded_once
 from gccp.lm.base import INTEGER_PRECISIONS
 from gccp.lm.local.model import LocalModel
 from gccp.lm.local.pairs import PairFormat, relevant_output

@@ -8,8 +8,8 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Literal
 
+from gccp._internal.lazy import Reloading, loaded_once
 from gccp.errors import GccpError, one_of
-from gccp.lazy import Reloading, loaded_once
 from gccp.lm.base import PRECISIONS
 from gccp.lm.local import gpus
 from gccp.lm.local.host_memory import free_host_memory

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, Protocol
 
-from gccp.digest import digest
+from gccp._internal.digest import digest
+from gccp._internal.lazy import LOADING, loaded_once
 from gccp.errors import GccpError, Unavailable, first_line, flag, whole_number
-from gccp.lazy import LOADING, loaded_once
 from gccp.lm.base import Backend
 from gccp.lm.local.batches import Batches, Budget, PaddedBatches, size
 from gccp.lm.local.checkpoint import Checkpoint
@@ -104,6 +104,9 @@ class LocalModel(Backend[TokenRequest]):
 
     def asks_for_labels(self, encoded: TokenRequest) -> bool:
         return encoded.kind in ("labels", "classes")
+
+    def lacks(self, character: str) -> bool:
+        return self.tokenizer.lacks(character)
 
     def fit(self, field: Field) -> Fit:
         return self.tokenizer.fit(field)

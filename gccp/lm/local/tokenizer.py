@@ -74,6 +74,9 @@ class TextTokenizer:
         spans = zip(whole.ids, whole.offsets, strict=True)
         return tuple(token for token, (_, end) in spans if end > len(context))
 
+    def lacks(self, character: str) -> bool:
+        return self._unknown in self.tokens(character)
+
     def cut(self, field: Field) -> str:
         return field.text[: self.fit(field).end]
 

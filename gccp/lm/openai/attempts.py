@@ -13,7 +13,7 @@ from concurrent.futures import CancelledError, Future
 from functools import cache
 from typing import Any, TypeVar
 
-from gccp.lazy import LOADING
+from gccp._internal.lazy import LOADING
 from gccp.lm.openai.failures import EmptyAnswer, PassingFailure
 from gccp.lm.requests import Answer
 

@@ -9,9 +9,9 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from gccp.digest import digest
+from gccp._internal.digest import digest
+from gccp._internal.lazy import loaded_once
 from gccp.errors import BackendRefusal, GccpError, first_line, flag, one_of, whole_number
-from gccp.lazy import loaded_once
 from gccp.lm.base import Backend
 from gccp.lm.checks import NotANumber, checked
 from gccp.lm.local.checkpoint import Checkpoint

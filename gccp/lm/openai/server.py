@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
+from gccp._internal.lazy import LOADING, Reloading, loaded_once
 from gccp.errors import GccpError, first_line, import_extra, number, variable_name, whole_number
-from gccp.lazy import LOADING, Reloading, loaded_once
 from gccp.lm.openai.attempts import Attempts
 from gccp.lm.openai.failures import failure, failure_in
 

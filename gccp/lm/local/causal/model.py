@@ -5,8 +5,8 @@ from functools import lru_cache
 from itertools import filterfalse
 from typing import TYPE_CHECKING, Any
 
+from gccp._internal.lazy import loaded_once
 from gccp.errors import GccpError, flag
-from gccp.lazy import loaded_once
 from gccp.lm.base import INTEGER_PRECISIONS
 from gccp.lm.local.batches import Batches, PaddedBatches, TreeBatches, size
 from gccp.lm.local.chat import chat_frame, ends_in_tag, without_open_thought

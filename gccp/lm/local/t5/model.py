@@ -4,8 +4,8 @@ import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from gccp._internal.lazy import loaded_once
 from gccp.errors import GccpError
-from gccp.lazy import loaded_once
 from gccp.lm.local.chat import chat_frame
 from gccp.lm.local.generative import Generative
 from gccp.lm.local.model import Engine

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import pydoc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -10,15 +9,16 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from gccp._internal.digest import digest
+from gccp._internal.targets import Allowed, instantiate
 from gccp.data.dataset import Dataset
 from gccp.data.sources.local import DemoDataset, LocalDataset
 from gccp.data.sources.paper import RETRIEVAL
 from gccp.data.types import Collection, Qrels
-from gccp.digest import digest
 from gccp.errors import GccpError
-from gccp.store.corrections import ranking_faults
-from gccp.store.identity import data_identity
-from gccp.store.read import StoredRun
+from gccp.runs.corrections import ranking_faults
+from gccp.runs.identity import data_identity
+from gccp.runs.read import StoredRun
 
 Found = TypeVar("Found")
 
@@ -108,14 +108,10 @@ def _datasets(run: StoredRun, data: Path | None) -> Iterator[Callable[[], Datase
     if data:
         yield partial(LocalDataset, data / name if (data / name).is_dir() else data)
     settings = run.config.get("dataset", {})
-    # A run folder may come from anyone, so it can name none but gccp's own classes.
-    if (target := str(settings.get("_target_"))).startswith("gccp.data."):
-        kind = pydoc.locate(target)
-        if isinstance(kind, type) and issubclass(kind, Dataset):
-            arguments = {key: settings[key] for key in settings if not key.startswith("_")}
-            yield partial(kind, **arguments)
-            if data and "data_dir" in arguments:
-                yield partial(kind, **{**arguments, "data_dir": data})
+    if settings:
+        yield partial(instantiate, settings, Allowed((Dataset,)))
+    if data and "data_dir" in settings:
+        yield partial(instantiate, {**settings, "data_dir": data}, Allowed((Dataset,)))
     cache = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")).expanduser()
     if (prepared := Path(os.environ.get("GCCP_DATA", cache / "gccp/data"), name)).is_dir():
         yield partial(LocalDataset, prepared)

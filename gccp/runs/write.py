@@ -11,24 +11,24 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.files import slug, whole_file, whole_folder
+from gccp._internal.spool import SpooledDict
 from gccp.config.stored import config_text
 from gccp.data.formats.runs import read_trec_run
 from gccp.data.formats.trec_run import write_run
 from gccp.data.types import USUAL_HITS, Collection, Input, Run, stored_inputs
-from gccp.evaluation import evaluate
-from gccp.files import slug, whole_file, whole_folder
 from gccp.lm.requests import Cost
+from gccp.runs.checks import checksums
+from gccp.runs.corrections import CORRECTIONS
+from gccp.runs.description import Description
+from gccp.runs.first_stage import first_stage_run
+from gccp.runs.identity import FORMAT, run_hash
+from gccp.runs.measures import evaluate
+from gccp.runs.provenance import commit, package_versions
+from gccp.runs.read import FIRST_STAGE_NAME, LABEL, STARTED, StoredRun
 from gccp.scheduling.diagnostics import Diagnostics
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import Outcome
-from gccp.spool import SpooledDict
-from gccp.store.checks import checksums
-from gccp.store.corrections import CORRECTIONS
-from gccp.store.description import Description
-from gccp.store.first_stage import first_stage_run
-from gccp.store.identity import FORMAT, run_hash
-from gccp.store.provenance import commit, package_versions
-from gccp.store.read import FIRST_STAGE_NAME, LABEL, STARTED, StoredRun
 
 
 @dataclass(frozen=True)

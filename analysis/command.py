@@ -1,12 +1,11 @@
-"""python -m analysis {runs,inspect,pool,tables,figures,report,compare,export}"""
+"""gccp {runs,inspect,pool,tables,figures,report,compare,export}"""
 
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from gccp import tracebacks
 from gccp.errors import import_extra
-from gccp.evaluation import HEADLINE
+from gccp.runs.measures import HEADLINE
 
 from .commands.runs import FORMATS
 from .runs.filters import add_filters
@@ -25,17 +24,16 @@ COMMANDS = {
 RUN_HELP = "a run's folder, hash, name or label"
 
 
-def main(arguments: Sequence[str] | None = None, program: str = "python -m analysis") -> None:
-    options = _parser(program).parse_args(arguments)
+def main(arguments: Sequence[str]) -> None:
+    options = _parser().parse_args(arguments)
     module, function, _ = COMMANDS[options.what]
-    with tracebacks.as_one_line():
-        command = getattr(import_extra(f"{__package__}.commands.{module}", "analysis"), function)
-        # Printing comes last: a pipe that closes early must not leave older files among the new.
-        print(command(options), flush=True)
+    command = getattr(import_extra(f"{__package__}.commands.{module}", "analysis"), function)
+    # Printing comes last: a pipe that closes early must not leave older files among the new.
+    print(command(options), flush=True)
 
 
-def _parser(program: str) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog=program)
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="gccp")
     commands = parser.add_subparsers(dest="what", required=True)
     for name, (_, _, purpose) in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose)
@@ -94,7 +92,3 @@ def _add_options_of_many_runs(command: argparse.ArgumentParser, name: str) -> No
     if name != "export":
         add("--measure", default=HEADLINE, help=f"default: {HEADLINE}")
     add_filters(command)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,9 +1,9 @@
 """The first stage's ranking, which every table sets beside a run."""
 
+from gccp._internal.spool import SpooledDict
 from gccp.data.types import Collection, Run
 from gccp.scheduling.ranker import Ranking
 from gccp.scheduling.task import Task
-from gccp.spool import SpooledDict
 
 
 def first_stage_run(collection: Collection) -> Run:

@@ -4,14 +4,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.trees import nodes, rebuilt
 from gccp.config.composer import IF_ABSENT
 from gccp.config.standalone import Standalone
 from gccp.errors import GccpError
-from gccp.store.code import with_code
-from gccp.store.find import find_stored_run
-from gccp.store.inputs import faults_of
-from gccp.store.read import StoredRun
-from gccp.trees import nodes, rebuilt
+from gccp.runs.code import with_code
+from gccp.runs.find import find_stored_run
+from gccp.runs.inputs import faults_of
+from gccp.runs.read import StoredRun
 
 
 def standalone_of(

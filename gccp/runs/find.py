@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from gccp.digest import digest
+from gccp._internal.digest import digest
 from gccp.errors import GccpError
-from gccp.store.read import StoredRun, stored_runs
+from gccp.runs.read import StoredRun, stored_runs
 
 OUTPUTS = Path("outputs")
 SHORTEST_HASH = 4  # digits; fewer would match by chance

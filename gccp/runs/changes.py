@@ -13,8 +13,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gccp.digest import digest
-from gccp.store.description import as_text
+from gccp._internal.digest import digest
+from gccp.runs.description import as_text
 
 DEFAULTS = json.loads(Path(__file__).with_name("defaults.json").read_bytes())
 CHOSEN_BY_NAME = ("anchor", "aggregation")

@@ -20,9 +20,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from gccp.digest import digest
+from gccp._internal.digest import digest
+from gccp._internal.files import slug, whole_file
 from gccp.errors import GccpError
-from gccp.files import slug, whole_file
 from gccp.lm.checks import is_doubtful
 from gccp.lm.requests import Answer, Cost
 

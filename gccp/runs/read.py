@@ -13,11 +13,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, TypeVar, overload
 
+from gccp._internal.files import slug
 from gccp.data.first_stages import BM25, name_of_run_file
 from gccp.errors import GccpError, first_line
-from gccp.files import slug
-from gccp.store.description import Description
-from gccp.store.identity import FORMAT, named, run_hash
+from gccp.runs.description import Description
+from gccp.runs.identity import FORMAT, named, run_hash
 
 log = logging.getLogger(__name__)
 

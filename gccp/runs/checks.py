@@ -5,7 +5,7 @@ import zlib
 from collections import Counter
 from pathlib import Path
 
-from gccp.store.read import Damaged, StoredRun
+from gccp.runs.read import Damaged, StoredRun
 
 # Every finished run has these.
 MAIN_FILES = ("run.trec", "metrics.json", "costs.json")

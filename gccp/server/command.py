@@ -14,17 +14,16 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from gccp import tracebacks
 from gccp.config.composer import Composer
 from gccp.config.hydra_errors import plain_errors
 from gccp.config.overrides import as_meant, override_key, parsed
 from gccp.config.sources import BUNDLED, Sources, source_at
 from gccp.config.standalone import Standalone
 from gccp.errors import GccpError, import_extra
+from gccp.runs.reranking import standalone_of
 from gccp.server.defaults import served_ranker
 from gccp.server.listener import bound_socket, listen, url_of
 from gccp.server.settings import USUAL_KEY_VARIABLE, Settings
-from gccp.store.reranking import standalone_of
 
 log = logging.getLogger(__name__)
 
@@ -35,14 +34,7 @@ def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_intermixed_args(arguments)
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("gccp").setLevel(logging.INFO)
-    try:
-        _serve(list(map(as_meant, options.overrides)), options.config_dir, options.run)
-    except GccpError as error:
-        if tracebacks.are_wanted():
-            raise
-        sys.exit(f"error: {error}")
-    except KeyboardInterrupt:
-        sys.exit(130)
+    _serve(list(map(as_meant, options.overrides)), options.config_dir, options.run)
 
 
 def _serve(overrides: list[str], config_dir: Path | None, run: str | None) -> None:

@@ -4,9 +4,9 @@ import json
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from gccp._internal.digest import digest
+from gccp._internal.files import slug
 from gccp.data.first_stages import BM25
-from gccp.digest import digest
-from gccp.files import slug
 
 LONGEST_VALUE = 40
 USUAL_DEPTH = 100

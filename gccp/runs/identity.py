@@ -8,11 +8,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from gccp.digest import digest
-from gccp.store.changes import compare_with_defaults
-from gccp.store.code import with_code
-from gccp.store.description import Description
-from gccp.trees import nodes
+from gccp._internal.digest import digest
+from gccp._internal.trees import nodes
+from gccp.runs.changes import compare_with_defaults
+from gccp.runs.code import with_code
+from gccp.runs.description import Description
 
 if TYPE_CHECKING:
     from gccp.data.types import Collection

@@ -8,10 +8,9 @@ import yaml
 from hydra.core.utils import env_override
 from hydra.types import RunMode
 
-from gccp import tracebacks
+from gccp._internal import tracebacks
 from gccp.config.hydra_errors import plain_errors
 from gccp.config.sources import ROOT, VERSION_BASE, searching
-from gccp.errors import GccpError, first_line, out_of_memory
 from gccp.experiment.arguments import Arguments
 from gccp.experiment.grid import register_grids
 from gccp.experiment.help import help_text
@@ -19,25 +18,10 @@ from gccp.experiment.sweep import Sweep
 from gccp.experiment.task import TaskFunction
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    try:
-        command = Arguments(sys.argv[1:] if arguments is None else arguments)
-        with plain_errors(command.sources):
-            _carry_out(command)
-    except KeyboardInterrupt:
-        print("Interrupted. Run the same command to go on from the cached scores.", file=sys.stderr)
-        sys.exit(130)
-    except Exception as error:
-        if tracebacks.are_wanted():
-            raise
-        if not isinstance(error, GccpError) and tracebacks.passes_through_plugin(error):
-            tracebacks.show(error)
-            sys.exit(f"error: {type(error).__name__}: {first_line(error)}.")
-        if isinstance(error, MemoryError):
-            error = out_of_memory()
-        if isinstance(error, GccpError):
-            sys.exit(f"error: {error}")
-        sys.exit(f"error: {first_line(error)}. For the traceback, set HYDRA_FULL_ERROR=1.")
+def main(arguments: Sequence[str]) -> None:
+    command = Arguments(arguments)
+    with plain_errors(command.sources):
+        _carry_out(command)
 
 
 def _carry_out(arguments: Arguments) -> None:
@@ -46,8 +30,7 @@ def _carry_out(arguments: Arguments) -> None:
     sources.make_importable()
     register_grids()
     if arguments.asks_for_our_help:
-        with tracebacks.as_one_line():
-            print(help_text(sources), flush=True)
+        print(help_text(sources), flush=True)
     elif options.cfg == "job" and not (options.package or options.help):
         _print_settings(arguments)
     else:

@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from gccp.store.read import StoredRun
-from gccp.trees import nodes, targets
+from gccp._internal.trees import nodes, targets
+from gccp.runs.read import StoredRun
 
 Passages = Callable[[], Iterable[Sequence[str]]]
 

@@ -5,12 +5,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from gccp import tracebacks
+from gccp._internal.terminal import aligned
+from gccp.cache.answers import AnswerStore
 from gccp.cache.archive import export_scores, import_scores
 from gccp.cache.parts import parts, remove, summary
-from gccp.columns import aligned
 from gccp.errors import GccpError
-from gccp.lm.store import AnswerStore
 
 COMMANDS = {
     "list": "show each model's part of the cache",
@@ -22,27 +21,24 @@ COMMANDS = {
 
 def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_args(arguments)
-    with tracebacks.as_one_line():
-        cache_dir = (options.cache_dir or _configured_cache_dir()).expanduser()
-        if options.command == "import":
-            new, known = import_scores(options.file, cache_dir, options.model)
-            print(f"Imported {new:,} answers into {cache_dir}, which had the other {known:,}.")
-            return
-        stores = parts(cache_dir, options.model)
-        if not stores:
-            nothing = (
-                f"{cache_dir} holds no scores{f' of {options.model}' if options.model else ''}"
-            )
-            if options.command != "list":
-                raise GccpError(f"{nothing}: check --cache-dir and --model with gccp cache list.")
-            print(f"{nothing}.")
-        elif options.command == "export":
-            count = export_scores(stores, options.file, not options.no_timings)
-            print(f"Exported {count:,} answers to {options.file}.")
-        else:
-            print(aligned(summary(stores), (4, 5)), flush=True)
-            if options.command == "remove":
-                _remove(stores, cache_dir, options.yes)
+    cache_dir = (options.cache_dir or _configured_cache_dir()).expanduser()
+    if options.command == "import":
+        new, known = import_scores(options.file, cache_dir, options.model)
+        print(f"Imported {new:,} answers into {cache_dir}, which had the other {known:,}.")
+        return
+    stores = parts(cache_dir, options.model)
+    if not stores:
+        nothing = f"{cache_dir} holds no scores{f' of {options.model}' if options.model else ''}"
+        if options.command != "list":
+            raise GccpError(f"{nothing}: check --cache-dir and --model with gccp cache list.")
+        print(f"{nothing}.")
+    elif options.command == "export":
+        count = export_scores(stores, options.file, not options.no_timings)
+        print(f"Exported {count:,} answers to {options.file}.")
+    else:
+        print(aligned(summary(stores), (4, 5)), flush=True)
+        if options.command == "remove":
+            _remove(stores, cache_dir, options.yes)
 
 
 def _remove(stores: Sequence[AnswerStore], cache_dir: Path, is_confirmed: bool) -> None:

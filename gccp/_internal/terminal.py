@@ -2,18 +2,14 @@
 
 from collections.abc import Container, Sequence
 
+from tabulate import tabulate
+
 
 def aligned(rows: Sequence[Sequence[str]], numeric: Container[int] = ()) -> str:
     """The columns in `numeric` are set to the right."""
-    lines = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.rjust(widths[column]) if column in numeric else cell.ljust(widths[column])
-            for column, cell in enumerate(line)
-        ).rstrip()
-        for line in lines
-    )
+    cells = [[printable(cell) for cell in row] for row in rows]
+    sides = ["right" if column in numeric else "left" for column in range(len(rows[0]))]
+    return tabulate(cells, tablefmt="plain", colalign=sides, disable_numparse=True)
 
 
 def printable(text: str) -> str:

@@ -8,15 +8,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gccp.digest import digest
+from gccp._internal.digest import digest
+from gccp._internal.files import slug
+from gccp._internal.lazy import loaded_once
+from gccp.cache.answers import AnswerStore, parts_folder
 from gccp.errors import GccpError
-from gccp.files import slug
-from gccp.lazy import loaded_once
 from gccp.lm.base import PRECISIONS, Backend, LanguageModel, Progress
 from gccp.lm.checks import is_doubtful
 from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Request
-from gccp.lm.store import AnswerStore, parts_folder
 
 log = logging.getLogger(__name__)
 
@@ -62,6 +62,9 @@ class CachedModel(LanguageModel):
 
     def fit(self, field: Field) -> Fit:
         return self.backend.fit(field)
+
+    def lacks(self, character: str) -> bool:
+        return self.backend.lacks(character)
 
     def room_beside(self, query: Field) -> int | None:
         return self.backend.room_beside(query)

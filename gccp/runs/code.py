@@ -16,17 +16,16 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from gccp.compat import MOVED
-from gccp.digest import digest
-from gccp.store.changes import BUILT_IN_TARGETS, EDITED
-from gccp.tracebacks import PACKAGE, is_users_file
-from gccp.trees import rebuilt, targets
+from gccp._internal.digest import digest
+from gccp._internal.tracebacks import PACKAGE, is_users_file
+from gccp._internal.trees import rebuilt, targets
+from gccp.runs.changes import BUILT_IN_TARGETS, EDITED
 
 MANIFEST = Path(__file__).with_name("shipped_code.json")
 # The files that decide a ranking, given a model's answers.
 METHOD_FILES = (
     *("rankers/**/*.py", "anchors/**/*.py", "aggregation/**/*.py"),
-    *("words.py", "lm/prompt.py", "scheduling/windows.py"),
+    *("scheduling/words.py", "lm/prompt.py", "scheduling/windows.py"),
 )
 # Every table is measured against the first stage, which it finds by its name.
 FIRST_STAGE_FILE = "rankers/first_stage.py"
@@ -130,8 +129,7 @@ def _reached(roots: Iterable[ModuleType], is_followed: Callable[[Path], bool]) -
         if module.name not in seen:
             seen.add(module.name)
             yield module
-            names = (new for name in _imports(module) for new in MOVED.get(name, [name]))
-            imported = (other for name in names for other in _found(name))
+            imported = (other for name in _imports(module) for other in _found(name))
             waiting += [other for other in imported if is_followed(other.file)]
 
 

@@ -1,0 +1,1 @@
+"""Helpers that several packages share. They are no part of the public interface."""

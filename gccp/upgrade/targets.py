@@ -1,0 +1,11 @@
+"""The class paths that stored configs, and YAML files that users copied, name in `_target_`."""
+
+MOVED_TARGETS = {
+    "gccp.data.irds.IrDataset": "gccp.data.sources.irds.IrDataset",
+    "gccp.data.local.DemoDataset": "gccp.data.sources.local.DemoDataset",
+    "gccp.data.local.LocalDataset": "gccp.data.sources.local.LocalDataset",
+    "gccp.data.paper.PaperDataset": "gccp.data.sources.paper.PaperDataset",
+    "gccp.lm.causal.Causal": "gccp.lm.local.causal.model.Causal",
+    "gccp.lm.classifier.Classifier": "gccp.lm.local.classifier.Classifier",
+    "gccp.lm.t5.T5": "gccp.lm.local.t5.model.T5",
+}
