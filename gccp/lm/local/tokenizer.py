@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from gccp.errors import GccpError
+from gccp.lm.local.scripts import Scripts
 from gccp.lm.prompt import Field, Fit
 
 Tokens = tuple[int, ...]
@@ -35,6 +36,7 @@ class TextTokenizer:
         self._plain = Tokenizer.from_str(json.dumps({**spec, "truncation": None, "padding": None}))
         self._plain.encode_special_tokens = True
         self._unknown = spec["model"].get("unk_id", stock.unk_token_id)
+        self._scripts = Scripts(self._plain)
         self._fits: OrderedDict[tuple[bytes, int], Fit] = OrderedDict()
         self.tokens = lru_cache(maxsize=1024)(self._tokens)
 
@@ -104,8 +106,9 @@ class TextTokenizer:
         # A character that several tokens share goes with the last of them.
         end = len(text) if len(spans) <= limit else min(spans[limit - 1][1], spans[limit][0])
         read = zip(encoding.ids[:limit], spans, strict=False)
-        unknown = "".join(text[slice(*span)] for token, span in read if token == self._unknown)
-        return Fit(end, _letters(text[:end]), _letters(unknown))
+        unknown = {n for token, span in read if token == self._unknown for n in range(*span)}
+        unknown.update(self._scripts.spelled_positions(text[:end]))
+        return Fit(end, _letters(text[:end]), _letters("".join(text[n] for n in unknown)))
 
 
 def _letters(text: str) -> int:
