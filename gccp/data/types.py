@@ -26,6 +26,8 @@ class Query(NamedTuple):
     candidates: tuple[Candidate, ...]  # to rerank, in first-stage order
     # These documents follow the reranked ones in their first-stage order.
     below_depth: tuple[str, ...] = ()
+    # False if the caller gave no first-stage scores, so that the scores only stand for the order.
+    has_scores: bool = True
 
 
 class Document(NamedTuple):

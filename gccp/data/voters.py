@@ -18,6 +18,7 @@ from gccp.errors import GccpError
 class Voter(NamedTuple):
     run: Run
     is_plain: bool  # whether it is what the file holds by its usual columns, and nothing else
+    has_ranks: bool  # whether the file has a rank column
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class VoterReader:
         if self.remove_query and any(query in hits for query, hits in run.items()):
             run = SpooledDict((query, _without(query, hits)) for query, hits in run.items())
             is_plain = False
-        return Voter(run, is_plain)
+        return Voter(run, is_plain, "rank" in table.layouts[0].columns)
 
     def _table(self, path: Path) -> tuple[Table, bool]:
         """Voters may come from unlike tools, so one that is clear by itself is read as it is."""
