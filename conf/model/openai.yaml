@@ -1,7 +1,7 @@
-_target_: gccp.lm.openai.OpenAICompatible
+_target_: gccp.lm.openai.model.OpenAICompatible
 name: ???
 base_url: null
-api_key_env: OPENAI_API_KEY
+api_key_env: null
 revision: null
 api: chat
 echo: false

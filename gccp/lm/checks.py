@@ -9,14 +9,10 @@ from gccp.lm.requests import Answer
 ROUNDING = 0.01
 
 
-class NotANumber(Unavailable):
-    """A score is NaN or infinite. From a server, that may pass."""
-
-
 def checked(answer: Answer, are_labels: bool, model_name: str) -> Answer:
     """The answer, if its numbers are probabilities. Those that rounding has put above 1 are 1."""
     if not all(map(math.isfinite, answer.logprobs)):
-        raise NotANumber(
+        raise Unavailable(
             f"{model_name} gave a score that is NaN or infinite. "
             "Check its weights, or run it in float32."
         )
@@ -32,7 +28,7 @@ def checked(answer: Answer, are_labels: bool, model_name: str) -> Answer:
 
 
 def is_doubtful(answer: Answer) -> bool:
-    """Whether a server should be asked again. Earlier releases cached such answers."""
+    """Whether a server's answer is empty or impossible, and so should be asked for again."""
     # Of the answers that have numbers, only a server's labels come with the text that it wrote.
     return answer.is_empty or _fault(answer, are_labels=bool(answer.text)) is not None
 

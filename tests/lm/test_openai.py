@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from gccp import Reranker
 from gccp.cache.model import CachedModel
 from gccp.errors import GccpError
 from gccp.lm.openai import OpenAICompatible
@@ -85,7 +86,7 @@ def test_qg_without_echo_is_refused_before_any_request(server, served, refusal):
 
 def test_passing_faults_are_retried(server):
     expected = ask(model(server), [YES_NO])[0].logprobs
-    server.faults = [429, 500, 503, "hang"]
+    server.faults = ["hang", 429, 500, 503]
     assert ask(model(server, timeout=0.5), [YES_NO])[0].logprobs == expected
     assert len(server.requests) == 6
 
@@ -115,18 +116,49 @@ def test_what_was_paid_for_before_a_failure_is_kept(server):
     assert len(server.requests) == len(MANY) + 1
 
 
-def test_the_key_reaches_no_message_or_file(server, served, cli, refusal, monkeypatch, tmp_path):
-    monkeypatch.setenv("OPENAI_API_KEY", KEY)
+def test_no_message_holds_the_key_or_the_address(server, served, cli, refusal, monkeypatch):
+    monkeypatch.setenv("MY_KEY", KEY)
+    command = [*served, "method=rg-yn", "model.api_key_env=MY_KEY"]
     server.faults = [401] * 8
-    message = refusal(*served, "method=rg-yn")
+    message = refusal(*command)
     assert "Bearer <key>" in message
-    server.faults = []
-    cli(*served, "method=rg-yn")
-    files = [path.read_text() for path in tmp_path.rglob("*") if path.is_file()]
-    assert len(files) > 5
-    assert KEY not in "".join([message, *cli.output, *files])
+    assert "Check the key in MY_KEY" in message
+    server.faults = [500]
+    cli(*command)
+    printed = "".join([message, *cli.output])
+    assert "127.0.0.1" not in printed
     assert KEY not in refusal(*served, f"model.api_key_env={KEY}")
     assert KEY not in refusal(*served, f"model.base_url='http://me:{KEY}@127.0.0.1/v1'")
+    files = [path.read_text() for path in Path().rglob("*") if path.is_file()]
+    assert len(files) > 5
+    assert KEY not in "".join([printed, *files])
+
+
+def test_openais_credentials_go_to_no_other_server(server, served, refusal, monkeypatch):
+    for name in ("API_KEY", "ADMIN_KEY", "ORG_ID", "PROJECT_ID"):
+        monkeypatch.setenv(f"OPENAI_{name}", KEY)
+    monkeypatch.setenv("OPENAI_CUSTOM_HEADERS", f"Authorization: Bearer {KEY}\nX-Key: {KEY}")
+    server.faults = [401] * 8
+    assert "model.api_key_env=" in refusal(*served, "method=rg-yn")
+    assert KEY not in "".join(map(str, server.headers))
+
+
+@pytest.mark.parametrize("is_default", [True, False])
+def test_the_key_goes_where_the_user_has_sent_it(server, monkeypatch, is_default):
+    monkeypatch.setenv("OPENAI_API_KEY", KEY)
+    settings = {"base_url": server.url, "model.api_key_env": "OPENAI_API_KEY"}
+    if is_default:
+        monkeypatch.setenv("OPENAI_BASE_URL", f"{server.url}/")
+        settings = {}
+    Reranker.load("openai", "rg-yn", model_name="mock", **settings).rerank("q", ["a passage"])
+    assert [headers["Authorization"] for headers in server.headers] == [f"Bearer {KEY}"]
+
+
+def test_a_failure_does_not_wait_for_the_retries_of_other_requests(server):
+    server.faults = ["trickle", 400, *["trickle"] * 20]
+    with pytest.raises(GccpError, match=r"model\.name"):
+        ask(model(server, concurrency=2, timeout=0.3), MANY)
+    assert len(server.requests) <= 3
 
 
 def test_fields_are_cut_by_the_named_tokenizer_or_by_characters(server, tiny_t5):
@@ -219,7 +251,7 @@ def without_a_labels_logprob(reply):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda reply: reply["choices"][0].update(finish_reason="error"), "broke off"),
+        (lambda reply: reply["choices"][0].update(finish_reason="error"), "unfinished"),
         (lambda reply: reply["choices"][0].update(error={"message": "cut off"}), "cut off"),
         (lambda reply: reply.update(choices=None, error={"code": 502, "message": "gone"}), "gone"),
         (lambda reply: reply.update(choices=[]), "no completion"),
@@ -229,7 +261,7 @@ def without_a_labels_logprob(reply):
 def test_a_failed_answer_with_status_200_is_retried_and_never_cached(
     server, monkeypatch, spoil, cause
 ):
-    monkeypatch.setattr("gccp.lm.openai.attempts.FIRST_PAUSE", 0)
+    monkeypatch.setattr("gccp.lm.openai.completions.BACK_OFF", lambda _: 0)
     right = ask(model(server), [YES_NO])[0].logprobs
     rewrite(server, lambda reply, _: len(server.requests) <= 5 and spoil(reply))
     cached = CachedModel(model(server, retries=2), Path("cache"))

@@ -21,7 +21,7 @@ from tests.support.serving import wait_for
 
 @pytest.fixture(autouse=True)
 def no_pauses(monkeypatch):
-    monkeypatch.setattr("gccp.lm.openai.attempts.FIRST_PAUSE", 0)
+    monkeypatch.setattr("gccp.lm.openai.completions.BACK_OFF", lambda _: 0)
 
 
 def listing(server, *entries):
@@ -122,6 +122,7 @@ def test_an_account_without_credit_is_not_tried_again(server):
     assert len(server.requests) <= 2
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_run_whose_server_hangs_and_sends_nothing_more(server, served):
     server.faults = ["trickle"] * 99
     with subprocess.Popen(

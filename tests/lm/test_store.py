@@ -3,7 +3,6 @@ import sys
 from pathlib import Path
 
 from gccp.cache.answers import AnswerStore
-from gccp.lm import store
 from gccp.lm.requests import Answer, Cost
 
 WRITER = """
@@ -37,7 +36,7 @@ def test_format_1_stays_readable():
 
 
 def test_shards_dropped_from_memory_are_read_again(monkeypatch):
-    monkeypatch.setattr(store, "ENTRIES_IN_MEMORY", 2)
+    monkeypatch.setattr("gccp.cache.answers.ENTRIES_IN_MEMORY", 2)
     answers = AnswerStore(Path("cache"))
     names = [f"shard{n}" for n in range(6)]
     for name in names:

@@ -15,6 +15,7 @@ class MockServer(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/v1"
         self.requests = []
+        self.headers = []  # of each request
         self.faults = []  # one a request: a status, "hang", "trickle", "html", or None
         self.error_code = None
         self.hung_up = False  # a client has dropped a reply that trickled
@@ -68,6 +69,7 @@ class Handler(BaseHTTPRequestHandler):
         body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         with server.lock:
             server.requests.append(body)
+            server.headers.append(self.headers)
             fault = server.faults.pop(0) if server.faults else None
             server.active += 1
             server.most_active = max(server.most_active, server.active)

@@ -7,11 +7,18 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from gccp.errors import GccpError, Unavailable
-from gccp.lm.openai.failures import TRY_AGAIN, PassingFailure
+from gccp.errors import Unavailable
+from gccp.lm.openai.failures import TRY_AGAIN, BadReply
 from gccp.lm.spellings import as_text, letter_cases
 
+Reply = dict[str, Any]
+
 LABEL_FLOOR = -20.0  # for a label that the server did not list
+NOT_A_NUMBER = f"The server sent null, NaN or infinity for a log-probability. {TRY_AGAIN}"
+NO_ECHO = (
+    "The server did not echo the whole prompt's log-probabilities, which QG needs: "
+    "use a method without QG, such as method=pagc-yg."
+)
 
 
 class Step(NamedTuple):
@@ -21,39 +28,43 @@ class Step(NamedTuple):
     top: list[tuple[str, Any]]  # each token once; a log-probability may be null
 
 
-def is_ollama(reply: Any) -> bool:
-    return getattr(reply, "system_fingerprint", None) == "fp_ollama"
+def is_ollama(reply: Reply) -> bool:
+    return reply.get("system_fingerprint") == "fp_ollama"
 
 
-def continuation_fields(reply: Any) -> dict[str, bool] | None:
-    """The fields with which this server goes on from an answer begun for it, if it can.
+def token_count(reply: Reply, field: str, default: int = 0) -> int:
+    count = (reply.get("usage") or {}).get(field)
+    return default if count is None else int(count)
 
-    Each server is known by a field that it alone adds to OpenAI's format.
+
+def prefill_fields(reply: Reply) -> dict[str, bool] | None:
+    """The fields with which this server continues an answer that we begin, or None if it cannot.
+
+    Each server is recognised by a field that it alone adds to OpenAI's format.
     """
-    choice = reply.choices[0]
-    if is_ollama(reply) or hasattr(reply, "timings"):  # llama.cpp
+    choice = reply["choices"][0]
+    if is_ollama(reply) or "timings" in reply:  # llama.cpp
         return {}
-    if hasattr(choice, "matched_stop"):  # SGLang
+    if "matched_stop" in choice:  # SGLang
         return {"continue_final_message": True}
-    if hasattr(choice, "stop_reason") or hasattr(reply, "prompt_logprobs"):  # vLLM
+    if "stop_reason" in choice or "prompt_logprobs" in reply:  # vLLM
         return {"continue_final_message": True, "add_generation_prompt": False}
     return None
 
 
-def written_text(choice: Any, chat: bool) -> str:
-    """A server may take the thinking out of the answer, which then holds only its opening."""
-    text = (choice.message.content if chat else choice.text) or ""
-    thoughts = ("reasoning", "reasoning_content") if chat else ()
-    has_thought = any(getattr(choice.message, name, None) for name in thoughts)
+def written_text(choice: Reply, chat: bool) -> str:
+    """The answer's text, or `<think>` if all of it is thinking that the server has taken out."""
+    message = choice["message"] if chat else {"content": choice["text"]}
+    text = message.get("content") or ""
+    has_thought = message.get("reasoning") or message.get("reasoning_content")
     return "<think>" if has_thought and not text.strip() else text
 
 
-def generated_steps(choice: Any, chat: bool) -> list[Step]:
-    """It is empty if the model wrote nothing."""
-    logprobs = choice.logprobs.to_dict(warnings=False) if choice.logprobs else {}
-    if logprobs.get("content"):  # chat's form, which llama.cpp uses for completions too
-        entries = logprobs["content"]
-        steps = [Step(e["token"], _each_once(e.get("top_logprobs") or ())) for e in entries]
+def generated_steps(choice: Reply, chat: bool) -> list[Step]:
+    """The generated tokens with their alternatives. It is empty if the model wrote nothing."""
+    logprobs = choice.get("logprobs") or {}
+    if entries := logprobs.get("content"):  # chat's form, which llama.cpp uses for completions too
+        steps = [Step(e["token"], _without_repeats(e.get("top_logprobs") or ())) for e in entries]
     else:
         pairs = zip(logprobs.get("tokens") or (), logprobs.get("top_logprobs") or (), strict=False)
         steps = [Step(token, list((top or {}).items())) for token, top in pairs]
@@ -66,12 +77,12 @@ def generated_steps(choice: Any, chat: bool) -> list[Step]:
         return []
     raise Unavailable(
         "The server sent no log-probabilities. Start it with them on, "
-        + ("" if chat else "try model.api=chat (Ollama has them there alone), ")
+        + ("" if chat else "try model.api=chat (Ollama has them only there), ")
         + "or use a method that needs none: method=rankgpt method.mode=generation."
     )
 
 
-def _each_once(entries: Sequence[dict[str, Any]]) -> list[tuple[str, Any]]:
+def _without_repeats(entries: Sequence[dict[str, Any]]) -> list[tuple[str, Any]]:
     """vLLM has listed the written token twice. Only llama.cpp's ids tell look-alikes apart."""
     first: dict[tuple[Any, str], Any] = {}
     for entry in entries:
@@ -84,8 +95,7 @@ def label_logprobs(
 ) -> tuple[tuple[float, ...], int, str]:
     """Each label's log-probability, how many the server did not list, and the token it wrote.
 
-    Where an answer cannot be begun for the model, the labels are read at its first token that is
-    not a part of `prefix`.
+    If the model had to write `prefix` itself, the labels are read at the first token after it.
     """
     spellings = [letter_cases(label, labels) if any_case else [label] for label in labels]
     prefixes = letter_cases(prefix, ()) if any_case else [prefix]
@@ -101,10 +111,9 @@ def label_logprobs(
         [logprob for token, logprob in step.top if as_text(token).strip() in forms]
         for forms in spellings
     ]
-    if (step.top and not known) or any(None in logprobs for logprobs in found):
-        raise PassingFailure(f"The server sent null for a label's log-probability. {TRY_AGAIN}")
-    if any(map(math.isnan, known)):
-        raise PassingFailure(f"The server sent NaN for a log-probability. {TRY_AGAIN}")
+    has_null = (step.top and not known) or any(None in logprobs for logprobs in found)
+    if has_null or not all(logprob < math.inf for logprob in known):
+        raise BadReply(NOT_A_NUMBER)
     # A token with no chance at all is as good as not listed.
     found = [[logprob for logprob in logprobs if logprob != -math.inf] for logprobs in found]
     # Below all that is listed, so a missing label never beats one that is there.
@@ -113,39 +122,31 @@ def label_logprobs(
     return logprobs, found.count([]), step.token
 
 
-def echoed_logprobs(reply: Any, prompt: str, target: str) -> tuple[float, ...]:
+def echoed_logprobs(reply: Reply, prompt: str, target: str) -> tuple[float, ...]:
     """The log-probabilities of the tokens of `target`, from the echo of it after `prompt`."""
-    logprobs = reply.choices[0].logprobs
-    if not (logprobs and logprobs.tokens and logprobs.token_logprobs and reply.usage):
-        raise _no_echo()
+    logprobs = reply["choices"][0].get("logprobs") or {}
     # Servers disagree on text_offset (start tokens, bytes), so the tokens' own text is searched.
-    pieces = [_visible_ascii(token) for token in logprobs.tokens]
+    pieces = [_visible_ascii(token) for token in logprobs.get("tokens") or ()]
     ending = _visible_ascii(prompt)[-32:]
     copies = len(re.findall(f"(?={re.escape(ending)})", _visible_ascii(prompt)))
     echoes = list(re.finditer(f"(?={re.escape(ending)})", "".join(pieces)))
-    if not ending or len(echoes) < copies:
-        raise _no_echo()
+    if not (ending and reply.get("usage")) or len(echoes) < copies:
+        raise Unavailable(NO_ECHO)
     prompt_end = echoes[copies - 1].start() + len(ending)
     first = bisect_left(list(accumulate(map(len, pieces))), prompt_end) + 1
-    written = reply.usage.completion_tokens
-    last = len(pieces) - (1 if written is None else written)  # one token was asked for
-    values = logprobs.token_logprobs[first:last]
+    last = len(pieces) - token_count(reply, "completion_tokens", 1)  # one token was asked for
+    values = (logprobs.get("token_logprobs") or [])[first:last]
     # llama-cpp-python's echo is one place off for a model with no start token, and ends early.
     if not values or None in values or "".join(pieces[first:last]) != _visible_ascii(target):
-        raise _no_echo()
-    return tuple(values)
+        raise Unavailable(NO_ECHO)
+    if not all(map(math.isfinite, values)):
+        raise BadReply(NOT_A_NUMBER)
+    return tuple(map(float, values))
 
 
 def _visible_ascii(text: str) -> str:
-    """What survives in a token's text: a token may hold only a part of another character."""
-    return "".join(character for character in text if "!" <= character <= "~")
-
-
-def _no_echo() -> GccpError:
-    return Unavailable(
-        "The server did not echo the whole prompt's log-probabilities, which QG needs: "
-        "use a method without QG, such as method=pagc-yg."
-    )
+    """Drops spaces and non-ASCII characters, of which a token may hold only some bytes."""
+    return re.sub("[^!-~]", "", text)
 
 
 def _log_sum(logprobs: Sequence[float]) -> float:
