@@ -1,0 +1,1 @@
+"""Reads queries, corpora, runs and qrels by fixed rules, and refuses what those leave open."""

@@ -1,0 +1,116 @@
+"""Text in columns: TSV, CSV, TREC's runs and qrels, `id:text` topics and MS MARCO's top1000."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, dropwhile
+
+from gccp.data.readers.files import MAX_LINE, File, Layout, Record, shown
+from gccp.data.readers.numbers import NUMBER
+
+SPACES = " "
+QUOTED = re.compile(r'"[^"]*(?:""[^"]*)*"')
+
+
+def read_delimited(file: File, layout: Layout) -> Iterator[Record]:
+    header = layout.header
+    delimiter = layout.delimiter
+    width = len(header)
+    splits = width - 1 if _ends_in_text(file, layout) else -1
+    lines = dropwhile(lambda numbered: numbered[0] < layout.first_line, file.lines())
+    for number, line in lines:
+        if line[:1] == "#" and _is_comment(line, file, layout):
+            continue
+        if delimiter == SPACES:
+            cells = line.split(None, splits)
+        elif '"' not in line or layout.quoting == "none":
+            cells = line.rstrip("\n").split(delimiter)
+        elif layout.quoting == "full":
+            cells = _quoted_row(chain([line], (rest for _, rest in lines)), delimiter, file, number)
+        else:
+            cells = [unquoted(c) if '""' in c else c for c in line.rstrip("\n").split(delimiter)]
+        if cells and (cells[0].strip() or any(map(str.strip, cells))):
+            if len(cells) != width:
+                cells = _fitted(cells, line, file, layout, number)
+            yield number, header, cells
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """One line's cells, for a look at the line: a quote may be left open."""
+    if delimiter == SPACES:
+        return line.split()
+    cells = re.findall(rf"(?:^|[{delimiter}]) *({QUOTED.pattern}|[^{delimiter}]*)", f" {line}")
+    return [unquoted(cell.strip()) for cell in cells]
+
+
+def unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if QUOTED.fullmatch(cell) else cell
+
+
+def has_long_tag(cells: Sequence[str]) -> bool:
+    """A run's tag may hold spaces. An id with spaces would shift a number into the tag's place."""
+    return [bool(NUMBER.fullmatch(cell)) for cell in cells[3:6]] == [True, True, False]
+
+
+def _ends_in_text(file: File, layout: Layout) -> bool:
+    """Whether the last cell takes the rest of the line, with any delimiters in it."""
+    is_pair = len(layout.header) == 2 and file.settings.positions(layout.header).get("text") == [1]
+    return is_pair or layout.format in ("colon", "top1000")
+
+
+def _is_comment(line: str, file: File, layout: Layout) -> bool:
+    """An id may begin with # too, so a line that has the shape of a record is one."""
+    cells = split(line, layout.delimiter)
+    if len(cells) < 2 or re.search(r'\s|^#"', cells[0]) or layout.format == "colon":
+        return True
+    is_bare = not cells[0].strip("#")
+    if file.settings.has_text:
+        return is_bare and layout.delimiter == SPACES
+    is_as_wide = len(cells) == len(layout.header) or has_long_tag(cells)
+    has_number = any(map(NUMBER.fullmatch, cells[2:]))
+    is_prose = is_bare and layout.delimiter == SPACES and cells[1] not in ("0", "Q0")
+    return is_prose or not (is_as_wide and has_number)
+
+
+def _quoted_row(lines: Iterator[str], delimiter: str, file: File, number: int) -> list[str]:
+    hosts_limit = csv.field_size_limit(MAX_LINE)
+    try:
+        return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        problem = 'a quote is not closed where its cell ends. Inside quotes, write " as "".'
+        raise file.error(number, problem) from error
+    finally:
+        csv.field_size_limit(hosts_limit)
+
+
+def _fitted(cells: list[str], line: str, file: File, layout: Layout, number: int) -> list[str]:
+    """The cells of a row that has more or fewer than the header."""
+    width = len(layout.header)
+    if layout.format == "trec" or layout.header[1:2] == ("Q0",):
+        # trec_eval takes any white space. Between tabs, an id may hold spaces.
+        for words in (line.strip().split("\t"), " ".join(cells).split()):
+            if len(words) == width or (width == 6 and has_long_tag(words)):
+                return words[:width]
+    elif layout.delimiter != SPACES:
+        # Editors add and strip empty cells at a line's end.
+        is_complete = len(cells) > width or _has_used_columns(cells, file, layout)
+        if is_complete and not any(map(str.strip, cells[width:])):
+            return (cells + [""] * width)[:width]
+        if len(cells) > width and _ends_in_text(file, layout):
+            return [*cells[: width - 1], layout.delimiter.join(cells[width - 1 :])]
+    remedy = "Fix the line, and quote text that holds the delimiter or a line break."
+    advice = ""
+    if layout.delimiter == SPACES:
+        remedy = "Fix the line. If an id holds a space, separate the columns with tabs."
+    elif layout.delimiter == "\t" and layout.quoting != "full":
+        advice = f"If it is quoted, set dataset.format.{file.settings.role}=quoted-tsv."
+    problem = f"{shown(line.strip())} has {len(cells)} columns, not {width}."
+    raise file.error(number, f"{problem} {remedy}", advice)
+
+
+def _has_used_columns(cells: list[str], file: File, layout: Layout) -> bool:
+    """Whether a short row still has every column that is read. An empty grade may be left off."""
+    positions = file.settings.positions(layout.header)
+    if layout.has_header:
+        positions.pop("grade", None)
+    return all(position < len(cells) for found in positions.values() for position in found)

@@ -1,0 +1,162 @@
+"""The layout of text in columns: from its header, or else from its first record."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from gccp.data.readers.delimited import QUOTED, SPACES, has_long_tag, split
+from gccp.data.readers.files import File, Layout, shown, suffix_of
+from gccp.data.readers.numbers import NUMBER
+from gccp.data.readers.settings import REQUIRED, Header
+
+TITLE_ROWS = 10
+DELIMITERS = {"csv": ";,|", "spaces": SPACES, "trec": SPACES, "colon": ":"}  # the others have tabs
+TREC_RUN = ("qid", "Q0", "docid", "rank", "score", "")
+TREC_QRELS = ("qid", "iteration", "docid", "rel")
+# The documented positions, by the number of columns.
+POSITIONS: dict[str, dict[int, Header]] = {
+    "queries": {2: ("id", "text")},
+    "corpus": {2: ("id", "text"), 3: ("id", "title", "text"), 4: ("id", "", "title", "text")},
+    "run": {3: ("qid", "docid", "score"), 4: ("qid", "docid", "rank", "score")}
+    | {5: TREC_RUN[:5], 6: TREC_RUN},
+    "qrels": {3: ("qid", "docid", "rel"), 4: TREC_QRELS},
+}
+TOP1000 = Layout("top1000", "\t", header=("qid", "pid", "query", "passage"))
+TOP1000_LINE = re.compile(r"(?:[\w.#-]*\d[\w.#-]*\t){2}(?:[^\t]*[^\W\d][^\t]*(?:\t|$)){2}")
+TREC_LINE = re.compile(r"\s*\S+\s+Q?0(\s+\S+){2}")
+FIRST_DELIMITER = re.compile(rf"(?:{QUOTED.pattern}|[^;,|]*)([;,|])")
+LEADING_ID = re.compile(r'\s*"?(?=[\w.#/-]*\d)[\w.#/-]+"?([;,|: ])')
+
+
+def delimited_layout(file: File) -> Layout:
+    """The header is the first row that holds the required names."""
+    settings = file.settings
+    by_name = {key: cells for key, cells in settings.columns.items() if int not in map(type, cells)}
+    readings = [replace(settings, columns=by_name), replace(settings, columns={})]
+
+    def has_required_names(cells: list[str]) -> bool:
+        return any(map(settings.knows, cells)) and not all(r.missing(cells) for r in readings)
+
+    def has_a_known_name(cells: list[str]) -> bool:
+        return any(map(settings.knows, cells)) and not re.search(r"\d", cells[0])
+
+    if settings.format == "top1000":
+        return TOP1000
+    if settings.format and settings.is_numbered:
+        return _by_position(file)
+    found = find_header(file, has_required_names) or find_header(file, has_a_known_name, rows=1)
+    return found or _by_position(file)
+
+
+def find_header(
+    file: File, is_header: Callable[[list[str]], bool], rows: int = TITLE_ROWS
+) -> Layout | None:
+    """Tries each comment, and as many other rows as `rows`."""
+    for number, line in file.head.items():
+        is_comment = line.startswith("#")
+        below = next((text for n, text in file.head.items() if n > number and text[0] != "#"), "")
+        for delimiter in _possible_delimiters(file, line) if len(line) < 10_000 else ():
+            cells = split(line.lstrip("# "), delimiter)
+            # A sentence may have "id" and "title" among its words.
+            is_prose = delimiter == SPACES and (rows == 1 or (file.settings.has_text and cells[2:]))
+            fits = not is_comment or len(cells) == len(split(below, delimiter))
+            if len(cells) > 1 and fits and not is_prose and is_header(cells):
+                return _layout(file, delimiter, line, tuple(cells), first_line=number + 1)
+        rows -= not is_comment
+        if not rows:
+            break
+    return None
+
+
+def _possible_delimiters(file: File, line: str) -> str:
+    if file.settings.format:
+        return DELIMITERS.get(file.settings.format, "\t")
+    return "\t" if "\t" in line.strip() else ";,| "
+
+
+def _layout(file: File, delimiter: str, line: str, header: Header, first_line: int = 0) -> Layout:
+    """A quote in TSV is text, unless the file begins with a quoted cell, as it does if all are."""
+    stated = file.settings.format
+    name = {"\t": "tsv", SPACES: "spaces", ":": "colon"}.get(delimiter, "csv")
+    if name == "tsv" and not stated and QUOTED.fullmatch(line.partition("\t")[0]):
+        name = "quoted-tsv"
+    name = stated or name
+    quoting = "doubled" if name == "tsv" and not stated else "none"
+    quoting = "full" if name in ("csv", "quoted-tsv") else quoting
+    if not first_line and header in (TREC_RUN, TREC_RUN[:5], TREC_QRELS) and delimiter == SPACES:
+        name = "trec"
+    return Layout(name, delimiter, quoting, header, bool(first_line), first_line)
+
+
+def _by_position(file: File) -> Layout:
+    settings = file.settings
+    role = settings.role
+    first = file.first_lines[0]
+    is_top1000 = TOP1000_LINE.fullmatch(first.rstrip()) and "://" not in first.split("\t")[1]
+    if is_top1000 and not (settings.format or settings.columns):
+        return TOP1000
+    delimiter = _delimiter(file)
+    if not delimiter and role == "queries" and not settings.columns:
+        return Layout("lines")
+    header = _usual_header(file, split(first, delimiter), delimiter) if delimiter else None
+    if header:
+        return _layout(file, delimiter, first, header)
+    keys = (f"dataset.columns.{role}.{group[0]}={n}" for n, group in enumerate(REQUIRED[role], 1))
+    example = ",".join(POSITIONS[role][2 if settings.has_text else 3])
+    raise file.error(
+        next(number for number, line in file.head.items() if line == first),
+        f"cannot tell the columns of {shown(first.strip())}. Add a header such as '{example}'.",
+        f"Or give the columns' names or numbers, as in {' '.join(keys)}, and the format in "
+        f"dataset.format.{role}: tsv, csv, spaces{' or lines' if role == 'queries' else ''}.",
+    )
+
+
+def _delimiter(file: File) -> str:
+    """The character that ends the first record's id, or "" for plain sentences."""
+    settings = file.settings
+    lines = file.first_lines
+    found = FIRST_DELIMITER.match(lines[0])
+    if settings.format:
+        return found[1] if found and settings.format == "csv" else _possible_delimiters(file, "")[0]
+    if not settings.has_text and TREC_LINE.match(lines[0]):
+        return SPACES
+    if "\t" in lines[0].strip():
+        return "\t"
+    if found and suffix_of(file.path) == ".csv":
+        return found[1]
+    if not settings.has_text:
+        return found[1] if found and " " not in found[0].strip() else SPACES
+    # Any sentence splits at a space, so here every line must begin with an id that has a digit.
+    ids = list(filter(None, map(LEADING_ID.match, lines)))
+    if len(ids) == len(lines) or re.match(r"[\w.#/-]*\d[;,|]\S", lines[0]):
+        return ids[0][1]
+    is_damaged = 2 * len(ids) > len(lines) or any("\t" in line.strip() for line in lines)
+    return "\t" if is_damaged else ""
+
+
+def _usual_header(file: File, cells: list[str], delimiter: str) -> Header | None:
+    """The names of the first record's cells, or None if it is no record of this role."""
+    settings = file.settings
+    role = settings.role
+    width = len(cells)
+    while width > 2 and not cells[width - 1]:
+        width -= 1
+    if delimiter == ":":  # the Million Query track's lines are id:priority:text
+        has_priority = all(re.match(r"\d+:\d:.", line) for line in file.first_lines)
+        return ("id", "priority", "text") if has_priority else ("id", "text")
+    if settings.has_text and delimiter == SPACES:
+        return POSITIONS[role][2]
+    if role == "run" and has_long_tag(cells):
+        return TREC_RUN
+    if settings.is_numbered:
+        return ("",) * len(cells)
+    header = POSITIONS[role].get(width)
+    if settings.has_text:
+        return header if width != 4 or "://" in cells[1] else None
+    if not (header and NUMBER.fullmatch(cells[min(width, 5) - 1].removeprefix("L"))):
+        return None
+    if role == "run" and width == 4:
+        is_qrels = cells[1] in ("0", "Q0") and cells[3].isdigit()
+        return header if cells[2].isdigit() and not is_qrels else None
+    is_rank = role == "run" and width == 3 and cells[2].isdigit()
+    return ("qid", "docid", "rank") if is_rank else header

@@ -1,0 +1,87 @@
+"""Queries and documents."""
+
+import logging
+from collections.abc import Collection, Iterator
+
+from gccp.data.readers.files import File, shown
+from gccp.data.readers.pages import pages_in, read_page
+from gccp.data.readers.table import Table
+from gccp.data.text import clean_id
+from gccp.data.types import Document, Input
+
+log = logging.getLogger(__name__)
+
+
+class PageFolder(Table):
+    """A corpus with one document in each file."""
+
+
+def read_queries(table: Table) -> dict[str, str]:
+    """An instruction follows its query's text, as in MTEB."""
+    queries: dict[str, str] = {}
+    for file, line, row in table.rows():
+        query = row["id"]
+        text = " ".join(f"{row['text']} {row.get('instruction', '')}".split())
+        if not row["text"]:
+            raise file.error(line, f"query {shown(query)} has no text. Give it some, or remove it.")
+        if queries.setdefault(query, text) != text:
+            raise file.error(line, f"query {shown(query)} has another text above. Keep one.")
+    return queries
+
+
+def read_excluded(table: Table) -> dict[str, set[str]]:
+    """The documents that each query excludes, as BRIGHT's do. Call it after `read_queries`."""
+    excluded = {}
+    for file, line, row in table.rows() if "excluded" in table.columns else ():
+        ids = row.get("excluded") or []
+        if not (isinstance(ids, list) and all(isinstance(doc, str) for doc in ids)):
+            problem = f"the excluded ids {shown(ids)} are not a list. Save the queries as JSONL."
+            advice = "To ignore them, set 'dataset.columns.queries.excluded=[]'."
+            raise file.error(line, problem, advice)
+        excluded[row["id"]] = set(map(clean_id, ids))
+    return excluded
+
+
+def read_corpus(table: Table, wanted: Collection[str] | None = None) -> Iterator[Document]:
+    """Yields at least the `wanted` documents, and by default all."""
+    if isinstance(table, PageFolder):
+        yield from _read_pages(table, wanted)
+        return
+    for _, lines, columns in table.blocks():
+        yield from map(
+            Document, columns["id"], columns.get("title", [""] * len(lines)), columns["text"]
+        )
+
+
+def _read_pages(table: Table, wanted: Collection[str] | None) -> Iterator[Document]:
+    """Only the pages that are wanted are parsed."""
+    pages = pages_in(table.path)
+    for name, path in pages.items():
+        doc_id = clean_id(name)
+        if wanted is None or doc_id in wanted:
+            page = read_page(doc_id, File(path, table.settings))
+            if page.passage or wanted:
+                yield page
+            else:
+                log.warning("Skipped %s, which has no text.", path)
+    if table.input is None:
+        table.input = Input("corpus", str(table.path), "one document a file", {}, len(pages))
+        log.info("%s", table.input)
+
+
+def matched_topic_numbers(
+    table: Table, ids: Collection[str], others: Collection[str]
+) -> dict[str, str]:
+    """Maps `ids` to their spelling in `others`, since TREC's topics write 051 for 51."""
+    if table.layout.format not in ("topics", "sgml"):
+        return {}
+    theirs = {query.lstrip("0"): query for query in others if query.isdigit() and query not in ids}
+    unmatched = (query for query in ids if query.isdigit() and query not in others)
+    return {query: theirs[query.lstrip("0")] for query in unmatched if query.lstrip("0") in theirs}
+
+
+def read_topics(table: Table, others: Collection[str]) -> dict[str, str]:
+    """The queries, with TREC's topic numbers padded as in `others`."""
+    queries = read_queries(table)
+    names = matched_topic_numbers(table, queries, others)
+    return {names.get(query, query): text for query, text in queries.items()}
