@@ -106,7 +106,7 @@ def test_memory_that_pytorch_keeps_counts_as_free(monkeypatch):
 def test_a_gpu_that_pytorch_cannot_use_is_an_error(monkeypatch, device, built_for, cause):
     pretend_gpus(monkeypatch, [24], driver="550.54", is_usable=False)
     monkeypatch.setattr(torch.version, "cuda", built_for)
-    with pytest.raises(GccpError, match=f"{cause}.* 550.54.*/whl/cu126.*model.device=cpu"):
+    with pytest.raises(GccpError, match=f"{cause}.* 550.54.*model.device=cpu.*/whl/cu126"):
         _ = Placement(device).device
     assert Placement("cpu").device == "cpu"
 

@@ -107,14 +107,14 @@ def test_smollm2_matches_transformers():
 def test_a_batch_is_one_pass_that_computes_each_shared_beginning_once(tiny_llama):
     lm = Causal(tiny_llama, precision="float32")
     model, seen = lm.engine.model, []
-    for module in (model.get_input_embeddings(), model.model.layers[-1].mlp.up_proj, model.lm_head):
+    for module in (model.get_input_embeddings(), model.lm_head):
         module.register_forward_hook(lambda _, x, y: seen.append(tuple(y.shape[:2])))
     prompts = [prompt("do goldfish grow", text) for text in PASSAGES]
     requests = [Labels(text, ("no", "yes")) for text in prompts]
     requests.append(Likelihood(prompts[0], Field("so", 128)))
     answers, encoded = ask(lm, requests), lm.encode(requests)
     beginnings = {item.prompt[: n + 1] for item in encoded for n in range(len(item.prompt))}
-    assert seen == [(1, len(beginnings)), (1, len(requests)), (1, len(requests))]
+    assert seen == [(1, len(beginnings)), (1, len(requests))]
     assert [item.cost.prompt_tokens for item in answers] == [item.prompt_tokens for item in encoded]
 
 

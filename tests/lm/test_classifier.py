@@ -4,6 +4,7 @@ from transformers import AutoConfig, AutoModelForSequenceClassification, AutoTok
 
 from gccp import GccpError, GccpWarning, Reranker
 from gccp.data.formats.runs import read_trec_run
+from gccp.lm.local.classifier import Classifier
 from tests.support.models import GPT2, MINILM, SMALL
 from tests.support.processes import needs
 
@@ -138,6 +139,36 @@ def test_the_scores_are_those_of_sentence_transformers(kind):
     pairs = [(QUERY, passage) for passage in passages]
     theirs = CrossEncoder(name).predict(pairs, activation_fn=torch.nn.Identity())
     assert scores(load(name, max_doc_tokens=512), passages) == pytest.approx(theirs, abs=1e-3)
+
+
+SYSTEM = "{% for m in messages if m.role == 'system' %}Task: {{ m.content }}{% endfor %}"
+
+
+@needs("sentence_transformers")
+@pytest.mark.parametrize("kind", ["pair", "template"])
+def test_a_saved_default_prompt_is_applied_as_in_sentence_transformers(kind):
+    from sentence_transformers import CrossEncoder
+
+    name = tiny_classifier("bert", MINILM, num_labels=1)
+    name = name if kind == "pair" else decoder_with(SYSTEM + ROLES)
+    prompt = {"prompts": {"mine": "Find a rebuttal: "}, "default_prompt_name": "mine"}
+    CrossEncoder(name, **prompt).save_pretrained("saved")
+    pairs = [(QUERY, passage) for passage in PASSAGES]
+    theirs = CrossEncoder("saved").predict(pairs, activation_fn=torch.nn.Identity())
+    assert scores(load("./saved")) == pytest.approx(theirs, abs=1e-3)
+    assert scores(load(name)) != pytest.approx(theirs, abs=1e-2)
+    assert "Find a rebuttal" in str(Classifier("./saved").cache_identity())
+
+
+@pytest.mark.parametrize("kind", ["bert", "roberta", "distilbert", "llama"])
+def test_bfloat16_ties_no_scores_and_reuses_no_answer_of_a_bfloat16_head(kind):
+    folder = tiny_classifier(kind, MINILM, num_labels=1, pad_token_id=0, intermediate_size=32)
+    passages = [f"{n} fish, " * (n % 9 + 1) + f"and {7 * n} birds" for n in range(100)]
+    half = scores(load(folder, **{"method.model.precision": "bfloat16"}), passages)
+    assert len(set(half)) == 100
+    assert half == pytest.approx(scores(load(folder), passages), abs=0.5)
+    assert Classifier(folder, precision="bfloat16").cache_identity()["head"] == "float32"
+    assert "head" not in Classifier(folder, precision="float32").identity()
 
 
 @pytest.mark.filterwarnings("always::gccp.GccpWarning")

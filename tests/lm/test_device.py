@@ -15,7 +15,7 @@ from gccp.experiment.job import Job
 from gccp.experiment.needs import warn_of_small_gpus
 from gccp.lm.local.causal.model import Causal
 from gccp.lm.local.device import Placement, processor_name
-from gccp.lm.local.memory import whereabouts
+from gccp.lm.local.memory import headroom
 from tests.support.judges import composer
 
 UL2 = 39e9  # bytes in bfloat16
@@ -37,6 +37,12 @@ def test_a_model_is_spread_only_if_it_outgrows_one_gpu(two_gpus):
     assert [spread["max_memory"][gpu] for gpu in (0, 1)] == [20e9, 20e9]  # 4 GB stay free
 
 
+def test_a_gpu_keeps_room_for_a_batch_and_a_cpu_needs_less():
+    large = 1.57e9
+    assert 1e9 < headroom(large) < 2e9
+    assert headroom(large, on_gpu=False) < 0.3e9
+
+
 def test_max_memory_takes_accelerates_form_and_needs_no_device_map(two_gpus):
     config = composer().compose(["model.max_memory={0:10GiB,1:80GB,cpu:1GB}"])
     builder = Builder(config, {})
@@ -44,7 +50,7 @@ def test_max_memory_takes_accelerates_form_and_needs_no_device_map(two_gpus):
     (backend,) = builder.used.values()
     options = backend.placement.load_options("xl", 6e9)
     assert options["device_map"] == "auto"
-    assert options["max_memory"] == {0: 10 * 2**30, 1: 24e9 - 0.9e9, "cpu": 1e9}
+    assert options["max_memory"] == {0: 10 * 2**30, 1: 24e9 - 1.5e9, "cpu": 1e9}
     assert Placement(max_memory={"cuda:1": 5}).load_options("xl", 6e9)["max_memory"] == {1: 5}
     with pytest.raises(GccpError, match="no GPU 2"):
         Placement(max_memory={2: "1GB"}).load_options("xl", 6e9)
@@ -101,24 +107,6 @@ def test_a_missing_quantisation_library_gets_its_install_line(tiny_llama):
         _ = Causal("model").engine
 
 
-@pytest.mark.parametrize(
-    ("devices", "line", "advice"),
-    [
-        (["cuda:0"], "2.0 GB on cuda:0", None),
-        (["cuda:0", "cuda:1"], "2.0 GB on cuda:0, 2.0 GB on cuda:1", None),
-        (["cuda:0", "meta"], "2.0 GB offloaded, 2.0 GB on cuda:0", "many times slower"),
-    ],
-)
-def test_one_line_says_where_the_weights_went(devices, line, advice):
-    size = {"numel": lambda: 1e9, "element_size": lambda: 2}
-    weights = [
-        SimpleNamespace(device=device, is_meta=device == "meta", **size) for device in devices
-    ]
-    said, advised = whereabouts(SimpleNamespace(parameters=lambda: weights))
-    assert said == line
-    assert advised is None if advice is None else advice in advised
-
-
 @pytest.mark.parametrize(("constraint", "is_told"), [(None, True), ("a100", False)])
 def test_a_slurm_job_that_may_get_too_small_a_gpu_is_told_what_to_add(constraint, is_told, caplog):
     AutoConfig.for_model("llama", num_hidden_layers=96).save_pretrained("model")
@@ -126,14 +114,6 @@ def test_a_slurm_job_that_may_get_too_small_a_gpu_is_told_what_to_add(constraint
     warn_of_small_gpus({"gpus_per_node": 1, "constraint": constraint}, [job])
     assert ("needs about 43 GB" in caplog.text) == is_told
     assert ("hydra.launcher.gpus_per_node=2" in caplog.text) == is_told
-
-
-def test_each_launched_process_keeps_to_its_own_gpu(two_gpus, monkeypatch):
-    monkeypatch.setenv("LOCAL_RANK", "1")
-    monkeypatch.setenv("WORLD_SIZE", "2")
-    assert Placement().device == "cuda:1"
-    with pytest.raises(GccpError, match=r"needs about 43\.0 GB.*24\.0 GB free"):
-        Placement().load_options("ul2", UL2)
 
 
 def test_auto_is_float32_without_native_bfloat16(two_gpus, monkeypatch):

@@ -11,6 +11,7 @@ import torch
 from transformers import AutoModelForSeq2SeqLM, AutoTokenizer
 
 from gccp.errors import GccpError
+from gccp.lm.local.batches import PaddedBatches
 from gccp.lm.local.device import has_int7, has_int8
 from gccp.lm.local.head import Picks
 from gccp.lm.local.linear import Linear, has_onednn, matmul
@@ -138,6 +139,7 @@ def test_offloading_falls_back_aloud(tiny_t5, tiny_truth, caplog, precision, wit
     lm = T5(tiny_t5, precision=precision, device_map=places, offload_dir="offload")
     assert flat(ask(lm, mixed_requests())) == pytest.approx(tiny_truth, abs=within)
     assert "some weights are offloaded" in caplog.text
+    assert "many times slower" in caplog.text
 
 
 def test_accelerate_spreads_a_model_that_outgrows_its_memory():
@@ -282,7 +284,16 @@ def test_a_nan_is_an_error(tiny_t5):
 
 @pytest.mark.parametrize(
     "error",
-    [torch.OutOfMemoryError("CUDA out of memory"), RuntimeError("MPS backend out of memory (MPS")],
+    [
+        torch.OutOfMemoryError("CUDA out of memory"),
+        RuntimeError("CUDA error: out of memory"),
+        RuntimeError("CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling `cublasCreate(handle)`"),
+        RuntimeError("DefaultCPUAllocator: not enough memory: you tried to allocate 9 bytes."),
+        RuntimeError("DefaultCPUAllocator: can't allocate memory"),
+        RuntimeError("MPS backend out of memory (MPS allocated: 9 GB"),
+        RuntimeError("Invalid buffer size: 14.31 GB"),
+    ],
+    ids=lambda error: str(error)[:40],
 )
 def test_running_out_of_memory_halves_the_batch(tiny_t5, tiny_truth, caplog, error):
     lm = T5(tiny_t5, precision="float32")
@@ -299,6 +310,15 @@ def test_running_out_of_memory_halves_the_batch(tiny_t5, tiny_truth, caplog, err
     room = 0
     with pytest.raises(GccpError, match="ran out of memory for a prompt"):
         ask(lm, mixed_requests())
+
+
+def test_the_logits_of_a_likelihood_count_towards_its_batch(tiny_t5):
+    asked = prompt("q", "A fish.")
+    labels, likelihood = T5(tiny_t5).encode(
+        [Labels(asked, ("no", "yes")), Likelihood(asked, Field("fish " * 10, 128))]
+    )
+    sizes = [len(PaddedBatches([request] * 99).take(900)[0]) for request in (labels, likelihood)]
+    assert sizes[0] > 4 * sizes[1]
 
 
 @pytest.mark.parametrize("text", ["a </s> b", "<pad><extra_id_0><unk>", "x</s>"])

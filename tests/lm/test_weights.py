@@ -22,22 +22,35 @@ COMMIT = "c0ffee" + "0" * 34
 
 class Hub(BaseHTTPRequestHandler):
     def do_HEAD(self, sends=False):
+        server = self.server
+        server.requests.append((self.command, self.path))
         name = self.path.rpartition("/")[2]
-        path = self.server.folder / name
         is_weights = name.endswith((".safetensors", ".bin"))
-        self.server.requests.append((self.command, self.path))
-        fault = self.server.faults.pop(0) if is_weights and sends and self.server.faults else None
-        is_there = "/resolve/" in self.path and path.is_file()
-        data = path.read_bytes() if is_there else b""
-        self.send_response(fault if isinstance(fault, int) else 200 if is_there else 404)
-        self.send_header("X-Repo-Commit", COMMIT)
-        self.send_header("ETag", hashlib.sha1(data).hexdigest())
-        self.send_header("Content-Length", "0" if isinstance(fault, int) else str(len(data)))
-        if not is_there and not self.server.is_mirror:
+        fault = server.faults.pop(0) if is_weights and sends and server.faults else server.status
+        path = server.folder / name
+        data = path.read_bytes() if "/resolve/" in self.path and path.is_file() else None
+        data = self.listing() if "/tree/" in self.path else data
+        self.send_response(fault if isinstance(fault, int) else 404 if data is None else 200)
+        if isinstance(fault, int):
+            self.send_header("X-Error-Message", "The quota is used up")
+            data = None
+        elif data is None and not server.is_mirror:
             self.send_header("X-Error-Code", "EntryNotFound")
+        self.send_header("X-Repo-Commit", server.commit)
+        self.send_header("ETag", hashlib.sha1(data or b"").hexdigest())
+        if fault != "cut":
+            self.send_header("Content-Length", str(len(data or b"")))
         self.end_headers()
-        if sends and fault is None:
-            self.wfile.write(data)
+        if sends and data:
+            self.wfile.write(data[:99] if fault == "cut" else data)
+
+    def listing(self):
+        files = [
+            {"type": "file", "path": path.name, "size": path.stat().st_size}
+            | {"oid": hashlib.sha1(path.read_bytes()).hexdigest()}
+            for path in self.server.folder.iterdir()
+        ]
+        return json.dumps(files).encode()
 
     def do_GET(self):
         self.do_HEAD(sends=True)
@@ -50,7 +63,9 @@ class Hub(BaseHTTPRequestHandler):
 def hub(tiny_t5, tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
         server.folder = Path(shutil.copytree(tiny_t5, tmp_path / "published"))
-        server.faults = []
+        server.commit = COMMIT
+        server.faults = []  # for the next downloads of weights
+        server.status = None  # for every request
         server.is_mirror = False  # a mirror's 404 has no error code
         server.requests = []
         url = f"http://127.0.0.1:{server.server_port}"
@@ -60,7 +75,8 @@ def hub(tiny_t5, tmp_path, monkeypatch):
         monkeypatch.setattr(constants, "HUGGINGFACE_CO_URL_TEMPLATE", template)
         monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "hub"))
         monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
-        monkeypatch.setattr(weights, "PAUSES", (0,))
+        monkeypatch.setattr("huggingface_hub.hf_api.api.endpoint", url)
+        monkeypatch.setattr(weights, "RETRY_WAIT", lambda _: 0)
         yield server
         server.shutdown()
 
@@ -69,10 +85,11 @@ def download():
     T5("lab/tiny").checkpoint.download()
 
 
-def test_a_passing_failure_is_tried_again_and_the_weights_come_once(hub):
+@pytest.mark.parametrize("fault", [503, "cut"])
+def test_a_temporary_failure_is_retried_and_the_weights_come_once(hub, fault):
     size = (hub.folder / "model.safetensors").stat().st_size
-    assert T5("lab/tiny").checkpoint.bytes_to_download() == size
-    hub.faults = [408]
+    assert T5("lab/tiny").checkpoint.bytes_to_download() == pytest.approx(size, abs=1000)
+    hub.faults = [fault]
     download()
     assert T5("lab/tiny").checkpoint.bytes_to_download() == 0
     hub.requests.clear()
@@ -88,7 +105,7 @@ def test_only_the_weights_must_be_there(hub, is_mirror):
     (hub.folder / "model.safetensors.index.json").write_text(json.dumps(index))
     (hub.folder / "model.safetensors").rename(hub.folder / "model-1.safetensors")
     hub.faults = [404]
-    with pytest.raises(GccpError, match="the hub lacks one of its files"):
+    with pytest.raises(GccpError, match=r"the hub answered 404.*revision"):
         download()
     download()
     assert weights.are_cached("lab/tiny", COMMIT)
@@ -98,6 +115,26 @@ def test_a_refusal_names_its_cause(hub):
     hub.faults = [403]
     with pytest.raises(GccpError, match=r"weights of lab/tiny: the hub answered 403.*HF_TOKEN"):
         download()
+
+
+def test_the_servers_message_is_quoted(hub):
+    hub.faults = [402]
+    with pytest.raises(GccpError, match=r"answered 402: The quota is used up\. Follow that"):
+        download()
+    hub.status = 402
+    with pytest.raises(GccpError, match="lab/other: the hub answered 402: The quota is used up"):
+        T5("lab/other").identity()
+
+
+@pytest.mark.parametrize("step", ["download", "bytes_to_download"])
+def test_a_new_commit_with_the_same_weights_loads_with_no_network(hub, monkeypatch, step):
+    download()
+    hub.commit = "1" * 40
+    hub.requests.clear()
+    assert not getattr(T5("lab/tiny").checkpoint, step)()
+    assert not [path for method, path in hub.requests if method == "GET" and "safetensors" in path]
+    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
+    assert T5("lab/tiny", revision=hub.commit).load_weights().config.d_model == 32
 
 
 def test_a_full_disk_is_found_before_and_named_during_a_download(hub, monkeypatch):

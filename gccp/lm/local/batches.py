@@ -1,10 +1,14 @@
 """Divides requests into batches of about so many tokens."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
 
 from gccp.lm.local.tokens import TokenRequest
 from gccp.lm.local.tree import shared_length
+
+# The logits for one token of a likelihood's target take as much memory as this many prompt tokens.
+LOGITS_IN_TOKENS = 6
 
 
 def size(request: TokenRequest) -> int:
@@ -18,39 +22,28 @@ class Budget:
     and the wait before the next try doubles.
     """
 
-    # Both are in batches.
-    FIRST_WAIT = 16
-    LONGEST_WAIT = 1024
+    LONGEST_WAIT = 1024  # in batches
 
     def __init__(self, configured: int | None) -> None:
         self._configured = configured
-        self._reduced: int | None = None
-        self._wait = self.FIRST_WAIT
+        self._limit = math.inf
+        self._wait = 16
         self._fitted = 0
-        self._has_grown = False
 
     def tokens(self, usual: int) -> int:
-        full = self._configured or usual
-        if self._reduced and self._reduced >= full and self._fitted >= self._wait - 1:
-            self._reduced = None
-            self._wait = self.FIRST_WAIT
-            self._has_grown = False
-        return min(full, self._reduced or full)
+        return int(min(self._configured or usual, self._limit))
 
     def fitted(self) -> None:
         self._fitted += 1
-        if self._reduced and self._fitted >= self._wait:
-            self._reduced = 2 * self._reduced
-            self._fitted = 0
-            self._has_grown = True
+        if self._fitted % self._wait == 0:
+            self._limit *= 2
 
     def overflowed(self, tokens: int) -> int:
-        if self._has_grown:
+        if self._fitted >= self._wait and self._limit < math.inf:
             self._wait = min(2 * self._wait, self.LONGEST_WAIT)
-        self._reduced = max(tokens // 2, 1)
+        self._limit = float(max(tokens // 2, 1))
         self._fitted = 0
-        self._has_grown = False
-        return self._reduced
+        return int(self._limit)
 
 
 class PaddedBatches:
@@ -61,17 +54,18 @@ class PaddedBatches:
         self.waiting = deque(sorted(requests, key=_by_length, reverse=True))
 
     def take(self, budget: int) -> tuple[list[TokenRequest], int]:
-        """The next batch, and the tokens that it computes."""
+        """The next batch, and how much of the budget it takes."""
         waiting = self.waiting
         batch = [waiting.popleft()]
         kind = _by_length(batch[0])[:2]
-        longest = size(batch[0])
+        largest = size(batch[0]) + _logits(batch[0])
         while waiting and _by_length(waiting[0])[:2] == kind:
-            if max(longest, size(waiting[0])) * (len(batch) + 1) > budget:
+            with_next = max(largest, size(waiting[0]) + _logits(waiting[0]))
+            if with_next * (len(batch) + 1) > budget:
                 break
             batch.append(waiting.popleft())
-            longest = max(longest, size(batch[-1]))
-        return batch, longest * len(batch)
+            largest = with_next
+        return batch, largest * len(batch)
 
 
 class TreeBatches:
@@ -101,4 +95,9 @@ def _by_length(request: TokenRequest) -> tuple[int, str, int, int]:
 
 
 def _unshared_tokens(request: TokenRequest) -> int:
-    return len(request.prompt) + sum(len(sequence.forced) for sequence in request.passes())
+    forced = sum(len(sequence.forced) for sequence in request.passes())
+    return len(request.prompt) + forced + _logits(request)
+
+
+def _logits(request: TokenRequest) -> int:
+    return LOGITS_IN_TOKENS * len(request.continuations[0]) if request.kind == "likelihood" else 0

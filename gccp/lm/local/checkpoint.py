@@ -17,15 +17,27 @@ from gccp._internal.lazy import Reloading, loaded_once
 from gccp.errors import GccpError, first_line
 from gccp.lm.local import weights
 from gccp.lm.local.adapter import ADAPTER_CONFIG, Adapter, without_adapter
+from gccp.lm.local.integrity import check_quantisation, check_weights
 
 MODEL_FILES = {".json", ".safetensors", ".bin", ".model", ".txt", ".jinja"}
 VOCABULARIES = ("tokenizer.json", "*.model", "vocab.*", "tekken.json")
 
 
 class Checkpoint(Reloading):
-    def __init__(self, name: str, revision: str | None = None, key: str = "model") -> None:
-        # Messages name the model's settings by this key.
+    """The files of a model.
+
+    Args:
+        name: A hub name or a folder.
+        revision: A branch or a commit on the hub.
+        key: Where the model's settings are, for messages.
+        runs_here: Whether we load the weights. A served model lends only its tokenizer.
+    """
+
+    def __init__(
+        self, name: str, revision: str | None = None, key: str = "model", runs_here: bool = False
+    ) -> None:
         self._key = key
+        self._runs_here = runs_here
         if not isinstance(name, str) or not name:
             raise GccpError(f"{key}.name must be a hub name or a folder, not {name!r}.")
         self.name = name
@@ -45,6 +57,8 @@ class Checkpoint(Reloading):
     @loaded_once
     def revision(self) -> str:
         """The hub's commit, or a hash of the folder's contents. An adapter's covers its base."""
+        if self._runs_here:
+            check_quantisation(self._files, self.name)
         if self.is_folder:
             files = sorted(p for p in self._folder.iterdir() if p.suffix in MODEL_FILES)
             with ThreadPoolExecutor(8) as pool:
@@ -53,7 +67,7 @@ class Checkpoint(Reloading):
             contents = self._files.name
         if not self._adapter:
             return contents
-        # Version 0.2 merged into tied layers wrongly, so its scores for those must not be found.
+        # Stored cache keys and run hashes contain these words.
         merge = "merged untied" if self._adapter.changes_tied_layers else "merged"
         return digest([merge, contents, self._base and self._base.revision])
 
@@ -76,17 +90,23 @@ class Checkpoint(Reloading):
                 weights.download_weights(self.name, self.commit)
 
     def bytes_to_download(self) -> int:
-        if not self.is_folder and weights.are_cached(self.name, self._wanted):
-            return 0
-        if not self.is_folder and self.name in weights.PAPERS_MODELS:
+        is_papers = self.name in weights.PAPERS_MODELS and not self.is_folder
+        if is_papers and not weights.are_cached(self.name, self._wanted):
             parameters, bytes_each = weights.PAPERS_MODELS[self.name]
             return parameters * bytes_each
-        if self._base:
-            return self._base.bytes_to_download()
-        if self.commit is None or self._adapter:
-            return 0
+        if self.is_folder or self._adapter:
+            return self._base.bytes_to_download() if self._base else 0
         with _quiet_libraries():
-            return sum(weights.missing_files(self.name, self.commit).values())
+            size = weights.missing_bytes(self.name, self._files.name)
+        if not size:
+            self.download()  # links the weights of an earlier commit, for jobs with no network
+        return size
+
+    def read_json(self, file: str) -> dict[str, Any]:
+        """One of the checkpoint's optional files, which is empty if it is absent."""
+        with self._plain_errors(OSError, ValueError, TypeError):
+            path = self._files / file if self.is_folder else self._fetch(file, self.commit)
+            return dict(json.loads(path.read_bytes())) if path and path.exists() else {}
 
     def load_config(self) -> Any:
         from transformers import AutoConfig
@@ -103,17 +123,19 @@ class Checkpoint(Reloading):
             return self._base.load_tokenizer()
         if self.is_folder and not _holds(self._files, *VOCABULARIES):
             raise self._lacks_tokenizer()
-        tokenizer = self._load(
-            AutoTokenizer, **({"config": self.load_config()} if self._base else {})
-        )
+        options = {"config": self.load_config()} if self._base else {}
+        tokenizer = self._load(AutoTokenizer, **options)
         # Where files are missing, transformers makes a tokenizer that knows no word.
         if len(tokenizer) <= len(tokenizer.all_special_ids) + 2:
             raise self._lacks_tokenizer()
-        tokenizer.chat_template = tokenizer.chat_template or self._processors_template()
+        # A multimodal model may keep its chat template with its processor.
+        if not tokenizer.chat_template and self.load_config().sub_configs:
+            tokenizer.chat_template = self.read_json("chat_template.json").get("chat_template")
         return tokenizer
 
     def load_weights(self, auto_class: Any, **options: Any) -> Any:
         self.download()
+        check_quantisation(self._files, self.name)
         if not self._adapter:
             model = self._whole_model(auto_class, (), **options)
         else:
@@ -132,29 +154,29 @@ class Checkpoint(Reloading):
         if self.is_folder:
             return self._folder
         from huggingface_hub import hf_hub_download, snapshot_download
-        from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
 
         with self._plain_errors(Exception):
-            snapshot = None
-            try:
-                snapshot = Path(
-                    hf_hub_download(self.name, "config.json", revision=self._wanted)
-                ).parent
-            except (EntryNotFoundError, LocalEntryNotFoundError) as error:
-                no_config = error
-            revision = snapshot.name if snapshot else self._wanted
-            try:
-                hf_hub_download(self.name, ADAPTER_CONFIG, revision=revision)
-            except (EntryNotFoundError, LocalEntryNotFoundError):
-                if snapshot:
-                    return snapshot
-                raise no_config from None
+            config = self._fetch("config.json", self._wanted)
+            revision = config.parent.name if config else self._wanted
+            if not self._fetch(ADAPTER_CONFIG, revision):
+                # Without a config, asking again raises the hub's error.
+                path = config or hf_hub_download(self.name, "config.json", revision=revision)
+                return Path(path).parent
             wanted = [f"*{suffix}" for suffix in MODEL_FILES]
             return Path(
                 snapshot_download(
                     self.name, revision=revision, allow_patterns=wanted, ignore_patterns="*/*"
                 )
             )
+
+    def _fetch(self, file: str, revision: str | None) -> Path | None:
+        from huggingface_hub import hf_hub_download
+        from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
+
+        try:
+            return Path(hf_hub_download(self.name, file, revision=revision))
+        except (EntryNotFoundError, LocalEntryNotFoundError):
+            return None
 
     @loaded_once
     def _adapter(self) -> Adapter | None:
@@ -169,7 +191,7 @@ class Checkpoint(Reloading):
         name, revision = self._adapter.base()
         if Path(name).resolve() == self._files.resolve():
             raise GccpError(f"{self.name} names itself as its base model: fix {ADAPTER_CONFIG}.")
-        return Checkpoint(name, revision, self._key)
+        return Checkpoint(name, revision, self._key, self._runs_here)
 
     def _load(self, auto_class: Any, **options: Any) -> Any:
         from huggingface_hub.errors import StrictDataclassError
@@ -192,22 +214,6 @@ class Checkpoint(Reloading):
             "tokenizer's save_pretrained."
         )
 
-    def _processors_template(self) -> str | None:
-        """A multimodal model may keep its chat template with its processor."""
-        from transformers.utils import cached_file
-
-        if not self.load_config().sub_configs:
-            return None
-        source = str(self._files) if self.is_folder else self.name
-        with self._plain_errors(OSError, ValueError, KeyError):
-            path = cached_file(
-                source,
-                "chat_template.json",
-                revision=None if self.is_folder else self._files.name,
-                _raise_exceptions_for_missing_entries=False,
-            )
-            return json.loads(Path(path).read_bytes())["chat_template"] if path else None
-
     def _whole_model(self, auto_class: Any, from_adapter: Container[str], **options: Any) -> Any:
         try:
             # For weights in .bin files, transformers would ask another host to convert them.
@@ -215,18 +221,11 @@ class Checkpoint(Reloading):
                 model, report = self._load(auto_class, output_loading_info=True, **options)
         except ImportError as error:  # of the library for its quantisation, as a rule
             advised = re.search(r"pip install [^`\n]+", str(error))
-            line = advised[0].rstrip(". ") if advised else f"pip install {error.name}"
+            remedy = f"Run: {advised[0].rstrip('. ')}" if advised else f"{first_line(error)}."
             raise GccpError(
-                f"{self.name} needs a library that is not installed. Run: {line}"
-                if advised or error.name
-                else f"{self.name} needs a library that is not installed: {first_line(error)}."
+                f"{self.name} needs a library that is not installed. {remedy}"
             ) from error
-        # transformers fills the gaps with random weights, and the scores would be noise.
-        if missing := sorted(key for key in report["missing_keys"] if key not in from_adapter):
-            raise GccpError(
-                f"{self.name} lacks weights that this kind of model needs, such as {missing[0]}. "
-                f"Check that {self._key}.name is of that kind."
-            )
+        check_weights(model, report, from_adapter, self.name)
         return model
 
     @contextmanager
@@ -235,12 +234,13 @@ class Checkpoint(Reloading):
             with _quiet_libraries():
                 yield
         except kinds as error:
-            remedy = (
-                "Check the folder's files."
-                if self.is_folder
-                else f"Check the name, the network and HF_TOKEN, or set {self._key}.name=<folder>."
-            )
-            raise GccpError(f"Cannot load {self.name}: {first_line(error)}. {remedy}") from error
+            cause, remedy = weights.cause_and_remedy(error)
+            if self.is_folder:
+                cause = first_line(error)
+                remedy = "Check the folder's files."
+            elif remedy == weights.TEMPORARY:
+                remedy = f"Check the name and the network, or set {self._key}.name=<folder>."
+            raise GccpError(f"Cannot load {self.name}: {cause}. {remedy}") from error
 
 
 def _holds(folder: Path, *patterns: str) -> bool:

@@ -1,14 +1,13 @@
 """The back end of cross-encoders: sequence classifiers that read a query and a passage."""
 
-import copy
 from collections.abc import Sequence
 from typing import Any
 
-from gccp._internal.lazy import LOADING, loaded_once
+from gccp._internal.lazy import loaded_once
 from gccp.errors import GccpError
 from gccp.lm.base import INTEGER_PRECISIONS
 from gccp.lm.local.model import LocalModel
-from gccp.lm.local.pairs import PairFormat, relevant_output
+from gccp.lm.local.pairs import PairFormat, default_prompt, relevant_output
 from gccp.lm.local.tokens import TokenRequest
 from gccp.lm.prompt import Field
 from gccp.lm.requests import CLASSES, Answer, Labels, Request
@@ -41,16 +40,24 @@ class Classifier(LocalModel):
         self._template = template
 
     def identity(self) -> dict[str, Any]:
-        """Earlier releases took the last output, and a pair with no template."""
+        """A stored format: each further field is absent where it changes nothing."""
         identity = super().identity()
         if self._is_reversed:
             identity["relevant_output"] = "first"
         if self._format.text is not None:
             identity["template"] = self._format.text
+        if self._format.prompt:
+            identity["prompt"] = self._format.prompt
+        if self.placement.precision != "float32":
+            identity["head"] = "float32"
         return identity
 
     def make_engine(self) -> Any:
-        return self.load_weights()
+        from gccp.lm.local.head import widen_classification_head
+
+        model = self.load_weights()
+        widen_classification_head(model)
+        return model
 
     def room_beside(self, query: Field) -> int:
         ((ids, _),) = self._format.encode([(self.tokenizer.cut(query), "")])
@@ -101,12 +108,7 @@ class Classifier(LocalModel):
 
     def _unused_positions(self) -> int:
         """RoBERTa and its kin count positions from after their padding token's number."""
-        import torch
-
-        auto_class = self.auto_class
-        with self._loading(), LOADING, torch.device("meta"):
-            empty = auto_class.from_config(copy.deepcopy(self.config))
-        for name, module in empty.named_modules():
+        for name, module in self.without_weights().named_modules():
             padding = getattr(module, "padding_idx", None)
             if name.endswith("position_embeddings") and padding is not None:
                 return int(padding) + 1
@@ -139,7 +141,8 @@ class Classifier(LocalModel):
     @loaded_once
     def _format(self) -> PairFormat:
         self._check_kind()
-        return PairFormat(self.tokenizer, self._template, self.name)
+        prompt = default_prompt(self.checkpoint.read_json("config_sentence_transformers.json"))
+        return PairFormat(self.tokenizer, self._template, prompt, self.name)
 
     @loaded_once
     def _is_reversed(self) -> bool:

@@ -55,13 +55,11 @@ class Placement(Reloading):
         if asked == "cpu" or (asked == "mps" and has_mps):
             return asked
         if asked != "mps" and gpus.has_cuda():
-            count = torch.cuda.device_count()
-            if self._sees_all_gpus:
-                return f"cuda:{gpus.idle_first(gpus.visible_gpus())[0].index}"
-            if ":" not in asked:
-                return f"cuda:{int(os.environ.get('LOCAL_RANK', 0)) % count}"
-            if int(asked.removeprefix("cuda:")) < count:
-                return asked
+            number = asked.partition(":")[2]
+            index = int(number) if number else gpus.idle_first(gpus.visible_gpus())[0].index
+            if index < torch.cuda.device_count():
+                gpus.check_is_supported(index)
+                return f"cuda:{index}"
         elif asked == "auto":
             return "mps" if has_mps else "cpu"
         raise GccpError(f"PyTorch sees no device {asked}: set model.device=auto.")
@@ -101,7 +99,7 @@ class Placement(Reloading):
         return getattr(torch, between_products.get(self.precision, self.precision))
 
     def usable_gpus(self) -> list[gpus.Gpu]:
-        """The GPU that the user or a launcher chose, or else all that nobody else is using."""
+        """The GPU that the user chose, or else all that nobody else is using."""
         if not self.device.startswith("cuda"):
             return []
         if self._sees_all_gpus:
@@ -134,13 +132,13 @@ class Placement(Reloading):
         options = {"dtype": self.dtype, "offload_folder": self._offload_dir}
         if isinstance(self._device_map, dict):
             return {**options, "device_map": self._device_map}
-        needed = weights + headroom(weights)
+        spare = headroom(weights, on_gpu=self.device != "cpu")
+        needed = weights + spare
         usable = self.usable_gpus()
         # One GPU that holds the model is faster than a spread.
         fitting = [found for found in usable if needed <= found.free]
         if self.is_left_to_us and fitting:
             self.device = f"cuda:{fitting[0].index}"
-            gpus.mark_used(fitting[0].index)
             return {**options, "device_map": {"": self.device}}
         free = usable[0].free if usable else self.free_off_gpus()
         if self.is_left_to_us and needed <= free:
@@ -149,12 +147,9 @@ class Placement(Reloading):
             raise GccpError(
                 f"{name} needs about {needed / GB:.1f} GB in {self.precision}, and {self.device} "
                 f"has {free / GB:.1f} GB free. Use a smaller model, model.precision=bfloat16, or "
-                "one process with model.device_map=auto model.offload_dir=<folder>."
+                "model.device_map=auto model.offload_dir=<folder>."
             )
-        room = self._room(usable, headroom(weights))
-        for index in room:
-            if isinstance(index, int):
-                gpus.mark_used(index)
+        room = self._room(usable, spare)
         return {**options, "device_map": self._device_map or "auto", "max_memory": room}
 
     def free_off_gpus(self) -> float:
@@ -166,7 +161,7 @@ class Placement(Reloading):
 
     @property
     def _sees_all_gpus(self) -> bool:
-        return ":" not in self.asked_device and int(os.environ.get("WORLD_SIZE", 1)) == 1
+        return ":" not in self.asked_device
 
     def _room(self, usable: list[gpus.Gpu], spare: float) -> dict[int | str, int]:
         """The bytes for weights on each device, by accelerate's names.

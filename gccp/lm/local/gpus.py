@@ -5,8 +5,11 @@ is somebody else's, and fails on one in exclusive mode.
 """
 
 import os
+import shlex
+import sys
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -15,12 +18,10 @@ from gccp.lm.local.memory import GB
 
 VISIBLE = "CUDA_VISIBLE_DEVICES"
 CONTEXT_BYTES = 0.5 * GB  # about what CUDA itself takes when a process first uses a GPU
+BUSY_BYTES = 1 * GB  # a process that holds less is a desktop's, or idle
 # The oldest driver for each major version of CUDA, by NVIDIA's release notes.
 LEAST_DRIVERS = {12: 525, 13: 580}
 WHEELS = {12: "cu126", 13: "cu130"}
-
-# In a container, the driver reports this process under another id, so it keeps its own record.
-_used_here: set[int] = set()
 
 
 class Gpu(NamedTuple):
@@ -44,19 +45,16 @@ def visible_gpus() -> list[Gpu]:
 def gpu(index: int) -> Gpu:
     import torch
 
+    reserved = torch.cuda.memory_reserved(index)
     # PyTorch keeps memory that it has freed, and can use that again.
-    kept = torch.cuda.memory_reserved(index) - torch.cuda.memory_allocated(index)
-    is_ours = index in _used_here or torch.cuda.memory_reserved(index) > 0
+    kept = reserved - torch.cuda.memory_allocated(index)
     # AMD's GPUs and the parts of a divided one are unknown to the library.
     with suppress(Exception), _management_library() as nvml:
         handle = nvml.nvmlDeviceGetHandleByUUID(
             f"GPU-{torch.cuda.get_device_properties(index).uuid}"
         )
-        free = nvml.nvmlDeviceGetMemoryInfo(handle).free + kept - (0 if is_ours else CONTEXT_BYTES)
-        processes = nvml.nvmlDeviceGetComputeRunningProcesses(handle)
-        others = [process for process in processes if process.pid != os.getpid()]
-        is_disguised = is_ours and len(others) == len(processes)
-        return Gpu(index, max(free, 0), len(others) > is_disguised)
+        free = nvml.nvmlDeviceGetMemoryInfo(handle).free + kept - (0 if reserved else CONTEXT_BYTES)
+        return Gpu(index, max(free, 0), _is_busy(nvml, handle, reserved))
     try:
         return Gpu(index, float(torch.cuda.mem_get_info(index)[0] + kept), False)
     except RuntimeError:  # another process holds it in exclusive mode
@@ -69,8 +67,26 @@ def idle_first(gpus: list[Gpu]) -> list[Gpu]:
     return idle or sorted(gpus, key=lambda found: -found.free)[:1]
 
 
-def mark_used(index: int) -> None:
-    _used_here.add(index)
+def wait_until_released(pids: Collection[int], seconds: float = 30) -> None:
+    """Waits at most so long for these processes, which are ending, to leave every GPU."""
+    deadline = time.monotonic() + seconds
+    with suppress(Exception), _management_library() as nvml:
+        for handle in map(nvml.nvmlDeviceGetHandleByIndex, range(nvml.nvmlDeviceGetCount())):
+            while time.monotonic() < deadline and any(
+                process.pid in pids for process in nvml.nvmlDeviceGetComputeRunningProcesses(handle)
+            ):
+                time.sleep(0.05)
+
+
+def check_is_supported(index: int) -> None:
+    """PyTorch's newer builds see a GPU that is older than a T4, and fail at their first kernel."""
+    import torch
+
+    capability = torch.cuda.get_device_capability(index) if torch.version.cuda else None
+    if capability and capability < (7, 5):
+        usable = {f"sm_{capability[0]}{minor}" for minor in range(capability[1] + 1)}
+        if usable.isdisjoint(torch.cuda.get_arch_list()):
+            raise _unusable(f"This build has no code for GPU {index}, which is too old.", cuda=12)
 
 
 def has_cuda() -> bool:
@@ -88,14 +104,28 @@ def has_cuda() -> bool:
         if os.environ.get(VISIBLE, "all").strip() not in ("", "-1", "NoDevFiles"):
             count = count or nvml.nvmlDeviceGetCount()
     if count:
-        raise GccpError(
-            f"This machine has a GPU that PyTorch {torch.__version__} cannot use. "
-            f"{_remedy(torch, driver)} To run on the CPU, set model.device=cpu."
-        )
+        raise _unusable(*_cause_and_cuda(driver))
     return False
 
 
-def _remedy(torch: Any, driver: str | None) -> str:
+def _is_busy(nvml: Any, handle: Any, reserved: int) -> bool:
+    """Windows reports no process's size, so there only the free memory counts."""
+    held = {
+        process.pid: process.usedGpuMemory or 0
+        for process in nvml.nvmlDeviceGetComputeRunningProcesses(handle)
+    }
+    # In a container, the driver reports this process under another id.
+    disguised = reserved + CONTEXT_BYTES if reserved and os.getpid() not in held else 0
+    graphics = nvml.nvmlDeviceGetGraphicsRunningProcesses(handle)
+    ignored = {os.getpid(), *(process.pid for process in graphics)}
+    others = sum(size for pid, size in held.items() if pid not in ignored and size >= BUSY_BYTES)
+    return bool(others - disguised >= BUSY_BYTES)
+
+
+def _cause_and_cuda(driver: str | None) -> tuple[str, int | None]:
+    """Why PyTorch sees no GPU, and the version of CUDA whose build would, if there is one."""
+    import torch
+
     major = int(driver.split(".")[0]) if driver else LEAST_DRIVERS[12]
     possible = [cuda for cuda, least in LEAST_DRIVERS.items() if least <= major]
     built_for = int(torch.version.cuda.split(".")[0]) if torch.version.cuda else None
@@ -107,12 +137,25 @@ def _remedy(torch: Any, driver: str | None) -> str:
     else:
         cause = f"It is built for CUDA {torch.version.cuda}, and {has}."
     if not possible:
-        return f"{cause} Update the driver."
+        return f"{cause} Update the driver.", None
     if driver and built_for in possible:
-        return f"{cause} Check nvidia-smi and {VISIBLE}."
-    release = torch.__version__.partition("+")[0]
-    index = f"https://download.pytorch.org/whl/{WHEELS[max(possible)]}"
-    return f"{cause} Run: pip install --force-reinstall torch=={release} --index-url {index}."
+        return f"{cause} Check nvidia-smi and {VISIBLE}.", None
+    return cause, max(possible)
+
+
+def _unusable(cause: str, cuda: int | None) -> GccpError:
+    import torch
+
+    message = f"This machine has a GPU that PyTorch {torch.__version__} cannot use. {cause} "
+    if not cuda:
+        return GccpError(f"{message}To run on the CPU, set model.device=cpu.")
+    # Not every version is built for every CUDA, so pip may take an older one.
+    versions = f'"torch<={torch.__version__.partition("+")[0]}"'
+    return GccpError(
+        f"{message}Either set model.device=cpu, or run: {shlex.quote(sys.executable)} -m pip "
+        f"install --force-reinstall {versions} "
+        f"--index-url https://download.pytorch.org/whl/{WHEELS[cuda]}"
+    )
 
 
 @contextmanager

@@ -67,3 +67,11 @@ def score_with_stock_model(
     head = model.get_output_embeddings()
     with head.register_forward_pre_hook(select), head.register_forward_hook(sharpen):
         return picks.by_pass(picks.logprobs(model(**inputs).logits[0]))
+
+
+def widen_classification_head(model: Any) -> None:
+    """Computes the pooler and the head in float32, since half precision would tie many scores."""
+    body = {module for name, module in model.base_model.named_modules() if "pooler" not in name}
+    for module in model.modules():
+        if module not in body and isinstance(module, torch.nn.Linear | torch.nn.LayerNorm):
+            module.float().register_forward_pre_hook(lambda _, args: args[0].float())

@@ -5,7 +5,7 @@ import gc
 import mmap
 import re
 import sys
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import Any
 
 from gccp.errors import GccpError
@@ -14,6 +14,12 @@ GB = 1e9
 SCALES = 1.06  # what a quantised weight's scales and zero points add
 BITS_OF_METHOD = {"fp8": 8, "fbgemm_fp8": 8, "eetq": 8, "mxfp4": 4}
 _SIZE = re.compile(r"\d+(\.\d+)?([KMG]i?B)?", re.IGNORECASE)
+# As CUDA, cuBLAS, cuDNN, Metal and the allocators of Linux and Windows put it.
+_NO_MEMORY = re.compile(
+    r"out ?of ?memory|alloc(ation)?_failed|(can't|cannot) allocate memory|not enough memory"
+    r"|bad.alloc|invalid buffer size|insufficient memory|paging file is too small",
+    re.IGNORECASE,
+)
 
 
 def weight_bytes(empty: Any, itemsize: int) -> float:
@@ -27,9 +33,13 @@ def weight_bytes(empty: Any, itemsize: int) -> float:
     return float((total - whole) * bits / 8 * SCALES + whole * itemsize)
 
 
-def headroom(weights: float) -> float:
-    """The bytes to keep free for activations on each device. Flan-UL2's take about 2.5 GB."""
-    return min(0.15 * weights, 4 * GB)
+def headroom(weights: float, on_gpu: bool = True) -> float:
+    """The bytes to keep free for activations on each device.
+
+    A GPU's batch takes about 1 GB with Flan-T5-large, and 2.5 GB with Flan-UL2.
+    """
+    least = min(weights, 1.5 * GB) if on_gpu else 0
+    return min(max(0.15 * weights, least), 4 * GB)
 
 
 def memory_limits(limits: Any) -> dict[int | str, Any]:
@@ -46,27 +56,11 @@ def memory_limits(limits: Any) -> dict[int | str, Any]:
     return found
 
 
-def whereabouts(model: Any) -> tuple[str, str | None]:
-    """Where the weights are, and advice if that is slow."""
-    sizes: Counter[str] = Counter()
-    for weight in model.parameters():
-        place = "offloaded" if weight.is_meta else f"on {weight.device}"
-        sizes[place] += weight.numel() * weight.element_size()
-    line = ", ".join(f"{size / GB:.1f} GB {place}" for place, size in sorted(sizes.items()))
-    used = sum(place.startswith("on cuda") for place in sizes)
-    if "offloaded" in sizes or (used and "on cpu" in sizes):
-        return line, (
-            "Offloaded weights are read again for every batch, which is many times slower. "
-            "Use more or larger GPUs, a smaller model or a lower model.precision."
-        )
-    return line, None
-
-
 def is_out_of_memory(error: BaseException) -> bool:
-    """On MPS and on the CPU, PyTorch says so with a plain RuntimeError."""
+    """PyTorch has an error type for this, but only its CUDA allocator raises that one."""
     import torch
 
-    is_worded_so = re.search("MPS backend out of memory|can't allocate memory", str(error))
+    is_worded_so = isinstance(error, RuntimeError | OSError) and _NO_MEMORY.search(str(error))
     return isinstance(error, torch.OutOfMemoryError | MemoryError) or bool(is_worded_so)
 
 
@@ -107,19 +101,15 @@ def _quantised_bits(settings: Any) -> float | None:
 
 def refuse_parted_ties(model: Any, device_map: dict[str, Any]) -> None:
     """accelerate cannot load a weight that modules share, if only some of them are on disk."""
+    on_disk = tuple(f"{name}.".lstrip(".") for name, at in device_map.items() if at == "disk")
     names_of_weight = defaultdict(list)
     for name, weight in model.named_parameters(remove_duplicate=False):
         names_of_weight[id(weight)].append(name)
     for names in names_of_weight.values():
-        if len({_is_under_disk(name, device_map) for name in names}) > 1:
+        if len({f"{name}.".startswith(on_disk) for name in names}) > 1:
             modules = ", ".join(name.rpartition(".")[0] for name in names)
             raise GccpError(
                 f"model.device_map puts only some of the tied modules {modules} on disk, "
                 "by their names or those of modules around them. Put only layers there, such as "
                 "encoder.block, or set model.device_map=auto."
             )
-
-
-def _is_under_disk(name: str, device_map: dict[str, Any]) -> bool:
-    modules = (module for module, place in device_map.items() if place == "disk")
-    return any(not module or f"{name}.".startswith(f"{module}.") for module in modules)

@@ -15,14 +15,7 @@ from gccp.lm.base import Backend
 from gccp.lm.local.batches import Batches, Budget, PaddedBatches, size
 from gccp.lm.local.checkpoint import Checkpoint
 from gccp.lm.local.device import Placement
-from gccp.lm.local.memory import (
-    GB,
-    free_memory,
-    is_out_of_memory,
-    refuse_parted_ties,
-    weight_bytes,
-    whereabouts,
-)
+from gccp.lm.local.memory import GB, free_memory, is_out_of_memory, refuse_parted_ties, weight_bytes
 from gccp.lm.local.tokenizer import TextTokenizer, Tokens
 from gccp.lm.local.tokens import Pass, TokenRequest
 from gccp.lm.local.weights import PAPERS_MODELS
@@ -69,7 +62,7 @@ class LocalModel(Backend[TokenRequest]):
         self.name = name
         self.supervised = flag("model.supervised", supervised)
         self.settings_key = "method.model" if supervised else "model"
-        self.checkpoint = Checkpoint(name, revision, self.settings_key)
+        self.checkpoint = Checkpoint(name, revision, self.settings_key, runs_here=True)
         self.placement = Placement(**placement)
         if batch_tokens is not None:
             whole_number(f"{self.settings_key}.batch_tokens", batch_tokens)
@@ -97,7 +90,7 @@ class LocalModel(Backend[TokenRequest]):
         }
 
     def cache_key(self, encoded: TokenRequest) -> str:
-        """A stored format. Release 0.1 had no spellings, so they count only if there are some."""
+        """A stored format, in which spellings count only if there are some."""
         fields: list[Any] = [encoded.kind, encoded.prompt, encoded.prefix, encoded.continuations]
         fields += [encoded.max_tokens, encoded.shared]
         return digest([*fields, encoded.spellings] if encoded.spellings else fields)
@@ -154,10 +147,10 @@ class LocalModel(Backend[TokenRequest]):
         if self.name in PAPERS_MODELS and not self.checkpoint.is_folder:
             return PAPERS_MODELS[self.name].parameters * itemsize
         if itemsize not in self._weight_bytes:
-            self._weight_bytes[itemsize] = weight_bytes(self._without_weights(), itemsize)
+            self._weight_bytes[itemsize] = weight_bytes(self.without_weights(), itemsize)
         return self._weight_bytes[itemsize]
 
-    def _without_weights(self) -> Any:
+    def without_weights(self) -> Any:
         import torch
 
         auto_class = self.auto_class
@@ -166,20 +159,24 @@ class LocalModel(Backend[TokenRequest]):
 
     def load_weights(self) -> Any:
         placement = self.placement
-        auto_class = self.auto_class
         size = self.weight_bytes(placement.dtype.itemsize)
         options = placement.load_options(self.name, size)
-        places = options["device_map"]
-        if isinstance(places, dict) and "disk" in places.values():
-            refuse_parted_ties(self._without_weights(), places)
+        if isinstance(places := options["device_map"], dict) and "disk" in places.values():
+            refuse_parted_ties(self.without_weights(), places)
         if self.engine_name is None:
             log.info(
                 "Loading %s (%s, %s) in this process: %.1f GB of weights.",
                 *(self.name, placement.device, placement.precision, size / GB),
             )
             self.engine_name = ""  # a fallback loads the weights a second time
-        model = self.checkpoint.load_weights(auto_class, **options)
-        self._tell_whereabouts(model)
+        model = self.checkpoint.load_weights(self.auto_class, **options)
+        if any(weight.is_meta for weight in model.parameters()):
+            log.warning(
+                "Some weights of %s are offloaded, and are read again for every batch, which is "
+                "many times slower. Use more or larger GPUs, a smaller model or a lower "
+                "model.precision.",
+                self.name,
+            )
         return model
 
     @loaded_once
@@ -233,13 +230,6 @@ class LocalModel(Backend[TokenRequest]):
             if len(batch) == 1:
                 raise self._does_not_fit(f"a prompt of {size(batch[0])} tokens") from error
         return None
-
-    def _tell_whereabouts(self, model: Any) -> None:
-        places, advice = whereabouts(model)
-        if advice:
-            log.warning("%s has %s. %s", self.name, places, advice)
-        elif self.placement.device != "cpu":
-            log.info("%s has %s.", self.name, places)
 
     def _answer_batch(
         self, engine: Engine, batch: list[TokenRequest]

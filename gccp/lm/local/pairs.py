@@ -2,8 +2,9 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
 from gccp.errors import GccpError
 from gccp.lm.local.tokenizer import UNTYPABLE, TextTokenizer, Tokens
@@ -50,10 +51,15 @@ class PairFormat:
 
     Attributes:
         text: The template with `QUERY` and `DOC` in it, or None for the tokenizer's own pairs.
+        prompt: The text before the query in those pairs.
     """
 
-    def __init__(self, tokenizer: TextTokenizer, template: str | None, model: str) -> None:
+    def __init__(
+        self, tokenizer: TextTokenizer, template: str | None, saved_prompt: str, model: str
+    ) -> None:
+        """A `template` replaces all that the checkpoint says, `saved_prompt` included."""
         self._tokenizer = tokenizer
+        self.prompt = ""
         self._added: tuple[Tokens, Tokens] = (), ()
         self.text: str | None = None
         if template not in (None, "pair"):
@@ -61,7 +67,9 @@ class PairFormat:
             self.text = "".join(map(str, parts))
             self._added = tokenizer.added_tokens()
         elif template is None and tokenizer.stock.chat_template:
-            self.text = _chat_text(tokenizer, model)
+            self.text = _chat_text(tokenizer, saved_prompt, model)
+        elif template is None and saved_prompt:
+            self.prompt = saved_prompt
         elif template is None and not tokenizer.stock.num_special_tokens_to_add(pair=True):
             log.warning(
                 "%s has no template and no separator, so the query and the passage are joined as "
@@ -73,7 +81,7 @@ class PairFormat:
     def encode(self, pairs: Sequence[tuple[str, str]]) -> list[tuple[Tokens, Tokens]]:
         """Each pair's tokens, and the segment of each token."""
         if self.text is None:
-            return self._tokenizer.pairs(pairs)
+            return self._tokenizer.pairs(self.prompt, pairs)
         start, end = self._added
         sequences = [start + self._filled(self.text, *pair) + end for pair in pairs]
         return [(tokens, (0,) * len(tokens)) for tokens in sequences]
@@ -94,10 +102,19 @@ class PairFormat:
         return tokens
 
 
-def _chat_text(tokenizer: TextTokenizer, model: str) -> str:
+def default_prompt(settings: Mapping[str, Any]) -> str:
+    """What sentence-transformers adds to each pair, by its config_sentence_transformers.json."""
+    if settings.get("model_type") != "CrossEncoder":
+        return ""
+    return (settings.get("prompts") or {}).get(settings.get("default_prompt_name")) or ""
+
+
+def _chat_text(tokenizer: TextTokenizer, prompt: str, model: str) -> str:
     """sentence-transformers and vLLM give a reranker's template the roles query and document."""
     stock = tokenizer.stock
     messages = [{"role": "query", "content": QUERY}, {"role": "document", "content": DOC}]
+    if prompt:
+        messages.insert(0, {"role": "system", "content": prompt})
     # A chat model's template may print any role, though the model has never seen these.
     knows_roles = re.search(r"""["'](query|document)["']""", str(stock.chat_template))
     with suppress(Exception):

@@ -60,11 +60,17 @@ class TextTokenizer:
         start = whole.index(word[0])
         return whole[:start], whole[start + len(word) :]
 
-    def pairs(self, texts: Sequence[tuple[str, str]]) -> list[tuple[Tokens, Tokens]]:
+    def pairs(self, prompt: str, texts: Sequence[tuple[str, str]]) -> list[tuple[Tokens, Tokens]]:
         """Each pair's tokens, with the model's separators, and the segment of each token."""
+        if any(control in prompt for control in self.controls):
+            raise GccpError(
+                f"The saved prompt {prompt!r} holds a control token. Give the whole input as in "
+                "'+method.model.template=\"query: {query} document: {doc}\"'."
+            )
+        pairs = [(prompt + first, second) for first, second in texts]
         return [
             (tuple(encoding.ids), tuple(encoding.type_ids))
-            for encoding in self._plain.encode_batch(texts)
+            for encoding in self._plain.encode_batch_fast(pairs)
         ]
 
     def continuation(self, context: str, text: str) -> Tokens:

@@ -1,14 +1,14 @@
-"""Downloads a model's weights, with a check of the disk, retries and a failure's true cause."""
+"""Downloads a model's weights from the hub, after checking that the disk has room for them."""
 
 import errno
 import json
 import logging
 import shutil
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
+
+import tenacity
 
 from gccp.errors import GccpError, first_line
 from gccp.lm.local.memory import GB
@@ -20,13 +20,14 @@ WEIGHT_FILES = (
     *("model.safetensors", "model.safetensors.index.json"),
     *("pytorch_model.bin", "pytorch_model.bin.index.json"),
 )
-GENERATION_CONFIG = "generation_config.json"
-PAUSES = (2, 10, 30)  # seconds before each further attempt
-Result = TypeVar("Result")
-
-
-class NoSuchFile(GccpError):
-    """The model has no file of that name."""
+RETRY_WAIT = tenacity.wait_exponential(multiplier=2, exp_base=4)
+ATTEMPTS = 4
+TEMPORARY = "Check the network. Running the command again keeps the finished files."
+REMEDIES = {
+    **dict.fromkeys((401, 403), "Check the model's name, accept its licence, and set HF_TOKEN."),
+    404: "Check the model's name and revision, and HF_ENDPOINT if you use a mirror.",
+    **dict.fromkeys((408, 429, 500, 502, 503, 504), TEMPORARY),
+}
 
 
 class Size(NamedTuple):
@@ -53,47 +54,29 @@ def are_cached(name: str, revision: str | None) -> bool:
         return Path(found) if isinstance(found, str) else None
 
     first = next(filter(None, map(cached, WEIGHT_FILES)), None)
-    return first is not None and all(map(cached, _parts(first)))
+    return first is not None and all(map(cached, _weight_files(first)))
 
 
-def missing_files(name: str, commit: str) -> dict[str, int]:
-    """The bytes of each file of weights that is not on this machine."""
-    from huggingface_hub import hf_hub_download
-
-    def about(file: str) -> tuple[bool, int]:
-        found = _patiently(name, lambda: hf_hub_download(name, file, revision=commit, dry_run=True))
-        return found.is_cached, found.file_size or 0
-
+def missing_bytes(name: str, commit: str) -> int:
+    """The size of the download. Weights that an earlier commit has brought do not count."""
     if are_cached(name, commit):
-        return {}
-    for candidate in WEIGHT_FILES:
-        files = [candidate]
-        try:
-            if candidate.endswith(".json"):
-                files = _parts(_download(name, candidate, commit))
-            sizes = {file: about(file) for file in files}
-        except NoSuchFile:
-            continue
-        return {file: size for file, (is_cached, size) in sizes.items() if not is_cached}
-    return {}  # transformers may know another layout, and says so if it does not
+        return 0
+    files = _with_retries(name, lambda: _snapshot(name, commit, dry_run=True))
+    return sum(file.file_size or 0 for file in files if not file.is_cached)
 
 
 def download_weights(name: str, commit: str) -> None:
-    missing = missing_files(name, commit)
-    if not missing:
+    if are_cached(name, commit):
         return
+    size = missing_bytes(name, commit)
     folder, free = hub_disk()
-    size = sum(missing.values())
     if size > free:
         raise GccpError(
             f"The weights of {name} take {size / GB:.1f} GB more, and {folder} has {free / GB:.1f} "
             "GB free. Make room, or set HF_HOME to a folder on a larger disk."
         )
     log.info("Downloading %.1f GB of weights for %s into %s", size / GB, name, folder)
-    for file in missing:
-        _download(name, file, commit)
-    with suppress(NoSuchFile):  # a classifier has none
-        _download(name, GENERATION_CONFIG, commit)
+    _with_retries(name, lambda: _snapshot(name, commit))
 
 
 def hub_disk() -> tuple[Path, int]:
@@ -105,69 +88,55 @@ def hub_disk() -> tuple[Path, int]:
     return folder, shutil.disk_usage(existing).free
 
 
-def _parts(file: Path) -> list[str]:
+def cause_and_remedy(error: BaseException) -> tuple[str, str]:
+    """Of a failed request to the hub, whose library wraps the original error in its own."""
+    from huggingface_hub.errors import HfHubHTTPError, OfflineModeIsEnabled
+
+    if isinstance(error, HfHubHTTPError):
+        status = error.response.status_code
+        message = (error.server_message or error.response.reason_phrase).rstrip(".")
+        remedy = REMEDIES.get(status, "Follow that message, or name a folder with the model.")
+        return f"the hub answered {status}: {message[:300]}", remedy
+    if isinstance(error, OfflineModeIsEnabled):
+        return "its files are not on this machine", "Unset HF_HUB_OFFLINE, or copy them here."
+    is_unwritable = getattr(error, "errno", None) in (errno.EDQUOT, errno.EACCES, errno.EROFS)
+    # The downloader that is written in Rust gives no error number.
+    if is_unwritable or "No space left on device" in str(error):
+        return f"{hub_disk()[0]}: {first_line(error)}", "Make room there, or set HF_HOME."
+    return cause_and_remedy(error.__cause__) if error.__cause__ else (first_line(error), TEMPORARY)
+
+
+def _snapshot(name: str, commit: str, **options: Any) -> Any:
+    """Fetches the weights in one format only, since a repository may hold several."""
+    from huggingface_hub import hf_hub_download, list_repo_files, snapshot_download
+
+    published = list_repo_files(name, revision=commit)
+    first = next((file for file in WEIGHT_FILES if file in published), WEIGHT_FILES[0])
+    is_index = first.endswith(".json")
+    path = Path(hf_hub_download(name, first, revision=commit) if is_index else first)
+    wanted = [*_weight_files(path), "generation_config.json"]
+    return snapshot_download(name, revision=commit, allow_patterns=wanted, **options)
+
+
+def _weight_files(file: Path) -> list[str]:
     if file.suffix != ".json":
         return [file.name]
     return sorted(set(json.loads(file.read_bytes())["weight_map"].values()))
 
 
-def _download(name: str, file: str, commit: str) -> Path:
-    from huggingface_hub import hf_hub_download
-
-    return Path(_patiently(name, lambda: hf_hub_download(name, file, revision=commit)))
-
-
-def _patiently(name: str, request: Callable[[], Result]) -> Result:
-    pauses = iter(PAUSES)
-    while True:
-        try:
-            return request()
-        except Exception as error:
-            # The hub has an error code for this, but its mirrors send a plain 404.
-            if any(_status(link) == 404 for link in _causes(error)):
-                raise NoSuchFile(
-                    f"Cannot download the weights of {name}: the hub lacks one of its files. "
-                    "Check the model's revision, and HF_ENDPOINT if you use a mirror."
-                ) from error
-            cause, remedy = _diagnosed(error)
-            pause = None if remedy else next(pauses, None)
-            if pause is None:
-                remedy = remedy or "Check the network. The same command keeps the finished files."
-                message = f"Cannot download the weights of {name}: {cause}. {remedy}"
-                raise GccpError(message) from error
-            log.warning("Downloading %s: %s. Trying again in %g s.", name, cause, pause)
-        time.sleep(pause)
-
-
-def _diagnosed(error: BaseException) -> tuple[str, str | None]:
-    """The cause, and the remedy if waiting is none."""
-    from huggingface_hub.errors import OfflineModeIsEnabled
-
-    chain = _causes(error)
-    for link in chain:
-        status = _status(link)
-        if status in (401, 403):
-            return f"the hub answered {status}", "Accept the model's licence, and set HF_TOKEN."
-        if status:
-            is_passing = status >= 500 or status in (408, 429)
-            return f"the hub answered {status}", None if is_passing else "Check the model's name."
-        if isinstance(link, OfflineModeIsEnabled):
-            return "they are not on this machine", "Unset HF_HUB_OFFLINE, or copy them here."
-        code = getattr(link, "errno", None)
-        if code in (errno.ENOSPC, errno.EDQUOT, errno.EACCES, errno.EROFS):
-            return f"{hub_disk()[0]}: {first_line(link)}", "Make room there, or set HF_HOME."
-        if "No space left on device" in str(link):  # from the downloader that is written in Rust
-            return f"{hub_disk()[0]} is full", "Make room there, or set HF_HOME."
-    return first_line(chain[-1]), None
-
-
-def _causes(error: BaseException) -> list[BaseException]:
-    """The error and those behind it, since the hub's library wraps what went wrong."""
-    chain = [error]
-    while chain[-1].__cause__:
-        chain.append(chain[-1].__cause__)
-    return chain
-
-
-def _status(error: BaseException) -> int | None:
-    return getattr(getattr(error, "response", None), "status_code", None)
+def _with_retries(name: str, request: Callable[[], Any]) -> Any:
+    """huggingface_hub retries a broken connection, but not a server's error or a short file."""
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception(
+            lambda error: isinstance(error, Exception) and cause_and_remedy(error)[1] == TEMPORARY
+        ),
+        wait=RETRY_WAIT,
+        stop=tenacity.stop_after_attempt(ATTEMPTS),
+        before_sleep=lambda _: log.warning("The download of %s failed. Trying again.", name),
+        reraise=True,
+    )
+    try:
+        return retrying(request)
+    except Exception as error:
+        cause, remedy = cause_and_remedy(error)
+        raise GccpError(f"Cannot download the weights of {name}: {cause}. {remedy}") from error

@@ -2,12 +2,10 @@
 
 import inspect
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import torch
-from torch import Tensor
 from transformers import DynamicCache
 from transformers.cache_utils import DynamicLayer, DynamicSlidingWindowLayer
 
@@ -64,8 +62,7 @@ class TunedCausal(StockCausal):
         for index, step in picks.places:
             row, columns = paths[index]
             places.append((row, columns[self.answer_column(passes[index]) + step]))
-        with self._last_feed_forward_only_at(places):
-            return score_with_stock_model(self.model, picks, places, **self._inputs(rows))
+        return score_with_stock_model(self.model, picks, places, **self._inputs(rows))
 
     def _inputs(self, rows: Sequence[TreeRow]) -> dict[str, Any]:
         step = 1 if self._on_cpu else GPU_WIDTH_STEP
@@ -91,27 +88,3 @@ class TunedCausal(StockCausal):
             "attention_mask": mask,
             "use_cache": False,
         }
-
-    @contextmanager
-    def _last_feed_forward_only_at(self, places: Sequence[tuple[int, int]]) -> Iterator[None]:
-        """No later layer reads the other positions."""
-        layers = getattr(self.model.base_model, "layers", None) or [None]
-        last: Any = getattr(layers[-1], "mlp", None)
-        # A mixture of experts may also be called MLP, and returns its router's scores too.
-        if not (type(last).__name__.endswith("MLP") and hasattr(last, "down_proj")):
-            yield
-            return
-        inputs: list[Tensor] = []
-
-        def where(x: Tensor) -> tuple[Tensor, ...]:
-            return to_device(places, x.device).unbind(1)
-
-        def select(_: Any, args: tuple[Tensor, ...]) -> Tensor:
-            inputs.append(args[0])
-            return args[0][where(args[0])][None]
-
-        def spread(_: Any, __: Any, output: Tensor) -> Tensor:
-            return output.new_zeros(inputs.pop().shape).index_put_(where(output), output[0])
-
-        with last.register_forward_pre_hook(select), last.register_forward_hook(spread):
-            yield
