@@ -90,11 +90,10 @@ def test_its_run_of_a_plug_in_is_redone_from_the_cache(cli, monkeypatch):
 
 
 def test_its_cache_is_listed_by_model_and_can_be_carried(cli):
-    cli(*SMALL, "method=rg-yn", "action=plan", "cache_dir=null")
     cli("cache", "export", "scores.gz", "--cache-dir", "cache")
     cli("cache", "import", "scores.gz", "--cache-dir", "home")
     assert cli(*SMALL, "method=pagc-qyg", "cache_dir=home")
-    cli("cache", "list", "--cache-dir", "cache", "--model", "flan-t5-small")
+    cli("cache", "list", "--cache-dir", "home", "--model", "flan-t5-small")
     assert cli.output.out.split()[7:10] == ["google/flan-t5-small", "0fc9ddf78a", "float32"]
 
 
