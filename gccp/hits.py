@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from gccp.data.formats.text import well_formed
+from gccp.data.text import well_formed
 from gccp.data.types import MAX_DEPTH, Candidate, Query
 from gccp.errors import GccpError
 from gccp.scheduling.ranker import Ranker, Ranking

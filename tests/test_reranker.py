@@ -12,8 +12,8 @@ from hydra.core.global_hydra import GlobalHydra
 from sklearn.isotonic import IsotonicRegression
 
 from gccp import GccpError, Reranker
-from gccp.data.formats.runs import read_trec_run
 from gccp.data.sources.local import DemoDataset
+from gccp.data.trec import read_trec_run
 from tests.support.judges import Judge, ranker_with
 
 PASSAGES = ["Trains run on rails.", "Goldfish grow to a foot long in a pond.", "Tea is a drink."]

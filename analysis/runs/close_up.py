@@ -11,8 +11,8 @@ from typing import Any
 
 from gccp._internal.terminal import aligned, printable
 from gccp.anchors.base import Anchor
-from gccp.data.formats.runs import read_trec_run
 from gccp.data.order import reordered
+from gccp.data.trec import read_trec_run
 from gccp.data.types import Collection, Query, Run
 from gccp.errors import GccpError
 from gccp.runs.changes import BUILT_IN_TARGETS

@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-from gccp.data.detection.schemas import schemas_with
-from gccp.data.detection.tables import tables_at
-from gccp.data.formats.qrels import read_qrels
+from gccp.data.readers.user_files import MissingColumns, read_columns, read_grade, read_qrels_file
 from gccp.data.types import Qrels, Run
 from gccp.errors import GccpError
 from gccp.runs.measures import HEADLINE, evaluate
@@ -41,17 +39,20 @@ def read_judgments(files: Sequence[Path]) -> Given:
     qrels: Qrels = {}
     fills_holes = False
     for file in files:
-        table = tables_at({"qrels": file})["qrels"]
-        if KEY_COLUMN not in table.layouts[0].dialect.header:
-            for query, grades in read_qrels(table).items():
+        try:
+            rows = read_columns(file, [KEY_COLUMN, "grade"], lossy=True)
+        except MissingColumns:
+            for query, grades in read_qrels_file(file).items():
                 qrels.setdefault(query, {}).update(grades)
             continue
-        by_key = schemas_with({"qrels": {"query": KEY_COLUMN, "doc": KEY_COLUMN}}, None)
-        for key, grades in read_qrels(tables_at({"qrels": file}, by_key)["qrels"]).items():
+        for line, row in rows:
+            if not row["grade"]:
+                continue
+            key = row[KEY_COLUMN]
             kind, *ids = map(unquote, key.split(":"))
             if kind not in (WHOLE, FILLS_HOLES) or len(ids) != 2:
                 raise GccpError(f"{file} has the key {key!r}, which gccp pool did not write.")
-            qrels.setdefault(ids[0], {})[ids[1]] = grades[key]
+            qrels.setdefault(ids[0], {})[ids[1]] = read_grade(row["grade"], file, line)
             fills_holes |= kind == FILLS_HOLES
     if not qrels:
         raise GccpError(f"{files[0]} has no grade yet: fill in its column grade, with 0 for no.")

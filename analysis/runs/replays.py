@@ -83,7 +83,7 @@ def with_replays(runs: Sequence[AnalysedRun]) -> list[AnalysedRun]:
 
     @cache
     def scores_digest(path: Path) -> str:
-        from gccp.data.formats.runs import read_trec_run
+        from gccp.data.trec import read_trec_run
 
         return mapping_digest(read_trec_run(path))
 

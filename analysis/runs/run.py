@@ -131,7 +131,7 @@ class AnalysedRun(StoredRun):
 
     def hits(self) -> Run:
         """Each query's documents and scores, best first, from a folder that is checked first."""
-        from gccp.data.formats.runs import read_trec_run
+        from gccp.data.trec import read_trec_run
 
         check_contents(StoredRun(self.folder))
         return read_trec_run(self.path("run.trec"))

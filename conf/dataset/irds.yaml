@@ -10,6 +10,7 @@ run: null
 index: null
 query_field: null
 doc_fields: null
+encoding: {run: null}
 format: {run: null}
 columns:
   run: {query: null, doc: null, rank: null, score: null, distance: null}

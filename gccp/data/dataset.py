@@ -1,15 +1,14 @@
-"""The interface of a dataset, and the checks that stand between any source and a ranker."""
+"""The interface of a dataset, and the checks that the data of every source passes."""
 
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 
 from gccp._internal.spool import SpooledDict, SpooledList
 from gccp.data import types
 from gccp.data.first_stages import BM25
-from gccp.data.formats.cells import ID, are_ids, unwritable_id
 from gccp.data.shared_queries import check_overlap
 from gccp.data.types import Candidate, Document, Download, Input, Qrels, Query, Run
 from gccp.data.voters import VoterReader
@@ -28,42 +27,22 @@ class Contents:
     run: Run
     lookup: Lookup | None  # None if there is no corpus
     inputs: Callable[[], list[Input]] = list  # of the files that have been read by then
-    repeats_documents: bool = False  # by design, as a file of candidates with their texts does
     first_stage: str = BM25  # the name of the retriever that made the run
 
     def documents(self, wanted: Collection[str]) -> Iterator[Document]:
         """Yields each wanted document once, and raises if the corpus lacks one."""
-        seen: dict[str, int] = {}
-        repeats = 0
-        repeated = ""
-        for document in self.lookup(wanted) if self.lookup else ():
-            if document.id not in wanted:
-                continue
-            if document.id not in seen:
-                seen[document.id] = hash(document)
-                yield document
-            elif seen[document.id] == hash(document):
-                repeats = repeats + 1
-                repeated = repeated or document.id
-            else:
-                raise GccpError(
-                    f"The corpus has two texts for document {document.id!r}: keep one, or name "
-                    "the ids' column in dataset.columns.corpus.id."
-                )
-        if repeats and not self.repeats_documents:
-            log.warning("The corpus repeats %d documents, such as %r.", repeats, repeated)
-        if missing := [doc for doc in wanted if doc not in seen]:
+        missing = dict.fromkeys(wanted)
+        found = self.lookup(wanted) if self.lookup else ()
+        for document in distinct(document for document in found if document.id in wanted):
+            del missing[document.id]
+            yield document
+        if missing:
             raise GccpError(
                 f"The corpus has no text for {len(missing)} of the candidates, such as "
-                f"{missing[0]!r}. Use the corpus that the run was made from."
+                f"{next(iter(missing))!r}. Use the corpus that the run was made from."
             )
 
     def check(self) -> None:
-        groups: Iterable[Collection[str]] = chain([self.queries], self.run.values())
-        for ids in groups:
-            if not are_ids(ids):
-                unwritable = next(name for name in ids if not ID.fullmatch(name))
-                raise GccpError(f"In this dataset, {unwritable_id(unwritable)}")
         queries = self.queries
         qrels = self.qrels
         run = self.run
@@ -89,6 +68,7 @@ class Contents:
 class Dataset(ABC):
     name: str
     first_stage: str | None = None  # the user's name for it
+    size: int | None = None  # its number of queries, where that is known before it is prepared
 
     @abstractmethod
     def contents(self, depth: int, with_text: bool) -> Contents:
@@ -136,6 +116,26 @@ class Dataset(ABC):
         queries = SpooledList(map(built, chosen))
         first_stage = self.first_stage or contents.first_stage
         return types.Collection(queries, judged, contents.inputs(), first_stage, run, titles)
+
+
+def distinct(documents: Iterable[Document], keep_first: bool = False) -> Iterator[Document]:
+    """Yields each id once. Two texts under one id are an error, unless `keep_first` is set."""
+    seen: dict[str, int] = {}
+    conflicts = []
+    for document in documents:
+        if document.id not in seen:
+            seen[document.id] = hash(document)
+            yield document
+        elif seen[document.id] != hash(document):
+            if not keep_first:
+                raise GccpError(
+                    f"The corpus has two texts for document {document.id!r}: keep one, or name the "
+                    "ids' column in dataset.columns.corpus.id."
+                )
+            conflicts.append(document.id)
+    if conflicts:
+        message = "%d documents repeat an id, such as %r, with another text. The first is read."
+        log.warning(message, len(conflicts), conflicts[0])
 
 
 def _texts(

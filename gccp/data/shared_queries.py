@@ -1,4 +1,4 @@
-"""Files that do not speak of the same queries would score a silent 0."""
+"""Checks that two files have queries in common. Otherwise every metric would silently be 0."""
 
 import logging
 from collections.abc import Collection

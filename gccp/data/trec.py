@@ -6,8 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from gccp.data.formats.runs import read_trec_run as read_trec_run
+from gccp.data.readers.files import Layout
+from gccp.data.readers.headers import TREC_RUN
+from gccp.data.readers.runs import read_run
+from gccp.data.readers.settings import Settings
+from gccp.data.readers.table import Table
 from gccp.data.types import Run
+
+RUN_LAYOUT = Layout("trec", " ", header=TREC_RUN)
+
+
+def read_trec_run(path: Path) -> Run:
+    """Reads a run file that gccp wrote."""
+    settings = Settings("run", are_settable=False, is_verbatim=True)
+    return read_run(Table(path, settings, layout=RUN_LAYOUT))
 
 
 def write_run(path: Path, run: Run, tag: str) -> None:

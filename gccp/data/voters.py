@@ -1,16 +1,15 @@
 """Reads the run files that a method fuses or replays, as the dataset reads its first stage."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from gccp._internal.spool import SpooledDict
-from gccp.data.detection.schemas import USUAL, Schema
-from gccp.data.detection.tables import tables_at
-from gccp.data.formats.runs import ranks_confirm_scores, read_run
-from gccp.data.formats.table import Table
+from gccp.data.exclusions import Exclusions
+from gccp.data.readers.runs import read_run, read_run_file
+from gccp.data.readers.settings import Settings
+from gccp.data.readers.table import Table
 from gccp.data.types import Run
 from gccp.errors import GccpError
 
@@ -23,33 +22,32 @@ class Voter(NamedTuple):
 
 @dataclass(frozen=True)
 class VoterReader:
-    """`schemas` hold the user's `dataset.columns`, which describe the file `first_stage`."""
+    """`settings` are the user's for the dataset's own run, which is the file `first_stage`."""
 
-    schemas: Mapping[str, Schema] = field(default_factory=lambda: USUAL)
+    settings: Settings = field(default_factory=lambda: Settings("run", are_settable=False))
     first_stage: Path | None = None
-    remove_query: bool = False
+    exclusions: Exclusions = field(default_factory=Exclusions)
 
     def read(self, path: Path) -> Voter:
-        table, is_plain = self._table(path)
-        run = read_run(table)
-        if "rank" in table.layouts[0].columns and _has_one_score(run):
+        table, as_read = self._read(path)
+        run = as_read
+        has_ranks = "rank" in table.columns
+        if has_ranks and _has_one_score(run):
             run = SpooledDict((query, _by_position(hits)) for query, hits in run.items())
-            is_plain = False
-        if self.remove_query and any(query in hits for query, hits in run.items()):
-            run = SpooledDict((query, _without(query, hits)) for query, hits in run.items())
-            is_plain = False
-        return Voter(run, is_plain, "rank" in table.layouts[0].columns)
+        run = self.exclusions.applied_to(run)
+        is_plain = run is as_read and not (table.settings.is_stated or table.renamed)
+        return Voter(run, is_plain, has_ranks)
 
-    def _table(self, path: Path) -> tuple[Table, bool]:
-        """Voters may come from unlike tools, so one that is clear by itself is read as it is."""
-        if self.schemas["run"] == USUAL["run"]:
-            return tables_at({"run": path})["run"], True
-        if not (self.first_stage and path.samefile(self.first_stage)):
+    def _read(self, path: Path) -> tuple[Table, Run]:
+        """Voters may come from different tools, so one that needs no settings is read without."""
+        if self.settings.is_stated and not (self.first_stage and path.samefile(self.first_stage)):
             with suppress(GccpError):
-                usual = tables_at({"run": path})["run"]
-                if ranks_confirm_scores(usual):
-                    return usual, True
-        return tables_at({"run": path}, self.schemas)["run"], False
+                table = Table(path, Settings("run"))
+                run, ranks_confirm_scores = read_run_file(table)
+                if ranks_confirm_scores:
+                    return table, run
+        table = Table(path, self.settings)
+        return table, read_run(table)
 
 
 def _has_one_score(run: Run) -> bool:
@@ -64,9 +62,5 @@ def _has_one_score(run: Run) -> bool:
     return longest > 1
 
 
-def _by_position(hits: Mapping[str, float]) -> dict[str, float]:
+def _by_position(hits: dict[str, float]) -> dict[str, float]:
     return {doc: -float(rank) for rank, doc in enumerate(hits, 1)}
-
-
-def _without(query: str, hits: Mapping[str, float]) -> dict[str, float]:
-    return {doc: score for doc, score in hits.items() if doc != query}

@@ -90,7 +90,7 @@ class DryRunner:
 
     def _sample(self, job: Job, size: int) -> Sample:
         if not job.dataset.is_ready():
-            count = min(job.config["dataset"].get("_size_", math.inf), job.limit or math.inf)
+            count = min(job.dataset.size or math.inf, job.limit or math.inf)
             if count < math.inf:
                 share = range(int(count))
                 if job.shard is not None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from gccp._internal.digest import digest
 from gccp._internal.files import slug
-from gccp.data.formats.trec_run import strictly_falling
+from gccp.data.trec import strictly_falling
 from gccp.data.types import Document
 from gccp.errors import GccpError, flag, missing_extra
 from gccp.reranker import Reranker

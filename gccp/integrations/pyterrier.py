@@ -1,6 +1,6 @@
 """A PyTerrier transformer."""
 
-from gccp.data.formats.trec_run import strictly_falling
+from gccp.data.trec import strictly_falling
 from gccp.errors import GccpError, missing_extra
 from gccp.reranker import Reranker
 

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -12,13 +12,14 @@ from typing import TypeVar
 from gccp._internal.digest import digest
 from gccp._internal.targets import Allowed, instantiate
 from gccp.data.dataset import Dataset
+from gccp.data.paper_datasets import PAPER_DATASETS
 from gccp.data.sources.local import DemoDataset, LocalDataset
-from gccp.data.sources.paper import RETRIEVAL
-from gccp.data.types import Collection, Qrels
+from gccp.data.types import Collection, Document, Qrels
 from gccp.errors import GccpError
 from gccp.runs.corrections import ranking_faults
 from gccp.runs.identity import data_identity
 from gccp.runs.read import StoredRun
+from gccp.upgrade.datasets import RecordedDataset, has_guessed_layouts
 
 Found = TypeVar("Found")
 
@@ -53,6 +54,35 @@ def collection_of(run: StoredRun, data: Path | None = None, with_text: bool = Tr
     return _search(run, data, "queries and candidates", matching)
 
 
+def texts_of(
+    run: StoredRun, doc_ids: Iterable[str], data: Path | None = None
+) -> tuple[dict[str, str], dict[str, Document]]:
+    """The queries' texts, and those of `doc_ids` that the corpus has, candidates or not.
+
+    A fusion's hashes do not cover its dataset's texts, so its dataset is known by its judgments,
+    or else by its queries' ids.
+    """
+    wanted = set(doc_ids)
+    depth = run.description.depth
+
+    def matching(dataset: Dataset) -> tuple[dict[str, str], dict[str, Document]] | None:
+        contents = dataset.contents(depth, with_text=False)
+        is_fusion = "runs" in run.identity["method"]
+        if is_fusion:
+            qrels = {query: contents.qrels.get(query, {}) for query in run.metrics["per_query"]}
+            has_queries = contents.queries.keys() >= run.costs["per_query"].keys()
+            is_same = has_queries and digest(qrels) == run.identity["qrels"]
+        else:
+            found = data_identity(dataset.load(depth, run.description.limit))
+            is_same = all(found[key] == run.identity[key] for key in ("candidates", "passages"))
+        if not is_same:
+            return None
+        documents = contents.lookup(wanted) if contents.lookup else ()
+        return contents.queries, {doc.id: doc for doc in documents if doc.id in wanted}
+
+    return _search(run, data, "queries and documents", matching)
+
+
 def faults_of(run: StoredRun, data: Path | None = None) -> list[str]:
     """The corrections since the run was made that may change its ranking.
 
@@ -61,7 +91,7 @@ def faults_of(run: StoredRun, data: Path | None = None) -> list[str]:
 
     def passages() -> Iterator[list[str]]:
         # The paper's datasets and the sample are in English, with each text on one line.
-        if run.description.dataset not in (*RETRIEVAL, "demo"):
+        if run.description.dataset not in (*PAPER_DATASETS, "demo"):
             with suppress(GccpError):
                 for query in collection_of(run, data).queries:
                     yield [candidate.text for candidate in query.candidates]
@@ -93,7 +123,7 @@ def _search(
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """What there is to say about the files was said when the run was made."""
+    """The log showed what was read when the run was made."""
     logger = logging.getLogger("gccp.data")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -105,13 +135,19 @@ def _quietly() -> Iterator[None]:
 
 def _datasets(run: StoredRun, data: Path | None) -> Iterator[Callable[[], Dataset]]:
     name = run.description.dataset
-    if data:
-        yield partial(LocalDataset, data / name if (data / name).is_dir() else data)
+    moved_to = data / name if data and (data / name).is_dir() else data
+    if moved_to:
+        yield partial(LocalDataset, moved_to)
     settings = run.config.get("dataset", {})
     if settings:
         yield partial(instantiate, settings, Allowed((Dataset,)))
     if data and "data_dir" in settings:
         yield partial(instantiate, {**settings, "data_dir": data}, Allowed((Dataset,)))
+    if moved_to and settings.get("path"):
+        yield partial(instantiate, {**settings, "path": moved_to}, Allowed((Dataset,)))
+    is_local = "path" in settings or (moved_to and not settings)
+    if is_local and has_guessed_layouts(run.provenance):
+        yield partial(RecordedDataset, settings, run.provenance, moved_to)
     cache = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")).expanduser()
     if (prepared := Path(os.environ.get("GCCP_DATA", cache / "gccp/data"), name)).is_dir():
         yield partial(LocalDataset, prepared)

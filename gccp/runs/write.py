@@ -14,8 +14,7 @@ from typing import Any
 from gccp._internal.files import slug, whole_file, whole_folder
 from gccp._internal.spool import SpooledDict
 from gccp.config.stored import config_text
-from gccp.data.formats.runs import read_trec_run
-from gccp.data.formats.trec_run import write_run
+from gccp.data.trec import read_trec_run, write_run
 from gccp.data.types import USUAL_HITS, Collection, Input, Run, stored_inputs
 from gccp.lm.requests import Cost
 from gccp.runs.checks import checksums

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gccp.aggregation.matrix import Scores
-from gccp.data.formats.trec_run import strictly_falling
+from gccp.data.trec import strictly_falling
 from gccp.data.types import Query
 from gccp.scheduling.task import Steps, Task, Window
 

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from gccp.aggregation.calibrated import calibrated, log_odds
 from gccp.aggregation.linear import linear
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from tests.support.judges import ConstantJudge, rank_one, shuffled_query
 
 

@@ -8,7 +8,7 @@ import pytest
 from analysis.runs import RESULTS
 from analysis.runs.close_up import CloseUp
 from analysis.runs.loading import find_run
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from tests.support.processes import ROOT, run
 
 

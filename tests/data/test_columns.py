@@ -28,10 +28,7 @@ def lines(*records):
 FILES = {
     "run": {
         "inner docid": "qid,docid,docno,rank,score\n1,2,3,0,9.5\n1,1,2,1,1.5\n2,3,1,0,7.5\n",
-        "foreign docno": "qid,docid,docno,score\n1,3,c,9.5\n1,2,b,1.5\n2,1,a,7.5\n",
-        "parent id": "qid,doc_id,pid,score\n1,A,3,9.5\n1,A,2,1.5\n2,B,1,7.5\n",
         "named score": "qid,docid,rank,bm25_score\n1,3,1,9.5\n1,2,2,1.5\n2,1,1,7.5\n",
-        "falling score": "qid,docid,rank,ce,bm25\n1,3,1,.1,9.5\n1,2,2,.2,1.5\n2,1,1,.3,7.5\n",
         "nested": json.dumps(SMALL_RUN),
         "nested, indented": json.dumps(SMALL_RUN, indent=2),
         "colbert": "1\t3\t1\t9.5\n1\t2\t2\t1.5\n2\t1\t1\t7.5\n",
@@ -49,7 +46,6 @@ FILES = {
         "nested": json.dumps(SMALL_QUERIES),
         "colons": f"1:{ONE}\n2:{TWO}\n",
         "padded": f"<top><num> Number: 001 <title> {ONE} </top><TOP><NUM>02<TITLE>{TWO}</TOP>",
-        "row counter": f"qid,id,query\n7,1,{ONE}\n8,2,{TWO}\n",
         "beside a document": f"qid,query,docid,text\n1,{ONE},2,{B}\n2,{TWO},1,{A}\n",
         "comment": f"# two queries\n1\t{ONE}\n2\t{TWO}\n",
     },
@@ -57,9 +53,7 @@ FILES = {
         "nested": json.dumps(SMALL_DOCS),
         "beir in memory": json.dumps({k: {"title": "", "text": v} for k, v in SMALL_DOCS.items()}),
         "inner docid": f"docid,docno,text\n0,1,{A}\n1,2,{B}\n2,3,{C}\n",
-        "parent id": lines(
-            *({"passage_id": k, "doc_id": "A", "text": v} for k, v in SMALL_DOCS.items())
-        ),
+        "equal ids": lines(*({"_id": k, "id": k, "text": v} for k, v in SMALL_DOCS.items())),
         "empty body": f"id,abstract,body\n1,{A},\n2,{B},\n3,{C},\n",
         "sgml": f"<DOC>\n<DOCNO> 1 </DOCNO>\n{A}\n</DOC>\n<doc><docno>2</docno>"
         f"<text>{B}</text></doc>\n<DOC><DOCNO>3</DOCNO><DATE>1990</DATE><TEXT><P>{C}</P></TEXT></DOC>\n",
@@ -97,7 +91,11 @@ def test_each_file_gives_the_same_dataset(role, kind):
         ("qrels", "qid,docid,label,grade\n1,2,0,1\n2,1,0,1\n", {"grade": "grade"}),
         ("qrels", "2\tx\ty\tz\t1\t1\n1\tx\ty\tz\t2\t1\n", {"query": 5, "doc": 1, "grade": 6}),
         ("queries", lines({"id": 1, "ask": ONE}, {"id": 2, "ask": TWO}), {"text": "ask"}),
-        ("corpus", f"{A}\tx\t1\n{B}\ty\t2\n{C}\tz\t3\n", {"id": 3, "text": 1}),
+        ("queries", f"id,ask\n1,{ONE}\n2,{TWO}\n", {"text": "ask"}),
+        ("queries", f"qid,id,query\n7,1,{ONE}\n8,2,{TWO}\n", {"id": "id"}),
+        ("run", "qid,docid,rank,bm25\n1,3,1,9.5\n1,2,2,1.5\n2,1,1,7.5\n", {"score": "bm25"}),
+        ("corpus", f"{A}\tx\t1\tx\n{B}\ty\t2\tx\n{C}\tz\t3\tx\n", {"id": 3, "text": 1}),
+        ("corpus", f"pid,doc_id,text\n1,A,{A}\n2,A,{B}\n3,A,{C}\n", {"id": "pid"}),
     ],
 )
 def test_what_is_unclear_is_refused_and_the_key_settles_it(role, text, columns):
@@ -106,17 +104,18 @@ def test_what_is_unclear_is_refused_and_the_key_settles_it(role, text, columns):
     assert_is_small(with_file(role, text, columns={role: columns}))
 
 
-def test_of_two_texts_one_is_read_with_a_warning_and_a_list_joins_them(caplog):
+def test_two_texts_are_refused_until_a_list_joins_them():
     text = "id,title,abstract,body\n1,T,a,b\n2,T,a,b\n3,T,a,b\n"
 
     def passage(**columns):
         dataset = with_file("corpus", text, columns={"corpus": columns})
         return dataset.load().queries[0].candidates[0].text
 
-    assert passage() == "T b"
-    assert "has text in both 'body' and 'abstract'" in caplog.text
+    with pytest.raises(GccpError, match=r"'dataset.columns.corpus.text=\[abstract,body\]'"):
+        passage()
+    assert passage(text="body") == "T b"
     assert passage(text=["abstract", "body"], title=[]) == "a b"
-    with pytest.raises(GccpError, match="names a column that is not there"):
+    with pytest.raises(GccpError, match="names a column that is not among"):
         passage(text="summary")
 
 
@@ -126,7 +125,7 @@ def test_empty_candidates_get_a_warning(caplog):
 
 
 def test_plain_lines_are_refused_even_if_one_begins_with_an_id():
-    with pytest.raises(GccpError, match="plain text"):
+    with pytest.raises(GccpError, match=r"No query id is shared by the queries \(such as .q1"):
         with_file("queries", "2 fast trains\ndo goldfish grow\nis milk white\n").load()
 
 
@@ -145,7 +144,7 @@ def test_every_run_says_what_it_read_and_its_provenance_keeps_that(cli, stored):
     folders = cli("-m", "dataset=local", "dataset.path=data", "method=bm25", "depth=1,2")
     line = (
         "Read data/run.txt as the run: CSV, 3 records; query from 'qid', doc from 'docno', rank "
-        "from 'rank', score from 'score'.\n"
+        "from 'rank', score from 'score'. Not read: 'docid'.\n"
     )
     assert cli.output.err.count(line) == 1
     inputs = {table.pop("role"): table for table in stored(folders[1], "provenance")["inputs"]}

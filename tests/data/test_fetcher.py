@@ -1,13 +1,13 @@
+import base64
 import hashlib
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 
-from gccp.data.formats.qrels import read_qrels, trec_qrels_layout
-from gccp.data.formats.table import Table
+from gccp.data.paper_datasets import PAPER_DATASETS
 from gccp.data.sources import fetcher
 from gccp.data.sources.fetcher import Checksum, fetch
-from gccp.data.sources.paper import RETRIEVAL
 from gccp.data.sources.published import Publisher, catalogue, read_topics_as_anserini
 from gccp.errors import GccpError
 from tests.support import reading
@@ -17,6 +17,7 @@ from tests.support.mirror import anserinis_files, packed_index
 
 DATA = bytes(range(256)) * 4
 MD5 = Checksum("md5", hashlib.md5(DATA).hexdigest())
+RETRIEVAL = {name: dataset.retrieval for name, dataset in PAPER_DATASETS.items()}
 TARGET = Path("here/file")
 
 
@@ -59,6 +60,49 @@ def test_a_wrong_file_is_refused_and_none_is_left(site):
     with pytest.raises(GccpError, match="27 bytes came back, whose checksum"):
         fetch(f"{site.url}/file", TARGET, MD5)
     assert [path.name for path in TARGET.parent.iterdir() if path.stat().st_size] == []
+
+
+def test_a_cut_that_the_server_does_not_show_is_resumed(site):
+    site.faults = ["cut without a length"] * 4
+    assert fetch(f"{site.url}/file", TARGET, MD5).read_bytes() == DATA
+    assert site.requests[-1] == ("/file", "bytes=400-")
+
+
+@pytest.mark.parametrize("password", ["s3cret", "s3%2Fcret", "s3/c@ret"])
+def test_a_password_is_sent_to_the_mirror_alone_and_never_shown(site, password, caplog):
+    url = site.url.replace("://", f"://ann:{password}@") + "/file"
+    site.faults = [503, 401]
+    with pytest.raises(GccpError, match=f"{site.url}/file: the server answered 401") as error:
+        fetch(url, TARGET, MD5)
+    assert "Trying again" in caplog.text
+    assert "s3" not in caplog.text + str(error.value)
+    assert base64.b64decode(site.authorizations[0][6:]) == f"ann:{unquote(password)}".encode()
+    with serving_files({"file": DATA}) as other:
+        site.faults = [f"{other.url}/file"]
+        fetch(url, TARGET, MD5)
+    assert other.authorizations == [None]
+
+
+def test_an_index_on_the_hub_takes_the_users_endpoint_and_token(site, monkeypatch):
+    monkeypatch.setenv("HF_ENDPOINT", site.url)
+    monkeypatch.setenv("HF_TOKEN", "made-up")
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    site.faults = [402]
+    with pytest.raises(GccpError, match=r"datasets/castorini/.*402 Your quota is used up"):
+        Publisher(Path("data"), None).index(RETRIEVAL["scifact"]["index"])
+    assert site.authorizations == ["Bearer made-up"]
+
+
+@pytest.mark.parametrize("line", ["{MD5}  ./{file}\r\n", "{md5} *indexes/{file}\n"])
+def test_a_mirrors_checksums_may_be_written_as_any_tool_writes_them(site, line):
+    name = RETRIEVAL["scifact"]["index"]
+    site.files = packed_index(write({"segments_1": "x"}, "index"), name)
+    md5, file = site.files["indexes/MD5SUMS"].decode().split()
+    site.files["indexes/MD5SUMS"] = line.format(MD5=md5.upper(), md5=md5, file=file).encode()
+    site.faults = [503] * 3
+    with pytest.raises(GccpError, match="MD5SUMS: the server answered 503"):
+        Publisher(Path("data"), site.url).index(name)
+    assert (Publisher(Path("data"), site.url).index(name) / "segments_1").is_file()
 
 
 def test_the_users_proxy_is_used(site, monkeypatch):
@@ -110,4 +154,4 @@ def test_anserinis_files_have_our_checksums_and_give_the_prepared_queries(real_d
             query: " ".join(text.split()) for query, text in topics.items() if query in qrels
         }
         assert queries == reading.read_queries(real_data / dataset / "queries.tsv")
-        assert qrels == read_qrels(Table([trec_qrels_layout(real_data / dataset / "qrels.txt")]))
+        assert qrels == reading.read_qrels(real_data / dataset / "qrels.txt")

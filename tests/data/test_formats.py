@@ -17,8 +17,8 @@ TEXTS = ['"Quoted" at the start', "one, two; three", "naïve £5 — café", 'a 
 SCORES = [2.5, 0.125, -0.5, -0.5, -1250.75]
 
 
-def hits(path):
-    return {query: list(scores.items()) for query, scores in read_run(path).items()}
+def hits(path, *settings):
+    return {query: list(scores.items()) for query, scores in read_run(path, *settings).items()}
 
 
 KINDS = {
@@ -85,8 +85,7 @@ SAVES = {
     "utf-8": str.encode,
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
-    "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode(),
     "old mac": lambda text: text.replace("\n", "\r").encode(),
     "blank lines": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
     "no last newline": lambda text: text.rstrip("\n").encode(),
@@ -103,8 +102,13 @@ def file(data):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_layout_and_encoding_reads_the_same(kind, layout):
     read, head, rows, expected = KINDS[kind]
+    text = LAYOUTS[layout](head, rows)
+    # Between spaces, an id such as NA could be a sentence's first word.
+    stated = "spaces" if layout == "spaces" and kind in ("queries", "corpus") else None
     for name, save in SAVES.items():
-        assert read(file(save(LAYOUTS[layout](head, rows)))) == expected, name
+        assert read(file(save(text)), stated) == expected, name
+    for encoding in ("cp1252", "utf-16-be"):
+        assert read(file(text.encode(encoding)), stated, encoding) == expected
 
 
 @pytest.mark.parametrize(
@@ -132,9 +136,27 @@ def test_a_document_listed_twice_is_kept_once_with_a_warning(caplog):
     assert "twice for a query, such as a for q" in caplog.text
 
 
-def test_ranks_that_contradict_scores_are_reported(caplog):
-    assert list(read_run(file("q Q0 a 1 0.1 t\nq Q0 b 2 0.2 t\n"))["q"]) == ["b", "a"]
-    assert "ranks contradict scores" in caplog.text
+def test_ranks_that_are_out_of_date_are_reported_and_can_be_switched_off(caplog):
+    assert list(read_run(file("q Q0 a 1 2 t\nq Q0 b 2 1 t\nq Q0 c 3 3 t\n"))["q"]) == [
+        "c",
+        "a",
+        "b",
+    ]
+    assert "the scores rise with the rank in 1 of the queries" in caplog.text
+    rising = file("q Q0 a 1 0.1 t\nq Q0 b 2 0.2 t\n")
+    assert list(read_run(rising, rank=[])["q"]) == ["b", "a"]
+    assert list(read_run(rising, distance=5)["q"]) == ["a", "b"]
+
+
+def test_a_space_in_an_id_becomes_an_underscore(monkeypatch):
+    assert read_run(file("q 1\tQ0\tb c\t1\t2\tt\n")) == {"q_1": {"b_c": 2}}
+    assert read_run(file("q\tQ0\tb c\t1\t2\tt\n")) == {"q": {"b_c": 2}}
+    assert read_qrels(file('{"query-id": "q 1", "corpus-id": "Ann Lee", "score": 1}')) == {
+        "q_1": {"Ann_Lee": 1}
+    }
+    monkeypatch.setattr("gccp.data.readers.table.RUN_BLOCK", 1)
+    with pytest.raises(GccpError, match="line 1: the ids 'a_b' and 'a b' would both become"):
+        read_qrels(file("q\ta_b\t1\np\ta b\t1\n"))
 
 
 def test_json_ids_stay_as_written_and_odd_text_is_mended():
@@ -148,7 +170,7 @@ def test_json_ids_stay_as_written_and_odd_text_is_mended():
     ("text", "documents"),
     [
         ('id,title,text\n1,T,"two\n\nlines"\n', [("1", "T", "two\n\nlines")]),
-        ('1\t"two\nlines"\n2\tb\n', [("1", "", "two\nlines"), ("2", "", "b")]),
+        ('"1"\t"two\nlines"\n2\tb\n', [("1", "", "two\nlines"), ("2", "", "b")]),
         ('1\t"never closed\n2\tb"\n', [("1", "", '"never closed'), ("2", "", 'b"')]),
         ('1\t"a phrase"\n2\tb\n', [("1", "", '"a phrase"'), ("2", "", "b")]),
         ("1\ta\n2\tb\tc\n3\t\n", [("1", "", "a"), ("2", "", "b\tc"), ("3", "", "")]),
@@ -174,43 +196,55 @@ def test_trec_topics(text):
 @pytest.mark.parametrize(
     ("read", "data", "message"),
     [
-        (read_run, "q Q0 a 1 1 t\nq Q0 b c 2 0 t\n", "line 2: .*id with a space"),
-        (read_run, "q\tQ0\tb c\t2\t0\tt\n", "line 1: the id 'b c' has a space.*TREC run"),
+        (
+            read_run,
+            "q Q0 a 1 1 t\nq Q0 b c 2 0 t\n",
+            "line 2: .*id holds a space, separate .* with tabs",
+        ),
+        (read_run, 'qid,docid,rank\nq,a,2\nq,b,"1,000"\n', "line 3: the rank 1,000 is ambiguous"),
+        (read_run, "qid;docid;rank\nq;a;2\nq;b;1.000\n", "line 3: the rank 1.000 is ambiguous"),
+        (read_run, "q Q0 a 1 0.1 t\nq Q0 b 2 0.2 t\n", r"scores rise .*run.distance=5"),
+        (read_run, "qid,docid,rank,score\nq,b,2,9\nq,a,1,3\n", r"run.distance=score.*rank=\[\]"),
+        (read_run, "qid,pid,rank,ce_score\nq,a,1,2\nq,b,2,1\nq,c,3,3\n", "scores rise"),
+        (read_run, "q\ta b\t1\nq\ta_b\t2\n", "line 2: .*would both become 'a_b'"),
         (read_run, "q Q0 a 1 1 t\nq Q0 b 2 nan t\n", "line 2: the score 'nan'"),
-        (read_run, "q Q0 a 1 1,234 t\nq Q0 b 2 987.5 t\n", "line 1: the comma .* ambiguous"),
-        (read_run, "q Q0 a 1 1,234 t\nq Q0 b 2 987 t\n", "line 1: the comma .* ambiguous"),
-        (read_run, "q a 3\nq b 2\nq c 1\n", "line 1: .*rank or a score"),
+        (read_run, "q Q0 a 1 1,234 t\nq Q0 b 2 987.5 t\n", "line 1: the score 1,234 is ambiguous"),
+        (read_run, "q Q0 a 1 1,234 t\nq Q0 b 2 987 t\n", "line 1: the score 1,234 is ambiguous"),
+        (read_run, "q a 3\nq b 2\nq c 1\n", "line 1: .*ranks, scores or distances"),
         (read_run, "q Q0 a 1 1 t\nq Q0 b 2 1 t\nq Q0 c", "line 3: .*3 columns, not 6"),
-        (read_run, "q 7 4012 9.5\n", "line 1: cannot tell the columns"),
+        (read_run, "q 7 9.5 1\n", "line 1: cannot tell the columns"),
         (read_run, "q 0 a 1\n", "line 1: cannot tell the columns"),
         (read_qrels, "q 0 a 1\nq 0 a 2\n", "line 2: 'a' has another grade"),
         (read_qrels, "q 0 a 1.5\n", "line 1: the grade '1.5'"),
         (read_qrels, "q 0 a 99999999999\n", "line 1: the grade"),
-        (read_queries, "a b\tfish\n", "line 1: the id 'a b' has a space"),
+        (read_queries, "1\ta\n\tfish\n", "line 2: '' is not an id"),
         (read_queries, "1\tfish\n1\tfowl\n", "line 2: query '1' has another text"),
         (read_queries, "1\tfish\n2\t\n", "line 2: query '2' has no text"),
-        (read_queries, b"1\tcaf\xc3\xa9\n2\tcaf\xe9\n", "line 2: not UTF-8, though line 1 is"),
+        (
+            read_queries,
+            b"1\tcaf\xc3\xa9\n2\tcaf\xe9\n",
+            "line 2: this is not UTF-8.*dataset.encoding",
+        ),
         (read_queries, "<top><num>1<title>a</top><top><num>2<title>b", "no </top>"),
-        (read_queries, b"1\tcaf\xc3\xa9 caf\xe9\n", "line 1: the encoding is unknown or mixed"),
-        (read_queries, b"1\t\xf0\xfb\xe1\xe0\n", "line 1: the encoding is unknown"),
-        (read_corpus, '// exported\n{"id": "1", "text": "a"}\n', "line 1: this is not JSON"),
+        (read_queries, b"1\ta\n" * 9000 + b"2\t\xf0\n", "line 9001: this is not UTF-8"),
+        (read_corpus, '// exported\n{"id": "1", "text": "a"}\n', "line 1: cannot tell the columns"),
         (read_queries, "\n\n", "holds no records"),
-        (read_queries, b"PK\x03\x04\x14\0\0\0", "a zip archive"),
         (read_queries, b"\x01\0\0\0\x07", "not text"),
         (read_queries, ".I 001\n.W\nwhat laws\n", "Cranfield's .I format"),
-        (read_corpus, "Trains run fast, on rails.\nWell, milk is white.\n", "line 1: .*plain text"),
+        (read_corpus, "Trains run fast, on rails.\nWell, milk is white.\n", "line 1: cannot tell"),
         (read_corpus, "<DOC>\n<TEXT>a</TEXT>\n</DOC>\n", "line 3: .*needs one <DOCNO>"),
-        (read_run, "<DOC><DOCNO>1</DOCNO>a</DOC>", "holds TREC documents.*dataset.corpus"),
+        (read_run, "<DOC><DOCNO>1</DOCNO>a</DOC>", "found no query column for the run"),
         (read_corpus, 'id,text\n1,"open\n2,b\n', "line 2: a quote is not closed"),
         (read_corpus, "id,title,text\n1,a,b,c\n", "line 2: .*4 columns, not 3"),
-        (read_corpus, "1\tthe long text\tT\n", "line 1: cannot tell the columns"),
+        (read_corpus, '1\t"two\nlines"\n', "line 2: .*dataset.format.corpus=quoted-tsv"),
         (read_corpus, '{"id": "1", "text": "a"}\n{"id": "2", "te', "line 2: invalid JSON"),
-        (read_corpus, '[{"id": "1", "text": "a"},\n', "line 2: invalid JSON"),
-        (read_corpus, '{"key": "1", "text": "a"}\n', "line 1: the keys are"),
+        (read_corpus, '[{"id": "1", "text": "a"},\n', "line 1: invalid JSON"),
+        (read_corpus, '{"key": "1", "text": "a"}\n', "line 1: found no id column.*corpus.id="),
         (read_corpus, '{"id": "1", "text": ["a"]}\n', "line 1: .*is not text"),
         (read_corpus, gzip.compress(b"1\ta\n" * 999, mtime=0)[:-9], "is damaged"),
     ],
+    ids=lambda value: value[:40] if isinstance(value, str) else "",
 )
 def test_a_mistake_is_named_by_file_line_and_cause(read, data, message):
-    with pytest.raises(GccpError, match=f"^file.*{message}"):
+    with pytest.raises(GccpError, match=f"file.*{message}"):
         read(file(data))

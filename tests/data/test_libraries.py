@@ -51,7 +51,7 @@ WRITERS = {
 @pytest.mark.parametrize("case", [str.lower, str.upper])
 def test_pandas(writer, case):
     Path("data").mkdir()
-    for name, frame in zip("abcd", FRAMES.values(), strict=True):
+    for name, frame in FRAMES.items():
         WRITERS[writer](frame.rename(columns=case), f"data/{name}")
     assert_is_small(LocalDataset("data"))
 
@@ -96,16 +96,17 @@ def test_mtebs_lists_of_candidates():
     ("save", "kind"),
     [
         ("to_pickle", "a Python pickle"),
-        ("to_feather", "Feather"),
+        ("to_feather", "a binary table"),
         ("to_excel", "an Excel workbook"),
     ],
 )
 def test_a_format_that_is_not_read_is_named(save, kind):
     if save == "to_excel":
         pytest.importorskip("openpyxl")
-    getattr(FRAMES["run"], save)("file.xlsx")
+    file = {"to_pickle": "a.pkl", "to_feather": "a.feather", "to_excel": "a.xlsx"}[save]
+    getattr(FRAMES["run"], save)(file)
     with pytest.raises(GccpError, match=f"{kind}.*Save it as CSV"):
-        LocalDataset(write(SMALL), run="file.xlsx").load()
+        LocalDataset(write(SMALL), run=file).load()
 
 
 @pytest.mark.extras
@@ -113,7 +114,7 @@ def test_a_format_that_is_not_read_is_named(save, kind):
 def test_ranx(suffix):
     ranx = pytest.importorskip("ranx")
     folder = write({name: SMALL[name] for name in ("queries.tsv", "corpus.tsv")})
-    for name, kind, table in (("a", ranx.Run, SMALL_RUN), ("b", ranx.Qrels, SMALL_QRELS)):
+    for name, kind, table in (("run", ranx.Run, SMALL_RUN), ("qrels", ranx.Qrels, SMALL_QRELS)):
         if suffix == "json":  # what `save` calls; without Numba's compiler, `save` fails before it
             ranx.io.save_json(table, f"data/{name}.json")
         else:

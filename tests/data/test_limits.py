@@ -1,4 +1,5 @@
 import gzip
+import json
 import sys
 import tracemalloc
 from pathlib import Path
@@ -6,9 +7,11 @@ from pathlib import Path
 import pytest
 
 from gccp._internal import spool
-from gccp.data.formats import runs
+from gccp.data.readers import table
 from gccp.data.sources.local import LocalDataset
+from gccp.errors import GccpError
 from tests.support.processes import ROOT, run
+from tests.support.reading import read_corpus
 
 READ = """
 import resource, sys
@@ -41,6 +44,7 @@ MEGABYTE = b"x" * 1_000_000
         ("run", b'{"q": {', b'"d": 0.5, ' * 50_000, "over 100,000 hits"),
         ("run", b'{"q": [', b'"d", ' * 50_000, "over 100,000 hits"),
         ("run", b'[{"qid": "q", "hits": [', b'{"id": "d"},' * 50_000, "1,000,000 commas"),
+        ("corpus", b'{"id": 1, "x": [', b"1," * 1_000_001 + b"1]}\n", "1,000,000 commas"),
         ("corpus", b"<DOC>", b"<p>" * 600_000 + b"</DOC>\n", "over 500,000 tags"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -52,8 +56,22 @@ def test_past_a_limit_the_refusal_needs_little_memory(kind, start, body, message
     assert result.stderr.count("\n") == 1
 
 
+@pytest.mark.parametrize("shape", ["{}", "[{}]", '{{"a": {}}}'])
+def test_a_whole_json_record_is_refused_just_past_a_limit(shape, monkeypatch):
+    def documents(text):
+        Path("corpus.json").write_text(shape.format(json.dumps({"id": "a", "text": text})))
+        return read_corpus("corpus.json")
+
+    assert len(documents("," * 999_990)[0].text) == 999_990
+    with pytest.raises(GccpError, match="1,000,000 commas"):
+        documents("," * 1_000_000)
+    monkeypatch.setattr("gccp.data.readers.json_stream.MAX_RECORD", 100_000)
+    with pytest.raises(GccpError, match="characters or"):
+        documents("x" * 100_000)
+
+
 def test_memory_follows_the_limit_and_not_the_run(monkeypatch):
-    monkeypatch.setattr(runs, "BLOCK", 1000)
+    monkeypatch.setattr(table, "RUN_BLOCK", 1000)
     monkeypatch.setattr(spool, "IN_MEMORY", 1000)
 
     def peak(queries):

@@ -1,9 +1,13 @@
 import json
+from pathlib import Path
 
 import pytest
 
-from gccp.data.formats.runs import read_trec_run
 from gccp.data.sources.local import LocalDataset
+from gccp.data.trec import read_trec_run
+from gccp.errors import GccpError
+from gccp.runs.inputs import texts_of
+from gccp.runs.read import StoredRun
 from tests.support.collection import BEIR, DOCS, NDCG, PLAIN, QRELS, QUERIES, RUN, jsonl, tsv, write
 
 LOCAL = ["dataset=local", "dataset.path=data"]
@@ -97,12 +101,33 @@ def test_files_that_do_not_fit_are_refused_before_the_model(change, words, refus
     assert all(word in message for word in words), message
 
 
-def test_a_retrieved_id_with_a_space_is_refused(refusal):
-    write({"queries.tsv": "1\tfish\n", "corpus.tsv": "my doc\tfish\n"})
-    assert "'my doc' has a space" in refusal(*LOCAL, "method=bm25")
+def test_ids_with_spaces_match_across_files(cli, stored):
+    write(
+        {
+            "queries.tsv": "q 1\tfish\n",
+            "corpus.tsv": "my doc\tfish\n",
+            "qrels.tsv": "q 1\tmy doc\t1",
+        }
+    )
+    (folder,) = cli(*LOCAL, "method=bm25")
+    assert list(read_trec_run(folder / "run.trec")["q_1"]) == ["my_doc"]
+    assert stored(folder, "metrics")["mean"]["nDCG@10"] == 1
 
 
 def test_qrels_of_other_documents_are_not_a_silent_zero(cli):
     write({**PLAIN, "qrels.txt": "1 0 D42 1\n"})
     cli(*LOCAL, "method=bm25")
     assert "No candidate is judged" in cli.output.err
+
+
+def test_a_stored_run_gives_any_documents_text_and_follows_its_folder(cli):
+    write({**PLAIN, "collection.tsv": "key\tsays\n" + tsv(DOCS)})
+    local = [*LOCAL, "dataset.columns.corpus={id:key,text:says}", "depth=1"]
+    folders = cli(*local, "method=bm25") + cli(*local, "method=fusion", "method.runs=[data/my.run]")
+    Path("data").rename("moved")
+    for folder in folders:
+        queries, documents = texts_of(StoredRun(folder), ["42", "absent"], Path("moved"))
+        assert (queries, documents) == (QUERIES, {"42": ("42", "", DOCS["42"])})
+    write({"collection.tsv": "key\tsays\n" + tsv(DOCS | {"0042": "Edited."})}, "moved")
+    with pytest.raises(GccpError, match="Cannot find the queries and documents"):
+        texts_of(StoredRun(folders[0]), ["42"], Path("moved"))

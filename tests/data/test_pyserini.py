@@ -2,25 +2,24 @@ import importlib.util
 import json
 import os
 import shutil
+import zlib
 from pathlib import Path
 
 import pytest
 
+from gccp.data.paper_datasets import PAPER_DATASETS
 from gccp.data.retrieval import lucene
 from gccp.data.retrieval.jvm import pyserini_module
 from gccp.data.sources.published import catalogue, read_topics_as_anserini
 from gccp.data.types import Document
+from gccp.errors import GccpError
 from tests.support.collection import DOCS, NDCG, QRELS, QUERIES, tsv, write
-from tests.support.judges import composer
 from tests.support.mirror import packed_index
 from tests.support.reading import read_corpus
 
 pytestmark = [
     pytest.mark.extras,
     pytest.mark.skipif(not importlib.util.find_spec("pyserini"), reason="no Pyserini"),
-]
-PAPER = [
-    name for name in composer().sources.choices("dataset") if name not in ("demo", "local", "irds")
 ]
 
 
@@ -32,9 +31,8 @@ def index():
 
 def test_every_name_is_in_pyserinis_own_tables():
     indexes, search = pyserini_module("prebuilt_index_info"), pyserini_module("search._base")
-    assert len(PAPER) == 10
-    for dataset in PAPER:
-        names = composer().compose([f"dataset={dataset}"])["dataset"]["pyserini"]
+    for dataset in PAPER_DATASETS.values():
+        names = dataset.retrieval
         assert names["index"] in indexes.TF_INDEX_INFO
         assert names["topics"] in search.topics_mapping
         assert names["qrels"] in search.qrels_mapping
@@ -127,6 +125,18 @@ def test_local_data_takes_an_index_or_builds_one(index, cli, stored, refusal):
         (folder,) = cli(*local, *source)
         assert stored(folder, "metrics")["mean"]["nDCG@10"] == pytest.approx(NDCG)
     assert "as a Lucene index" in refusal(*local, "dataset.path=bare", "dataset.index=bare")
+
+
+def test_an_index_of_a_newer_lucene_is_refused_with_the_remedy(index):
+    (segments,) = index.glob("segments_*")
+    data = bytearray(segments.read_bytes())
+    created_by = 37 + data[33]  # after the header, the generation's name and the version
+    assert data[created_by] == 9
+    data[created_by - 3] = data[created_by] = 10
+    data[-4:] = zlib.crc32(data[:-8]).to_bytes(4, "big")
+    segments.write_bytes(data)
+    with pytest.raises(GccpError, match=r"in the future.*Pyserini 2.*give dataset\.run"):
+        lucene.Index.open(index)
 
 
 def test_the_title_of_a_beir_index_is_read():

@@ -1,3 +1,4 @@
+import gzip
 import shutil
 import sys
 import threading
@@ -6,12 +7,15 @@ from pathlib import Path
 
 import pytest
 
+from gccp._internal.targets import instantiate
 from gccp.data.dataset import Contents
+from gccp.data.paper_datasets import PAPER_DATASETS
 from gccp.data.retrieval.jvm import pyserini_module
 from gccp.data.sources.remote import RemoteDataset
 from gccp.data.types import Document
 from gccp.errors import GccpError
-from tests.support.collection import NDCG, PLAIN, write
+from tests.support.collection import DOCS, NDCG, PLAIN, jsonl, write
+from tests.support.judges import composer
 from tests.support.processes import ROOT, run
 
 
@@ -66,9 +70,17 @@ def test_a_prepared_folder_needs_no_pyserini_and_an_unprepared_one_names_the_ext
     folder = write(PLAIN, "d/covid")
     shutil.move(folder / "my.run", folder / "bm25.trec")
     assert "lacks corpus.jsonl.gz" in refusal("dataset=covid", "method=bm25", "data_dir=d")
-    shutil.move(folder / "collection.tsv", folder / "corpus.jsonl.gz")
+    (folder / "corpus.jsonl.gz").write_bytes(gzip.compress(jsonl(DOCS).encode()))
     (output,) = cli("dataset=covid", "method=bm25", "data_dir=d")
     assert stored(output, "metrics")["mean"]["nDCG@10"] == pytest.approx(NDCG)
+
+
+def test_conf_has_a_choice_for_each_of_the_papers_datasets():
+    choices = set(composer().sources.choices("dataset")) - {"demo", "local", "irds"}
+    assert choices == PAPER_DATASETS.keys()
+    for name in choices:
+        settings = composer().compose([f"dataset={name}"])["dataset"]
+        assert instantiate(settings).folder.name == settings["collection"] == name
 
 
 def test_bm25_gives_the_papers_row(real_data, cli, stored):

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gccp.data.dataset import Contents
-from gccp.data.formats.trec_run import strictly_falling, write_run
 from gccp.data.sources.local import LocalDataset
 from gccp.data.sources.prepared import write_prepared
+from gccp.data.trec import strictly_falling, write_run
 from gccp.data.types import Document
 from tests.support.reading import reader
 

@@ -1,7 +1,6 @@
 """Files that could pass for something else, and text that has no ids."""
 
 import json
-import os
 from pathlib import Path
 
 import pytest
@@ -24,21 +23,15 @@ def test_judgments_in_a_second_form_are_never_the_run():
     write({**TEXTS, "ground_truth.json": RELEVANT}, "named")
     assert LocalDataset("named").load().first_stage == "BM25"
     write({**TEXTS, "answers.json": RELEVANT}, "unnamed")
-    with pytest.raises(GccpError, match="nothing but relevant documents"):
+    with pytest.raises(GccpError, match=r"answers\.json may be the run"):
         LocalDataset("unnamed").load()
-    assert candidates(LocalDataset("unnamed", run="unnamed/answers.json")) == {
-        "1": ["2"],
-        "2": ["1"],
-    }
 
 
 def test_a_score_before_the_rank_is_not_read_as_the_rank():
-    Path("run.tsv").write_text("1\tb\t2\t1\n1\ta\t1\t2\n2\td\t2\t1\n2\tc\t1\t2\n")
+    Path("run.tsv").write_text("1\tb\t2.5\t1\n1\ta\t1.5\t2\n")
     with pytest.raises(GccpError, match="cannot tell the columns"):
         read_run("run.tsv")
     assert list(read_run("run.tsv", query=1, doc=2, score=3)["1"]) == ["b", "a"]
-    Path("run.tsv").write_text("1\tb\t1\t2\n1\ta\t2\t1\n")
-    assert list(read_run("run.tsv")["1"]) == ["b", "a"]
 
 
 def test_one_table_of_labelled_candidates_keeps_each_questions_own():
@@ -49,9 +42,7 @@ def test_one_table_of_labelled_candidates_keeps_each_questions_own():
     ]
     rows += [("Q2", "is milk white", "D2", "D2-0", "Fish grow on milk.", 1)]
     Path("test.tsv").write_text(header + "".join("\t".join(map(str, row)) + "\n" for row in rows))
-    with pytest.raises(GccpError, match=r"name the ids' column in dataset\.columns"):
-        LocalDataset("test.tsv").load()
-    for columns in ({"corpus": {"id": "SentenceID"}}, {"qrels": {"doc": "SentenceID"}}):
+    for columns in (None, {"corpus": {"id": "SentenceID"}}, {"qrels": {"doc": "SentenceID"}}):
         dataset = LocalDataset("test.tsv", columns=columns)
         assert candidates(dataset) == {"Q1": ["D1-1", "D1-0"], "Q2": ["D2-0"]}
         assert dataset.load().first_stage == "file order"
@@ -68,43 +59,11 @@ def test_an_evaluation_set_of_llamaindex_is_read(extra, caplog):
     assert "also holds" not in caplog.text
 
 
-def test_queries_may_have_a_third_column_and_no_header():
+def test_a_third_column_of_queries_needs_the_setting():
     Path("queries.tsv").write_text("1\tdo goldfish grow\tpets\n2\thow fast are trains\tpets\n")
-    assert read_queries("queries.tsv") == SMALL_QUERIES
-    Path("queries.tsv").write_text("1\tpets\tdo goldfish grow\n2\ttravel\thow fast are trains\n")
-    with pytest.raises(GccpError, match=r"dataset\.columns\.queries"):
+    with pytest.raises(GccpError, match=r"queries\.id=1 dataset\.columns\.queries\.text=2"):
         read_queries("queries.tsv")
-
-
-def test_a_folder_of_pages_and_a_file_of_questions_are_a_dataset(caplog):
-    pages = {
-        "fish/gold fish.md": "---\ntitle: Goldfish\nsection: 1\n---\n"
-        "<!-- trains -->\nGoldfish grow.\n",
-        "trains.rst": "Trains\n======\n\nTrains run on rails.\n",
-        "notes.txt": "Milk is white, and goldfish are not.\n",
-        "empty.md": "\n",
-        "logo.png": "",
-        ".git/HEAD.md": "goldfish",
-    }
-    write(pages, "manual/docs")
-    write({"secret.md": "Goldfish secrets."}, "outside")
-    Path("manual/docs/link.md").symlink_to(Path("outside/secret.md").absolute())
-    Path("manual/docs/folder").symlink_to(Path("outside").absolute())
-    os.mkfifo("manual/docs/pipe.md")
-    Path("manual/questions.txt").write_text(QUESTIONS)
-    for dataset in (
-        LocalDataset(corpus="manual/docs", queries="manual/questions.txt"),
-        LocalDataset("manual"),
-    ):
-        assert candidates(dataset) == {
-            "q1": ["fish/gold%20fish.md", "notes.txt"],
-            "q3": ["trains.rst"],
-        }
-    assert dataset.load().queries[0].candidates[0].text == "# Goldfish\n\n\nGoldfish grow."
-    assert "Skipped 6 of the entries" in caplog.text
-    assert all(
-        name in caplog.text for name in ("link.md", "folder", "pipe.md", "empty.md", "logo.png")
-    )
+    assert read_queries("queries.tsv", id=1, text=2) == SMALL_QUERIES
 
 
 def test_a_folder_of_tables_is_still_one_table():
@@ -123,7 +82,7 @@ def test_plain_questions_take_judgments_by_the_ids_that_they_were_given():
     write({"queries.txt": QUESTIONS, "corpus.tsv": SMALL["corpus.tsv"], "qrels.txt": "q3 0 1 1\n"})
     assert LocalDataset("data").load().qrels == {"q3": {"1": 1}}
     write({"qrels.txt": "2 0 1 1\n"})
-    with pytest.raises(GccpError, match="plain text"):
+    with pytest.raises(GccpError, match="No query id is shared"):
         LocalDataset("data").load()
 
 
@@ -133,6 +92,7 @@ def test_plain_questions_take_judgments_by_the_ids_that_they_were_given():
         ["do goldfish grow", "how fast are trains"],
         ["goldfish", "how fast are trains"],
         ["goldfish", "trains"],
+        ["# of days to send a parcel back", "2FA setup", "how, and why", "what is an id or title"],
         ["Well, do goldfish grow?", "Are 1,000 trains fast?", "Why; and how?"],
     ],
 )

@@ -15,7 +15,6 @@ from omegaconf.errors import OmegaConfBaseException
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_override
 from gccp.config.sources import GROUPS, Sources
-from gccp.data.sources import paper
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
@@ -208,9 +207,6 @@ def test_conf_has_the_released_defaults():
     """A new choice in conf/ needs no entry there."""
     for group, choices in DEFAULTS.items():
         assert {name: defaults_of(group, name) for name in choices} == choices
-    for name, retrieval in paper.RETRIEVAL.items():
-        dataset = composer().compose([f"dataset={name}"])["dataset"]
-        assert {**dataset["pyserini"], "remove_query": dataset["remove_query"]} == retrieval
 
 
 def test_different_methods_never_share_a_name():

@@ -10,7 +10,7 @@ import ir_measures
 import pytest
 import yaml
 
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from gccp.lm.local.checkpoint import Checkpoint
 from gccp.runs import write
 from tests.support.judges import composer

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from gccp.experiment import plan
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner

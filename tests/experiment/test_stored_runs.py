@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from tests.support.collection import SMALL, write
 from tests.support.plugins import write_files
 

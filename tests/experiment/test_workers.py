@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from tests.support.plugins import write_files
 from tests.support.processes import RUN
 from tests.support.serving import wait_for

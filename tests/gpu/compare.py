@@ -16,7 +16,7 @@ from tokenizers import Tokenizer, models, pre_tokenizers, processors, trainers
 
 from gccp._internal.terminal import aligned
 from gccp.config.composer import Composer
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner

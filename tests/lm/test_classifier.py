@@ -3,7 +3,7 @@ import torch
 from transformers import AutoConfig, AutoModelForSequenceClassification, AutoTokenizer
 
 from gccp import GccpError, GccpWarning, Reranker
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from gccp.lm.local.classifier import Classifier
 from tests.support.models import GPT2, MINILM, SMALL
 from tests.support.processes import needs

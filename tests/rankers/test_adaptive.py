@@ -11,7 +11,7 @@ from analysis.runs.loading import load_runs
 from benchmarks.replay import MODELS, replay
 from gccp import Reranker
 from gccp.aggregation.posterior import Prior, posterior_mean
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from gccp.scheduling.scheduler import rank_all
 from gccp.scheduling.words import tf_idf
 from tests.support.judges import ConstantJudge, Judge, rank_one, ranker_with, shuffled_query

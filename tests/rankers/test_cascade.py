@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gccp import Reranker
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from gccp.scheduling.scheduler import OUTSIDE_MODEL
 from tests.support.judges import (
     ConstantJudge,

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 
 
 @pytest.mark.parametrize(("dataset", "published"), [("dl19", 0.6852), ("dl20", 0.6507)])

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 from tests.support.collection import PLAIN, write
 
 SCORES = "1 Q0 NA 1 0.9 s\n1 Q0 42 2 0.5 s\n1 Q0 0042 3 0.1 s\n1 Q0 x 4 0 s\n02 Q0 é,1 1 0.3 s\n"

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from gccp import GccpError, GccpWarning, Reranker
-from gccp.data.formats.runs import read_trec_run
 from gccp.data.sources.local import DemoDataset
+from gccp.data.trec import read_trec_run
 from tests.support.plugins import write_files
 from tests.support.serving import ask, serving
 

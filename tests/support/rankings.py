@@ -2,7 +2,7 @@
 
 import pytest
 
-from gccp.data.formats.runs import read_trec_run
+from gccp.data.trec import read_trec_run
 
 
 def assert_same_ranking(path, expected_path, tolerance):

@@ -2,22 +2,22 @@
 
 from pathlib import Path
 
-from gccp.data.detection.schemas import schemas_with
-from gccp.data.detection.tables import tables_at
-from gccp.data.formats import corpus, qrels, queries, runs
+from gccp.data.readers import qrels, runs, texts
+from gccp.data.readers.folders import table_at
+from gccp.data.readers.settings import settings_by_role
 
 READERS = {
-    "queries": queries.read_queries,
-    "corpus": lambda table: list(corpus.read_corpus(table)),
+    "queries": texts.read_queries,
+    "corpus": lambda table: list(texts.read_corpus(table)),
     "qrels": qrels.read_qrels,
     "run": runs.read_run,
 }
 
 
 def reader(role):
-    def read(path, format=None, **columns):
-        schemas = schemas_with({role: columns}, {role: format})
-        return READERS[role](tables_at({role: Path(path)}, schemas)[role])
+    def read(path, format=None, encoding=None, **columns):
+        settings = settings_by_role({role: columns}, {role: format}, encoding)
+        return READERS[role](table_at(Path(path), settings[role]))
 
     return read
 

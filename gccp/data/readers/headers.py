@@ -13,6 +13,7 @@ TITLE_ROWS = 10
 DELIMITERS = {"csv": ";,|", "spaces": SPACES, "trec": SPACES, "colon": ":"}  # the others have tabs
 TREC_RUN = ("qid", "Q0", "docid", "rank", "score", "")
 TREC_QRELS = ("qid", "iteration", "docid", "rel")
+TREC_HEADERS = (TREC_RUN, TREC_RUN[:5], TREC_QRELS)
 # The documented positions, by the number of columns.
 POSITIONS: dict[str, dict[int, Header]] = {
     "queries": {2: ("id", "text")},
@@ -83,7 +84,7 @@ def _layout(file: File, delimiter: str, line: str, header: Header, first_line: i
     name = stated or name
     quoting = "doubled" if name == "tsv" and not stated else "none"
     quoting = "full" if name in ("csv", "quoted-tsv") else quoting
-    if not first_line and header in (TREC_RUN, TREC_RUN[:5], TREC_QRELS) and delimiter == SPACES:
+    if name in ("tsv", "spaces") and not first_line and header in TREC_HEADERS:
         name = "trec"
     return Layout(name, delimiter, quoting, header, bool(first_line), first_line)
 
@@ -118,7 +119,8 @@ def _delimiter(file: File) -> str:
     found = FIRST_DELIMITER.match(lines[0])
     if settings.format:
         return found[1] if found and settings.format == "csv" else _possible_delimiters(file, "")[0]
-    if not settings.has_text and TREC_LINE.match(lines[0]):
+    has_only_tabs = lines[0].strip().count("\t") == (5 if settings.role == "run" else 3)
+    if not settings.has_text and TREC_LINE.match(lines[0]) and not has_only_tabs:
         return SPACES
     if "\t" in lines[0].strip():
         return "\t"

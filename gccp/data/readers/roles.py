@@ -1,7 +1,7 @@
 """Gives a dataset's files their roles by key and by name, and accounts for the other files."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -129,7 +129,7 @@ class DatasetFiles:
     def _take_texts_from(self, holder: Table) -> None:
         """A run or qrels may have named columns for its queries' and its documents' texts."""
         for role in filter(self.is_open, ("queries", "corpus")):
-            table = self._readable(holder.path, role, [file.path for file in holder.files])
+            table = self._readable(holder.path, role, holder)
             if table is None:
                 continue
             layout = table.layout
@@ -137,9 +137,12 @@ class DatasetFiles:
             if not is_unnamed and (layout.within or layout.format == holder.layout.format):
                 self._tables[role] = table
 
-    def _readable(self, path: Path, role: str, files: Sequence[Path] = ()) -> Table | None:
+    def _readable(self, path: Path, role: str, holder: Table | None = None) -> Table | None:
         """The file in this role, if its first record has the role's columns."""
-        table = Table(path, self._settings[role], files)
+        table = Table(path, self._settings[role])
+        if holder:
+            settings = replace(table.settings, encoding=holder.settings.encoding)
+            table = Table(path, settings, [file.path for file in holder.files])
         with suppress(GccpError):
             return table if table.columns else None
         return None

@@ -59,8 +59,8 @@ def read_run_file(table: Table) -> RunFile:
             repeated.append((Counter(docs).most_common(1)[0][0], query))
         counts.update(_order_counts(scores, ranks))
     if repeated:
-        message = "%s lists a document twice for %d queries, such as %s for %s: each is kept once."
-        log.warning(message, table.path, len(repeated), *repeated[0])
+        message = "%s lists documents twice for a query, such as %s for %s: each is kept once."
+        log.warning(message, table.path, *repeated[0])
     if not table.settings.is_verbatim:
         _check_order(table, counts)
         _check_unnamed_numbers(table, counts)
@@ -72,7 +72,7 @@ def retriever_of(table: Table) -> str:
     """The name of the retriever that made a run file."""
     _, header, cells = table.first
     has_tag = len(header) == 6 and header[1] == "Q0" and table.layout.format == "trec"
-    return name_of_run_file(table.path, cells[-1] if has_tag else "")
+    return name_of_run_file(table.path, cells[-1].strip() if has_tag else "")
 
 
 def _by_query(table: Table) -> Iterator[tuple[str, Any, Any, list[str]]]:

@@ -23,13 +23,12 @@ def search(documents: Iterable[Document], queries: Mapping[str, str], hits: int)
     import Stemmer
 
     logging.getLogger("bm25s").setLevel(logging.WARNING)
-    ids: dict[str, None] = {}
+    ids = []
 
     def passages() -> Iterator[str]:
         for document in progress_bar(documents, description="Indexing", unit="doc"):
-            if document.id not in ids:
-                ids[document.id] = None
-                yield document.passage
+            ids.append(document.id)
+            yield document.passage
 
     # Lucene keeps words of one letter, such as the D of vitamin D.
     analysis = {
@@ -43,7 +42,6 @@ def search(documents: Iterable[Document], queries: Mapping[str, str], hits: int)
     index = bm25s.BM25(k1=K1, b=B, method="lucene")
     index.index(tokens, show_progress=False)
 
-    names = list(ids)
     run: SpooledDict[dict[str, float]] = SpooledDict()
     query_words = bm25s.tokenize(list(queries.values()), return_ids=False, **analysis)
     unreadable = []
@@ -58,8 +56,8 @@ def search(documents: Iterable[Document], queries: Mapping[str, str], hits: int)
             scores = index.get_scores(known)
             last = np.partition(scores, -hits)[-hits] if len(scores) > hits else 0
             matches = np.flatnonzero((scores > 0) & (scores >= last))
-            best = sorted(matches, key=lambda doc: (-scores[doc], names[doc]))[:hits]
-            run[query] = {names[doc]: float(scores[doc]) for doc in best}
-    remedy = "bm25s parts words at spaces: use dataset.retriever=lucene, or give a run file."
+            best = sorted(matches, key=lambda doc: (-scores[doc], ids[doc]))[:hits]
+            run[query] = {ids[doc]: float(scores[doc]) for doc in best}
+    remedy = "bm25s splits words at spaces: use dataset.retriever=lucene, or give a run file."
     check_readable(unreadable, len(queries), "queries", remedy)
     return run

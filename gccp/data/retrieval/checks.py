@@ -1,4 +1,4 @@
-"""Notices a first stage that has not read its input, before a model spends hours on its output."""
+"""Checks that a first stage has read its input, before a model spends hours on its output."""
 
 import logging
 from collections.abc import Collection, Mapping
@@ -22,7 +22,7 @@ def check_readable(unreadable: Collection[str], total: int, what: str, remedy: s
 
 
 def lack_of_evidence(run: Run, queries: Mapping[str, str]) -> str | None:
-    """Says so if the run tells no documents apart, or no queries."""
+    """Describes the problem if all scores are equal, or all queries have one ranking."""
     if all(
         len(hits) > 1 and len({round(s, 6) for s in hits.values()}) == 1 for hits in run.values()
     ):

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -14,11 +14,9 @@ from gccp._internal.digest import digest
 from gccp._internal.files import check_writable, whole_folder
 from gccp._internal.lazy import LOADING
 from gccp._internal.progress import progress_bar
-from gccp.data.formats.cells import are_ids
-from gccp.data.formats.runs import read_trec_run
-from gccp.data.formats.trec_run import write_run
 from gccp.data.paths import fingerprint
 from gccp.data.retrieval.checks import check_readable, lack_of_evidence
+from gccp.data.trec import read_trec_run, write_run
 from gccp.data.types import Document, Run
 from gccp.errors import GccpError, first_line, import_extra, whole_number
 
@@ -68,9 +66,8 @@ class DenseSearch:
             return read_trec_run(folder / "run.trec")
         check_writable(folder.parent)
         run = self._search(corpus(), queries, hits)
-        if all(map(are_ids, run.values())):
-            with whole_folder(folder) as draft:
-                write_run(draft / "run.trec", run, "dense")
+        with whole_folder(folder) as unfinished:
+            write_run(unfinished / "run.trec", run, "dense")
         return run
 
     def _search(self, documents: Iterable[Document], queries: Mapping[str, str], hits: int) -> Run:
@@ -86,7 +83,8 @@ class DenseSearch:
         best = torch.empty(len(queries), 0, device=asked.device)
         places = best.long()
         ids = list[str]()
-        for block in _blocks(documents):
+        stream = iter(progress_bar(documents, description="Encoding the corpus", unit="doc"))
+        while block := list(islice(stream, BLOCK)):
             passages = {document.id: document.passage for document in block}
             if not ids:
                 self._check_tokenizer(model.tokenizer, passages, "documents")
@@ -150,13 +148,3 @@ class DenseSearch:
             usual[0] if self.query_prefix is None else self.query_prefix,
             usual[1] if self.doc_prefix is None else self.doc_prefix,
         )
-
-
-def _blocks(documents: Iterable[Document]) -> Iterator[list[Document]]:
-    """Yields the corpus in blocks, with each id once."""
-    seen: set[str] = set()
-    stream = iter(progress_bar(documents, description="Encoding the corpus", unit="doc"))
-    while block := list(islice(stream, BLOCK)):
-        if new := {document.id: document for document in block if document.id not in seen}:
-            seen.update(new)
-            yield list(new.values())

@@ -9,12 +9,17 @@ from typing import Any
 
 from gccp._internal.progress import progress_bar
 from gccp._internal.spool import SpooledDict
-from gccp.data.detection.schemas import USUAL
-from gccp.data.formats.text import well_formed
+from gccp.data.readers.settings import Settings
 from gccp.data.retrieval.bm25s import K1, B
 from gccp.data.retrieval.jvm import pyserini_module
+from gccp.data.text import well_formed
 from gccp.data.types import Document, Run
 from gccp.errors import GccpError, first_line
+
+NEWER_LUCENE = (
+    "The index was built by a newer Lucene, such as Pyserini 2's, and gccp's Pyserini 1.6 has "
+    "Lucene 9. Build it again with Pyserini 1.6, or search it yourself and give dataset.run."
+)
 
 
 class Index:
@@ -67,6 +72,8 @@ def plain_errors(action: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # Java's exceptions have no narrower Python class
+        if "indexCreatedVersionMajor" in str(error) or "IndexFormatTooNew" in str(error):
+            remedy = NEWER_LUCENE
         raise GccpError(f"Pyserini cannot {action}: {first_line(error)}. {remedy}") from error
 
 
@@ -77,8 +84,8 @@ def _document(doc_id: str, raw: str | None, contents: str | None) -> Document:
         record = {"id": doc_id}
     cells = list(record.values())
     row = {
-        column: next(filter(None, (cells[position] for position in tiers[0])), "")
-        for column, tiers in USUAL["corpus"].tiers(list(record)).items()
+        column: next(filter(None, (cells[position] for position in positions)), "")
+        for column, positions in Settings("corpus").positions(list(record)).items()
     }
     title, text = (row.get("title"), row["text"]) if "text" in row else ("", contents)
     if "text" not in row and contents is None:

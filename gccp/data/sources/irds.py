@@ -6,20 +6,23 @@ from contextlib import contextmanager
 from typing import Any
 
 from gccp._internal.files import slug
-from gccp.data.dataset import Contents
-from gccp.data.detection.schemas import schemas_with
-from gccp.data.detection.tables import tables_at
-from gccp.data.formats.qrels import warn_of_several_grades
-from gccp.data.formats.runs import retriever_of
+from gccp.data.dataset import Contents, distinct
+from gccp.data.exclusions import Exclusions
 from gccp.data.paths import existing, fingerprint
-from gccp.data.retrieval.retriever import Excluded, Retriever, top_hits
+from gccp.data.readers.folders import table_at
+from gccp.data.readers.qrels import warn_of_several_grades
+from gccp.data.readers.runs import retriever_of
+from gccp.data.readers.settings import settings_by_role
+from gccp.data.retrieval.retriever import Retriever, read_first_stage
 from gccp.data.shared_queries import judged_only
-from gccp.data.sources.irds_fields import document, field_names, text, writable
-from gccp.data.sources.prepared import check_format
+from gccp.data.sources.irds_fields import document, field_names, text
+from gccp.data.sources.prepared import read_manifest, read_prepared
 from gccp.data.sources.remote import RemoteDataset
+from gccp.data.text import clean_id
 from gccp.data.types import Document, Qrels, Run
 from gccp.data.voters import VoterReader
 from gccp.errors import GccpError, first_line, import_extra
+from gccp.upgrade.prepared import warn_if_misread
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +42,7 @@ class IrDataset(RemoteDataset):
         columns: Mapping[str, Any] | None = None,
         dense: Mapping[str, Any] | None = None,
         format: Mapping[str, Any] | None = None,
+        encoding: str | Mapping[str, str] | None = None,
         **settings: Any,
     ) -> None:
         self._id = str(id)
@@ -47,7 +51,7 @@ class IrDataset(RemoteDataset):
         self._doc_fields = field_names("doc_fields", doc_fields)
         files = existing("run", run), existing("index", index)
         self._retriever = Retriever(retriever, *files, dense, ["scoreddocs"])
-        self._schemas = schemas_with(columns, format)
+        self._settings = settings_by_role(columns, format, encoding)["run"]
         super().__init__(name or slug(self._id) + self._retriever.suffix, **settings)
 
     def variant(self) -> dict[str, Any]:
@@ -59,22 +63,15 @@ class IrDataset(RemoteDataset):
             "retriever": None if stage.run or stage.index else stage.retriever,
             "dense": stage.dense.identity() if stage.retriever == "dense" else None,
             "run": fingerprint(stage.run),
-            "columns": self._schemas["run"].chosen or None,
-            "format": self._schemas["run"].format,
+            "columns": self._settings.columns or None,
+            "format": self._settings.format,
+            "encoding": None if self._settings.encoding == "utf-8" else self._settings.encoding,
             "index": fingerprint(stage.index),
         }
 
     def contents(self, depth: int, with_text: bool) -> Contents:
         contents = super().contents(depth, with_text)
-        is_affected = (
-            self._retriever.run or self._id.startswith("bright") or "diversity" in self._id
-        )
-        if is_affected and "inputs" not in check_format(self.folder):
-            log.warning(
-                "%s was prepared by gccp 0.1, which misread PyTerrier's run files, diversity qrels "
-                "and BRIGHT's excluded documents. If it holds one of these, delete the folder.",
-                self.folder,
-            )
+        warn_if_misread(self.folder, read_manifest(self.folder))
         return contents
 
     def fetch(self) -> Contents:
@@ -82,36 +79,33 @@ class IrDataset(RemoteDataset):
         stage = self._retriever
 
         def stream(_: Collection[str] = ()) -> Iterable[Document]:
+            """Some collections repeat an id, which the user cannot change."""
             with self._plain_errors():
-                yield from (document(doc, self._doc_fields) for doc in source.docs_iter())
+                documents = (document(doc, self._doc_fields) for doc in source.docs_iter())
+                yield from distinct(documents, keep_first=True)
 
         with self._plain_errors():
             qrels, excluded = self._judgments(source)
             queries = self._queries(source)
         if qrels:
             queries = judged_only(queries, qrels)
-        removes = self._removes_query
-        first_stage = stage.name
+        exclusions = Exclusions(self._id.startswith("beir/"), excluded, qrels)
         if stage.run:
-            table = tables_at({"run": stage.run}, self._schemas)["run"]
-            run = stage.brought(table, removes, excluded)
-            described = table.input
-            first_stage = retriever_of(table)
+            table = table_at(stage.run, self._settings)
+            run = read_first_stage(table, exclusions)
+            inputs = list(filter(None, [table.input]))
+            return Contents(queries, qrels, run, stream, lambda: inputs, retriever_of(table))
+        if stage.retriever == "scoreddocs":
+            run = exclusions.applied_to(self._scored(source, queries), self.hits)
         else:
-            if stage.retriever == "scoreddocs":
-                run = top_hits(self._scored(source, queries), self.hits, removes, excluded)
-            else:
-                run = stage.retrieved(queries, stream, self.hits, removes, excluded)
-            described = stage.described(run)
-        inputs = [described] if described else []
-        return Contents(queries, qrels, run, stream, lambda: inputs, first_stage=first_stage)
+            run = stage.retrieved(queries, stream, self.hits, exclusions)
+        inputs = [stage.described(run)]
+        return Contents(queries, qrels, run, stream, lambda: inputs, stage.name)
 
     def voter_reader(self) -> VoterReader:
-        return VoterReader(self._schemas, self._retriever.run, self._removes_query)
-
-    @property
-    def _removes_query(self) -> bool:
-        return self._id.startswith("beir/")
+        self.prepare()
+        exclusions = Exclusions(self._id.startswith("beir/"), {}, read_prepared(self.folder).qrels)
+        return VoterReader(self._settings, self._retriever.run, exclusions)
 
     def _source(self) -> Any:
         ir_datasets = import_extra("ir_datasets", "irds")
@@ -129,13 +123,13 @@ class IrDataset(RemoteDataset):
             document(kind(*[""] * len(fields)), self._doc_fields)
         return source
 
-    def _judgments(self, source: Any) -> tuple[Qrels, Excluded]:
+    def _judgments(self, source: Any) -> tuple[Qrels, dict[str, set[str]]]:
         qrels: Qrels = {}
         excluded: dict[str, set[str]] = {}
         has_several = False
         for qrel in source.qrels_iter() if source.has_qrels() else ():
-            query = writable(qrel.query_id)
-            doc = writable(qrel.doc_id)
+            query = clean_id(qrel.query_id)
+            doc = clean_id(qrel.doc_id)
             grade = int(qrel.relevance)
             if grade == EXCLUDED:
                 excluded.setdefault(query, set()).add(doc)
@@ -144,12 +138,10 @@ class IrDataset(RemoteDataset):
                 has_several = True
         if has_several:
             warn_of_several_grades(self._id)
-        if excluded:
-            log.info("%d queries exclude some documents, which are left out.", len(excluded))
         return qrels, excluded
 
     def _queries(self, source: Any) -> dict[str, str]:
-        records = {writable(query.query_id): query for query in source.queries_iter()}
+        records = {clean_id(query.query_id): query for query in source.queries_iter()}
         fields = self._query_fields
         first = next(iter(records.values()), None)
         is_linked = hasattr(first, "doc_id") and not {"default_text", "text"} & {*dir(first)}
@@ -171,8 +163,8 @@ class IrDataset(RemoteDataset):
         cut = False
         with self._plain_errors():
             for hit in source.scoreddocs_iter():
-                if (query := writable(hit.query_id)) in queries:
-                    run.setdefault(query, {}).setdefault(writable(hit.doc_id), float(hit.score))
+                if (query := clean_id(hit.query_id)) in queries:
+                    run.setdefault(query, {}).setdefault(clean_id(hit.doc_id), float(hit.score))
                     if len(run[query]) > 2 * self.hits:
                         run[query] = best(run[query])
                         cut = True

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gccp.data.formats.text import well_formed
+from gccp.data.text import clean_id, well_formed
 from gccp.data.types import Document
 from gccp.errors import GccpError
 
@@ -38,12 +38,7 @@ def document(doc: Any, names: Sequence[str]) -> Document:
     if names or not (isinstance(title, str) and isinstance(body, str)):
         title = ""
         body = text(doc, names, "doc_fields")
-    return Document(writable(doc.doc_id), well_formed(title).strip(), well_formed(body).strip())
-
-
-def writable(name: str) -> str:
-    """Some collections, such as BRIGHT, have spaces in their ids, which a TREC run cannot hold."""
-    return "_".join(name.split())
+    return Document(clean_id(doc.doc_id), well_formed(title).strip(), well_formed(body).strip())
 
 
 def _flat(value: Any) -> str:

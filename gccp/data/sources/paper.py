@@ -7,117 +7,96 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import ir_measures
-
 from gccp._internal.files import whole_file
 from gccp._internal.spool import SpooledDict
 from gccp.data.dataset import Contents
-from gccp.data.detection.schemas import schemas_with
-from gccp.data.detection.tables import tables_at
-from gccp.data.formats.corpus import read_corpus, write_corpus, written_corpus_layout
-from gccp.data.formats.qrels import read_qrels
-from gccp.data.formats.runs import retriever_of
-from gccp.data.formats.table import Table
-from gccp.data.formats.trec_run import strictly_falling
+from gccp.data.exclusions import Exclusions
+from gccp.data.paper_datasets import PAPER_DATASETS
 from gccp.data.paths import existing, fingerprint
+from gccp.data.readers.folders import table_at
+from gccp.data.readers.qrels import read_qrels
+from gccp.data.readers.runs import retriever_of
+from gccp.data.readers.settings import settings_by_role
+from gccp.data.readers.texts import read_corpus, read_topics
 from gccp.data.retrieval import lucene
 from gccp.data.retrieval.jvm import require_pyserini
-from gccp.data.retrieval.retriever import Retriever, top_hits
+from gccp.data.retrieval.retriever import read_first_stage
 from gccp.data.shared_queries import check_overlap
-from gccp.data.sources.prepared import read_prepared
+from gccp.data.sources.prepared import read_prepared, write_corpus, written_table
 from gccp.data.sources.published import Publisher, read_topics_as_anserini
 from gccp.data.sources.remote import RemoteDataset
-from gccp.data.sources.topic_numbers import read_topics
+from gccp.data.trec import strictly_falling
 from gccp.data.types import Document, Download
 from gccp.data.voters import VoterReader
-from gccp.errors import GccpError
+from gccp.errors import GccpError, flag, one_of
+from gccp.upgrade.prepared import is_prepared_without_settings
 
 log = logging.getLogger(__name__)
 
-_BEIR = {
-    "covid": "trec-covid",
-    "touche": "webis-touche2020",
-    "dbpedia": "dbpedia-entity",
-    "signal": "signal1m",
-    "news": "trec-news",
-    **{name: name for name in ("robust04", "scifact", "nfcorpus")},
-}
-# What each of the paper's names stands for. It repeats conf/dataset/, which a user can edit.
-RETRIEVAL: dict[str, dict[str, Any]] = {
-    **{
-        name: {
-            "index": "msmarco-v1-passage",
-            "topics": topics,
-            "qrels": f"{name}-passage",
-            "remove_query": False,
-        }
-        for name, topics in (("dl19", "dl19-passage"), ("dl20", "dl20"))
-    },
-    **{
-        name: {
-            "index": f"beir-v1.0.0-{beir}.flat",
-            "topics": f"beir-v1.0.0-{beir}-test",
-            "qrels": f"beir-v1.0.0-{beir}-test",
-            "remove_query": True,
-        }
-        for name, beir in _BEIR.items()
-    },
-}
+RETRIEVAL_KEYS = {"index", "topics", "qrels", "remove_query"}
 
 
 class PaperDataset(RemoteDataset):
-    """`index`, `queries` and `qrels` are the user's files, in place of those in `pyserini`.
+    """One of the paper's datasets, or any other that Pyserini has an index for.
 
-    `run` is another first stage for the same queries, and `mirror` another place to fetch from.
+    Args:
+        collection: One of the paper's ten, which gives the next three their defaults.
+        pyserini: Pyserini's names for the `index`, the `topics` and the `qrels`.
+        reported_bm25: The nDCG@10 that BM25 should have.
+        remove_query: Whether a document with the query's id is left out.
+        index: The user's own index. `queries` and `qrels` likewise replace the downloads.
+        mirror: Another place to download from.
+        run: Another first stage for the same queries.
     """
 
     def __init__(
         self,
-        pyserini: Mapping[str, str],
-        reported_bm25: float,
-        remove_query: bool,
+        collection: str | None = None,
+        pyserini: Mapping[str, str | None] | None = None,
+        reported_bm25: float | None = None,
+        remove_query: bool | None = None,
         index: str | None = None,
         queries: str | None = None,
         qrels: str | None = None,
         columns: Mapping[str, Any] | None = None,
         format: Mapping[str, Any] | None = None,
+        encoding: str | Mapping[str, str] | None = None,
         mirror: str | None = None,
         run: str | None = None,
         **settings: Any,
     ) -> None:
         super().__init__(**settings)
-        self._names = pyserini
+        stated: dict[str, Any] = {**(pyserini or {}), "remove_query": remove_query}
+        self._names = {key: value for key, value in stated.items() if value is not None}
         self._reported = reported_bm25
-        self._remove_query = remove_query
+        if collection or not self._names.keys() >= RETRIEVAL_KEYS:
+            known = PAPER_DATASETS[one_of("dataset.collection", collection, PAPER_DATASETS)]
+            self._names = known.retrieval | self._names
+            self._reported = reported_bm25 or known.reported_bm25
+            self.size = known.queries
+        # The paper's rule has no exception for a relevant document.
+        self._exclusions = Exclusions(flag("dataset.remove_query", self._names["remove_query"]))
         self._index = existing("index", index)
         self._queries = existing("queries", queries)
         self._qrels = existing("qrels", qrels)
         self._run = existing("run", run)
-        self._schemas = schemas_with(columns, format)
+        self._settings = settings_by_role(columns, format, encoding)
         self._publisher = Publisher(self.data_dir, mirror)
 
     def variant(self) -> dict[str, Any]:
         files = {"index": self._index, "queries": self._queries, "qrels": self._qrels}
-        schemas = {role: schema for role, schema in self._schemas.items() if role != "run"}
-        columns = {role: schema.chosen for role, schema in schemas.items() if schema.chosen}
-        formats = {role: schema.format for role, schema in schemas.items() if schema.format}
         variant: dict[str, Any] = {key: fingerprint(path) for key, path in files.items()}
-        variant |= {"columns": columns or None, "format": formats or None}
-        retrieval = {**self._names, "remove_query": self._remove_query}
-        if retrieval == RETRIEVAL.get(self.name):
-            return variant
-        # Releases up to 0.2 did not record these settings, so under another name they are unknown.
-        if self.name not in RETRIEVAL and any((older := self.folder_of(variant)).glob("*")):
-            log.warning(
-                "%s does not say which dataset.pyserini and dataset.remove_query it was prepared "
-                "with. If you have changed them since, delete the folder.",
-                older,
-            )
-            return variant
-        return {**variant, "retrieval": retrieval}
+        for key in ("columns", "format", "encoding"):
+            values = {role: getattr(self._settings[role], key) for role in ("queries", "qrels")}
+            variant[key] = {role: v for role, v in values.items() if v and v != "utf-8"} or None
+        if self.name in PAPER_DATASETS:
+            is_usual = self._names == PAPER_DATASETS[self.name].retrieval
+        else:
+            is_usual = is_prepared_without_settings(self.folder_of(variant))
+        return variant if is_usual else {**variant, "retrieval": self._names}
 
     def voter_reader(self) -> VoterReader:
-        return VoterReader(self._schemas, self._run, self._remove_query)
+        return VoterReader(self._settings["run"], self._run, self._exclusions)
 
     def downloads(self) -> list[Download]:
         if self.is_ready():
@@ -143,20 +122,23 @@ class PaperDataset(RemoteDataset):
     def fetch(self) -> Contents:
         require_pyserini()  # before the downloads
         qrels_file = self._qrels or self._publisher.file("qrels", self._names["qrels"])
-        tables = tables_at({"queries": self._queries, "qrels": qrels_file}, self._schemas)
-        qrels = read_qrels(tables["qrels"])
+        tables = [table_at(qrels_file, self._settings["qrels"])]
+        qrels = read_qrels(tables[0])
         if self._queries:
-            queries = read_topics(tables["queries"], qrels)
+            tables.append(table_at(self._queries, self._settings["queries"]))
+            queries = read_topics(tables[1], qrels)
         else:
             queries = read_topics_as_anserini(self._publisher.file("topics", self._names["topics"]))
         check_overlap("the qrels", qrels, "the topics", queries, "are left out")
         judged = {query: text for query, text in queries.items() if query in qrels}
         index = self._opened_index()
-        run = top_hits(index.search(judged, self.hits + 1), self.hits, self._remove_query)
-        inputs = [table.input for table in tables.values() if table.input]
+        run = self._exclusions.applied_to(index.search(judged, self.hits + 1), self.hits)
+        inputs = [table.input for table in tables if table.input]
         return Contents(judged, qrels, run, index.documents, lambda: inputs)
 
     def inspect(self, contents: Contents) -> None:
+        import ir_measures
+
         run = {query: strictly_falling(scores) for query, scores in contents.run.items()}
         # trec_eval crashes on a query whose grades are all negative.
         qrels = {
@@ -164,7 +146,7 @@ class PaperDataset(RemoteDataset):
             for query in contents.queries
         }
         measured = (ir_measures.nDCG @ 10).calc_aggregate(qrels, run)
-        if abs(measured - self._reported) > 1e-4:
+        if self._reported and abs(measured - self._reported) > 1e-4:
             log.warning(
                 "BM25 on %s has nDCG@10 %.4f, and the paper reports %.4f: these are not its "
                 "candidates, so results will not compare with its tables.",
@@ -176,8 +158,8 @@ class PaperDataset(RemoteDataset):
         return lucene.Index.open(self._index or self._publisher.index(self._names["index"]))
 
     def _with_other_run(self, path: Path, prepared: Contents, depth: int) -> Contents:
-        table = tables_at({"run": path}, self._schemas)["run"]
-        run = Retriever(run=path).brought(table, self._remove_query)
+        table = table_at(path, self._settings["run"])
+        run = read_first_stage(table, self._exclusions)
 
         def lookup(wanted: Collection[str]) -> Iterator[Document]:
             lacking = set(wanted)
@@ -204,7 +186,7 @@ class PaperDataset(RemoteDataset):
     def _further_texts(self, docs: set[str], needed: set[str]) -> Iterable[Document]:
         """Texts from the index. They are kept beside the prepared folder, which never changes."""
         path = self.folder.with_name(f"{self.folder.name}.more-texts.v1.jsonl.gz")
-        kept = list(read_corpus(Table([written_corpus_layout(path)]))) if path.exists() else []
+        kept = list(read_corpus(written_table(path, "corpus"))) if path.exists() else []
         have = {document.id for document in kept}
         if needed <= have:
             return kept

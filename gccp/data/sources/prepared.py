@@ -1,43 +1,48 @@
 """The prepared folder: all that reranking reads, so a GPU node needs neither Java nor a network."""
 
+import gzip
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from gccp._internal.files import whole_folder
 from gccp._internal.spool import SpooledDict
 from gccp.data.dataset import Contents
-from gccp.data.detection.tables import tables_at
-from gccp.data.first_stages import BM25, first_stage_name, name_of_run_file
-from gccp.data.formats.corpus import read_corpus, write_corpus, written_corpus_layout
-from gccp.data.formats.qrels import read_qrels, trec_qrels_layout, write_qrels
-from gccp.data.formats.queries import read_queries, write_queries, written_queries_layout
-from gccp.data.formats.runs import read_run, trec_run_layout
-from gccp.data.formats.table import Table
-from gccp.data.formats.trec_run import write_run
-from gccp.data.types import stored_inputs
+from gccp.data.first_stages import BM25
+from gccp.data.readers.files import Layout
+from gccp.data.readers.headers import TREC_QRELS
+from gccp.data.readers.qrels import read_qrels
+from gccp.data.readers.runs import read_run
+from gccp.data.readers.settings import Settings
+from gccp.data.readers.table import Table
+from gccp.data.readers.texts import read_corpus, read_queries
+from gccp.data.trec import RUN_LAYOUT, write_run
+from gccp.data.types import Document, stored_inputs
 from gccp.errors import GccpError
+from gccp.upgrade.prepared import current_manifest
 
 FORMAT = 1
 MANIFEST = "dataset.json"
 FILES = {
-    "queries": ("queries.tsv", written_queries_layout),
-    "qrels": ("qrels.txt", trec_qrels_layout),
-    "run": ("bm25.trec", trec_run_layout),
-    "corpus": ("corpus.jsonl.gz", written_corpus_layout),
+    "queries": ("queries.tsv", Layout("tsv", "\t", "doubled", ("id", "text"))),
+    "qrels": ("qrels.txt", Layout("trec", " ", header=TREC_QRELS)),
+    "run": ("bm25.trec", RUN_LAYOUT),
+    "corpus": ("corpus.jsonl.gz", Layout("jsonl")),
 }
 
 
 def write_prepared(folder: Path, contents: Contents, hits: int, source: Mapping[str, Any]) -> None:
     run = SpooledDict((q, contents.run[q]) for q in contents.queries if q in contents.run)
     wanted = dict.fromkeys(doc for ranking in run.values() for doc in list(ranking)[:hits])
-    with whole_folder(folder) as draft:
-        write_queries(draft / "queries.tsv", contents.queries)
+    with whole_folder(folder) as unfinished:
+        queries = (f"{_cell(query)}\t{_cell(text)}" for query, text in contents.queries.items())
+        _write_lines(unfinished / "queries.tsv", queries)
         if contents.qrels:
-            write_qrels(draft / "qrels.txt", contents.qrels)
-        write_run(draft / "bm25.trec", run, "first-stage")
-        write_corpus(draft / "corpus.jsonl.gz", contents.documents(wanted))
+            grades = ((q, *pair) for q, pairs in contents.qrels.items() for pair in pairs.items())
+            _write_lines(unfinished / "qrels.txt", (f"{q} 0 {doc} {n}" for q, doc, n in grades))
+        write_run(unfinished / "bm25.trec", run, "first-stage")
+        write_corpus(unfinished / "corpus.jsonl.gz", contents.documents(wanted))
         manifest = {
             "format": FORMAT,
             "judged": bool(contents.qrels),
@@ -46,7 +51,7 @@ def write_prepared(folder: Path, contents: Contents, hits: int, source: Mapping[
             "first_stage": contents.first_stage,
             **stored_inputs(contents.inputs()),
         }
-        (draft / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
+        (unfinished / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
 
 
 def read_prepared(folder: Path) -> Contents:
@@ -57,24 +62,12 @@ def read_prepared(folder: Path) -> Contents:
         read_run(tables["run"]),
         lambda _: read_corpus(tables["corpus"]),
         lambda: [table.input for table in tables.values() if table.input],
-        first_stage=prepared_first_stage(folder),
+        first_stage=read_manifest(folder).get("first_stage", BM25),
     )
 
 
-def prepared_first_stage(folder: Path) -> str:
-    """The file is called bm25.trec whatever made it. Earlier releases stored only its source."""
-    manifest = check_format(folder)
-    if "first_stage" in manifest:
-        return str(manifest["first_stage"])
-    source = manifest.get("source", {})
-    if "run" not in source:
-        return first_stage_name(source.get("retriever", BM25))
-    paths = (table["path"] for table in manifest.get("inputs", ()) if table["role"] == "run")
-    return name_of_run_file(Path(next(paths, None) or "run"))
-
-
 def prepared_tables(folder: Path) -> dict[str, Table]:
-    manifest = check_format(folder)
+    manifest = read_manifest(folder)
     roles = [role for role in FILES if role != "qrels" or manifest.get("judged", True)]
     paths = {role: folder / FILES[role][0] for role in roles}
     if missing := [path.name for path in paths.values() if not path.is_file()]:
@@ -82,12 +75,19 @@ def prepared_tables(folder: Path) -> dict[str, Table]:
             f"{folder} lacks {missing[0]}: delete the folder, and it is prepared again."
         )
     if not manifest:  # somebody else wrote these files
-        return tables_at(paths)
-    return {role: Table([FILES[role][1](path)], path) for role, path in paths.items()}
+        return {
+            role: Table(path, Settings(role, are_settable=False)) for role, path in paths.items()
+        }
+    return {role: written_table(path, role) for role, path in paths.items()}
 
 
-def check_format(folder: Path) -> dict[str, Any]:
-    """The manifest. A folder without one of ours is of format 1."""
+def written_table(path: Path, role: str) -> Table:
+    settings = Settings(role, are_settable=False, is_verbatim=True)
+    return Table(path, settings, layout=FILES[role][1])
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest, which is empty if gccp did not write the folder."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
     except (OSError, ValueError):
@@ -96,4 +96,21 @@ def check_format(folder: Path) -> dict[str, Any]:
         return {}
     if manifest["format"] > FORMAT:
         raise GccpError(f"{folder} has format {manifest['format']}, of a later gccp: upgrade gccp.")
-    return manifest
+    return current_manifest(manifest)
+
+
+def write_corpus(path: Path, documents: Iterable[Document]) -> None:
+    with gzip.open(path, "wt", encoding="utf-8", newline="\n") as file:
+        for document in documents:
+            record = {"_id": document.id, "title": document.title, "text": document.text}
+            file.write(json.dumps(record, ensure_ascii=False) + "\n")
+
+
+def _write_lines(path: Path, lines: Iterable[str]) -> None:
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8", newline="\n")
+
+
+def _cell(text: str) -> str:
+    """Plain TSV, except for a cell that would be read back as a quoted one."""
+    text = " ".join(text.split())
+    return '"' + text.replace('"', '""') + '"' if text.startswith('"') else text

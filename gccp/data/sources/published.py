@@ -1,6 +1,5 @@
-"""The topics, qrels and indexes that Anserini's makers publish, by Pyserini's names for them."""
+"""The topics, qrels and indexes that Anserini publishes, by their names in Pyserini."""
 
-import gzip
 import json
 import logging
 import os
@@ -14,6 +13,8 @@ from typing import Any, Literal
 from filelock import FileLock
 
 from gccp._internal.files import plain_write_errors, whole_folder
+from gccp.data.readers.files import File
+from gccp.data.readers.settings import Settings
 from gccp.data.retrieval.jvm import pyserini_module
 from gccp.data.sources.fetcher import Checksum, FetchError, fetch, is_url
 from gccp.data.types import Download
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 # The repository's folders have moved before, so this is one commit of it.
 ORIGIN = "https://raw.githubusercontent.com/castorini/eval/5b819c1a45c8a0a3ec9426f476694f44a29dfaf3"
+HUB = "https://huggingface.co/"
 # A mirror that has built an index of its own lists it here, in the format of md5sum.
 MIRRORS_CHECKSUMS = "indexes/MD5SUMS"
 
@@ -40,6 +42,8 @@ class Publisher:
         self._folder = Path(os.environ.get("PYSERINI_CACHE") or data_dir / "pyserini").absolute()
         self._mirror = None if mirror is None else str(mirror).rstrip("/")
         if self._mirror is not None and not is_url(self._mirror):
+            if "://" in self._mirror:
+                raise GccpError("dataset.mirror must be a folder, or an http, https or file URL.")
             self._mirror = str(Path(self._mirror).expanduser())
 
     def file(self, kind: Literal["topics", "qrels"], name: str) -> Path:
@@ -79,15 +83,15 @@ class Publisher:
 
     def _archive(self, entry: dict[str, Any], checksum: Checksum) -> Path:
         target = self._folder / "indexes" / entry["file"]
-        *sources, last = (
-            [f"{self._mirror}/indexes/{target.name}"] if self._mirror else entry["urls"]
-        )
-        for source in sources:
-            try:
-                return fetch(source, target, checksum)
-            except FetchError as error:
-                log.warning("%s: %s. Trying the next address.", source, error.cause)
-        return fetch(last, target, checksum)
+        if self._mirror:
+            return fetch(f"{self._mirror}/indexes/{target.name}", target, checksum)
+        url = next((url for url in entry["urls"] if url.startswith(HUB)), entry["urls"][0])
+        if not url.startswith(HUB):
+            return fetch(url, target, checksum)
+        from huggingface_hub import get_token
+
+        endpoint = (os.environ.get("HF_ENDPOINT") or HUB).rstrip("/")
+        return fetch(f"{endpoint}/{url.removeprefix(HUB)}", target, checksum, get_token())
 
     def _mirrors_md5(self, entry: dict[str, Any]) -> str:
         published = str(entry["md5"])
@@ -96,10 +100,13 @@ class Publisher:
         with tempfile.TemporaryDirectory() as folder:
             try:
                 listed = fetch(f"{self._mirror}/{MIRRORS_CHECKSUMS}", Path(folder, "sums"), None)
-            except FetchError:
+            except FetchError as error:
+                if error.retry_after is not None:  # the list may be there, and the server is down
+                    raise
                 return published
-            rows = [line.split() for line in listed.read_text(errors="replace").splitlines()]
-        sums = {row[1].lstrip("*"): row[0] for row in rows if len(row) == 2 and row[0].isalnum()}
+            rows = [line.split() for line in listed.read_text("utf-8-sig", "replace").splitlines()]
+        rows = [row for row in rows if len(row) == 2 and row[0].isalnum()]
+        sums = {Path(name.lstrip("*")).name: md5.lower() for md5, name in rows}
         md5 = sums.get(entry["file"], published)
         if md5 != published:
             log.warning(
@@ -111,9 +118,8 @@ class Publisher:
 
 def read_topics_as_anserini(path: Path) -> dict[str, str]:
     """The paper's BM25 runs come from Anserini, whose queries end at a second tab."""
-    data = path.read_bytes()
-    text = (gzip.decompress(data) if path.suffix == ".gz" else data).decode(errors="replace")
-    rows = [line.strip(" \t\r").split("\t") for line in text.split("\n") if line.strip()]
+    lines = File(path, Settings("queries"), errors="replace").lines()
+    rows = [line.strip(" \t\n").split("\t") for _, line in lines if line.strip()]
     if min(map(len, rows), default=0) < 2:
         raise GccpError(f"{path} is not a file of ids and queries: give it as dataset.queries.")
     topics = {row[0]: row[1] for row in rows}

@@ -1,4 +1,4 @@
-"""Datasets that are fetched and searched once, and read from their prepared folder ever after."""
+"""Datasets that are fetched and searched once, and read from their prepared folder after that."""
 
 import logging
 from abc import abstractmethod
@@ -11,7 +11,7 @@ from gccp._internal.digest import digest
 from gccp._internal.files import check_writable, slug
 from gccp.data.dataset import Contents, Dataset
 from gccp.data.first_stages import chosen_name
-from gccp.data.formats.runs import MAX_HITS
+from gccp.data.readers.runs import MAX_HITS
 from gccp.data.sources.downloads import announce_downloads
 from gccp.data.sources.prepared import read_prepared, write_prepared
 from gccp.data.types import USUAL_HITS
@@ -34,10 +34,10 @@ class RemoteDataset(Dataset):
 
     @abstractmethod
     def variant(self) -> dict[str, Any]:
-        """The settings that make other candidates than the name alone stands for."""
+        """The settings that change the candidates. Each combination gets its own folder."""
 
     def inspect(self, contents: Contents) -> None:
-        """A look at what was fetched, before it is stored."""
+        """Checks what was fetched, before it is stored."""
 
     @cached_property
     def folder(self) -> Path:

@@ -1,8 +1,7 @@
-"""Files that invite a wrong guess give the right figure, or an error that says what to set."""
+"""Other tools' folders and files give the right figure, or an error that says what to set."""
 
 import json
 import math
-from collections import Counter
 from pathlib import Path
 
 import ir_measures
@@ -24,6 +23,7 @@ TEXTS = {"queries.tsv": tsv(QUERIES), "qrels.txt": "q1 0 d1 1\nq2 0 d2 1\n"}
 BASE = TEXTS | {"corpus.tsv": tsv(DOCS)}
 RUN = {"q1": {"d3": 0.9, "d4": 0.8, "d1": 0.5}, "q2": {"d4": 0.9, "d3": 0.8, "d2": 0.5}}
 SECOND, THIRD = 1 / math.log2(3), 0.5  # nDCG@10 with the relevant document in that place
+RELEVANT = [("q1", "d1"), ("q2", "d2")]
 HALVES = [tsv(dict(list(DOCS.items())[:2])), tsv(dict(list(DOCS.items())[2:]))]
 
 
@@ -44,7 +44,13 @@ def lines(records):
 
 @pytest.mark.parametrize(
     "names",
-    ["corpus.{}.tsv", "corpus-0000{}-of-00002.tsv", "docs0{}.txt", "part-{}", "corpus/{}.tsv"],
+    [
+        "corpus.{}.tsv",
+        "corpus-0000{}-of-00002.tsv",
+        "docs0{}.txt",
+        "corpus/part-{}",
+        "corpus/{}.tsv",
+    ],
 )
 def test_a_corpus_is_read_from_all_its_shards(names):
     assert ndcg(TEXTS | {names.format(n): half for n, half in enumerate(HALVES)}) == SECOND
@@ -53,14 +59,14 @@ def test_a_corpus_is_read_from_all_its_shards(names):
 def test_shards_of_a_run_are_joined_and_two_systems_runs_are_not():
     shards = {f"run.{n}.json": json.dumps({query: RUN[query]}) for n, query in enumerate(RUN)}
     assert ndcg(BASE | shards) == THIRD
-    with pytest.raises(GccpError, match="either could be the run"):
+    with pytest.raises(GccpError, match="so they are two runs"):
         ndcg(BASE | dict.fromkeys(shards, json.dumps(RUN)))
 
 
 def test_every_file_is_used_irrelevant_or_named(caplog):
-    others = {"README.md": "", "notes.txt": "To do.", "old/x.bin": "", "docs.old.tsv": "z\tno\n"}
+    others = {"README.md": "", "notes.txt": "To do.", "old/x.bin": "", "spare.tsv": "z\tno\n"}
     assert ndcg(BASE | others) == SECOND
-    assert "Not read: data/docs.old.tsv, data/notes.txt, data/old." in caplog.text
+    assert "Not read: data/notes.txt, data/old, data/spare.tsv." in caplog.text
     ndcg(
         TEXTS | {"corpus.tsv": tsv(DOCS), "qrels/test-00000-of-00002.tsv": "q1 d1 1\n"},
         qrels="data/qrels",
@@ -73,7 +79,9 @@ def test_a_split_that_is_asked_for_is_that_split_or_an_error():
     for split, query, doc in (("dev", "q1", "d1"), ("test", "q2", "d2")):
         splits[f"queries.{split}.tsv"] = tsv({query: QUERIES[query]})
         splits[f"qrels.{split}.tsv"] = f"{query} 0 {doc} 1\n"
-    with pytest.raises(GccpError, match=r"only run file is .*run\.dev\.trec.*dataset\.split"):
+    with pytest.raises(
+        GccpError, match=r"No run file is of the split 'test'.*run\.dev\.trec.*dataset\.split"
+    ):
         ndcg(splits, split="test")
     assert (ndcg(splits, split="dev"), ndcg(splits, split="test", run=False)) == (1, SECOND)
     with pytest.raises(GccpError, match="has the split 'dev'"):
@@ -107,7 +115,7 @@ RESULTS = {
 
 @pytest.mark.parametrize("tool", RESULTS)
 def test_other_tools_results_are_the_run(tool):
-    assert ndcg(BASE | {"output": RESULTS[tool]}) == THIRD
+    assert ndcg(BASE | {"run": RESULTS[tool]}) == THIRD
 
 
 @pytest.mark.parametrize(
@@ -174,11 +182,6 @@ def test_lotte():
             {"1": "a bold x<y claim"},
         ),
         (
-            read_queries,
-            '<!DOCTYPE t [<!ENTITY c "Acme">]><topic number="1">&c; &#233;</topic>',
-            {"1": "Acme é"},
-        ),
-        (
             read_corpus,
             '<DOC id="d1" type="story"><TEXT><![CDATA[a <b> c]]></TEXT></DOC>',
             [("d1", "", "a <b> c")],
@@ -204,10 +207,16 @@ def test_the_whole_record_is_read(read, text, expected):
     [
         (
             '<?xml version="1.0"?>\n<articles><article>A</article></articles>',
-            "neither TREC's topics",
+            "only if it has TREC's topics",
         ),
-        ('<!DOCTYPE d [<!ENTITY a "x"><!ENTITY b "&a;&a;">]><DOC id="1">&b;</DOC>', "expands none"),
-        ('<!DOCTYPE d [<!ENTITY a SYSTEM "other.txt">]><DOC id="1">&a;</DOC>', "expands none"),
+        (
+            '<!DOCTYPE d [<!ENTITY a "x"><!ENTITY b "&a;&a;">]><DOC id="1">&b;</DOC>',
+            "declares no entities",
+        ),
+        (
+            '<!DOCTYPE d [<!ENTITY a SYSTEM "other.txt">]><DOC id="1">&a;</DOC>',
+            "declares no entities",
+        ),
     ],
 )
 def test_markup_that_is_not_read_gets_a_true_message(text, message):
@@ -231,20 +240,54 @@ def test_ties_follow_trec_eval_where_the_file_gives_no_order():
 )
 def test_ranks_and_distances_are_not_read_as_scores(numbers, meaning):
     file({query: dict(zip("abc", numbers, strict=True)) for query in QUERIES})
-    with pytest.raises(GccpError, match=f"a {meaning} or a score.*run.{meaning}=3 or .*score=3"):
+    with pytest.raises(GccpError, match=f"ranks, scores or distances.*run.{meaning}=3"):
         read_run("file")
     assert list(read_run("file", **{meaning: 3})["q1"]) == ["a", "b", "c"]
     assert list(read_run("file", score=3)["q1"]) == ["c", "b", "a"]
 
 
-def test_beirs_rule_warns_where_it_drops_a_relevant_document(caplog):
+def test_a_relevant_document_is_never_removed_as_the_query_itself():
+    files = {"queries.tsv": "d1\ttortoises\n", "corpus.tsv": tsv(DOCS)}
+    assert ndcg(files | {"qrels/test.tsv": "d1 d1 1\n"}) == 1
+    files["qrels/test.tsv"] = "d1 d3 1\n"
+    assert (ndcg(files), ndcg(files, remove_query=False)) == (1, SECOND)
+
+
+def test_a_querys_instruction_is_part_of_its_text():
+    queries = [{"_id": q, "text": "where", "instruction": f"Only {DOCS[d]}"} for q, d in RELEVANT]
     files = {
-        "queries.tsv": "d1\ttortoises\n",
+        "queries.jsonl": lines(queries),
         "corpus.tsv": tsv(DOCS),
-        "qrels/test.tsv": "d1 d1 1\n",
+        "qrels.txt": BASE["qrels.txt"],
     }
-    assert (ndcg(files), ndcg(files, remove_query=False)) == (0, 1)
-    assert caplog.text.count("set dataset.remove_query=false") == 1
+    assert ndcg(files) == 1
+    assert read_queries("data/queries.jsonl", instruction=[]) == {"q1": "where", "q2": "where"}
+
+
+@pytest.mark.parametrize("run", [{}, {"run.json": json.dumps(RUN)}])
+def test_a_querys_excluded_documents_are_left_out(run):
+    queries = [{"id": q, "query": QUERIES[q], "excluded_ids": ["d3", "d4"]} for q in QUERIES]
+    files = {"examples.jsonl": lines(queries), "documents.tsv": tsv(DOCS), **run}
+    assert ndcg(files | {"qrels.txt": BASE["qrels.txt"]}) == 1
+    assert ndcg({}, columns={"queries": {"excluded": []}}) == (THIRD if run else SECOND)
+
+
+def test_two_texts_under_one_id_are_refused_even_if_neither_is_retrieved():
+    with pytest.raises(GccpError, match="two texts for document 'x'"):
+        ndcg(BASE | {"corpus.tsv": tsv(DOCS) + "x\tPets.\nx\tFerry.\n"})
+
+
+def test_each_file_may_have_its_own_encoding(cli, refusal, stored):
+    write({"queries.tsv": "q1\tżółw\n", "qrels.txt": "q1 0 d1 1\n"})
+    Path("data/corpus.tsv").write_bytes("d0\tkot\nd1\tStary żółw.\n".encode("cp1250"))
+    local = ["dataset=local", "dataset.path=data", "method=bm25"]
+    assert "corpus.tsv, line 2: this is not UTF-8" in refusal(*local)
+    assert "must name a text encoding" in refusal(*local, "dataset.encoding=polish")
+    (folder,) = cli(*local, "dataset.encoding.corpus=cp1250")
+    assert stored(folder, "metrics")["mean"]["nDCG@10"] == 1
+    for encoding in ("cp1250", "utf-8-sig"):
+        Path("data/queries.tsv").write_bytes("q1\tżółw\n".encode(encoding))
+        assert cli(*local, "dataset.encoding=cp1250") == [folder]
 
 
 def test_a_stated_format_and_columns_leave_nothing_to_guess(cli, stored):
@@ -253,16 +296,12 @@ def test_a_stated_format_and_columns_leave_nothing_to_guess(cli, stored):
     write(BASE)
     settings = ["dataset.format.queries=tsv", "dataset.columns.queries={id:1,text:2}"]
     (folder,) = cli("dataset=local", "dataset.path=data", "method=bm25", *settings)
-    assert {
-        "file": "queries.tsv",
-        "role": "queries",
-        "format": "tsv",
-        "dialect": {"delimiter": "\t", "quoting": "none", "header": ["", ""], "first_line": 1},
-        "columns": {"id": [1], "text": [2]},
-    } in stored(folder, "provenance")["layouts"]
+    layouts = {layout["role"]: layout for layout in stored(folder, "provenance")["layouts"]}
+    assert layouts["queries"]["columns"] == {"id": [1], "text": [2]}
+    assert (layouts["queries"]["format"], layouts["queries"]["quoting"]) == ("tsv", "none")
 
 
-def test_bm25s_refuses_a_script_that_it_cannot_part_into_words():
+def test_bm25s_refuses_a_script_that_it_cannot_split_into_words():
     files = {
         "queries.tsv": "q1\t陆龟能活多久 2024\n",
         "corpus.tsv": "d1\t陆龟能活很久\nd0\t铜 2024\n",
@@ -278,22 +317,8 @@ def test_a_run_that_tells_nothing_apart_gets_a_warning(caplog):
     assert "every query the same ranking" in caplog.text
 
 
-def test_each_file_is_opened_once_to_detect_it_and_once_to_read_it(monkeypatch):
-    folder = write(
-        BASE | {"x.json": json.dumps(RUN)} | {f"f{n}": f"x{n}\tfish\n" for n in range(50)}
-    )
-    opened, path_open = Counter(), Path.open
-    monkeypatch.setattr(
-        Path, "open", lambda p, *a, **k: opened.update([p.name]) or path_open(p, *a, **k)
-    )
-    dataset = LocalDataset(folder, run=None)
-    dataset.prepare()
-    dataset.load()
-    assert (opened["x.json"], opened["qrels.txt"], opened["f7"]) == (2, 2, 1)
-
-
 def test_a_large_json_run_reads_the_same_wherever_a_chunk_ends(monkeypatch):
     run = {"q": {f"d{n}": 1.5e-07 / n for n in range(1, 9)}}
     for size in range(3, 30):
-        monkeypatch.setattr("gccp.data.formats.json_stream.CHUNK", size)
+        monkeypatch.setattr("gccp.data.readers.json_stream.PIECE", size)
         assert dict(read_run(file(run))) == run

@@ -1,4 +1,4 @@
-"""Each file of a folder gets its role, whatever it is called."""
+"""A file gets its role from its key or its name, and no run or qrels is passed over."""
 
 import json
 import pickle
@@ -33,27 +33,22 @@ def but(*names):
     return {name: text for name, text in SMALL.items() if not name.startswith(names)}
 
 
+RESULTS = "qid,docno,score,query,text\n" + "".join(",".join(map(str, r)) + "\n" for r in WITH_TEXTS)
 FOLDERS = {
-    **{name: but("run") | {name: RUN} for name in ("bm25_run.txt", "x.res", "a", "runs/a.txt")},
-    **{name: but("qrels") | {name: QRELS} for name in ("qrel.txt", "2019qrels-pass.txt", "b.trec")},
+    **{name: but("run") | {name: RUN} for name in ("bm25_run.txt", "x.res", "run.topics.txt")},
+    **{name: but("qrels") | {name: QRELS} for name in ("qrel.txt", "2019qrels-pass.txt")},
     "colbert and subtopics": but("run", "qrels")
-    | {"a": "1\t3\t1\t9.5\n1\t2\t2\t1.5\n2\t1\t1\t7.5\n", "b": "1 3 2 1\n2 4 1 1\n"},
-    "no names": {"a": QUERIES, "b": CORPUS, "c": QRELS, "d": RUN, "notes.txt": "To do: all of it."},
-    "nested, no names": {
-        name: json.dumps(table)
-        for name, table in zip(
-            "abcd", (SMALL_RUN, SMALL_DOCS, SMALL_QRELS, SMALL_QUERIES), strict=True
-        )
+    | {"run": "1\t3\t1\t9.5\n1\t2\t2\t1.5\n2\t1\t1\t7.5\n", "qrels": "1 3 2 1\n2 4 1 1\n"},
+    "all .trec": {
+        "topics.trec": TOPICS,
+        "docs.trec": "".join(SGML),
+        "qrels.trec": QRELS,
+        "mine.trec": RUN,
     },
-    "all .trec": {"a.trec": TOPICS, "b.trec": "".join(SGML), "c.trec": QRELS, "d.trec": RUN},
-    "sgml folders": but("corpus") | {"docs/a/1": SGML[0], "docs/b/2": SGML[1] + SGML[2]},
-    "other years": but("qrels") | {"2019qrels.txt": QRELS, "2020qrels.txt": "9 0 1 1\n"},
+    "sgml folders": but("corpus") | {"docs/a/1": SGML[0], "docs/b/2.txt": SGML[1] + SGML[2]},
     "other splits": SMALL | {"queries.train.tsv": "9\tmilk\n"},
-    "run with texts": {
-        "qrels.txt": QRELS,
-        "out.csv": "qid,docno,score,query,text\n"
-        + "".join(",".join(map(str, row)) + "\n" for row in WITH_TEXTS),
-    },
+    "run with texts": {"qrels.txt": QRELS, "run.csv": RESULTS},
+    "capitals": {name.upper(): text for name, text in SMALL.items()},
 }
 
 
@@ -63,12 +58,34 @@ def test_each_folder_gives_the_same_dataset(name):
 
 
 @pytest.mark.parametrize(
+    ("role", "name", "text"),
+    [
+        ("run", "a", RUN),
+        ("run", "runs/a.txt", RUN),
+        ("run", "output.json", json.dumps(SMALL_RUN)),
+        ("run", "out.csv", RESULTS),
+        ("qrels", "b", QRELS),
+        ("qrels", "ground_truth.json", json.dumps(SMALL_QRELS)),
+        ("queries", "a.tsv", QUERIES),
+        ("corpus", "b.tsv", CORPUS),
+    ],
+)
+def test_for_an_unusual_name_the_error_gives_the_setting_to_copy(role, name, text):
+    folder = write(but(role) | {name: text})
+    with pytest.raises(GccpError, match=rf"dataset\.{role}=data/{name}"):
+        dataset = LocalDataset(folder)
+        dataset.require_text()
+        dataset.load()
+    assert_is_small(LocalDataset(folder, **{role: f"data/{name}"}))
+
+
+@pytest.mark.parametrize(
     ("files", "message"),
     [
-        (but("run") | {"a.txt": RUN, "b.txt": RUN}, "a.txt and b.txt.*dataset.run=<file>"),
-        (but("run") | {"a.txt": "9 Q0 1 1 1 x\n"}, "No query id is shared by the run"),
+        (SMALL | {"b.trec": RUN}, "b.trec and run.txt.*dataset.run=data/b.trec"),
+        (SMALL | {"2020qrels.txt": "9 0 1 1\n"}, "either could be the qrels"),
+        (but("run") | {"a.run": "9 Q0 1 1 1 x\n"}, "No query id is shared by the run"),
         (but("run") | {"results.txt": "1 Q0 a b c d e f\n"}, "dataset.run=false"),
-        ({"a": QUERIES, "b": QUERIES, "qrels.txt": QRELS}, "Cannot tell which of a, b"),
     ],
 )
 def test_doubt_is_refused(files, message):
@@ -76,17 +93,26 @@ def test_doubt_is_refused(files, message):
         LocalDataset(write(files)).load()
 
 
-def test_a_run_that_cannot_be_read_stops_the_retrieval_until_it_is_waved_off():
+def test_a_run_that_cannot_be_read_stops_the_retrieval_until_it_is_switched_off():
     folder = write(but("run"))
     (folder / "bm25_results.pkl").write_bytes(pickle.dumps(SMALL_RUN))
-    with pytest.raises(GccpError, match=r"a Python pickle.*dataset\.run=false"):
+    with pytest.raises(GccpError, match=r"bm25_results\.pkl may be the run.*dataset\.run=false"):
         LocalDataset(folder).load()
+    with pytest.raises(GccpError, match="a Python pickle"):
+        LocalDataset(folder, run="data/bm25_results.pkl").load()
     assert LocalDataset(folder, run=False).load().inputs[-1].format == "retrieved with bm25s"
 
 
-def test_a_second_run_is_mentioned(caplog):
+def test_other_files_are_named_and_stop_nothing(caplog):
+    others = {
+        "notes.txt": "To do: all.",
+        "package.json": '{"name": "x"}',
+        "p.csv": "item,price\na,3",
+    }
+    assert LocalDataset(write(but("run", "qrels") | others, "bare")).load().first_stage == "BM25"
     assert_is_small(LocalDataset(write(SMALL | {"other.txt": "1 Q0 1 1 1 x\n"})))
-    assert "other.txt looks like a run too" in caplog.text
+    assert "Not read: bare/notes.txt, bare/p.csv, bare/package.json." in caplog.text
+    assert "Not read: data/other.txt." in caplog.text
 
 
 def test_top1000_is_a_whole_dataset(caplog):
@@ -109,9 +135,7 @@ def test_a_run_and_qrels_alone_are_evaluated_but_not_reranked(cli, stored, refus
     assert len(list(Path("outputs").rglob("run.trec"))) == 1
 
 
-@pytest.mark.parametrize(
-    ("name", "gap"), [("queries.txt", " "), ("queries.tsv", "\t"), ("a", "\t")]
-)
+@pytest.mark.parametrize(("name", "gap"), [("queries.txt", " "), ("queries.tsv", "\t")])
 def test_queries_that_end_in_a_number_are_not_taken_for_a_run(name, gap):
     folder = write(but("queries") | {name: f"1{gap}covid 19\n2{gap}windows 10\n"})
     assert [query.text for query in LocalDataset(folder).load().queries] == [
