@@ -17,7 +17,7 @@ from gccp.data.exclusions import Exclusions
 from gccp.data.readers.files import MAX_LINE, File, Layout
 from gccp.data.readers.folders import table_at
 from gccp.data.readers.names import is_data
-from gccp.data.readers.settings import Settings
+from gccp.data.readers.settings import USUAL_NAMES, Settings
 from gccp.data.readers.table import Table
 from gccp.data.readers.texts import PageFolder
 from gccp.data.sources.local import LocalDataset
@@ -75,7 +75,7 @@ class RecordedDataset(LocalDataset):
         inputs = [table for table in provenance.get("inputs", ()) if table["path"]]
         self._inputs = {table["role"]: table for table in inputs}
         # Release 0.1 recorded no inputs, so its files are found as today's are.
-        files = {role: settings.get(role) for role in ("queries", "corpus", "qrels", "run")}
+        files: dict[str, Any] = {role: settings.get(role) for role in USUAL_NAMES}
         files |= {role: table["path"] for role, table in self._inputs.items()}
         root = settings.get("path")
         if moved_to:
@@ -113,7 +113,7 @@ class RecordedDataset(LocalDataset):
         """A column that was not recorded was not read, whatever its name."""
         stated = self._settings[role]
         unread = ("instruction", "excluded", *(("rank", "score", "distance") if described else ()))
-        columns = {column: [] for column in unread} | dict(stated.columns)
+        columns: dict[str, Any] = {**{column: [] for column in unread}, **stated.columns}
         if recorded:
             name = recorded[0]["format"]
             columns |= recorded[0]["columns"]
@@ -153,8 +153,8 @@ def _moved(file: Any, root: Any, moved_to: Path) -> Any:
 
 def _layout(recorded: Mapping[str, Any]) -> Layout:
     dialect = {key: value for key, value in recorded["dialect"].items() if key in Layout._fields}
-    sequences = {key: tuple(dialect.get(key, ())) for key in ("header", "within")}
-    return Layout(recorded["format"], **dialect | sequences)
+    dialect |= {key: tuple(dialect.get(key, ())) for key in ("header", "within")}
+    return Layout(recorded["format"], **dialect)
 
 
 def _cells(text: str) -> list[str | int]:

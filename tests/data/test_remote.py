@@ -1,4 +1,3 @@
-import gzip
 import shutil
 import sys
 import threading
@@ -14,7 +13,7 @@ from gccp.data.retrieval.jvm import pyserini_module
 from gccp.data.sources.remote import RemoteDataset
 from gccp.data.types import Document
 from gccp.errors import GccpError
-from tests.support.collection import DOCS, NDCG, PLAIN, jsonl, write
+from tests.support.collection import NDCG, PLAIN, write
 from tests.support.judges import composer
 from tests.support.processes import ROOT, run
 
@@ -70,7 +69,7 @@ def test_a_prepared_folder_needs_no_pyserini_and_an_unprepared_one_names_the_ext
     folder = write(PLAIN, "d/covid")
     shutil.move(folder / "my.run", folder / "bm25.trec")
     assert "lacks corpus.jsonl.gz" in refusal("dataset=covid", "method=bm25", "data_dir=d")
-    (folder / "corpus.jsonl.gz").write_bytes(gzip.compress(jsonl(DOCS).encode()))
+    shutil.move(folder / "collection.tsv", folder / "corpus.jsonl.gz")
     (output,) = cli("dataset=covid", "method=bm25", "data_dir=d")
     assert stored(output, "metrics")["mean"]["nDCG@10"] == pytest.approx(NDCG)
 

@@ -56,7 +56,13 @@ class File:
 
         number = 1
         try:
-            with xopen(self.path, "rb", threads=0) as binary, self.decoded(binary) as text:
+            with (
+                self.path.open("rb") as named,
+                # Given a name, xopen trusts its suffix, and browsers decompress a .gz in place.
+                open(named.fileno(), "rb", closefd=False) as unnamed,
+                xopen(unnamed, "rb", threads=0) as binary,
+                self.decoded(binary) as text,
+            ):
                 for piece in iter(partial(text.readline, longest), ""):
                     is_whole = piece[-1] == "\n"
                     if not is_whole and len(piece) > MAX_LINE:

@@ -93,9 +93,8 @@ def _format_of(file: File) -> str:
                 f"<topic>) or documents (<DOC>) and declares no entities. {CONVERT}"
             )
         return "sgml" if element[1].lower() == "doc" else "topics"
-    if JSON_START.match(start) or suffix in (".json", ".jsonl", ".ndjson"):
-        return "json"
-    return "delimited"
+    has_json_name = suffix in (".json", ".jsonl") and start.lstrip().startswith(("[", "{"))
+    return "json" if has_json_name or JSON_START.match(start) else "delimited"
 
 
 def refuse_unread(file: File, kinds: dict[str, str], text: str) -> None:

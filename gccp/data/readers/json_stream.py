@@ -26,13 +26,17 @@ class JsonStream:
 
     def __init__(self, file: File, most_events: int | None = None) -> None:
         self.line = 1
+        self.kind = ""
+        self._scalar: Any = None
         self._file = file
         self._pieces = file.lines(PIECE)
         self._pieces_to_read = 1
         self._piece_size = (0, 0)  # characters and commas
         self._record_size = (0, 0)
         events = ijson.basic_parse(self, multiple_values=True)
-        self._events = chain(islice(events, most_events), repeat(("end", None)))
+        self._events: Iterator[tuple[str, Any]] = chain(
+            islice(events, most_events), repeat(("end", None))
+        )
         self.advance()
 
     def read(self, size: int) -> bytes:

@@ -161,7 +161,7 @@ class Table:
         return name if name and header.count(name) == 1 and not is_numbered else position + 1
 
     def _values(
-        self, block: Block, column: str, names: list[str | int], parts: list[Sequence[Any]]
+        self, block: Block, column: str, names: list[str | int], parts: Sequence[Sequence[Any]]
     ) -> Sequence[Any]:
         """Texts that the user listed are joined. Otherwise several columns must agree."""
         if column in TEXT_COLUMNS:
