@@ -1,1 +1,1 @@
-"""The `gccp cache` command: lists, exports, imports and removes cached scores."""
+"""The score cache: models' answers on disk, and the command that lists, carries and removes it."""

@@ -5,21 +5,18 @@ import hashlib
 import json
 import logging
 import math
-import os
 import re
-import shutil
-import tempfile
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from gccp._internal.files import check_writable, plain_write_errors, whole_file
-from gccp.cache.answers import PART_NAME, AnswerStore, part_name, parts_folder
-from gccp.cache.parts import belongs_to
+from gccp._internal.spool import SpooledList
+from gccp.cache.answers import PARTS_FOLDER, AnswerStore, decode, part_name
+from gccp.cache.parts import PART_NAME, belongs_to
 from gccp.errors import GccpError, first_line
-from gccp.lm.checks import is_doubtful
-from gccp.lm.requests import Answer, Cost
+from gccp.lm.openai.server import hide_addresses
+from gccp.lm.requests import Cost
 
 log = logging.getLogger(__name__)
 
@@ -28,156 +25,96 @@ VERSION = 1
 MAX_FILE_BYTES = 4 * 10**9  # about 60 million answers
 MAX_LINE_BYTES = 10**6
 MAX_EXPANSION = 100  # real files expand about threefold
-BLOCK = 2000  # answers in memory at once
 SHARD = re.compile("[0-9a-f]{16}")
 KEY = re.compile("[0-9a-f]{32}")
+_to_json = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode
 
 
-class Block(NamedTuple):
-    """Answers of one shard of one part."""
+class _Block(NamedTuple):
+    """The entries of one shard of one part."""
 
     part: str
     identity: dict[str, Any] | None
     shard: str
-    answers: dict[str, Answer]
+    entries: list[bytes]
 
 
-def export_scores(stores: Sequence[AnswerStore], target: Path, timings: bool = True) -> int:
-    """Gives the number of answers. The same answers give the same bytes."""
-    with plain_write_errors(target):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        # The long work goes into a file with no name, so that being killed leaves nothing behind.
-        with tempfile.TemporaryFile(dir=target.parent) as file:
-            count = _write_archive(stores, file, timings)
-            file.seek(0)
-            with whole_file(target) as unfinished, unfinished.open("wb") as copy:
-                shutil.copyfileobj(file, copy)
-    return count
-
-
-def _write_archive(stores: Sequence[AnswerStore], file: IO[bytes], timings: bool) -> int:
+def export_scores(stores: Sequence[AnswerStore], target: Path, timings: bool) -> int:
+    """Returns the number of answers. The same answers give the same bytes."""
     checksum = hashlib.sha256()
     count = 0
-    with gzip.GzipFile("", "wb", fileobj=file, mtime=0) as packed:
-
-        def write(record: Any) -> None:
-            line = json.dumps(record, separators=(",", ":"), sort_keys=True).encode() + b"\n"
+    with target.open("wb") as file, gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
+        for record in _records_to_export(stores, timings):
+            line = _to_json(record).encode() + b"\n"
             if len(line) > MAX_LINE_BYTES or file.tell() > MAX_FILE_BYTES - 10 * MAX_LINE_BYTES:
                 raise GccpError("These scores are too large for one file: choose a --model.")
             checksum.update(line)
             packed.write(line)
-
-        write({"kind": KIND, "version": VERSION})
-        for store in stores:
-            write({"part": store.folder.name, "model": store.identity})
-            for shard in store.shard_names():
-                write({"shard": shard})
-                for key, answer in sorted(store.entries(shard).items()):
-                    untimed = answer._replace(cost=answer.cost._replace(seconds=0.0), hardware="")
-                    write([key, *(answer if timings else untimed)])
-                    count += 1
-            if store.damaged_lines:
-                log.warning(
-                    "%d lines in %s are torn or corrupt, and their answers are left out. A run "
-                    "that needs them computes them again.",
-                    *(store.damaged_lines, store.folder),
-                )
-        write({"sha256": checksum.hexdigest()})
+            count += isinstance(record, list)
+        packed.write(_to_json({"sha256": checksum.hexdigest()}).encode() + b"\n")
     return count
 
 
+def _records_to_export(stores: Sequence[AnswerStore], timings: bool) -> Iterator[Any]:
+    yield {"kind": KIND, "version": VERSION}
+    for store in stores:
+        # Runs find a part by its name, so an identity that holds an address can be left out.
+        identity = _to_json(store.identity)
+        is_public = hide_addresses(identity) == identity
+        yield {"part": store.folder.name, "model": store.identity if is_public else None}
+        for name in store.shard_names():
+            yield {"shard": name}
+            shard = store.read(name)
+            for key, answer in sorted(decode(shard.entries.values()).items()):
+                cost = answer.cost if timings else answer.cost._replace(seconds=0.0)
+                hardware = hide_addresses(answer.hardware) if timings else ""
+                yield [key, answer.logprobs, answer.text, cost, hardware]
+            for path in shard.damaged_files:
+                log.warning("%s holds a torn or corrupt entry, which is left out.", path)
+
+
 def import_scores(source: Path, cache_dir: Path, model: str | None = None) -> tuple[int, int]:
-    """Gives how many answers were new, and how many the cache had. The cache's own ones stand."""
+    """Returns how many answers were new, and how many the cache had. It keeps those it had."""
     try:
-        file = source.open("rb")
+        with source.open("rb") as file:
+            # The whole file is checked before anything is written.
+            blocks = SpooledList(_blocks(_checked_lines(file, source)))
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise _refusal(source, f"is cut short or damaged ({first_line(error)})") from error
     except OSError as error:
         raise GccpError(f"Cannot read {source}: {error.strerror}. Check its name.") from error
-    with file:
-        # The whole file is checked before anything is written.
-        wanted = {b.part for b in _blocks(file, source) if belongs_to(b.part, b.identity, model)}
-        if model and not wanted:
-            raise GccpError(f"{source} has no scores of {model}: leave out --model.")
-        check_writable(cache_dir)
-        new = known = 0
-        store = None
-        for part, identity, shard, answers in _blocks(file, source):
-            if part not in wanted:
-                continue
-            if store is None or store.folder.name != part:
-                store = AnswerStore(parts_folder(cache_dir) / part, identity)
-                store.describe()
-            cached = store.find(shard, answers)
-            missing = {
-                key: answers[key] for key in answers if _is_new(answers[key], cached.get(key))
-            }
-            if missing:
-                store.add(shard, missing)
-            new += len(missing)
-            known += len(answers) - len(missing)
-    return new, known
+    except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
+        raise _refusal(source, "holds a line that is not a cached score") from error
+    new = 0
+    total = 0
+    for block in blocks:
+        store = AnswerStore(cache_dir / PARTS_FOLDER / block.part, block.identity)
+        if belongs_to(store, model):
+            new += store.merge(block.shard, block.entries)
+            total += len(block.entries)
+    if model and not total:
+        raise GccpError(f"{source} has no scores of {model}: leave out --model.")
+    return new, total - new
 
 
-def _is_new(answer: Answer, cached: Answer | None) -> bool:
-    return cached is None or (is_doubtful(cached) and not is_doubtful(answer))
-
-
-def _blocks(file: IO[bytes], source: Path) -> Iterator[Block]:
-    try:
-        block = None
-        part: dict[str, Any] = {}
-        previous = ("", "", "")
-        for record in _records(file, source):
-            if isinstance(record, list) and block:
-                key, answer = _entry(record)
-                # Entries must be in strict order, or a short file could repeat a line without end.
-                _require((place := (block.part, block.shard, key)) > previous)
-                previous = place
-                block.answers[key] = answer
-                if len(block.answers) >= BLOCK:
-                    yield block
-                    block = block._replace(answers={})
-                continue
-            if block and block.answers:
-                yield block
-            if "shard" in record:
-                _require(SHARD.fullmatch(record["shard"]))
-                block = Block(part["part"], part["model"], record["shard"], {})
-                place = block.part, block.shard, ""
-            else:
-                part = record
-                block = None
-                place = (record["part"], "", "")
-                _require(PART_NAME.fullmatch(part["part"]))
-                _require(part["model"] is None or part_name(part["model"]) == part["part"])
-            _require(place > previous)
-            previous = place
-        if block and block.answers:
-            yield block
-    except (EOFError, OSError, zlib.error) as error:
-        raise _refusal(source, f"is cut short or damaged ({first_line(error)})") from error
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
-        raise _refusal(source, "holds a line that is no cached score") from error
-
-
-def _records(file: IO[bytes], source: Path) -> Iterator[Any]:
-    """The records between the archive's header and its checksum."""
-    if (size := os.fstat(file.fileno()).st_size) > MAX_FILE_BYTES:
+def _checked_lines(file: IO[bytes], source: Path) -> Iterator[bytes]:
+    """The lines between the archive's header and its checksum."""
+    if (size := source.stat().st_size) > MAX_FILE_BYTES:
         limit = f"{size / 1e9:.1f} GB, and the limit is {MAX_FILE_BYTES / 1e9:g}"
         raise GccpError(f"{source} has {limit}: export one --model at a time.")
-    file.seek(0)
     with gzip.GzipFile(fileobj=file, mode="rb") as packed:
         checksum = hashlib.sha256(_header(packed, source))
-        while line := packed.readline(MAX_LINE_BYTES):
-            if packed.tell() > MAX_EXPANSION * file.tell() + MAX_LINE_BYTES:
+        expanded = 0
+        while not (line := packed.readline(MAX_LINE_BYTES)).startswith(b'{"sha256"'):
+            if not line:
+                raise EOFError("its checksum is missing")
+            expanded += len(line)
+            if expanded > MAX_EXPANSION * size + MAX_LINE_BYTES:
                 raise _refusal(source, f"expands more than {MAX_EXPANSION} times")
-            record = json.loads(line)
-            if isinstance(record, dict) and "sha256" in record:
-                if record["sha256"] != checksum.hexdigest() or packed.read(1):
-                    raise _refusal(source, "does not match its checksum")
-                return
             checksum.update(line)
-            yield record
-    raise EOFError("its checksum is missing")
+            yield line
+        if json.loads(line)["sha256"] != checksum.hexdigest() or packed.read(1):
+            raise _refusal(source, "does not match its checksum")
 
 
 def _header(packed: gzip.GzipFile, source: Path) -> bytes:
@@ -191,12 +128,32 @@ def _header(packed: gzip.GzipFile, source: Path) -> bytes:
     return line
 
 
-def _entry(record: list[Any]) -> tuple[str, Answer]:
-    key, logprobs, text, cost, hardware = record
+def _blocks(lines: Iterator[bytes]) -> Iterator[_Block]:
+    """Raises one of Python's own errors at a line that is out of place or malformed."""
+    part: dict[str, Any] = {}
+    block: Any = None
+    for line in lines:
+        record = json.loads(line.decode())
+        if isinstance(record, list) and block:
+            _check_entry(*record)
+            block.entries.append(line.strip())
+        elif "shard" in record:
+            _require(SHARD.fullmatch(record["shard"]))
+            if block:
+                yield block
+            block = _Block(part["part"], part["model"], record["shard"], [])
+        else:
+            part = record
+            _require(PART_NAME.fullmatch(part["part"]))
+            _require(part["model"] is None or part_name(part["model"]) == part["part"])
+    if block:
+        yield block
+
+
+def _check_entry(key: Any, logprobs: Any, text: Any, cost: Any, hardware: Any) -> None:
     _require(KEY.fullmatch(key) and isinstance(text, str) and isinstance(hardware, str))
-    _require(isinstance(logprobs, list) and len(cost) == len(Cost._fields))
-    _require(all(type(n) in (int, float) and math.isfinite(n) for n in (*logprobs, *cost)))
-    return key, Answer(tuple(logprobs), text, Cost(*cost), hardware)
+    _require(isinstance(cost, list) and len(cost) == len(Cost._fields))
+    _require(all(map(math.isfinite, logprobs + cost)))
 
 
 def _require(condition: object) -> None:

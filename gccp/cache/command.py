@@ -1,20 +1,22 @@
-"""gccp cache list | export FILE | import FILE | remove"""
+"""gccp cache list | export FILE | import FILE... | remove"""
 
 import argparse
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from gccp._internal.terminal import aligned
+from tabulate import tabulate
+
+from gccp._internal.outputs import OVERWRITE_HELP, write_outputs
 from gccp.cache.answers import AnswerStore
 from gccp.cache.archive import export_scores, import_scores
-from gccp.cache.parts import parts, remove, summary
+from gccp.cache.parts import belongs_to, parts, remove, summary
 from gccp.errors import GccpError
 
 COMMANDS = {
     "list": "show each model's part of the cache",
     "export": "write the scores to one compressed file",
-    "import": "add a file's scores to the cache",
+    "import": "add the scores of exported files to the cache",
     "remove": "delete scores",
 }
 
@@ -23,22 +25,34 @@ def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_args(arguments)
     cache_dir = (options.cache_dir or _configured_cache_dir()).expanduser()
     if options.command == "import":
-        new, known = import_scores(options.file, cache_dir, options.model)
-        print(f"Imported {new:,} answers into {cache_dir}, which had the other {known:,}.")
+        for file in options.files:
+            new, known = import_scores(file, cache_dir, options.model)
+            print(f"Imported {new:,} answers from {file}. {cache_dir} had the other {known:,}.")
         return
-    stores = parts(cache_dir, options.model)
+    stores = [store for store in parts(cache_dir) if belongs_to(store, options.model)]
     if not stores:
         nothing = f"{cache_dir} holds no scores{f' of {options.model}' if options.model else ''}"
         if options.command != "list":
             raise GccpError(f"{nothing}: check --cache-dir and --model with gccp cache list.")
         print(f"{nothing}.")
     elif options.command == "export":
-        count = export_scores(stores, options.file, not options.no_timings)
-        print(f"Exported {count:,} answers to {options.file}.")
+        _export(stores, cache_dir, options)
     else:
-        print(aligned(summary(stores), (4, 5)), flush=True)
+        rows = list(map(summary, stores))
+        alignment = ["right" if column in ("entries", "MB") else "left" for column in rows[0]]
+        print(
+            tabulate(rows, "keys", "plain", disable_numparse=True, colalign=alignment), flush=True
+        )
         if options.command == "remove":
             _remove(stores, cache_dir, options.yes)
+
+
+def _export(stores: Sequence[AnswerStore], cache_dir: Path, options: argparse.Namespace) -> None:
+    file = options.file
+    counts = []
+    files = {file.name: lambda path: counts.append(export_scores(stores, path, options.timings))}
+    write_outputs(file.parent, files, options.overwrite, inputs=[cache_dir])
+    print(f"Exported {counts[0]:,} answers to {file}.")
 
 
 def _remove(stores: Sequence[AnswerStore], cache_dir: Path, is_confirmed: bool) -> None:
@@ -65,16 +79,20 @@ def _configured_cache_dir() -> Path:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="gccp cache", description="Manages cached scores.")
     commands = parser.add_subparsers(dest="command", required=True)
+    parsers = {}
     for name, purpose in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose)
-        if name in ("export", "import"):
-            command.add_argument("file", type=Path)
         command.add_argument("--cache-dir", type=Path, help="default: the cache_dir of runs")
         command.add_argument("--model", help="only this model, or this part as list names it")
-        if name == "export":
-            command.add_argument(
-                "--no-timings", action="store_true", help="leave out the seconds and the hardware"
-            )
-        if name == "remove":
-            command.add_argument("--yes", "-y", action="store_true", help="do not ask")
+        parsers[name] = command
+    parsers["export"].add_argument("file", type=Path)
+    parsers["export"].add_argument("--overwrite", action="store_true", help=OVERWRITE_HELP)
+    parsers["export"].add_argument(
+        "--no-timings",
+        dest="timings",
+        action="store_false",
+        help="leave out the seconds and the hardware",
+    )
+    parsers["import"].add_argument("files", type=Path, nargs="+")
+    parsers["remove"].add_argument("--yes", "-y", action="store_true", help="do not ask")
     return parser

@@ -7,11 +7,12 @@ from collections.abc import Hashable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 from gccp._internal.digest import digest
 from gccp._internal.files import slug
 from gccp._internal.lazy import loaded_once
-from gccp.cache.answers import AnswerStore, parts_folder
+from gccp.cache.answers import PARTS_FOLDER, AnswerStore
 from gccp.errors import GccpError
 from gccp.lm.base import PRECISIONS, Backend, LanguageModel, Progress
 from gccp.lm.checks import is_doubtful
@@ -19,6 +20,10 @@ from gccp.lm.prompt import Field, Fit
 from gccp.lm.requests import Answer, Request
 
 log = logging.getLogger(__name__)
+
+MAX_REMEMBERED = 200_000  # answers of one model, which take about 100 MB
+# The runs of a sweep share their back ends, and with them these answers, by the cache's folder.
+_REMEMBERED: WeakKeyDictionary[Backend[Any], dict[Path, dict[int, Answer]]] = WeakKeyDictionary()
 
 
 class NotCached(GccpError):
@@ -30,6 +35,8 @@ class NotCached(GccpError):
 
 
 class Lookup(NamedTuple):
+    """What the cache has of some requests."""
+
     encoded: list[Hashable]  # one for each request, as are the keys
     keys: list[str]
     shards: dict[str, set[str]]  # the keys, by the shard of their query
@@ -38,7 +45,7 @@ class Lookup(NamedTuple):
 
 
 class CachedModel(LanguageModel):
-    """A model behind the score cache.
+    """A model behind the score cache. Threads may share it, if they may share its back end.
 
     With `for_latency`, only answers timed one query at a time on this hardware are reused.
     With `cache_only`, the model is never asked.
@@ -75,13 +82,13 @@ class CachedModel(LanguageModel):
         if self._for_latency:
             identity = {**identity, "latency_on": self.backend.hardware()}
         store = AnswerStore.of(self._cache_dir, identity)
-        store.describe()  # a part that a release wrote does not say whose it is
+        store.write_identity()  # an imported part may lack it
         return store
 
     def has_entries(self) -> bool:
         """Whether the cache has any revision or precision of the model. It resolves neither."""
         pattern = f"{glob.escape(slug(self.backend.portable_name))}-{'?' * 32}"
-        return any(parts_folder(self._cache_dir).glob(pattern))
+        return any((self._cache_dir / PARTS_FOLDER).glob(pattern))
 
     def look_up(self, requests: Sequence[Request]) -> Lookup:
         encoded, seconds_each = self.backend.timed_encode(requests)
@@ -91,43 +98,60 @@ class CachedModel(LanguageModel):
         for request, key in zip(requests, keys, strict=True):
             by_query[request.prompt.query].add(key)
         shards = {digest(query)[:16]: wanted for query, wanted in by_query.items()}
-        answers: dict[str, Answer] = {}
-        for shard, wanted in shards.items():
-            answers |= self.store.find(shard, wanted)
-        return Lookup(encoded, keys, shards, self._lasting(answers), seconds_each)
+        return Lookup(encoded, keys, shards, self._reusable(self.store.find(shards)), seconds_each)
 
     def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
-        lookup = self.look_up(requests)
-        keys = dict(zip(lookup.encoded, lookup.keys, strict=True))
-        answers = lookup.answers
-        missing = [item for item, key in keys.items() if key not in answers]
+        """Remembers the answers that it reads, so that later runs need not tokenise their prompts.
+
+        They are kept under the request's 64-bit hash, since its texts would take far more memory.
+        """
+        remembered = _REMEMBERED.setdefault(self.backend, {}).setdefault(self.store.folder, {})
+        if len(remembered) > MAX_REMEMBERED:
+            remembered.clear()
+        hashes = list(map(hash, requests))
+        answers: list[Any] = list(map(remembered.get, hashes))
+        others = [index for index, answer in enumerate(answers) if answer is None]
+        lookup = self.look_up([requests[index] for index in others])
+        computed = self._compute_missing(lookup, len(requests), progress)
+        for index, key in zip(others, lookup.keys, strict=True):
+            answers[index] = computed.get(key) or lookup.answers[key]
+            # Another process may have stored its answer first, and later runs must use that one.
+            if key not in computed:
+                remembered[hashes[index]] = answers[index]
+        return answers
+
+    def _compute_missing(self, lookup: Lookup, total: int, progress: Progress) -> dict[str, Answer]:
+        pairs = zip(lookup.encoded, lookup.keys, strict=True)
+        missing = {item: key for item, key in pairs if key not in lookup.answers}
         if missing and self._cache_only:
             raise NotCached(
-                f"The cache lacks {len(missing):,} of {len(keys):,} answers of "
-                f"{self.backend.name}. Set cache_only=false to compute them.",
+                f"The cache lacks {len(missing):,} of {total:,} answers of {self.backend.name}. "
+                "Set cache_only=false to compute them.",
                 len(missing),
             )
-        notice = missing and not self._has_told_of_precision and self.precision_notice(lookup)
-        if notice:
+        if (
+            missing
+            and not self._has_told_of_precision
+            and (notice := self.precision_notice(lookup))
+        ):
             self._has_told_of_precision = True
             log.warning("%s", notice)
-        progress(len(requests) - len(missing))
-        with closing(self.backend.checked_compute(missing, lookup.encoding_seconds)) as batches:
+        progress(total - len(missing))
+        computed: dict[str, Answer] = {}
+        batches = self.backend.checked_compute(list(missing), lookup.encoding_seconds)
+        with closing(batches):
             for batch in batches:
-                computed = {keys[item]: answer for item, answer in batch.items()}
-                self._keep(self._lasting(computed), lookup)
-                answers |= computed
+                answers = {missing[item]: answer for item, answer in batch.items()}
+                reusable = self._reusable(answers)
+                for shard, keys in lookup.shards.items():
+                    if new := keys.intersection(reusable):
+                        self.store.add(shard, {key: reusable[key] for key in new})
+                computed |= answers
                 progress(len(batch))
-        return [answers[key] for key in lookup.keys]
+        return computed
 
-    def _keep(self, answers: dict[str, Answer], lookup: Lookup) -> None:
-        for shard, wanted in lookup.shards.items():
-            new = {key: answer for key, answer in answers.items() if key in wanted}
-            if new:
-                self.store.add(shard, new)
-
-    def _lasting(self, answers: dict[str, Answer]) -> dict[str, Answer]:
-        """A local model would give the same answer again, but a server's failure may pass."""
+    def _reusable(self, answers: dict[str, Answer]) -> dict[str, Answer]:
+        """A local model would answer the same again, but a server's failure may be temporary."""
         if not self.backend.is_remote:
             return answers
         return {key: answer for key, answer in answers.items() if not is_doubtful(answer)}
@@ -135,14 +159,13 @@ class CachedModel(LanguageModel):
     def precision_notice(self, lookup: Lookup) -> str | None:
         """What to tell the user if answers that are missing are cached in another precision."""
         for precision, store in self._other_precisions.items():
-            for shard, wanted in lookup.shards.items():
-                if store.find(shard, wanted - lookup.answers.keys()):
-                    key = self.backend.settings_key
-                    used = (self.store.identity or {})["precision"]
-                    return (
-                        f"The cache has answers of {self.backend.label} in {precision} that it "
-                        f"lacks in {used}. To use those, set {key}.precision={precision}."
-                    )
+            if store.find(lookup.shards).keys() - lookup.answers.keys():
+                key = self.backend.settings_key
+                used = (self.store.identity or {})["precision"]
+                return (
+                    f"The cache has answers of {self.backend.label} in {precision} that it "
+                    f"lacks in {used}. To use those, set {key}.precision={precision}."
+                )
         return None
 
     @loaded_once

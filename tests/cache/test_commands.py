@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from gccp.cache import archive
-from gccp.cache.answers import AnswerStore, part_name
+from gccp.cache.answers import AnswerStore, decode, part_name
 from gccp.lm.requests import Answer
 
 MODEL = {"name": "org/model", "revision": "0123456789abcdef", "precision": "float32"}
@@ -30,7 +30,7 @@ def files(folder):
 
 
 def entries(folder, identity=MODEL):
-    return AnswerStore.of(Path(folder), identity).entries(SHARD)
+    return decode(AnswerStore.of(Path(folder), identity).read(SHARD).entries.values())
 
 
 def packed(*records):
@@ -55,7 +55,7 @@ def test_an_import_merges_and_a_second_changes_nothing(cli):
     cli("cache", "import", "scores.gz", "--cache-dir", "home")
     assert "Imported 51 answers" in cli.output.out
     assert entries("home") == {**entries("cache"), "0" * 32: Answer((-9.0,))}
-    assert running.find(SHARD, [f"{7:032x}"])[f"{7:032x}"].logprobs == (-1.0,)
+    assert running.find({SHARD: [f"{7:032x}"]})[f"{7:032x}"].logprobs == (-1.0,)
     before = files("home")
     cli("cache", "import", "scores.gz", "--cache-dir", "home")
     assert files("home") == before
@@ -68,6 +68,30 @@ def test_one_model_can_be_carried_alone_and_without_its_seconds(cli):
     cli("cache", "export", "again.gz", "--cache-dir", "home")
     assert Path("again.gz").read_bytes() == Path("model.gz").read_bytes()
     assert {answer.hardware for answer in entries("home").values()} == {""}
+
+
+def test_several_files_are_imported_at_once(cli):
+    for model in ("model", "other"):
+        cli("cache", "export", f"{model}.gz", "--cache-dir", "cache", "--model", model)
+    cli("cache", "import", "model.gz", "other.gz", "--cache-dir", "home")
+    assert (len(entries("home")), len(entries("home", OTHER))) == (50, 2)
+
+
+def test_an_export_replaces_no_file_of_the_users(cli, refusal):
+    command = ["cache", "export", "notes.gz", "--cache-dir", "cache"]
+    Path("notes.gz").write_text("mine")
+    assert "--overwrite" in refusal(*command)
+    assert Path("notes.gz").read_text() == "mine"
+    cli(*command, "--overwrite")
+    cli(*command, "--model", "other")
+    assert "Exported 2 answers" in cli.output.out
+
+
+def test_a_repeated_entry_is_imported_once(cli):
+    Path("file").write_bytes(packed(HEADER, *PART, ENTRY, ENTRY))
+    cli("cache", "import", "file", "--cache-dir", "home")
+    assert "Imported 1 answers" in cli.output.out
+    assert entries("home") == {ENTRY[0]: Answer((-1.0,), "", (1, 2, 0, 0, 0.5), "a CPU")}
 
 
 def test_a_file_cut_anywhere_is_refused_whole(cli, refusal):
@@ -86,22 +110,21 @@ def test_a_file_cut_anywhere_is_refused_whole(cli, refusal):
         (gzip.compress(b'{"text": "a corpus"}\n'), "not a file from gccp cache export"),
         (packed({**HEADER, "version": 2}), "upgrade gccp"),
         (gzip.compress(gzip.decompress(packed(HEADER, *PART, ENTRY)).replace(b"-1", b"-2")), "sum"),
-        (packed(HEADER, *PART, ENTRY) + packed(HEADER), "checksum|no cached score"),
-        (packed(HEADER, {"part": "../out-" + "0" * 32, "model": None}), "no cached score"),
-        (packed(HEADER, {"part": part_name(MODEL), "model": OTHER}), "no cached score"),
-        (packed(HEADER, PART[0], {"shard": "../../../../out"}, ENTRY), "no cached score"),
-        (packed(HEADER, *PART, ENTRY, ENTRY), "no cached score"),
-        (packed(HEADER, *PART, [ENTRY[0], [float("nan")], *ENTRY[2:]]), "no cached score"),
-        (packed(HEADER, *PART, [*ENTRY[:3], ["1"] * 5, ""]), "no cached score"),
-        (packed(HEADER, ENTRY), "no cached score"),
-        (packed(HEADER, 5), "no cached score"),
-        (packed(HEADER, *PART, [*ENTRY[:2], "a" * 2 * 10**6, *ENTRY[3:]]), "no cached score"),
+        (packed(HEADER, *PART, ENTRY) + packed(HEADER), "checksum|not a cached score"),
+        (packed(HEADER, {"part": "../out-" + "0" * 32, "model": None}), "not a cached score"),
+        (packed(HEADER, {"part": part_name(MODEL), "model": OTHER}), "not a cached score"),
+        (packed(HEADER, PART[0], {"shard": "../../../../out"}, ENTRY), "not a cached score"),
+        (packed(HEADER, *PART, [ENTRY[0], [float("nan")], *ENTRY[2:]]), "not a cached score"),
+        (packed(HEADER, *PART, [*ENTRY[:3], ["1"] * 5, ""]), "not a cached score"),
+        (packed(HEADER, ENTRY), "not a cached score"),
+        (packed(HEADER, 5), "not a cached score"),
+        (packed(HEADER, *PART, [*ENTRY[:2], "a" * 2 * 10**6, *ENTRY[3:]]), "not a cached score"),
         (
             packed(HEADER, *PART, *([f"{n:032x}", [], "a" * 10**5, *ENTRY[3:]] for n in range(60))),
             "expands",
         ),
     ],
-    ids=range(15),
+    ids=range(14),
 )
 def test_a_foreign_or_forged_file_leaves_the_cache_as_it_was(cli, content, message):
     Path("file").write_bytes(content)

@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from gccp.cache.answers import AnswerStore
 from gccp.lm.requests import Answer, Cost
 
@@ -18,12 +20,14 @@ for n in range(500):
 
 def test_many_processes_write_one_shard_without_locks(caplog):
     reader = AnswerStore(Path("cache"))
-    assert reader.find("shard", ["common"]) == {}
+    assert reader.find({"shard": ["common"]}) == {}
     writers = [subprocess.Popen([sys.executable, "-c", WRITER, name]) for name in "abcd"]
     assert [writer.wait(60) for writer in writers] == [0] * 4
     expected = {f"{name}-{n}": Answer((-n,)) for name in "abcd" for n in range(500)}
-    assert reader.find("shard", expected) == expected
-    assert reader.find("shard", ["common"]) == AnswerStore(Path("cache")).find("shard", ["common"])
+    assert reader.find({"shard": expected}) == expected
+    assert reader.find({"shard": ["common"]}) == AnswerStore(Path("cache")).find(
+        {"shard": ["common"]}
+    )
     assert not caplog.text
 
 
@@ -32,14 +36,20 @@ def test_format_1_stays_readable():
     folder.mkdir(parents=True)
     (folder / "1.log").write_text('\n5458f809 ["key",[-0.5,-2.0],"",[1,90,1,0,0.25],"a GPU"]\n')
     expected = Answer((-0.5, -2.0), "", Cost(1, 90, 1, 0, 0.25), "a GPU")
-    assert AnswerStore(Path("cache")).find("abcd", ["key"]) == {"key": expected}
+    assert AnswerStore(Path("cache")).find({"abcd": ["key"]}) == {"key": expected}
 
 
-def test_shards_dropped_from_memory_are_read_again(monkeypatch):
-    monkeypatch.setattr("gccp.cache.answers.ENTRIES_IN_MEMORY", 2)
-    answers = AnswerStore(Path("cache"))
+def test_only_the_shards_in_use_stay_in_memory():
+    store = AnswerStore(Path("cache"))
     names = [f"shard{n}" for n in range(6)]
     for name in names:
-        answers.add(name, {"key": Answer(text=name)})
-    assert [answers.find(name, ["key"])["key"].text for name in names * 2] == names * 2
-    assert len(answers._shards) == 2
+        store.add(name, {"key": Answer(text=name)})
+    assert [store.find({name: ["key"]})["key"].text for name in names * 2] == names * 2
+    assert sorted(store._shards) == names[-2:]
+
+
+def test_any_text_and_every_digit_are_kept():
+    answer = Answer((-1e-300, -0.1 - 0.2, np.float64(-1 / 3)), 'a "b"\n\\ é\u2028 \U0001f41f')
+    store = AnswerStore(Path("cache"))
+    store.add("shard", {"key": answer, "half": Answer(text="\ud83d")})
+    assert store.find({"shard": ["key", "half"]}) == {"key": answer, "half": Answer(text="?")}
