@@ -11,11 +11,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from gccp._internal.addresses import hide_addresses
 from gccp._internal.spool import SpooledList
 from gccp.cache.answers import PARTS_FOLDER, AnswerStore, decode, part_name
 from gccp.cache.parts import PART_NAME, belongs_to
 from gccp.errors import GccpError, first_line
-from gccp.lm.openai.server import hide_addresses
 from gccp.lm.requests import Cost
 
 log = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ import uuid
 from contextlib import suppress
 from pathlib import Path, PurePath
 
+from gccp._internal.addresses import hide_addresses
 from gccp._internal.files import plain_write_errors, slug
 from gccp.cache.answers import IDENTITY_FILE, PARTS_FOLDER, AnswerStore, part_name
-from gccp.lm.openai.server import hide_addresses
 
 PART_NAME = re.compile(r"[\w=+-][\w.=+-]{0,79}-[0-9a-f]{32}", re.ASCII)
 

@@ -59,8 +59,3 @@ class Server:
         with LOADING:
             module = import_extra("gccp.lm.openai.client", "openai")
             return module.Client(self, model_name, timeout, retries)
-
-
-def hide_addresses(text: str) -> str:
-    """Replaces a server's address in a model's `revision` or `hardware`, to print or share it."""
-    return re.sub(r"https?://[^\s\"']+|[^\s\"'=]+(?=, \d+ requests at a time)", "<address>", text)
