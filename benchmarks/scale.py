@@ -40,7 +40,7 @@ from gccp.cache.answers import AnswerStore
 start = time.perf_counter()
 store = AnswerStore(Path(sys.argv[1]))
 for query in range(int(sys.argv[2])):
-    assert len(store.find(digest(query)[:16], [digest(n) for n in range(300)])) == 300
+    assert len(store.find({digest(query)[:16]: [digest(n) for n in range(300)]})) == 300
 print(f"{time.perf_counter() - start:.2f} s in the store")
 """
 
