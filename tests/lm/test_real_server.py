@@ -48,7 +48,8 @@ def chat_server(request):
     if program == "ollama":
         server = real_servers.ollama(weights, CONTEXT, "smol")
     else:
-        server = real_servers.llama_server(weights, CONTEXT, "--parallel", 1)
+        # On a busy machine, several threads mostly wait for each other.
+        server = real_servers.llama_server(weights, CONTEXT, "--parallel", 1, "--threads", 1)
     with server as url:
         yield program, url
 

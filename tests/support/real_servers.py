@@ -57,7 +57,9 @@ def ollama(weights, context, name):
         "OLLAMA_CONTEXT_LENGTH": str(context),
         "OLLAMA_NO_CLOUD": "1",
     }
-    (home / "Modelfile").write_text(f'FROM {weights}\nTEMPLATE """{SMOLLM2_TEMPLATE}"""\n')
+    (home / "Modelfile").write_text(
+        f'FROM {weights}\nPARAMETER num_thread 1\nTEMPLATE """{SMOLLM2_TEMPLATE}"""\n'
+    )
     with running(["ollama", "serve"], port, home / "log", env) as url:
         create = ["ollama", "create", name, "--file", str(home / "Modelfile")]
         subprocess.run(create, env=env, check=True, capture_output=True)
