@@ -12,9 +12,14 @@ defaults:
 m: 10
 z: 10
 relevance: peak
-max_tokens: {query: 128, doc: 128, anchor: 128}
-long_documents: cut
 seed: 0
+
+# null is the dataset's default. Benchmarks have the paper's: 128, 128, cut and false.
+# Your own files, Reranker and the server have 256, 512, windows and true.
+max_tokens: {query: null, doc: null, anchor: 128}
+long_documents: null
+adapt_text: null
+max_windows: 200
 
 depth: 100
 order: first-stage

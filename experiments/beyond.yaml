@@ -6,3 +6,5 @@ grids:
   - method: pagc-qyg,adaptive,cascade,cascade-bm25,cross-encoder,scout
   - method: pagc-qyg,cascade-bm25
     aggregation: calibrated
+  - method: gccp,pagc-qyg
+    anchor: interleaved

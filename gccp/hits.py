@@ -4,16 +4,21 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from gccp._internal.trees import targets
 from gccp.data.text import well_formed
 from gccp.data.types import MAX_DEPTH, Candidate, Query
 from gccp.errors import GccpError
+from gccp.scheduling.diagnostics import diagnose
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.scheduler import Outcome
+
+# These methods and aggregators read the first stage's scores, and not only its order.
+SCORE_READERS = ("adaptive.Adaptive", "calibrated.calibrated", "PairwiseGraph", "FirstStage")
 
 
 @dataclass(frozen=True)
@@ -28,9 +33,10 @@ class Hit:
         probability: The model's belief that the passage is relevant, which can be compared
             across calls. It never rises down the list, and is 0 for a passage that was not read or
             that got no answer. It is None for a method without RG-YN or a trained reranker.
-        read: Whether a model was shown the passage. A passage with no letter or digit never is.
+        read: Whether a model was shown the passage. A passage with no letter or digit never is,
+            nor is one in a script that the model cannot read.
         span: The start and the end of the part that the model read, as in `text[start:end]`.
-            It is None if no model read the passage.
+            Of several windows, it is the best. It is None if no model read the passage.
         read_by: The names of the scorers that read it. With `method=scout`, the language model
             has read the passage if this holds more than the scout.
     """
@@ -66,6 +72,48 @@ class Hits(list[Hit]):
     def anchor(self) -> str | None:
         """The first anchor's text, or None for a method that has no anchor."""
         return next(iter(self.anchors.values()), None)
+
+
+class Results(NamedTuple):
+    """Each query's hits, and what the caller should know about them."""
+
+    hits: list[Hits]
+    warnings: list[str]
+    notes: list[str]
+
+
+def results_of(
+    ranker: Ranker,
+    outcomes: Sequence[Outcome],
+    passages: Sequence[Sequence[str]],
+    top_k: int | None,
+    stored_method: Any,
+) -> Results:
+    """`stored_method` has the method's settings if the ranker is a stored run's, and else None."""
+    evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
+    diagnostics = diagnose(evidence, ranker.reading.long_documents)
+    rankings = [
+        hits_of(ranker, outcome, given, top_k, keeps_order=stored_method is not None)
+        for outcome, given in zip(outcomes, passages, strict=True)
+    ]
+    warnings = list(diagnostics.warnings)
+    unreadable = sum(len(found.unreadable) for _, found in evidence if found.read)
+    skipped = sum(hits.unread for hits in rankings) - unreadable
+    if skipped:
+        setting = ranker.setting_to_read(max(map(len, passages)))
+        remedy = f"set {setting}" if setting else "choose a method such as pagc-qyg"
+        warnings.append(
+            f"{skipped:,} of {sum(map(len, passages)):,} documents were not read, and come last. "
+            f"To have them all read, {remedy}."
+        )
+    queries = (outcome.query for outcome in outcomes if len(outcome.query.candidates) > 1)
+    needs_scores = any(node["_target_"].endswith(SCORE_READERS) for node in targets(stored_method))
+    if needs_scores and not all(query.has_scores for query in queries):
+        warnings.append(
+            "The run that this reranker comes from read the first stage's scores. Without "
+            "`scores`, only their order is known, and the ranking may differ from the run's."
+        )
+    return Results(rankings, warnings, diagnostics.notes)
 
 
 def hits_of(
@@ -129,25 +177,22 @@ def _span_in(passage: str, span: tuple[int, int] | None) -> tuple[int, int] | No
     return span[0] + indent, span[1] + indent
 
 
-def unread_warning(ranker: Ranker, rankings: Sequence[Hits], counts: Sequence[int]) -> list[str]:
-    """`counts` are the numbers of passages that were given."""
-    unread = sum(hits.unread for hits in rankings)
-    if not unread:
-        return []
-    setting = ranker.setting_to_read(max(counts))
-    remedy = f"set {setting}" if setting else "choose a method such as pagc-qyg"
-    return [
-        f"{unread:,} of {sum(counts):,} documents were not read, and come last. "
-        f"To have them all read, {remedy}."
-    ]
+def relevance_scores(hits: Sequence[Hit]) -> list[float]:
+    """A score from 0 to 1 for each of a query's hits, as rerank APIs give it.
 
-
-def scores_warning(were_read_in_the_run: bool) -> list[str]:
-    line = (
-        "The run that this reranker comes from read the first stage's scores. Without `scores`, "
-        "only their order is known, and the ranking may differ from the run's."
-    )
-    return [line] if were_read_in_the_run else []
+    It is the hit's probability, if the method has one. Otherwise the best hit has 1 and the worst
+    has 0. Equal scores are lowered in the last digit, since some clients sort again.
+    """
+    has_probabilities = all(hit.probability is not None for hit in hits)
+    falling: list[float] = []
+    for hit in hits:
+        if has_probabilities or is_blank(hit.text):
+            score = hit.probability or 0.0
+        else:
+            spread = hits[0].score - hits[-1].score
+            score = (hit.score - hits[-1].score) / spread if spread else 1.0
+        falling.append(min(score, math.nextafter(falling[-1], 0)) if falling else score)
+    return falling
 
 
 def is_blank(text: str) -> bool:
@@ -183,11 +228,9 @@ def checked_query(text: Any, passages: list[Any], scores: Any) -> Query:
         raise GccpError(f"A query must be text that is not empty, not {text!r}.")
     if len(passages) > MAX_DEPTH:
         raise GccpError(f"A query has {len(passages):,} passages: pass the first {MAX_DEPTH:,}.")
-    scores = range(0, -len(passages), -1) if scores is None else listed("scores", scores)
-    if len(scores) != len(passages) or not all(
-        isinstance(s, Real) and math.isfinite(s) for s in scores
-    ):
-        raise GccpError(f"scores must be {len(passages)} finite numbers, one per passage.")
+    given = [] if scores is None else _checked_scores(scores, len(passages))
+    # Like a retriever's scores, the stand-ins fall quickly at first and then slowly.
+    scores = given or [1 / rank for rank in range(1, len(passages) + 1)]
     for index, passage in enumerate(passages):
         if not isinstance(passage, str):
             raise GccpError(f"Passage {index} is {type(passage).__name__}: pass its text.")
@@ -197,4 +240,16 @@ def checked_query(text: Any, passages: list[Any], scores: Any) -> Query:
         if not is_blank(passage)
     )
     text = " ".join(well_formed(text).split())
-    return Query(text, text, candidates)
+    return Query(text, text, candidates, has_scores=len(set(given)) > 1)
+
+
+def _checked_scores(scores: Any, count: int) -> list[float]:
+    scores = listed("scores", scores)
+    if len(scores) != count or not all(isinstance(s, Real) and math.isfinite(s) for s in scores):
+        raise GccpError(f"scores must be {count} finite numbers, one per passage.")
+    if scores and scores[0] < scores[-1] and scores == sorted(scores):
+        raise GccpError(
+            "scores rise down the list, but a higher score must mean a better passage, and the "
+            "best passage must come first. If they are distances, pass their negatives."
+        )
+    return list(scores)

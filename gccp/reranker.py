@@ -1,23 +1,39 @@
 """The Python interface."""
 
+import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from os import PathLike, fspath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gccp._internal.lazy import LOADING, PicklableLock
+from gccp._internal.trees import nodes
+from gccp.config.build import Backends, Builder
+from gccp.config.composer import Composer
+from gccp.config.overrides import as_override, override_key, parsed
+from gccp.config.sources import Config, Sources
 from gccp.errors import GccpError, GccpWarning, whole_number
-from gccp.hits import Hit, Hits, checked_query, hits_of, listed, scores_warning, unread_warning
-from gccp.scheduling.diagnostics import diagnose
+from gccp.hits import Hit, Hits, Results, checked_query, listed, results_of
+from gccp.lm.base import Backend
+from gccp.runs.code import with_code
+from gccp.runs.find import find_stored_run
+from gccp.runs.identity import reranker_hash
+from gccp.runs.settings import refuse_changed, settings_of
 from gccp.scheduling.ranker import Ranker
-from gccp.scheduling.scheduler import rank_all
-
-if TYPE_CHECKING:
-    from gccp.config.standalone import Standalone
+from gccp.scheduling.scheduler import Outcome, rank_all
 
 __all__ = ["Hit", "Hits", "Reranker"]
+
+log = logging.getLogger(__name__)
+
+Folder = str | PathLike[str]
+RUN_SETTINGS = {
+    *("dataset", "depth", "order", "limit", "measures", "timing"),
+    *("data_dir", "output_dir", "sweep"),
+    *("label", "overwrite", "shard", "shards", "workers"),
+}
 
 
 class Reranker:
@@ -30,13 +46,16 @@ class Reranker:
         'Goldfish keep growing.'
     """
 
-    def __init__(self, ranker: Ranker, origin: "Standalone | None" = None) -> None:
-        self._ranker = ranker
-        self.origin = origin  # for adapters that must say what they ran
+    def __init__(self, ranker: Ranker, builder: Builder | None = None) -> None:
+        self.ranker = ranker
+        self._builder = builder
+        self._overrides: list[str] | None = None
+        self._config_dir: Folder | None = None
+        self._is_from_run = False
         self._calls = PicklableLock()
 
     def __repr__(self) -> str:
-        return f"Reranker({self._ranker.name})"
+        return f"Reranker({self.ranker.name})"
 
     @classmethod
     def load(
@@ -46,13 +65,14 @@ class Reranker:
         anchor: str = "spectral",
         precision: str | None = None,
         *,
-        model_name: str | PathLike[str] | None = None,
-        cache_dir: str | PathLike[str] | None = None,
+        model_name: Folder | None = None,
+        cache_dir: Folder | None = None,
         max_doc_tokens: int | None = None,
         max_query_tokens: int | None = None,
         long_documents: str | None = None,
         device: str | None = None,
         base_url: str | None = None,
+        config_dir: Folder | None = None,
         **settings: Any,
     ) -> "Reranker":
         """Makes a reranker from the command line's settings. Weights load at the first call.
@@ -65,12 +85,14 @@ class Reranker:
                 device.
             model_name: A back end's model, as a hub name, a folder or a server's name for it.
             cache_dir: A folder that keeps the model's scores. By default none are kept.
-            max_doc_tokens: How much of a passage the model reads. The default is the paper's 128.
-            max_query_tokens: The same for the query.
-            long_documents: `cut` reads a long passage's opening, and `best-window` the part that
-                matches the query best.
+            max_doc_tokens: How many tokens of a passage one prompt holds. The default is 512.
+            max_query_tokens: The same for the query. The default is 256.
+            long_documents: What is read of a longer passage. The default, `windows`, scores its
+                windows and takes the best. `best-window` reads only the one that matches the
+                query's words best, and `cut` reads the opening.
             device: `cpu`, `mps`, `cuda` or `cuda:N`. By default it is the best that is free.
             base_url: The address of the server, with `model="openai"`.
+            config_dir: A folder of your own configs and plug-ins, as with `--config-dir`.
             **settings: Any other key, as in `m=20` or `**{"method.k": 10}`.
 
         Returns:
@@ -96,30 +118,55 @@ class Reranker:
             **{key: value for key, value in optional.items() if value is not None},
             **settings,
         }
-        with LOADING:
-            from gccp.config.overrides import as_override
-            from gccp.config.standalone import Standalone
+        return cls.from_overrides([as_override(*pair) for pair in settings.items()], config_dir)
 
-            origin = Standalone([as_override(*pair) for pair in settings.items()])
-        return cls(origin.ranker, origin)
+    @classmethod
+    def from_overrides(
+        cls,
+        overrides: Sequence[str],
+        config_dir: Folder | None = None,
+        backends: Backends | None = None,
+    ) -> "Reranker":
+        """Makes a reranker from overrides such as `m=20`. It shares any `backends` that fit."""
+        keys = list(map(override_key, overrides))
+        for key in keys:
+            if key.split(".")[0] in RUN_SETTINGS:
+                raise GccpError(
+                    f"{key} is a setting of run.py. A reranker ranks all the passages that it is "
+                    "given, so leave it out."
+                )
+        with LOADING:
+            composer = Composer(Sources.with_folder(config_dir))
+            # A caller's passages are read as a user's own files are.
+            config = composer.compose([*overrides, "dataset=local"])
+            reranker = cls._from_config(config, backends or {})
+        mistake = reranker.builder.unread_model_name() if "model.name" in keys else None
+        if mistake:
+            raise GccpError(mistake)
+        reranker._overrides = list(overrides)
+        reranker._config_dir = config_dir
+        return reranker
 
     @classmethod
     def from_run(
         cls,
-        run: str | PathLike[str],
+        run: Folder,
         *,
-        cache_dir: str | PathLike[str] | None = None,
+        cache_dir: Folder | None = None,
         device: str | None = None,
+        config_dir: Folder | None = None,
+        api_key_env: str | None = None,
     ) -> "Reranker":
         """Makes the reranker that a stored run evaluated: its method and model, with its settings.
 
         Given that run's candidates, and their first-stage scores, it gives that run's ranking.
-        A run's settings name code, so use only runs that you trust.
 
         Args:
             run: The run's folder. For one in outputs/, its hash, name or label will do.
             cache_dir: A folder that keeps the model's scores. By default none are kept.
             device: Where the model runs. By default it is as in the run's settings.
+            config_dir: The folder of the plug-ins that the run uses. No other code is run.
+            api_key_env: The variable that holds the key, if the run's model is on a server.
 
         Returns:
             The reranker.
@@ -127,11 +174,75 @@ class Reranker:
         Raises:
             GccpError: If there is no such run, or its code or its model has changed since.
         """
+        stored = find_stored_run(fspath(run))
+        cache = None if cache_dir is None else fspath(cache_dir)
+        model = {"device": device, "api_key_env": api_key_env}
         with LOADING:
-            from gccp.runs.reranking import standalone_of
+            folders = Sources.with_folder(config_dir).users_folders
+            reranker = cls._from_config(settings_of(stored, folders, cache, model), {})
+        reading = reranker.ranker.reading.identity()
+        refuse_changed(stored, with_code(reranker.builder.method_identity(), reading))
+        depth = stored.description.depth
+        log.info("The settings are those of %s, which reranked the top %d.", stored.folder, depth)
+        reranker._is_from_run = True
+        return reranker
 
-            origin, _ = standalone_of(fspath(run), cache_dir, device)
-        return cls(origin.ranker, origin)
+    @classmethod
+    def _from_config(cls, config: Config, backends: Backends) -> "Reranker":
+        builder = Builder(config, backends)
+        ranker = builder.ranker()
+        if not ranker.reads_text:
+            raise GccpError(f"{ranker.name} works on run files, not on passages: use run.py.")
+        escape = builder.literal_escape()
+        if escape:
+            log.warning(escape)
+        # The code is hashed now that it has been imported, since its files may be edited later.
+        with_code(config["method"], ranker.reading.identity())
+        ranker.draws = 1
+        return cls(ranker, builder)
+
+    def with_settings(self, **settings: Any) -> "Reranker":
+        """A reranker with other settings, as in `m=20`, which shares this one's loaded models."""
+        if self._overrides is None:
+            raise GccpError("Only a reranker from Reranker.load can be given other settings.")
+        kept = [override for override in self._overrides if override_key(override) not in settings]
+        overrides = [*kept, *(as_override(*pair) for pair in settings.items())]
+        return self.from_overrides(overrides, self._config_dir, dict(self.builder.used))
+
+    def setting(self, key: str) -> Any:
+        """The value of a setting, as `with_settings` takes it. A choice is given by its name."""
+        config = self.builder.config
+        if key in ("anchor", "aggregation"):
+            return config[key][f"_{key}_"]
+        for override in self._overrides or ():
+            if key == override_key(override) and key in ("model", "method"):
+                return parsed(override).value()
+        for keys, value in nodes(config):
+            if ".".join(map(str, keys)) == key:
+                return value
+        raise GccpError(f"This reranker has no setting {key}: see docs/configuration.md.")
+
+    @property
+    def builder(self) -> Builder:
+        """What made the ranker. It has the resolved settings as `config`."""
+        if self._builder is None:
+            raise GccpError(f"Pass what Reranker.load gives, not {self!r}.")
+        return self._builder
+
+    @property
+    def backends(self) -> list[Backend[Any]]:
+        """The models that the method asks."""
+        return list(self.builder.used.values())
+
+    @property
+    def name(self) -> str:
+        """The method and its models."""
+        return "-".join([self.ranker.name, *(backend.label for backend in self.backends)])
+
+    @property
+    def hash(self) -> str:
+        """A hash of all that decides a ranking: the settings, the models and any edited code."""
+        return reranker_hash(self.builder.method_identity(), self.ranker.reading.identity())
 
     def rerank(
         self,
@@ -145,7 +256,8 @@ class Reranker:
         Args:
             query: The query's text.
             passages: Their texts, in the first stage's order. There may be up to 5,000.
-            scores: The first stage's score for each passage, if it is known.
+            scores: The first stage's score for each passage, if it is known. Higher is better, so
+                pass the negatives of distances.
             top_k: How many hits to return. By default all are returned.
 
         Returns:
@@ -194,17 +306,15 @@ class Reranker:
             )
         checked = list(map(checked_query, texts, lists, first_stages))
         with self._calls.lock:
-            outcomes = rank_all(self._ranker, checked)
-        evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
-        weak = diagnose(evidence, windows=bool(self._ranker.window)).warnings
-        keeps_order = bool(self.origin and self.origin.keeps_order)
-        rankings = [
-            hits_of(self._ranker, outcome, given, top_k, keeps_order)
-            for outcome, given in zip(outcomes, lists, strict=True)
-        ]
-        weak += unread_warning(self._ranker, rankings, list(map(len, lists)))
-        if self.origin and any(given is None for given in first_stages):
-            weak += scores_warning(self.origin.keeps_order and self.origin.reads_first_stage_scores)
-        if weak:
-            warnings.warn(" ".join(weak), GccpWarning, stacklevel=3)
-        return rankings
+            outcomes = rank_all(self.ranker, checked)
+        results = self.results(outcomes, lists, top_k)
+        if results.warnings:
+            warnings.warn(" ".join(results.warnings), GccpWarning, stacklevel=3)
+        return results.hits
+
+    def results(
+        self, outcomes: Sequence[Outcome], passages: Sequence[Sequence[str]], top_k: int | None
+    ) -> Results:
+        """Turns ranked queries into hits. `passages` are each query's, as the caller gave them."""
+        stored_method = self.builder.config["method"] if self._is_from_run else None
+        return results_of(self.ranker, outcomes, passages, top_k, stored_method)

@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 import pytest
 
-from gccp import GccpWarning, Reranker
+from gccp import GccpError, GccpWarning, Reranker
 from gccp._internal.lazy import LOADING
 from gccp.lm.local.batches import Budget
 from gccp.rankers.clear_answers import with_clear_answers_first
@@ -22,7 +22,7 @@ from tests.support.reading import read_queries
 
 @pytest.fixture(scope="module")
 def adaptive():
-    return Reranker.load("flan-t5-base", "adaptive", precision="float32", **{"max_tokens.doc": 512})
+    return Reranker.load("flan-t5-base", "adaptive", precision="float32")
 
 
 @pytest.mark.parametrize("name", ["editions", "templated records", "boilerplate"])
@@ -34,18 +34,38 @@ def test_the_answer_comes_first_with_its_own_probability(adaptive, name):
     assert best.probability > 0.5 > second.probability
 
 
-def test_an_answer_deep_in_the_list_is_said_to_be_unread_and_the_remedy_finds_it():
+def test_an_answer_deep_in_a_list_without_scores_is_read_and_comes_first():
     query, passages, answer = CASES["deep in the list"]
     settings = {"method.second": ["qg"], "precision": "float32"}
-    with pytest.warns(GccpWarning, match=r"40 of 100 documents were not read.*rounds=\[100\]"):
-        hits = Reranker.load("flan-t5-small", "adaptive", **settings).rerank(query, passages)
-    assert [hit.read for hit in hits] == [True] * 60 + [False] * 40
-    assert {(hit.probability, len(hit.components)) for hit in hits[60:]} == {(0, 0)}
-    assert (hits.unread, answer in {hit.index for hit in hits[60:]}) == (40, True)
-    assert [hit.score for hit in hits] == sorted((hit.score for hit in hits), reverse=True)
-    settings["method.rounds"] = [100]
     hits = Reranker.load("flan-t5-small", "adaptive", **settings).rerank(query, passages)
     assert (hits[0].index, hits.unread) == (answer, 0)
+
+
+def test_with_scores_the_rest_is_said_to_be_unread_and_the_remedy_reads_it():
+    texts = [f"{900 if n == 99 else -n} w{n}" for n in range(100)]
+    scores = range(100, 0, -1)
+    with pytest.warns(GccpWarning, match=r"40 of 100 documents were not read.*rounds=\[100\]"):
+        hits = Reranker(ranker_with(Judge(), "method=adaptive")).rerank("q", texts, scores)
+    assert [hit.read for hit in hits] == [True] * 60 + [False] * 40
+    assert {(hit.probability, len(hit.components)) for hit in hits[60:]} == {(0, 0)}
+    assert (hits.unread, hits[-1].index) == (40, 99)
+    assert [hit.score for hit in hits] == sorted((hit.score for hit in hits), reverse=True)
+    reranker = Reranker(ranker_with(Judge(), "method=adaptive", "method.rounds=[100]"))
+    hits = reranker.rerank("q", texts, scores)
+    assert (hits[0].index, hits.unread) == (99, 0)
+
+
+def test_scores_that_are_all_equal_say_nothing_so_every_passage_is_read():
+    reranker = Reranker(ranker_with(Judge(), "method=adaptive"))
+    assert reranker.rerank("q", [f"{n} w" for n in range(70)], [0.0] * 70).unread == 0
+
+
+@pytest.mark.parametrize("distances", [[0.1, 0.2, 0.7], [3, 3, 4]])
+def test_scores_that_rise_down_the_list_are_refused(distances):
+    reranker = Reranker(ranker_with(Judge(), "method=adaptive"))
+    with pytest.raises(GccpError, match="pass their negatives"):
+        reranker.rerank("q", ["1", "2", "3"], distances)
+    assert len(reranker.rerank("q", ["1", "2", "3"], [-value for value in distances])) == 3
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -70,7 +90,7 @@ def test_a_smaller_lead_needs_the_other_scorers_to_agree():
 @pytest.mark.parametrize(("count", "prompts"), [(3, 9), (8, 18), (20, 40), (41, 81), (100, 100)])
 def test_the_budget_follows_the_lists_length(count, prompts):
     ranker = ranker_with(judge := Judge(), "method=adaptive")
-    Reranker(ranker).rerank("q", [f"{n} text" for n in range(count)])
+    Reranker(ranker).rerank("q", [f"{n} text" for n in range(count)], range(count, 0, -1))
     assert sum(map(len, judge.waves)) == ranker.expected_prompts(count) == prompts
 
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from gccp._internal.digest import digest, mapping_digest
 from gccp._internal.trees import rebuilt, targets
+from gccp.runs.description import Description
+from gccp.runs.identity import named
 
 from .run import NO_MODEL, AnalysedRun
 
@@ -53,6 +55,12 @@ class Replay(AnalysedRun):
             "models": list(models.values()),
             "timed_on": [],
         }
+
+    @cached_property
+    def description(self) -> Description:
+        provenance = self.provenance
+        stored = Description(**provenance["run"])
+        return named(stored, self.identity, provenance["models"], provenance["defaults"])
 
     @cached_property
     def costs(self) -> Any:

@@ -9,4 +9,4 @@ step: 2
 passes: 5
 max_tokens:
   query: ${max_tokens.query}
-  doc: 100
+  doc: ${oc.select:_rankgpt_doc_tokens_,100}  # 100 on benchmarks, and else max_tokens.doc

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from gccp._internal.tracebacks import passes_through_plugin
 from gccp.errors import GccpError, first_line
-from gccp.upgrade.targets import MOVED_TARGETS
+from gccp.upgrade.targets import MOVED_TARGETS, current_arguments
 
 
 class Allowed(NamedTuple):
@@ -38,6 +38,7 @@ def instantiate(node: Mapping[str, Any], allowed: Allowed | None = None) -> Any:
     name = str(node["_target_"])
     target = locate(name, allowed)
     arguments = {key: value for key, value in node.items() if not is_note(key)}
+    arguments = current_arguments(name, arguments)
     is_partial = node.get("_partial_")
     try:
         signature = inspect.signature(target)

@@ -1,7 +1,9 @@
 """The interface of an anchor strategy."""
 
+import inspect
 from abc import ABC, abstractmethod
 
+from gccp.errors import GccpError
 from gccp.scheduling.task import Steps, Task, at_once
 
 
@@ -37,12 +39,19 @@ class Summary(Anchor):
         """Makes the anchor.
 
         Args:
-            passages: All candidates' texts, in first-stage order.
+            passages: All candidates' texts, in first-stage order. A summary that has a second
+                argument named `query` also gets the query's text.
 
         Returns:
             The anchor's text. If it is empty, the query is used.
         """
 
     def build(self, task: Task, name: str) -> Steps[list[str]]:
+        takes_query = "query" in inspect.signature(self.summarise).parameters
+        arguments = {"query": task.query.text} if takes_query else {}
+        summary = self.summarise(task.passages, **arguments)
+        if not isinstance(summary, str | None):
+            kind = type(summary).__name__
+            raise GccpError(f"{type(self).__name__}.summarise must return one text, not {kind}.")
         # Where the candidates have no text to give, the query is the only reference left.
-        return at_once([self.summarise(task.passages) or task.query.text])
+        return at_once([summary or task.query.text])

@@ -15,6 +15,7 @@ from gccp.lm.base import Backend, LanguageModel
 from gccp.rankers.shared.label_prompt import Relevance, TokenLimits
 from gccp.rankers.shared.run_files import RunFileRanker
 from gccp.scheduling.ranker import Ranker
+from gccp.scheduling.reading import LONG_DOCUMENTS, Reading
 
 # Back ends are shared between jobs by the digest of their settings.
 Backends = dict[str, Backend[Any]]
@@ -24,29 +25,32 @@ class Builder:
     """`backends` is shared by the runs of a sweep, so that each model is made once."""
 
     def __init__(self, config: Config, backends: Backends) -> None:
-        self._config = config
-        self._backends = backends
+        self.config = config
+        self.backends = backends
         self._models: dict[str, LanguageModel] = {}
         self._identities: dict[str, Any] = {}
         self._dataset: Dataset | None = None
         self.used: Backends = {}
 
     def ranker(self) -> Ranker:
-        config = self._config
+        config = self.config
         # A wrong value is an error even where this method does not read it.
         whole_number("m", config["m"])
         whole_number("z", config["z"])
         whole_number("seed", config["seed"], 0)
         TokenLimits(config["max_tokens"])
-        one_of("long_documents", config["long_documents"], ("cut", "best-window"))
+        reading = Reading(
+            one_of("long_documents", config["long_documents"], LONG_DOCUMENTS),
+            whole_number("max_windows", config["max_windows"]),
+            flag("adapt_text", config["adapt_text"]),
+            config["max_tokens"]["doc"],
+        )
         Relevance(config["relevance"])
         self.build(config["model"])
         self.used.clear()
         ranker: Ranker = self.build(config["method"])
-        if config["long_documents"] == "best-window" and self.used:
-            from gccp.scheduling.windows import best_window
-
-            ranker.window = best_window
+        if self.used:
+            ranker.reading = reading._replace(models=[self._models[key] for key in self.used])
         # The run's own model goes first: a run is filed under it, and the others are its helpers.
         model_key = digest(config["model"])
         self.used = dict(sorted(self.used.items(), key=lambda pair: pair[0] != model_key))
@@ -54,11 +58,11 @@ class Builder:
 
     def unread_model_name(self) -> str | None:
         """What to tell a user who set model.name, if the method runs other models alone."""
-        if not self.used or digest(self._config["model"]) in self.used:
+        if not self.used or digest(self.config["model"]) in self.used:
             return None
         names = " and ".join(backend.name for backend in self.used.values())
         return (
-            f"This method runs {names}, not {self._config['model']['name']}. "
+            f"This method runs {names}, not {self.config['model']['name']}. "
             "A trained reranker's name goes in method.model.name."
         )
 
@@ -68,13 +72,13 @@ class Builder:
         return [model for key in self.used if isinstance(model := self._models[key], CachedModel)]
 
     def dataset(self) -> Dataset:
-        dataset: Dataset = self._dataset or self.build(self._config["dataset"])
+        dataset: Dataset = self._dataset or self.build(self.config["dataset"])
         self._dataset = dataset
         return dataset
 
     def literal_escape(self) -> str | None:
         """What to tell a user whose prompt holds a backslash and an n, meant as a line break."""
-        for _, text in nodes(self._config["method"]):
+        for _, text in nodes(self.config["method"]):
             if isinstance(text, str) and re.search(r"\\[nt]", text) and re.search(r"\{\w+\}", text):
                 return (
                     f"The model will read the backslashes in {text} as they stand. For a line "
@@ -94,7 +98,7 @@ class Builder:
                 return backend.identity() if resolve_models else {"name": backend.name}
             return copy | self._identities[key]() if key in self._identities else copy
 
-        return rebuilt(self._config["method"], identity)
+        return rebuilt(self.config["method"], identity)
 
     def build(self, node: Any) -> Any:
         if isinstance(node, list):
@@ -105,9 +109,9 @@ class Builder:
         if "_target_" not in node:
             return arguments
         key = digest(node)
-        built = self._backends.get(key) or instantiate(node | arguments)
+        built = self.backends.get(key) or instantiate(node | arguments)
         if isinstance(built, Backend):
-            self._backends[key] = self.used[key] = built
+            self.backends[key] = self.used[key] = built
             return self._models.setdefault(key, self.wrap(built))
         if isinstance(built, RunFileRanker) and self._dataset:
             built.reader = self._dataset.voter_reader
@@ -116,11 +120,11 @@ class Builder:
         return built
 
     def wrap(self, backend: Backend[Any]) -> LanguageModel:
-        folder = self._config["cache_dir"]
-        cache_only = flag("cache_only", self._config["cache_only"])
+        folder = self.config["cache_dir"]
+        cache_only = flag("cache_only", self.config["cache_only"])
         if folder is None or folder is False:
             if cache_only:
                 raise GccpError("cache_only=true needs a cache: set cache_dir.")
             return backend
-        for_latency = self._config["timing"] == "latency"
+        for_latency = self.config["timing"] == "latency"
         return CachedModel(backend, Path(str(folder)).expanduser(), for_latency, cache_only)

@@ -9,22 +9,27 @@ from typing import Any
 from omegaconf import MISSING, DictConfig, OmegaConf
 
 from gccp._internal.trees import nodes
+from gccp.config.defaults import with_reading_defaults
 from gccp.config.edits import with_choice, with_value
 from gccp.config.hydra_errors import no_such_choice, plain_errors
 from gccp.config.overrides import as_meant, as_override, override_key, parsed
 from gccp.config.sources import BUNDLED, GROUPS, ROOT, Config, Draft, Sources
 from gccp.config.stored import OF_THE_COMMAND, STAMP, is_stored, refuse_idle_changes
 from gccp.errors import GccpError
+from gccp.upgrade.configs import current_config
 
 SHARED_BY_MODELS = ("precision", "device")
 MAX_NESTING = 8
-# What it means if one of these was deleted, or a config from an earlier release lacks it.
+OF_A_WHOLE_RUN = {"long_documents", "max_windows", "adapt_text"}
+# What it means if a config lacks one of these.
 IF_ABSENT: Config = {
     "limit": None,
     "measures": [],
     "cache_dir": None,
     "show_anchor": False,
-    "long_documents": "cut",
+    "long_documents": None,
+    "adapt_text": None,
+    "max_windows": 200,
     "label": None,
     "order": "first-stage",
     **OF_THE_COMMAND,
@@ -79,16 +84,18 @@ class Composer:
                 as_it_stands = self.sources.load([], self._root)
                 stored = Draft.of(as_it_stands, as_it_stands.hydra).settings
                 refuse_idle_changes(stored, draft.settings)
+                draft = Draft(current_config(draft.settings), draft.choices)
             self.sources.preload(f"{g}={draft.choices[g]}" for g in GROUPS if draft.choices.get(g))
             draft = Draft(draft.settings | _absent(draft.settings), draft.choices)
             for key in self.sources.defaults().settings.keys() - draft.settings.keys():
                 raise GccpError(f"The setting {key} is needed: do not delete it.")
-            config = self.resolved(_named(draft), draft.settings)
+            keys = [key for key in draft.settings if key != STAMP]
+            draft = Draft(with_reading_defaults(draft.settings), draft.choices)
+            config = self.resolved(_named(draft), keys)
             for group in ("method", "anchor"):
                 config[group] = self._with_references(config[group], draft, 0)
         for group in GROUPS:
             _refuse_unset(config[group], group)
-        config.pop(STAMP, None)
         return config
 
     def resolved(self, settings: Config, keys: Iterable[str]) -> Config:
@@ -160,10 +167,13 @@ class Composer:
         if group == "method" and not changes:
             raise no_such_choice(self.sources, group, reference)
         keys = set(map(override_key, changes))
-        if "long_documents" in keys:
-            raise GccpError(f"long_documents applies to a whole run: set it outside {reference!r}.")
+        for key in keys & OF_A_WHOLE_RUN:
+            raise GccpError(f"{key} applies to a whole run: set it outside {reference!r}.")
         if group == "method" and "model" in keys and "model=openai" not in changes:
             changes = [*self._shared_by_models(outer), *changes]
+        # Choosing the run's own anchor or aggregator again would discard the values set for it.
+        chosen = {f"{key}={outer.choices.get(key)}" for key in ("anchor", "aggregation")}
+        changes = [change for change in changes if change not in chosen]
         node = self._node(self._changed(outer, changes), group, nesting + 1)
         return {**node, "name": reference} if group == "method" else node
 

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, cast
 
@@ -100,6 +101,14 @@ class Sources:
     @staticmethod
     def at(paths: Sequence[str]) -> "Sources":
         return _bundled_sources() if tuple(paths) == (BUNDLED,) else Sources(paths)
+
+    @staticmethod
+    def with_folder(config_dir: str | PathLike[str] | None) -> "Sources":
+        """gccp's configs, and before them the user's. The user's modules become importable."""
+        users = [] if config_dir is None else [source_at("--config-dir", fspath(config_dir))]
+        sources = Sources.at([*users, BUNDLED])
+        sources.make_importable()
+        return sources
 
     @staticmethod
     def of(hydra: Any) -> "Sources":

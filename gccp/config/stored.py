@@ -7,8 +7,9 @@ from typing import Any
 import yaml
 
 from gccp._internal.digest import digest
-from gccp._internal.trees import nodes, rebuilt
+from gccp._internal.trees import nodes, rebuilt, targets
 from gccp.errors import GccpError
+from gccp.upgrade.configs import current_config, is_escaped
 
 # These reach a run only through `${...}`, so in resolved settings a change to them does nothing.
 COPIED = (
@@ -24,6 +25,7 @@ OF_THE_COMMAND = {
     "shards": None,
     "shard": None,
 }
+_URL_KEYS = ("mirror", "base_url")
 _KEYS_WITHIN_METHODS = {"model": "lm", "prompts": "prompt"}
 
 
@@ -41,8 +43,15 @@ def escaped(text: str) -> str:
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
 
+def without_password(text: str) -> str:
+    """The text without the user name and password of any URL in it."""
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+
+
 def config_text(config: Mapping[str, Any]) -> str:
     settings = _each_text({**config, **OF_THE_COMMAND}, escaped)
+    for node in targets(settings):
+        node.update({key: without_password(str(node[key])) for key in _URL_KEYS if node.get(key)})
     settings[STAMP] = _stamp(settings)
     settings["hydra"] = {"output_subdir": None}  # or Hydra would write to the working folder
     return yaml.dump(settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
@@ -53,9 +62,9 @@ def read_config(text: str) -> dict[str, Any]:
         settings = dict(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
     except (yaml.YAMLError, TypeError) as error:
         raise ValueError("it is not a mapping in YAML") from error
-    if STAMP not in settings:  # releases up to 0.2 escaped nothing
-        return settings
-    return dict(_each_text(settings, lambda text: re.sub(r"(\\*)\1\\\$\{", r"\1${", text)))
+    if is_escaped(settings):
+        settings = _each_text(settings, lambda text: re.sub(r"(\\*)\1\\\$\{", r"\1${", text))
+    return current_config(settings)
 
 
 def is_stored(settings: Mapping[str, Any]) -> bool:

@@ -77,14 +77,15 @@ class DryRunner:
     def _of(self, job: Job, method: Any, sample: Sample, reads_cache: bool) -> Prompts:
         # Without the cache, models of any size share one dry run.
         model = "" if reads_cache else repr(job.config["model"])
-        setting = repr([job.timing, job.config["cache_dir"], job.reading]) if reads_cache else ""
+        setting = repr([job.timing, job.config["cache_dir"]]) if reads_cache else ""
+        setting += repr(job.reading)
         # Samples often hold the same queries: all datasets that are not prepared share one.
         key = tuple(map(id, sample.queries)), repr(method).replace(model, "") + setting
         if key not in self._prompts:
             prompts = self._prompts[key] = Prompts()
             builder = _DryBuilder(job, prompts, self._caches if reads_cache else None)
             ranker = builder.build(method)
-            ranker.window = job.ranker.window if reads_cache else None
+            ranker.reading = job.ranker.reading._replace(models=builder.stand_ins)
             rank_all(ranker, ranker.choose_candidates(sample.queries, job.depth))
         return self._prompts[key]
 
@@ -133,14 +134,17 @@ class _DryBuilder(Builder):
         self._main_model = job.backends.get(digest(job.config["model"]))
         self._prompts = prompts
         self._caches = caches
+        self.stand_ins: list[LanguageModel] = []
 
     def wrap(self, backend: Backend[Request]) -> LanguageModel:
         model = super().wrap(backend)
         cached = None
         if self._caches is not None and isinstance(model, CachedModel) and model.has_entries():
-            key = repr([id(backend), self._config["cache_dir"], self._config["timing"]])
+            key = repr([id(backend), self.config["cache_dir"], self.config["timing"]])
             cached = self._caches.setdefault(key, model)
-        return _StandIn("" if backend is self._main_model else backend.name, self._prompts, cached)
+        role = "" if backend is self._main_model else backend.name
+        self.stand_ins.append(_StandIn(role, self._prompts, cached))
+        return self.stand_ins[-1]
 
 
 @dataclass(eq=False)
@@ -153,6 +157,9 @@ class _StandIn(LanguageModel):
 
     def fit(self, field: Field) -> Fit:
         return self.cached.fit(field) if self.cached else super().fit(field)
+
+    def lacks(self, character: str) -> bool:
+        return self.cached.lacks(character) if self.cached else False
 
     def room_beside(self, query: Field) -> int | None:
         return self.cached.room_beside(query) if self.cached else None

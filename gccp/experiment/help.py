@@ -5,6 +5,7 @@ import textwrap
 import yaml
 
 from gccp.config.composer import Composer
+from gccp.config.defaults import with_reading_defaults
 from gccp.config.sources import GROUPS, Sources
 
 USAGE = """\
@@ -42,7 +43,7 @@ def help_text(sources: Sources) -> str:
         )
         for group in (*GROUPS, "prompt_set", "sweep", "experiment")
     )
-    defaults = sources.defaults().settings
+    defaults = with_reading_defaults(sources.defaults().settings)
     keys = [key for key in defaults if key not in (*GROUPS, "prompts")]
     others = Composer(sources).resolved(defaults, keys)
     settings = textwrap.indent(

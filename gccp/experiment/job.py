@@ -5,23 +5,25 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.digest import digest
 from gccp._internal.spool import SpooledList
 from gccp.config.build import Backends, Builder
 from gccp.config.composer import Composer
+from gccp.config.defaults import kind_of_defaults
 from gccp.config.overrides import override_key
 from gccp.config.paths import anchored
 from gccp.config.sources import Draft
 from gccp.data.order import ORDERS, reordered
-from gccp.data.sources.paper import PaperDataset
 from gccp.data.types import MAX_DEPTH, Query
 from gccp.errors import GccpError, flag, one_of, whole_number
 from gccp.experiment.redundancy import check_stored_scores
 from gccp.runs.code import with_code
 from gccp.runs.description import Description
-from gccp.runs.identity import Identity, named, run_identity, settings_key
+from gccp.runs.identity import Identity, named, run_identity
 from gccp.runs.measures import measure_names
+from gccp.scheduling.diagnostics import PAPERS_LIMIT
 
-PAPERS_LIMIT = 128
+DECIDING_KEYS = ("method", "dataset", "depth", "limit", "timing", "measures")
 MAX_SHARDS = 1000  # Slurm's usual limit on an array
 
 
@@ -59,6 +61,9 @@ class Job:
         self.ranker = self._builder.ranker()
         self.backends = self._builder.used
         self.caches = self._builder.caches
+        self.defaults = kind_of_defaults(config["dataset"])
+        # The code is hashed now that it has been imported, since its files may be edited later.
+        with_code(config["method"], self.reading)
         self._idle_overrides = check_stored_scores(composer, overrides, self._as_given["method"])
 
     @property
@@ -71,14 +76,12 @@ class Job:
     @cached_property
     def key(self) -> str:
         """A key that is equal for jobs that differ only in what their method does not read."""
-        return settings_key(self._as_given, self.reading)
+        return digest([*(self._as_given[key] for key in DECIDING_KEYS), self.reading])
 
     @property
     def reading(self) -> dict[str, Any]:
         """How the method is given its candidates, where that is not the default."""
-        reading = {}
-        if self.ranker.window:
-            reading["long_documents"] = self.config["long_documents"]
+        reading = self.ranker.reading.identity()
         if self.order != "first-stage":
             reading["order"] = self.order
         if self.order == "shuffled":
@@ -96,7 +99,7 @@ class Job:
     def cuts_as_in_paper(self) -> bool:
         limits = self.config["max_tokens"]
         is_usual = all(limits.get(kind, PAPERS_LIMIT) >= PAPERS_LIMIT for kind in ("query", "doc"))
-        return is_usual and isinstance(self.dataset, PaperDataset)
+        return is_usual and self.defaults == "benchmark"
 
     @cached_property
     def description(self) -> Description:
@@ -110,9 +113,9 @@ class Job:
             timing=self.timing,
         )
         settings = self._builder.method_identity(resolve_models=False)
-        method = with_code(settings, reads_windows=bool(self.ranker.window))
+        method = with_code(settings, self.reading)
         models = [{"name": backend.name} for backend in backends]
-        return named(extent, {"method": method, **self.reading}, models)
+        return named(extent, {"method": method, **self.reading}, models, self.defaults)
 
     def identity(self, data: Identity) -> Identity:
         """Resolves each model's revision and precision, so it needs the machine that runs."""

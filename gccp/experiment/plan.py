@@ -93,12 +93,13 @@ def finished_runs(jobs: Sequence[Job], runner: Runner) -> dict[Job, StoredRun]:
     """Resolves no model, since a login node's `precision=auto` is not that of its GPU nodes."""
     done = {}
     for job in jobs:
-        if job.overwrite or job.shard is not None or not job.dataset.is_ready():
+        is_new = job.overwrite or not job.output_dir.is_dir()
+        if is_new or job.shard is not None or not job.dataset.is_ready():
             continue
         with suppress(GccpError):
             identity = job.identity(runner.data_identity(job))
             folder = find_folder(job.output_dir, job.dataset.name, run_hash(identity))
-            if folder and not reason_to_redo(StoredRun(folder), runner.collection(job)):
+            if folder and not reason_to_redo(StoredRun(folder)):
                 done[job] = StoredRun(folder)
     return done
 

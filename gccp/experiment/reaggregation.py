@@ -33,8 +33,9 @@ class RecentComponents:
 
     def keep(self, job: Job, identity: Identity, outcomes: Sequence[Outcome]) -> None:
         key = _key(job, identity)
-        # A server's empty answers are to be asked for again.
-        if key and not any(outcome.ledger.evidence.without_label for outcome in outcomes):
+        # A server's empty answers are to be asked for again, and unread candidates have no scores.
+        evidence = (outcome.ledger.evidence for outcome in outcomes)
+        if key and not any(found.without_label or found.unreadable for found in evidence):
             self._outcomes[key] = outcomes
             if len(self._outcomes) > KEPT:
                 self._outcomes.popitem(last=False)

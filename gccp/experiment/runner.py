@@ -57,7 +57,7 @@ class Runner:
             outcomes = self._scorer.rank(job, queries)
             self._recent.keep(job, identity, outcomes)
         evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
-        diagnostics = diagnose(evidence, job.cuts_as_in_paper, bool(job.ranker.window))
+        diagnostics = diagnose(evidence, job.ranker.reading.long_documents, job.cuts_as_in_paper)
         if process_rank() == 0:
             record = _record(job, identity, collection, self._scorer.processes)
             replaces = stored is not None
@@ -116,7 +116,7 @@ def _stored_run(job: Job, identity: Identity, collection: Collection) -> tuple[P
     folder = find_folder(job.output_dir, job.dataset.name, run_hash(identity))
     if folder is None or job.overwrite or process_rank() > 0:
         return folder, False
-    reason = reason_to_redo(StoredRun(folder), collection)
+    reason = reason_to_redo(StoredRun(folder))
     if reason:
         log.warning("Making %s again. %s.", folder, reason)
     return folder, reason is None
@@ -143,7 +143,8 @@ def _report_evidence(job: Job, run: StoredRun, collection: Collection) -> None:
     for level, kind in ((logging.INFO, "notes"), (logging.WARNING, "warnings")):
         for line in run.evidence.get(kind, ()):
             log.log(level, "%s %s: %s", job.dataset.name, run.title, line)
-    if job.description.variant == "bm25" and collection.qrels:
+    is_from_file = any(table.role == "run" and table.path for table in collection.inputs)
+    if job.description.variant == "bm25" and collection.qrels and is_from_file:
         line = difference_by_ties(collection.run, collection.qrels, run.metrics["mean"])
         if line:
             log.info("%s", line)
@@ -153,7 +154,7 @@ def _record(job: Job, identity: Identity, collection: Collection, processes: int
     return Record(
         description=job.description,
         label=job.label,
-        key=job.key,
+        defaults=job.defaults,
         identity=identity,
         overrides=job.overrides,
         config=job.config,

@@ -12,7 +12,6 @@ from gccp.data.trec import strictly_falling
 from gccp.data.types import Document
 from gccp.errors import GccpError, flag, missing_extra
 from gccp.reranker import Reranker
-from gccp.runs.identity import reranker_hash
 
 try:
     from mteb.models import ModelMeta
@@ -39,22 +38,20 @@ class GccpSearch:
 
     def __init__(self, reranker: Reranker, keep_order: bool = False) -> None:
         self._keep_order = flag("keep_order", keep_order)
-        if not (isinstance(reranker, Reranker) and reranker.origin):
+        if not isinstance(reranker, Reranker):
             raise GccpError(f"Pass what Reranker.load gives, not {reranker!r}.")
         self.reranker = reranker
-        self._origin = reranker.origin
+        self._name = f"gccp/{slug(reranker.name)}"
         self._corpus: Any = None
         self._rows: dict[str, int] = {}
 
     @cached_property
     def mteb_model_meta(self) -> ModelMeta:
         """MTEB reuses results by name and revision, so the revision covers every setting."""
-        origin = self._origin
-        name = f"gccp/{slug(origin.name)}"
-        revision = reranker_hash(origin.method_identity(), origin.long_documents)
-        if not self._keep_order:  # earlier releases always kept it, and MTEB may hold their results
+        revision = self.reranker.hash
+        if not self._keep_order:
             revision = digest([revision, "shuffled"])
-        about = {"name": name, "revision": revision, "model_type": ["cross-encoder"]}
+        about = {"name": self._name, "revision": revision, "model_type": ["cross-encoder"]}
         return ModelMeta.create_empty(about)
 
     def index(self, corpus: Any, **_: Any) -> None:

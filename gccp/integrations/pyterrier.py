@@ -1,7 +1,11 @@
 """A PyTerrier transformer."""
 
+from typing import Any
+
+from gccp._internal.trees import targets
 from gccp.data.trec import strictly_falling
 from gccp.errors import GccpError, missing_extra
+from gccp.hits import Hits
 from gccp.reranker import Reranker
 
 try:
@@ -31,6 +35,14 @@ class GccpTransformer(pt.Transformer):
     def __repr__(self) -> str:
         return f"GccpTransformer({self.reranker!r})"
 
+    def get_parameter(self, name: str) -> Any:
+        """The value of a setting such as `m`, `anchor` or `method.k`, for `pt.GridSearch`."""
+        return self.reranker.setting(name)
+
+    def set_parameter(self, name: str, value: Any) -> None:
+        """Changes a setting. The reranker is replaced, and its loaded models are kept."""
+        self.reranker = self.reranker.with_settings(**{name: value})
+
     def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
         """Reranks each query's rows.
 
@@ -38,7 +50,8 @@ class GccpTransformer(pt.Transformer):
             inp: Results with `qid`, `query`, `docno` and the text. `score` is the first stage's.
 
         Returns:
-            The rows with a new `score` and `rank`, and their other columns unchanged.
+            The rows with a new `score` and `rank`, and their other columns unchanged. Each
+            component's raw score is in a column such as `rg-yn_score`, with NaN if it has none.
 
         Raises:
             GccpError: If a qid has several queries, and in the cases that `Reranker.rerank` names.
@@ -55,15 +68,20 @@ class GccpTransformer(pt.Transformer):
             [rows[self.text_field] for rows in groups],
             [rows["score"] for rows in groups] if "score" in inp else None,
         )
-        # PyTerrier evaluates with trec_eval, which would break ties by docno.
-        ranked = [
-            rows.iloc[[hit.index for hit in hits]].assign(
-                score=list(strictly_falling({str(hit.index): hit.score for hit in hits}).values())
-            )
-            for rows, hits in zip(groups, rankings, strict=True)
-        ]
-        frame = pd.concat(ranked, ignore_index=True) if ranked else inp.assign(score=0.0)
-        return pt.model.add_ranks(frame)
+        ranked = list(map(_reranked, groups, rankings))
+        if not ranked:  # PyTerrier finds a stage's columns by giving it an empty frame
+            methods = targets(self.reranker.builder.config["method"])
+            columns = [f"{node['name']}_score" for node in methods if "max_tokens" in node]
+            ranked = [inp.assign(score=0.0, **dict.fromkeys(columns, 0.0))]
+        return pt.model.add_ranks(pd.concat(ranked, ignore_index=True))
+
+
+def _reranked(rows: pd.DataFrame, hits: Hits) -> pd.DataFrame:
+    # PyTerrier evaluates with trec_eval, which would break ties by docno.
+    scores = strictly_falling({str(hit.index): hit.score for hit in hits})
+    components = pd.DataFrame([hit.components for hit in hits]).add_suffix("_score")
+    reordered = rows.iloc[[hit.index for hit in hits]]
+    return reordered.assign(score=list(scores.values()), **components.to_dict("list"))
 
 
 def _in_first_stage_order(rows: pd.DataFrame) -> pd.DataFrame:

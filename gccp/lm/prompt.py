@@ -10,6 +10,33 @@ from gccp.errors import GccpError
 CHARACTERS_A_TOKEN = 4
 # A field's `setting`, where no setting can raise its limit.
 MODELS_LENGTH = "the model's length"
+# A text is unreadable, or partly unknown, if the tokenizer lacks this share of its letters.
+UNREADABLE = 0.5
+PARTLY_UNKNOWN = 0.1
+
+
+class Fit(NamedTuple):
+    """How much of a field a model reads.
+
+    Attributes:
+        end: The number of characters that it reads.
+        letters: How many of those are letters.
+        unknown: How many of those letters its tokenizer lacks, or can only spell one by one.
+        spelled: How many of the unknown letters it can spell.
+    """
+
+    end: int
+    letters: int = 0
+    unknown: int = 0
+    spelled: int = 0
+
+    @property
+    def unknown_share(self) -> float:
+        return self.unknown / max(self.letters, 1)
+
+    @property
+    def is_unreadable(self) -> bool:
+        return self.unknown_share > UNREADABLE
 
 
 class Field(NamedTuple):
@@ -19,25 +46,31 @@ class Field(NamedTuple):
         text: The whole text.
         max_tokens: How many of its tokens the prompt may hold.
         setting: The key that raises this limit, which warnings name.
+        document: If the text is a window of a longer document, this is that document.
+        start: The position of such a window in its document.
     """
 
     text: str
     max_tokens: int
     setting: str = ""
+    document: str = ""
+    start: int = 0
 
+    def kind(self, query: str) -> str:
+        """`query`, `anchor` or `doc`. A plug-in's field may have no `setting` that tells."""
+        kind = self.setting.rpartition(".")[2]
+        if kind in ("query", "anchor"):
+            return kind
+        return "query" if not kind and self.text == query else "doc"
 
-class Fit(NamedTuple):
-    """How much of a field a model reads.
+    def window(self, start: int, end: int | None) -> "Field":
+        """A stretch of the text, which remembers where it comes from."""
+        document = self.document or self.text
+        return self._replace(text=self.text[start:end], document=document, start=self.start + start)
 
-    Attributes:
-        end: The number of characters that it reads.
-        letters: How many of those are letters.
-        unknown: How many of those letters its tokenizer lacks.
-    """
-
-    end: int
-    letters: int = 0
-    unknown: int = 0
+    def span(self, fit: Fit) -> tuple[int, int]:
+        """The characters of the whole document that a model reads."""
+        return self.start, self.start + fit.end
 
 
 Parts = tuple[str | Field, ...]

@@ -64,9 +64,6 @@ class Cost(NamedTuple):
     missing_labels: int = 0
     seconds: float = 0.0
 
-    def plus(self, other: "Cost") -> "Cost":
-        return Cost._make(mine + theirs for mine, theirs in zip(self, other, strict=True))
-
 
 class Answer(NamedTuple):
     """A model's answer to one request.

@@ -28,6 +28,7 @@ class Adaptive(Ranker):
     A Gaussian process holds each candidate's expected relevance, given the scores so far and the
     candidates' similarity. The cheap scorer reads the most promising candidates, in rounds. The
     costly scorers then read the best of those, the finalists, which come first in the ranking.
+    Without first-stage scores or a scout, the cheap scorer reads every candidate.
 
     Args:
         name: The method's name.
@@ -40,7 +41,7 @@ class Adaptive(Ranker):
         noise: The variance of a standardised score about the candidate's relevance.
         duplicate: The cosine above which two texts are copies, and share one vote.
         clear_lead: The lead in log-odds that similarity may not overrule. With None it may
-            overrule any, as in release 0.2.
+            overrule any.
         scout: A scorer that reads every candidate before the first round.
     """
 
@@ -94,7 +95,8 @@ class Adaptive(Ranker):
 
         order = Ranking(expected_relevance([])).order if scouted else list(range(count))
         scored: set[int] = set()
-        for size in self._rounds:
+        # A list without scores may be in any order, so nothing says which candidates to skip.
+        for size in self._rounds if task.query.has_scores or scouted else [count]:
             scored.update([index for index in order if index not in scored][:size])
             # Earlier rounds' documents come along at no cost, so that all share a scale.
             cheap = yield from _rank_part(self._first, task, sorted(scored))
@@ -102,7 +104,7 @@ class Adaptive(Ranker):
             if len(scored) == count:
                 break
 
-        read = self._without_overruling([index for index in order if index in scored], [cheap])
+        read = self._clear_answers_first([index for index in order if index in scored], [cheap])
         finalists = read[: self._finalists(count)]
         costly = yield from together([_rank_part(s, task, finalists) for s in self._second])
         rankings = [cheap, *costly]
@@ -134,7 +136,7 @@ class Adaptive(Ranker):
         half = min(max(math.ceil(candidates / 2), FEWEST_FINALISTS), most)
         return min(self._k or half, candidates, sum(self._rounds))
 
-    def _without_overruling(self, order: list[int], rankings: Sequence[Ranking]) -> list[int]:
+    def _clear_answers_first(self, order: list[int], rankings: Sequence[Ranking]) -> list[int]:
         """`rankings` are the language model's, so a scout's answers never count as clear."""
         if self._clear_lead is None:
             return order
@@ -146,7 +148,7 @@ class Adaptive(Ranker):
     ) -> Scores:
         """The group's documents trade scores among themselves, so that clear answers stand."""
         order = sorted(sorted(group), key=lambda position: -scores[position])
-        mended = self._without_overruling(order, rankings)
+        mended = self._clear_answers_first(order, rankings)
         if mended == order:
             return scores
         traded = scores.copy()

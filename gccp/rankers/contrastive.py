@@ -9,9 +9,12 @@ from gccp.aggregation.linear import linear
 from gccp.aggregation.matrix import Scores
 from gccp.anchors.base import Anchor
 from gccp.lm.base import LanguageModel
+from gccp.lm.prompt import Field
+from gccp.lm.requests import Labels
 from gccp.rankers.shared.label_prompt import LabelPrompt, Relevance
+from gccp.rankers.shared.pointwise import best_answers
 from gccp.scheduling.ranker import Ranker, Ranking
-from gccp.scheduling.task import Steps, Task, together
+from gccp.scheduling.task import Steps, Task, checked_steps, together
 
 
 class Contrastive(Ranker):
@@ -49,7 +52,8 @@ class Contrastive(Ranker):
 
     def rank(self, task: Task) -> Steps[Ranking]:
         # In a cascade too the anchor is the whole list's, so a document's score stays the same.
-        anchors = yield from self._anchor.build(task.whole, self.name)
+        steps = self._anchor.build(task.whole, self.name)
+        anchors = yield from checked_steps(steps, self._anchor, "build")
         scores = yield from together([self._compare(task, anchor) for anchor in anchors])
         if self.votes == 1:
             return Ranking(scores[0], anchors={self.name: anchors[0]})
@@ -68,6 +72,9 @@ class Contrastive(Ranker):
         """Each candidate's score against one anchor (Eq. 10)."""
         anchor = self._prompt.field("anchor", anchor_text)
         docs = [self._prompt.field("doc", text) for text in task.passages]
-        requests = [self._prompt.request(task.query.text, doc=doc, anchor=anchor) for doc in docs]
-        answers = yield from task.ask_once(self.name, self._lm, requests)
+
+        def request(doc: Field) -> Labels:
+            return self._prompt.request(task.query.text, doc=doc, anchor=anchor)
+
+        answers = yield from best_answers(task, self.name, self._lm, docs, request, self._relevance)
         return self._relevance(answers)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from gccp._internal.digest import file_digest, mapping_digest
-from gccp._internal.spool import SpooledList
+from gccp._internal.spool import SpooledDict, SpooledList
 from gccp.aggregation.matrix import Aggregator, aggregate
 from gccp.data.shared_queries import check_overlap
+from gccp.data.trec import strictly_falling
 from gccp.data.types import Candidate, Query
 from gccp.data.voters import Voter
 from gccp.errors import GccpError
@@ -72,7 +73,7 @@ class Fusion(RunFileRanker):
     @cached_property
     def _voters(self) -> list[Voter]:
         reader = self.reader()
-        return [reader.read(path) for path in self._paths]
+        return [_in_order_of_ranks(reader.read(path), path) for path in self._paths]
 
     def _pooled(self, query: Query, depth: int) -> Query:
         """The query with every document that some run has among its first `depth`."""
@@ -88,3 +89,16 @@ class Fusion(RunFileRanker):
         known_ids = {hit.id for hit in known}
         others = [Candidate(doc, np.nan) for doc in voted if doc not in known_ids]
         return Query(query.id, query.text, (*known, *others), below)
+
+
+def _in_order_of_ranks(voter: Voter, path: Path) -> Voter:
+    """Ties follow the file's ranks, as they do in a first stage.
+
+    The files in a run's components/ hold a scorer's raw scores, whose ties are real.
+    """
+    is_component = path.resolve().parent.name == "components"
+    has_ties = any(len(set(hits.values())) < len(hits) for hits in voter.run.values())
+    if is_component or not (voter.has_ranks and has_ties):
+        return voter
+    run = SpooledDict((query, strictly_falling(hits)) for query, hits in voter.run.items())
+    return voter._replace(run=run, is_plain=False)

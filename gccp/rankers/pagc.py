@@ -8,7 +8,7 @@ import numpy as np
 from gccp.aggregation.matrix import Aggregator, Scores, aggregate
 from gccp.errors import GccpError
 from gccp.scheduling.ranker import Ranker, Ranking, joint_probabilities
-from gccp.scheduling.task import Steps, Task, together
+from gccp.scheduling.task import Steps, Task, checked_steps, together
 
 
 class PostAggregation(Ranker):
@@ -39,7 +39,8 @@ class PostAggregation(Ranker):
         aggregate(aggregation, np.zeros((voters, 1)), np.zeros(1))
 
     def rank(self, task: Task) -> Steps[Ranking]:
-        rankings = yield from together([component.rank(task) for component in self._components])
+        steps = [checked_steps(part.rank(task), part, "rank") for part in self._components]
+        rankings = yield from together(steps)
         voters: dict[str, Scores] = {}
         anchors: dict[str, str] = {}
         for component, ranking in zip(self._components, rankings, strict=True):

@@ -1,13 +1,15 @@
 """QG (Eq. 1): the mean log-probability of the query's tokens, given the document."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gccp.aggregation.matrix import Scores
 from gccp.lm.base import LanguageModel
-from gccp.lm.prompt import Prompt, Template
-from gccp.lm.requests import Likelihood
+from gccp.lm.prompt import Field, Prompt, Template
+from gccp.lm.requests import Answer, Likelihood
 from gccp.rankers.shared.label_prompt import TokenLimits
+from gccp.rankers.shared.pointwise import best_answers
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.task import Steps, Task
 
@@ -38,6 +40,13 @@ class QueryGeneration(Ranker):
         query = task.query.text
         target = self._limits.field("query", query)
         docs = [self._limits.field("doc", passage) for passage in task.passages]
-        requests = [Likelihood(Prompt(self._template.fill(doc=doc), query), target) for doc in docs]
-        answers = yield from task.ask_once(self.name, self._lm, requests)
-        return Ranking(np.array([np.mean(answer.logprobs) for answer in answers]))
+
+        def request(doc: Field) -> Likelihood:
+            return Likelihood(Prompt(self._template.fill(doc=doc), query), target)
+
+        answers = yield from best_answers(task, self.name, self._lm, docs, request, _mean_logprobs)
+        return Ranking(_mean_logprobs(answers))
+
+
+def _mean_logprobs(answers: Sequence[Answer]) -> Scores:
+    return np.array([np.mean(answer.logprobs) for answer in answers])

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from gccp.lm.base import LanguageModel
+from gccp.lm.prompt import Field
+from gccp.lm.requests import Labels
 from gccp.rankers.shared.label_prompt import LabelPrompt, Relevance, probabilities_of
+from gccp.rankers.shared.pointwise import best_answers
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.task import Steps, Task
 
@@ -38,9 +41,14 @@ class RelevanceGeneration(Ranker):
 
     def rank(self, task: Task) -> Steps[Ranking]:
         docs = [self._prompt.field("doc", text) for text in task.passages]
-        requests = [self._prompt.request(task.query.text, doc=doc) for doc in docs]
-        answers = yield from task.ask_once(self.name, self._lm, requests)
         # A grade on a longer scale is no probability of relevance.
         is_yes_or_no = len(self._prompt.labels) == 2
+
+        def request(doc: Field) -> Labels:
+            return self._prompt.request(task.query.text, doc=doc)
+
+        answers = yield from best_answers(
+            task, self.name, self._lm, docs, request, self._relevance, is_yes_or_no
+        )
         probabilities = probabilities_of(answers) if is_yes_or_no else None
         return Ranking(self._relevance(answers), probabilities=probabilities)

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from gccp.lm.base import LanguageModel
+from gccp.lm.prompt import Field
+from gccp.lm.requests import Labels
 from gccp.rankers.shared.label_prompt import LabelPrompt, Relevance, probabilities_of
+from gccp.rankers.shared.pointwise import best_answers
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.task import Steps, Task
 
@@ -36,8 +39,11 @@ class TrainedReranker(Ranker):
         self._prompt = LabelPrompt(prompt, ["doc", *self._fixed], max_tokens)
 
     def rank(self, task: Task) -> Steps[Ranking]:
-        query = task.query.text
         docs = [self._prompt.field("doc", text) for text in task.passages]
-        requests = [self._prompt.request(query, None, doc=doc, **self._fixed) for doc in docs]
-        answers = yield from task.ask_once(self.name, self._model, requests)
-        return Ranking(Relevance("normalized")(answers), probabilities=probabilities_of(answers))
+        score = Relevance("normalized")
+
+        def request(doc: Field) -> Labels:
+            return self._prompt.request(task.query.text, None, doc=doc, **self._fixed)
+
+        answers = yield from best_answers(task, self.name, self._model, docs, request, score, True)
+        return Ranking(score(answers), probabilities=probabilities_of(answers))

@@ -52,8 +52,11 @@ class _Place(NamedTuple):
     stated: Mapping[str, str]  # the overrides in the names of the components around it
 
 
-def compare_with_defaults(method: Mapping[str, Any], models: Models, dataset: str) -> Differences:
-    comparison = _Comparison(models, dataset)
+def compare_with_defaults(
+    method: Mapping[str, Any], models: Models, dataset: str, of_dataset: Mapping[str, Any]
+) -> Differences:
+    """`of_dataset` has the defaults in which the run's dataset differs from the benchmarks."""
+    comparison = _Comparison(models, dataset, of_dataset)
     settings = list(comparison.of_method(method, _Place("", "", {})))
     changes = _with_prompt_sets(_changes(settings), settings)
     if comparison.versioned:
@@ -84,9 +87,10 @@ def by_name(value: Any) -> Any:
 class _Comparison:
     """Lists a method's settings, and collects what only the run's `version` can stand for."""
 
-    def __init__(self, models: Models, dataset: str) -> None:
+    def __init__(self, models: Models, dataset: str, of_dataset: Mapping[str, Any]) -> None:
         self._models = models
         self._dataset = dataset
+        self._of_dataset = of_dataset
         # Edited code, and a plug-in's code and long values.
         self.versioned: list[Any] = []
 
@@ -111,6 +115,7 @@ class _Comparison:
             self.versioned.append(node[EDITED])
         flat = flattened({key: node[key] for key in node if key != EDITED}, self._models)
         defaults = self._defaults_of(flat, choice, place.group)
+        defaults |= {key: value for key, value in self._of_dataset.items() if key in defaults}
         # Keys follow the defaults' order, since a YAML's order is no part of a run.
         for key in [*defaults, *sorted(flat.keys() - defaults.keys())]:
             value = flat.get(key, ABSENT)

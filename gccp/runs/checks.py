@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 from gccp.runs.read import Damaged, StoredRun
+from gccp.upgrade.runs import damage_without_checksums
 
 # Every finished run has these.
 MAIN_FILES = ("run.trec", "metrics.json", "costs.json")
@@ -41,9 +42,11 @@ def check_contents(run: StoredRun) -> None:
     """Raises `Damaged` if any file is not as it was written."""
     check_sizes(run)
     if "files" not in run.provenance:
-        _check_counts(run)
-        return
-    for name, (_, recorded) in run.provenance["files"].items():
+        rankings = ["run.trec", *run.provenance.get("components", {}).values()]
+        cause = damage_without_checksums(run, {n: hits_per_query(run, n) for n in rankings})
+        if cause:
+            raise Damaged(run.folder, cause)
+    for name, (_, recorded) in run.provenance.get("files", {}).items():
         checksum = 0
         for block in run.blocks(name, BLOCK_BYTES):
             checksum = zlib.crc32(block, checksum)
@@ -58,20 +61,3 @@ def hits_per_query(run: StoredRun, name: str = "run.trec") -> Counter[str]:
     if counts.total() != len(text.rstrip("\n").split("\n")) and text:
         raise Damaged(run.folder, f"its {name} has a broken line")
     return counts
-
-
-def _check_counts(run: StoredRun) -> None:
-    """Earlier releases kept no checksum, but their files must agree with each other."""
-    hits = hits_per_query(run)
-    costs = run.json("costs.json")["per_query"]
-    # A query that has cost a prompt, or that has a figure above 0, had hits.
-    least = Counter(query for query, cost in costs.items() if cost["prompts"])
-    for query, values in run.json("metrics.json")["per_query"].items():
-        if any(values.values()):
-            least[query] = 1
-    for name in run.provenance.get("components", {}).values():
-        least |= hits_per_query(run, name)
-    for query in least - hits:
-        raise Damaged(run.folder, f"its run.trec lacks hits of query {query!r}")
-    if len(costs) != run.provenance["queries"]:
-        raise Damaged(run.folder, "its costs.json lacks queries")

@@ -8,7 +8,7 @@ import ast
 import json
 import pydoc
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from importlib.util import resolve_name
@@ -25,11 +25,12 @@ MANIFEST = Path(__file__).with_name("shipped_code.json")
 # The files that decide a ranking, given a model's answers.
 METHOD_FILES = (
     *("rankers/**/*.py", "anchors/**/*.py", "aggregation/**/*.py"),
-    *("scheduling/words.py", "lm/prompt.py", "scheduling/windows.py"),
+    *("scheduling/words.py", "scheduling/windows.py", "scheduling/symbols.py"),
+    *("scheduling/reading.py", "lm/prompt.py"),
 )
 # Every table is measured against the first stage, which it finds by its name.
 FIRST_STAGE_FILE = "rankers/first_stage.py"
-WINDOWS = "gccp.scheduling.windows.best_window"
+WINDOWS = "gccp.scheduling.reading.Reader"
 
 
 class Module(NamedTuple):
@@ -37,8 +38,11 @@ class Module(NamedTuple):
     file: Path
 
 
-def with_code(method: Any, reads_windows: bool = False) -> Any:
-    """The method's settings, with the code of each `_target_` that is not as gccp shipped it."""
+def with_code(method: Any, reading: Mapping[str, Any]) -> Any:
+    """The method's settings, with the code of each `_target_` that is not as gccp shipped it.
+
+    `reading` is the run's `Reading.identity`. Only some of its values need the code of windows.
+    """
 
     def add_code(_: Any, node: Any) -> Any:
         if isinstance(node, dict) and "_target_" in node:
@@ -46,6 +50,7 @@ def with_code(method: Any, reads_windows: bool = False) -> Any:
         return node
 
     method = rebuilt(method, add_code)
+    reads_windows = "long_documents" in reading or "adapt_text" in reading
     edited_windows = _edited_files(_modules_of(WINDOWS), False) if reads_windows else {}
     if edited_windows:
         method[EDITED] = method.get(EDITED, {}) | edited_windows

@@ -9,8 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gccp._internal.digest import digest
-from gccp._internal.trees import nodes
-from gccp.runs.changes import compare_with_defaults
+from gccp.runs.changes import DEFAULTS, compare_with_defaults
 from gccp.runs.code import with_code
 from gccp.runs.description import Description
 
@@ -22,18 +21,16 @@ HASH_DIGITS = 10
 Identity = dict[str, Any]
 
 DATA_FIELDS = ("candidates", "passages", "qrels")
-# These say how the candidates are given to the method. Each is absent at its default.
-READING_FIELDS = ("long_documents", "order", "order_seed")
+# These say how the candidates are given to the method. An absent one has this value.
+READING_FIELDS = {
+    "long_documents": "cut",
+    "max_windows": 200,
+    "adapt_text": False,
+    "order": "first-stage",
+    "order_seed": 0,
+}
 # These say what was measured. They give a run a folder of its own, but not another ranking.
 MEASUREMENT_FIELDS = ("measures", "latency_on")
-# Settings that cannot change a result, and so are in no identity. A test walks all the others.
-NEUTRAL_SETTINGS = (
-    *("action", "label", "overwrite", "shard", "shards", "show_anchor"),
-    *("cache_dir", "cache_only", "data_dir", "output_dir", "workers"),
-    *("model.batch_tokens", "model.device", "model.device_map"),
-    *("model.max_memory", "model.offload_dir"),
-    *("model.api_key_env", "model.concurrency", "model.echo", "model.retries", "model.timeout"),
-)
 
 
 def data_identity(collection: "Collection") -> Identity:
@@ -60,7 +57,7 @@ def run_identity(
     """`method` is the method's settings, with each model and file as what it resolved to."""
     return {
         "format": FORMAT,
-        "method": with_code(method, "long_documents" in reading),
+        "method": with_code(method, reading),
         **{field: data[field] for field in DATA_FIELDS},
         "measures": sorted(measures),
         **reading,
@@ -78,53 +75,32 @@ def ranking_hash(identity: Identity) -> str:
     return digest({key: value for key, value in identity.items() if key not in MEASUREMENT_FIELDS})
 
 
-def reranker_hash(method: Any, long_documents: str) -> str:
+def reranker_hash(method: Any, reading: Mapping[str, Any]) -> str:
     """The identity of a `Reranker`, which has no data."""
-    return digest([with_code(method, long_documents != "cut"), long_documents])
-
-
-def settings_key(config: Mapping[str, Any], reading: Mapping[str, Any]) -> str:
-    """Knows a run before its data is read or its model is resolved, for sweeps and plans."""
-    dataset = dict(config["dataset"])
-    # Earlier releases lacked these settings, so they count only where they are in use.
-    for key in ("first_stage", "mirror"):
-        dataset.pop(key, None)
-    if "pyserini" in dataset and dataset.get("run") is None:
-        dataset.pop("run", None)
-        for key in ("columns", "format"):
-            dataset[key] = {k: v for k, v in (dataset.get(key) or {}).items() if k != "run"}
-    if run := (dataset.get("columns") or {}).get("run"):
-        used = {key: cell for key, cell in run.items() if key != "distance" or cell is not None}
-        dataset["columns"] = {**dataset["columns"], "run": used}
-    if dataset.get("split", "") is None:
-        dataset["split"] = "test"
-    for key in ("columns", "doc_fields", "format"):
-        if not _is_set(dataset.get(key)):
-            dataset.pop(key, None)
-    if dataset.get("retriever") != "dense":
-        dataset.pop("dense", None)
-    extent = [config[key] for key in ("depth", "limit", "timing", "measures")]
-    return digest([config["method"], dataset, *extent, *reading.values()])
+    return digest([with_code(method, reading), *(reading.values() or ["cut"])])
 
 
 def named(
-    description: Description, identity: Identity, models: Sequence[Mapping[str, Any]]
+    description: Description,
+    identity: Identity,
+    models: Sequence[Mapping[str, Any]],
+    defaults: str = "benchmark",
 ) -> Description:
-    """The description with the method's name, which follows from the identity and from no YAML."""
-    found = compare_with_defaults(identity["method"], models, description.dataset)
-    reading = {
-        key.removeprefix("order_"): identity[key] for key in READING_FIELDS if key in identity
-    }
-    if reading.get("seed") == 0:
-        del reading["seed"]
+    """The description with the method's name, which follows from the identity and from no YAML.
+
+    The name is relative to the `defaults` of the run's dataset: `benchmark` or `application`.
+    """
+    usual = DEFAULTS["application"] if defaults == "application" and models else {}
+    found = compare_with_defaults(identity["method"], models, description.dataset, usual)
+    changes = dict(found.changes)
+    for key, if_absent in READING_FIELDS.items():
+        value = identity.get(key, if_absent)
+        if value != usual.get(key, if_absent):
+            changes[key.removeprefix("order_")] = value
     return replace(
         description,
         method=str(identity["method"]["name"]),
         anchor=found.anchor,
         aggregation=found.aggregation,
-        changes=found.changes | reading,
+        changes=changes,
     )
-
-
-def _is_set(settings: Any) -> bool:
-    return any(not (value is None or isinstance(value, dict)) for _, value in nodes(settings))

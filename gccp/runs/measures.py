@@ -109,8 +109,8 @@ def difference_by_ties(run: Run, qrels: Qrels, ours: Mapping[str, float]) -> str
     for measure, value in theirs.items():
         if f"{value:.4f}" != f"{ours[measure]:.4f}":
             return (
-                f"The run file has tied scores, which gccp orders by their ranks and trec_eval by "
-                f"their ids: {measure} is {ours[measure]:.4f} here, and {value:.4f} there."
+                f"The first stage has tied scores, which gccp orders by their ranks and trec_eval "
+                f"by their ids: {measure} is {ours[measure]:.4f} here, and {value:.4f} there."
             )
     return None
 

@@ -14,10 +14,12 @@ from pathlib import Path
 from typing import IO, Any, TypeVar, overload
 
 from gccp._internal.files import slug
-from gccp.data.first_stages import BM25, name_of_run_file
+from gccp.data.first_stages import BM25
 from gccp.errors import GccpError, first_line
 from gccp.runs.description import Description
-from gccp.runs.identity import FORMAT, named, run_hash
+from gccp.runs.identity import FORMAT, run_hash
+from gccp.upgrade import corrections
+from gccp.upgrade.runs import current_provenance, first_stage_name
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +58,7 @@ class StoredRun:
             raise GccpError(f"{self.folder} has format {provenance['format']}: upgrade gccp.")
         for key in {"run", "identity", "models", "queries"} - provenance.keys():
             raise Damaged(self.folder, f"its provenance.json lacks {key!r}")
-        return provenance
+        return current_provenance(self, provenance)
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -65,15 +67,23 @@ class StoredRun:
 
     @cached_property
     def hash(self) -> str:
-        return run_hash(self._stored_provenance["identity"])
+        """An export records it, if a server's address was taken out of the identity."""
+        stored = self._stored_provenance
+        return str(stored.get("hash") or run_hash(stored["identity"]))
 
     @cached_property
     def description(self) -> Description:
-        """Named anew from the identity, since releases up to 0.2 named runs by the user's conf/."""
-        stored = Description(**self.provenance["run"])
-        if "name" not in self.identity["method"]:
-            return stored
-        return named(stored, self.identity, self.provenance["models"])
+        return Description(**self.provenance["run"])
+
+    @cached_property
+    def faults(self) -> list[str]:
+        """Why the ranking may be wrong: the faults that gccp has corrected since it was made."""
+        return corrections.ranking_faults(self)
+
+    @cached_property
+    def wrong_measures(self) -> list[str]:
+        """The stored measures that must be computed again from the run file."""
+        return corrections.wrong_measures(self)
 
     @cached_property
     def label(self) -> str | None:
@@ -83,7 +93,7 @@ class StoredRun:
     @cached_property
     def first_stage(self) -> str:
         """The name of the retriever whose candidates were reranked."""
-        return self.name_in(FIRST_STAGE_NAME) or self._released_first_stage()
+        return self.name_in(FIRST_STAGE_NAME) or first_stage_name(self.provenance)
 
     @property
     def dataset_title(self) -> str:
@@ -100,21 +110,6 @@ class StoredRun:
         if not self.path(file).exists():
             return None
         return self.read(file).decode(errors="replace") or None
-
-    def _released_first_stage(self) -> str:
-        """Earlier releases stored no name, but their overrides or their input files tell."""
-        overrides = (word.lstrip("+").partition("=") for word in self.provenance["overrides"])
-        typed = {key: value.strip("'\"") for key, _, value in overrides}
-        if typed.get("dataset.run", "null") not in ("null", "false"):
-            return name_of_run_file(Path(typed["dataset.run"]))
-        for retriever in ("dense", "scoreddocs"):
-            is_suffix = self.description.dataset.endswith(f"-{retriever}")
-            if is_suffix or typed.get("dataset.retriever") == retriever:
-                return retriever
-        for table in self.provenance.get("inputs", ()):
-            if table["role"] == "run" and table["path"]:
-                return name_of_run_file(Path(table["path"]))
-        return BM25
 
     @property
     def is_finished(self) -> bool:
@@ -135,12 +130,12 @@ class StoredRun:
 
     @cached_property
     def spans(self) -> Any:
-        """For each query, what the model read of its `hits` and `anchors`. Older runs have none."""
+        """For each query, what the model read of its `hits` and `anchors`."""
         return self.json("spans.json") if self.path("spans.json").exists() else {}
 
     @cached_property
     def evidence(self) -> Any:
-        """`counts`, `warnings` and `notes`. Empty for a run of gccp 0.1, which kept none."""
+        """`counts`, `warnings` and `notes`, if the run has them."""
         return self.json("evidence.json") if self.path("evidence.json").exists() else {}
 
     @cached_property

@@ -13,12 +13,11 @@ from typing import Any
 
 from gccp._internal.files import slug, whole_file, whole_folder
 from gccp._internal.spool import SpooledDict
-from gccp.config.stored import config_text
+from gccp.config.stored import config_text, without_password
 from gccp.data.trec import read_trec_run, write_run
 from gccp.data.types import USUAL_HITS, Collection, Input, Run, stored_inputs
 from gccp.lm.requests import Cost
 from gccp.runs.checks import checksums
-from gccp.runs.corrections import CORRECTIONS
 from gccp.runs.description import Description
 from gccp.runs.first_stage import first_stage_run
 from gccp.runs.identity import FORMAT, run_hash
@@ -28,6 +27,7 @@ from gccp.runs.read import FIRST_STAGE_NAME, LABEL, STARTED, StoredRun
 from gccp.scheduling.diagnostics import Diagnostics
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import Outcome
+from gccp.upgrade.corrections import CORRECTIONS
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Record:
 
     description: Description
     label: str | None
-    key: str
+    defaults: str  # to which its name is relative: benchmark or application
     identity: dict[str, Any]
     overrides: list[str]
     config: dict[str, Any]
@@ -53,8 +53,8 @@ class Record:
         return {
             "format": FORMAT,
             "run": asdict(self.description),
-            "key": self.key,
-            "overrides": self.overrides,
+            "defaults": self.defaults,
+            "overrides": list(map(without_password, self.overrides)),
             "identity": self.identity,
             "queries": self.queries,
             "judged": self.judged,
@@ -89,7 +89,7 @@ def write_name(folder: Path, file: str, name: str | None) -> None:
 
 
 def measure_again(run: StoredRun, collection: Collection) -> None:
-    """Replaces the metrics of a run that an earlier release stored, from its run file."""
+    """Replaces a run's metrics with those of its run file, since a measure has been corrected."""
     ranking = read_trec_run(run.path("run.trec"))
     metrics = _metrics([ranking], collection, run.identity["measures"])
     provenance = {**run.provenance, "corrections": [correction.name for correction in CORRECTIONS]}
@@ -138,6 +138,7 @@ def write_output(
         _write_json(unfinished / "metrics.json", metrics)
         _write_json(unfinished / "costs.json", _costs(outcomes))
         _write_json(unfinished / "evidence.json", asdict(diagnostics))
+        _write_json(unfinished / "queries.json", {o.query.id: o.query.text for o in outcomes})
         spans = {o.query.id: _spans(o) for o in outcomes if o.ledger.evidence.spans}
         if spans:
             (unfinished / "spans.json").write_text(json.dumps(spans) + "\n", encoding="utf-8")
@@ -189,11 +190,13 @@ def _spans(outcome: Outcome) -> dict[str, Any]:
     """The characters that the model read of the top hits, and how many of each anchor."""
     ranking = outcome.draws[0]
     evidence = outcome.ledger.evidence
-    top = (outcome.query.candidates[index].id for index in ranking.order[:USUAL_HITS])
+    top = [outcome.query.candidates[index].id for index in ranking.order[:USUAL_HITS]]
+    windows = {doc: evidence.windows[doc] for doc in top if doc in evidence.windows}
     anchors = ranking.anchors.items()
     return {
         "hits": {doc: evidence.spans[doc] for doc in top if doc in evidence.spans},
         "anchors": {name: evidence.anchor_ends.get(text, len(text)) for name, text in anchors},
+        **({"windows": windows} if windows else {}),
     }
 
 

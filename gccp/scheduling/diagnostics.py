@@ -7,7 +7,7 @@ from typing import Any
 from gccp.errors import GccpError, Unavailable
 from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import MODELS_LENGTH, Field
-from gccp.scheduling.evidence import UNREADABLE, Answers, Evidence, Seen, Tally
+from gccp.scheduling.evidence import Answers, Evidence, Tally
 
 # These shares part a warning from a note. They are matters of judgment, and decide no ranking.
 WEAK_LABEL_SHARE = 0.2
@@ -19,6 +19,7 @@ MANY_DOCUMENTS_UNKNOWN = 0.05
 HOPELESS_QUERIES = 5
 HOPELESS_ANSWERS = 500
 
+PAPERS_LIMIT = 128
 METHODS_LIMIT = "the method's limit"
 ANOTHER_MODEL = "Choose a model that was trained on this language, such as a multilingual one."
 OTHER_LABELS = (
@@ -36,14 +37,14 @@ class Diagnostics:
 
 
 def diagnose(
-    by_query: Sequence[tuple[str, Evidence]], cut_as_in_paper: bool = False, windows: bool = False
+    by_query: Sequence[tuple[str, Evidence]], long_documents: str, cut_as_in_paper: bool = False
 ) -> Diagnostics:
     """Raises if no query has evidence. Queries for which no model was asked are not judged."""
-    asked = [(query, evidence) for query, evidence in by_query if evidence.answers]
+    asked = [(query, found) for query, found in by_query if found.answers or found.unreadable]
     diagnostics = Diagnostics({"queries": len(asked)})
     sound = _with_evidence(asked, diagnostics)
     _check_labels(sound, diagnostics)
-    _check_cuts([evidence for _, evidence in asked], diagnostics, cut_as_in_paper, windows)
+    _check_cuts([evidence for _, evidence in asked], diagnostics, cut_as_in_paper, long_documents)
     _check_script(sound, diagnostics)
     _check_separation(sound, diagnostics)
     return diagnostics
@@ -52,8 +53,7 @@ def diagnose(
 def refuse_unreadable(models: Iterable[LanguageModel], queries: Sequence[str]) -> None:
     """Finds before a run what `diagnose` would find after it."""
     for model in models:
-        fields = (Field(query, 128) for query in queries)
-        if queries and all(Seen(text, model.fit(text)).unknown > UNREADABLE for text in fields):
+        if queries and all(model.fit(Field(query, 128)).is_unreadable for query in queries):
             raise _unreadable()
 
 
@@ -167,7 +167,7 @@ def _check_labels_of(name: str, by_query: Sequence[Answers], diagnostics: Diagno
 
 
 def _check_cuts(
-    asked: Sequence[Evidence], diagnostics: Diagnostics, expected: bool, windows: bool
+    asked: Sequence[Evidence], diagnostics: Diagnostics, expected: bool, long_documents: str
 ) -> None:
     queries, documents = _tallies(asked)
     lost = documents.lost / max(documents.characters, 1)
@@ -187,15 +187,21 @@ def _check_cuts(
         return
     limit, key = documents.tightest
     some = f"{documents.cut:,} of {documents.texts:,} documents"
-    if windows:
+    if long_documents == "windows" and any(evidence.windows for evidence in asked):
+        diagnostics.notes.append(
+            f"The model read only the best-matching windows of {some}, and did not see {lost:.0%} "
+            "of the text. Pointwise scorers read more if you raise max_windows."
+        )
+    elif long_documents != "cut":
         diagnostics.notes.append(f"The model read the best {limit:,} tokens of {some}.")
     elif expected:
-        diagnostics.notes.append(f"{some} were cut at {limit:,} tokens. The paper cuts them too.")
+        as_in_paper = ", as in the paper" if limit <= PAPERS_LIMIT else ""
+        diagnostics.notes.append(f"{some} were cut at {limit:,} tokens{as_in_paper}.")
     else:
         is_much = documents.cut > MANY_DOCUMENTS_CUT * documents.texts or lost > MUCH_TEXT_CUT
-        remedy = f"Raise {key or METHODS_LIMIT}, or set long_documents=best-window."
+        remedy = f"Raise {key or METHODS_LIMIT}, or set long_documents=windows."
         if key == MODELS_LENGTH:
-            remedy = "The model reads no more: set long_documents=best-window."
+            remedy = "The model reads no more: set long_documents=windows."
         (diagnostics.warnings if is_much else diagnostics.notes).append(
             f"{some} were cut at {limit:,} tokens, so the model did not see {lost:.0%} of the "
             f"text. {remedy}"
@@ -212,6 +218,12 @@ def _check_script(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
         partly_unknown_documents=in_documents,
         share_of_text_unknown=share,
     )
+    set_aside = sum(len(evidence.unreadable) for evidence in sound)
+    if set_aside:
+        diagnostics.warnings.append(
+            f"{set_aside:,} of {set_aside + documents.texts:,} documents are in a script that the "
+            f"model cannot read, so they come last. {ANOTHER_MODEL}"
+        )
     if in_queries or in_documents > MANY_DOCUMENTS_UNKNOWN * documents.texts:
         diagnostics.warnings.append(
             f"The model cannot read parts of {in_queries:,} of {queries.texts:,} queries and "
@@ -231,9 +243,9 @@ def _check_separation(sound: Sequence[Evidence], diagnostics: Diagnostics) -> No
     count = sum(any(found.are_alike for found in evidence.answers.values()) for evidence in varied)
     if count:
         diagnostics.warnings.append(
-            f"{', '.join(alike)} separated nothing in {count:,} of {len(varied):,} queries: "
-            "the candidates all tied, or every comparison came out the same, so their order is "
-            "not the model's judgment. Choose a larger model or another method."
+            f"{', '.join(alike)} gave all candidates the same score, or all comparisons the same "
+            f"outcome, in {count:,} of {len(varied):,} queries. Their order is not the model's "
+            "judgment, so choose a larger model or another method."
         )
 
 

@@ -1,40 +1,22 @@
 """What one query's ranking rests on: the text that the model saw, and what it answered."""
 
 import math
-from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gccp.data.types import Query
-from gccp.lm.prompt import Field, Fit
+from gccp.lm.prompt import PARTLY_UNKNOWN, Field, Fit
 from gccp.lm.requests import Answer, Generation, Labels, Request
 
 # Below this share of the probability, an answer holds no label. A local model's bar lies under
 # what even random weights give a token. A server also tells us that it wrote something else.
 LEAST_LOCAL_SHARE = 1e-7
 LEAST_SERVED_SHARE = 1e-4
-# A text is unreadable, or partly unknown, if the tokenizer lacks this share of its letters.
-UNREADABLE = 0.5
-PARTLY_UNKNOWN = 0.1
 STRAY_LETTERS = 2  # so few, as in "β-blockers", leave a short text readable
 SAME_CHOICES = 8  # this many comparisons with one outcome are a habit, and no judgment
-
-
-class Seen(NamedTuple):
-    """A query or a document, and how much of it the model read."""
-
-    whole: Field
-    fit: Fit
-    start: int = 0  # the character at which it began to read
-
-    @property
-    def lost(self) -> int:
-        return len(self.whole.text) - self.fit.end
-
-    @property
-    def unknown(self) -> float:
-        return self.fit.unknown / max(self.fit.letters, 1)
+Span = tuple[int, int]
 
 
 class Tally(NamedTuple):
@@ -53,14 +35,22 @@ class Tally(NamedTuple):
     tightest: tuple[int, str] | None = None  # the lowest limit that cut a text, and its key
 
     @classmethod
-    def of(cls, seen: Seen) -> "Tally":
-        whole = seen.whole
-        fit = seen.fit
-        is_partly_unknown = seen.unknown >= PARTLY_UNKNOWN and fit.unknown > STRAY_LETTERS
+    def of(cls, text: str, windows: Mapping[Field, Fit]) -> "Tally":
+        """What the model saw of one text, in one window or in several."""
+        fit = Fit(*map(sum, zip(*windows.values(), strict=True)))
+        lost = max(len(text) - fit.end, 0)
+        field = next(iter(windows))
         return cls(
-            *(1, len(whole.text), seen.lost > 0, seen.lost, fit.letters, fit.unknown),
-            *(is_partly_unknown, fit.letters > 0, seen.unknown > UNREADABLE),
-            (whole.max_tokens, whole.setting) if seen.lost else None,
+            texts=1,
+            characters=len(text),
+            cut=lost > 0,
+            lost=lost,
+            letters=fit.letters,
+            unknown=fit.unknown,
+            partly_unknown=fit.unknown_share >= PARTLY_UNKNOWN and fit.unknown > STRAY_LETTERS,
+            with_letters=fit.letters > 0,
+            unreadable=fit.is_unreadable,
+            tightest=(field.max_tokens, field.setting) if lost else None,
         )
 
     @classmethod
@@ -136,56 +126,78 @@ class Answers:
 
 @dataclass
 class Evidence:
+    """What the models read and answered for one query.
+
+    Attributes:
+        answers: Counts of each component's answers.
+        query: What the models saw of the query, at the poorest.
+        documents: The same for the documents, once `settle` has been called.
+        read: The ids of the candidates that a model was shown.
+        unreadable: The ids of the candidates that were set aside because of their script.
+        spans: For each candidate's id, the characters that were read: its best window, or else
+            what the last model to see it has read.
+        best_spans: The best windows, until `settle` moves them to `spans`.
+        windows: All windows that were read of each candidate that had several.
+        anchor_ends: For each anchor's text, how many of its characters were read.
+        without_label: The ids of the candidates for which a server's answer held no label.
+    """
+
     answers: dict[str, Answers] = field(default_factory=dict)
-    query: Tally = field(default_factory=Tally)  # these two are counted by `settle`
+    query: Tally = field(default_factory=Tally)
     documents: Tally = field(default_factory=Tally)
-    read: set[str] = field(default_factory=set)  # the ids of the candidates shown to a model
-    # By candidate's id, the characters that the last model to see it has read.
-    spans: dict[str, tuple[int, int]] = field(default_factory=dict)
-    anchor_ends: dict[str, int] = field(default_factory=dict)  # likewise, by each anchor's text
-    without_label: set[str] = field(default_factory=set)  # ids of candidates
-    _seen: dict[str | None, Seen] = field(default_factory=dict)  # by text; the query's is None
+    read: set[str] = field(default_factory=set)
+    unreadable: set[str] = field(default_factory=set)
+    spans: dict[str, Span] = field(default_factory=dict)
+    best_spans: dict[str, Span] = field(default_factory=dict)
+    windows: dict[str, list[Span]] = field(default_factory=dict)
+    anchor_ends: dict[str, int] = field(default_factory=dict)
+    without_label: set[str] = field(default_factory=set)
+    _documents: dict[str, Tally] = field(default_factory=dict)  # by their text
 
     def of(self, component: str) -> Answers:
         return self.answers.setdefault(component, Answers())
 
-    def saw(self, texts: Iterable[Seen], query: Query) -> None:
-        """Records how much of each text was read, at the poorest. Anchors are cut by design."""
-        documents: dict[str, Seen] = {}
-        for text in texts:
-            kind = text.whole.setting.rpartition(".")[2]
-            if kind == "query" or (not kind and text.whole.text == query.text):
-                self._seen[None] = _poorer(text, self._seen.get(None))
+    def saw(self, fits: Mapping[Field, Fit], query: Query) -> None:
+        """Records how much of each field a model has read. Anchors are cut by design."""
+        documents: dict[str, dict[Field, Fit]] = defaultdict(dict)
+        for shown, fit in fits.items():
+            kind = shown.kind(query.text)
+            if kind == "query":
+                self.query = _poorer(self.query, Tally.of(shown.text, {shown: fit}))
             elif kind == "anchor":
-                self.anchor_ends[text.whole.text] = text.start + text.fit.end
+                self.anchor_ends[shown.text] = fit.end
             else:
-                self._seen[text.whole.text] = _poorer(text, self._seen.get(text.whole.text))
-                documents[text.whole.text] = text
-        shown = [candidate for candidate in query.candidates if candidate.text in documents]
-        for candidate in shown:
-            text = documents[candidate.text]
-            self.spans[candidate.id] = text.start, text.start + text.fit.end
+                documents[shown.document or shown.text][shown] = fit
+        for text, windows in documents.items():
+            self._documents[text] = _poorer(self._documents.get(text), Tally.of(text, windows))
+        read = [candidate for candidate in query.candidates if candidate.text in documents]
+        for candidate in read:
+            spans = [window.span(fit) for window, fit in documents[candidate.text].items()]
+            self.spans[candidate.id] = spans[-1]
+            if len(spans) > 1:
+                self.windows[candidate.id] = sorted({*self.windows.get(candidate.id, ()), *spans})
         # A plug-in may show a candidate in other words, and then any of them may have been read.
-        is_verbatim = len({candidate.text for candidate in shown}) == len(documents)
-        self.read.update(candidate.id for candidate in (shown if is_verbatim else query.candidates))
+        is_verbatim = len({candidate.text for candidate in read}) == len(documents)
+        self.read.update(candidate.id for candidate in (read if is_verbatim else query.candidates))
 
     def settle(self) -> None:
         """Reduces the texts to counts when the query is done, so that they leave memory."""
-        query = self._seen.pop(None, None)
-        if query:
-            self.query = Tally.of(query)
-        self.documents = Tally.total(map(Tally.of, self._seen.values()))
-        self._seen = {}
+        self.documents = Tally.total(self._documents.values())
+        self.spans |= self.best_spans
+        self.best_spans = {}
+        self._documents = {}
 
     @property
     def is_unreadable(self) -> bool:
-        documents = self.documents
-        return self.query.unreadable > 0 or 0 < documents.unreadable == documents.with_letters
+        """Whether the model can read nothing of the query, or nothing of any document."""
+        if self.query.unreadable or (self.unreadable and not self.read):
+            return True
+        return 0 < self.documents.unreadable == self.documents.with_letters
 
     @property
     def lacks_labels(self) -> bool:
         return any(answers.lack_labels for answers in self.answers.values())
 
 
-def _poorer(new: Seen, old: Seen | None) -> Seen:
-    return max(old or new, new, key=lambda text: (text.unknown > UNREADABLE, text.lost))
+def _poorer(old: Tally | None, new: Tally) -> Tally:
+    return max(old or new, new, key=lambda tally: (tally.texts, tally.unreadable, tally.lost))

@@ -9,7 +9,8 @@ import numpy as np
 from gccp.aggregation.matrix import Scores
 from gccp.data.trec import strictly_falling
 from gccp.data.types import Query
-from gccp.scheduling.task import Steps, Task, Window
+from gccp.scheduling.reading import Reading
+from gccp.scheduling.task import Steps, Task
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Ranker(ABC):
         votes: Above 1, PAGC aggregates this ranker's components in place of its scores.
         reads_text: False if the method brings its candidates, and so needs no corpus.
         needs_text: False if scores alone will do, as when there is only a run and qrels.
-        window: Chooses what is read of a long document. The outermost ranker's holds for all.
+        reading: What the models read of each text. The outermost ranker's holds for all.
     """
 
     name: str
@@ -84,7 +85,7 @@ class Ranker(ABC):
     votes = 1
     reads_text = True
     needs_text = True
-    window: Window | None = None
+    reading = Reading()
 
     @abstractmethod
     def rank(self, task: Task) -> Steps[Ranking]:

@@ -13,7 +13,8 @@ from gccp.lm.base import LanguageModel, Progress
 from gccp.lm.requests import Answer, Cost
 from gccp.scheduling.diagnostics import LabelCheck
 from gccp.scheduling.ranker import Ranker, Ranking
-from gccp.scheduling.task import Ledger, Question, Steps, Task
+from gccp.scheduling.reading import Reader
+from gccp.scheduling.task import Ledger, Question, Steps, Task, checked_steps
 
 # One step asks the questions of this many queries at most. It is enough to fill a GPU's batch with
 # a method that asks one question at a time.
@@ -40,10 +41,10 @@ class ActiveQuery:
     """A query that is being ranked: it has `questions` to be answered, or else its `outcome`."""
 
     def __init__(self, ranker: Ranker, query: Query) -> None:
-        self.task = Task(query, window=ranker.window)
+        self.task = Task(query, reader=Reader(ranker.reading, query))
         self.questions: list[Question] = []
         self.outcome: Outcome | None = None
-        self._steps = _all_draws(ranker, self.task)
+        self._steps = _readable_first(ranker, self.task)
         self._seconds = 0.0
         self.advance(None)
 
@@ -122,10 +123,34 @@ def _admit(
         questions += len(active[position].questions)
 
 
+def _readable_first(ranker: Ranker, task: Task) -> Steps[list[Ranking]]:
+    """With `adapt_text`, candidates that a model cannot read follow the others, unscored."""
+    candidates = task.query.candidates
+    if not (ranker.reading.adapt_text and candidates):
+        return (yield from _all_draws(ranker, task))
+    can_read = task.reader.can_read
+    knows_query = can_read(task.query.text)
+    positions = [n for n, hit in enumerate(candidates) if knows_query and can_read(hit.text)]
+    readable = tuple(candidates[position] for position in positions)
+    task.ledger.evidence.unreadable = {hit.id for hit in candidates} - {hit.id for hit in readable}
+    query = task.query._replace(candidates=readable)
+    rankings = yield from _all_draws(ranker, replace(task, query=query))
+    rankings = [replace(ranking, components=ranker.raw_scores(ranking)) for ranking in rankings]
+    return [_followed_by_the_rest(ranking, positions, len(candidates)) for ranking in rankings]
+
+
+def _followed_by_the_rest(ranking: Ranking, positions: Sequence[int], count: int) -> Ranking:
+    widened = ranking.widened(positions, count)
+    is_unscored = np.isnan(widened.scores)
+    lowest = ranking.scores.min() if positions else 0.0
+    widened.scores[is_unscored] = lowest - np.arange(1, is_unscored.sum() + 1)
+    return widened
+
+
 def _all_draws(ranker: Ranker, task: Task) -> Steps[list[Ranking]]:
     if not task.query.candidates:
         return [Ranking(np.empty(0))] * ranker.draws
-    rankings = [(yield from ranker.rank(task))]
+    rankings = [(yield from checked_steps(ranker.rank(task), ranker, "rank"))]
     for draw in range(1, ranker.draws):
         rankings.append((yield from ranker.rank(replace(task, draw=draw, ledger=Ledger()))))
     check_rankings(ranker, task.query, rankings, task.ledger)

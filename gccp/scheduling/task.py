@@ -4,7 +4,7 @@ A ranker never calls a model. It yields questions and is sent their answers, so 
 fill one batch from many rankers and queries, sequential methods included.
 """
 
-from collections.abc import Callable, Generator, Hashable, Sequence
+from collections.abc import Generator, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -12,15 +12,17 @@ import numpy as np
 
 from gccp.aggregation.matrix import Scores
 from gccp.data.types import Query
+from gccp.errors import GccpError
 from gccp.lm.base import LanguageModel
-from gccp.lm.prompt import Field, Fit
+from gccp.lm.prompt import Field
 from gccp.lm.requests import Answer, Cost, Likelihood, Request
-from gccp.scheduling.evidence import Evidence, Seen
+from gccp.scheduling.evidence import Evidence
+from gccp.scheduling.reading import Reader, Reading
 
 Result = TypeVar("Result")
 Question = tuple[LanguageModel, Request]
 Steps = Generator[list[Question], list[Answer], Result]
-Window = Callable[[Field, str, Callable[[Field], Fit]], Field]
+AS_IN_THE_PAPER = Reader(Reading(), Query("", "", ()))
 
 
 @dataclass
@@ -37,12 +39,16 @@ class Ledger:
     hardware: set[str] = field(default_factory=set)
     evidence: Evidence = field(default_factory=Evidence)
 
-    def charge(self, name: str, cost: Cost) -> None:
-        self.costs[name] = self.costs.get(name, Cost()).plus(cost)
+    def charge(self, name: str, *costs: Cost) -> None:
+        self.costs[name] = _sum([self.costs.get(name, Cost()), *costs])
 
     @property
     def total(self) -> Cost:
-        return Cost._make(map(sum, zip(Cost(), *self.costs.values(), strict=True)))
+        return _sum([Cost(), *self.costs.values()])
+
+
+def _sum(costs: Sequence[Cost]) -> Cost:
+    return Cost._make(map(sum, zip(*costs, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,7 @@ class Task:
     Attributes:
         query: The query's id and text, and its candidates in first-stage order.
         draw: The number of this ranking, from 0, for a method that makes several.
+        reader: Decides what a model reads of each text.
     """
 
     query: Query
@@ -60,9 +67,8 @@ class Task:
     known: dict[Question, Answer] = field(default_factory=dict)
     # Scores from a file are charged once too, as `known` answers are.
     replayed: set[Hashable] = field(default_factory=set)
-    window: Window | None = None  # chooses what the model reads of a long document
+    reader: Reader = AS_IN_THE_PAPER
     _before_narrowing: Query | None = None
-    _shown: dict[tuple[LanguageModel, Field], Field] = field(default_factory=dict)
 
     @property
     def passages(self) -> list[str]:
@@ -102,18 +108,21 @@ class Task:
         """
         if not requests:
             return []
-        answers = yield [(lm, self._windowed(lm, request)) for request in requests]
+        answers = yield [(lm, self.reader.as_sent(lm, request)) for request in requests]
         evidence = self.ledger.evidence
-        fields: dict[Field, None] = {}
+        counts = evidence.of(name)
+        self.ledger.charge(name, *(answer.cost for answer in answers))
+        self.ledger.hardware.update(answer.hardware for answer in answers)
+        fields: list[Field] = []
         for request, answer in zip(requests, answers, strict=True):
-            self.ledger.charge(name, answer.cost)
-            self.ledger.hardware.add(answer.hardware)
-            evidence.of(name).count(request, answer)
+            counts.count(request, answer)
             if answer.has_no_label:
                 evidence.without_label.update(self._ids_in([request]))
-            target = [request.target] if isinstance(request, Likelihood) else []
-            fields |= dict.fromkeys([*request.prompt.fields, *target])
-        evidence.saw((self._seen(lm, whole) for whole in fields), self.query)
+            fields += request.prompt.fields
+            if isinstance(request, Likelihood):
+                fields.append(request.target)
+        excerpts = (self.reader.excerpt(lm, whole) for whole in dict.fromkeys(fields))
+        evidence.saw({excerpt: self.reader.fit(lm, excerpt) for excerpt in excerpts}, self.query)
         return answers
 
     def ask_once(
@@ -130,29 +139,26 @@ class Task:
 
     def _ids_in(self, requests: Sequence[Request]) -> list[str]:
         """The candidates whose texts these requests show."""
-        texts = {shown.text for request in requests for shown in request.prompt.fields}
+        fields = (shown for request in requests for shown in request.prompt.fields)
+        texts = {shown.document or shown.text for shown in fields}
         return [candidate.id for candidate in self.query.candidates if candidate.text in texts]
-
-    def _seen(self, lm: LanguageModel, whole: Field) -> Seen:
-        shown = self._shown.get((lm, whole), whole)
-        return Seen(whole, lm.fit(shown), max(whole.text.find(shown.text), 0))
-
-    def _windowed(self, lm: LanguageModel, request: Request) -> Request:
-        if self.window is None:
-            return request
-        query = self.query.text
-        for whole in request.prompt.fields:
-            if (lm, whole) not in self._shown:
-                is_document = whole.text != query and whole.text in self.whole.passages
-                self._shown[lm, whole] = self.window(whole, query, lm.fit) if is_document else whole
-        parts = (self._shown[lm, p] if isinstance(p, Field) else p for p in request.prompt.parts)
-        return replace(request, prompt=request.prompt._replace(parts=tuple(parts)))
 
 
 def at_once(result: Result) -> Steps[Result]:
     """Wraps the result of a ranker or an anchor that asks no model."""
     yield from ()
     return result
+
+
+def checked_steps(steps: Steps[Result], owner: object, method: str) -> Steps[Result]:
+    """Refuses what a plug-in's method has returned, if it is not a generator."""
+    if not isinstance(steps, Generator):
+        raise GccpError(
+            f"{type(owner).__name__}.{method} must be a generator, but it returned "
+            f"{type(steps).__name__}. If it asks no model, return at_once(result), which is in "
+            "gccp.scheduling.task."
+        )
+    return steps
 
 
 def together(parts: Sequence[Steps[Result]]) -> Steps[list[Result]]:

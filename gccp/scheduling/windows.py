@@ -1,16 +1,18 @@
-"""`long_documents=best-window`: the stretch of a document that matches the query best.
+"""Finds the windows of a long document: the stretches of it that fit a model.
 
 Each step takes a time that is about linear in the document's length, whatever its script.
 """
 
+import heapq
 import math
 import re
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
 
-from gccp.lm.prompt import Field, Fit
-from gccp.scheduling.evidence import PARTLY_UNKNOWN, UNREADABLE
+from gccp.lm.prompt import PARTLY_UNKNOWN, Field, Fit
 from gccp.scheduling.words import placed_stems
 
 FINALISTS = 3  # windows whose true length the tokenizer is asked for; the others' is estimated
@@ -18,6 +20,80 @@ FINALISTS = 3  # windows whose true length the tokenizer is asked for; the other
 # that it lacks, and that says nothing of the other windows' length.
 MOST_CHARACTERS_A_TOKEN = 16
 _SENTENCE_END = re.compile(r"[.!?][\"')\]]*\s+|\n\s*|[\u3002\uff01\uff1f]")
+
+FULLNESS = 0.9  # windows are cut by an estimate of their tokens, which leaves this margin
+
+
+class Window(NamedTuple):
+    """Windows sort best match first. Of equally good ones, each document gets one in turn."""
+
+    negative_worth: float
+    turn: int
+    field: Field
+
+
+def choose_windows(
+    documents: Sequence[Field], query: str, fit: Callable[[Field], Fit], most: int
+) -> list[list[Field]]:
+    """Chooses the windows that pointwise scorers read of a query's candidates.
+
+    Each document's best lexical match is always read. Further windows follow, best match first,
+    until there are `most` in all.
+
+    Returns:
+        For each document its windows, in the order of its text.
+    """
+    sources = [windows_by_match(document, query, fit) for document in documents]
+    chosen = [[window.field for window in islice(source, 1)] for source in sources]
+    by_text = {doc.text: windows for doc, windows in zip(documents, chosen, strict=True)}
+    further = heapq.merge(*sources, key=lambda window: window[:2])
+    for window in islice(further, max(most - len(documents), 0)):
+        by_text[window.field.document].append(window.field)
+    # A single window need not leave room for its neighbours, so it may lie anywhere.
+    return [
+        sorted(windows, key=lambda field: field.start)
+        if len(windows) > 1
+        else [best_window(document, query, fit)]
+        for document, windows in zip(documents, chosen, strict=True)
+    ]
+
+
+def windows_by_match(document: Field, query: str, fit: Callable[[Field], Fit]) -> Iterator[Window]:
+    """Splits a document at sentence boundaries, and yields its readable windows, best first.
+
+    Only the windows that are asked for are tokenised, so a huge document stays cheap.
+    """
+    waiting = [(0.0, 0, document)]
+    matches = None
+    turn = 0
+    while waiting:
+        negative_worth, _, piece = heapq.heappop(waiting)
+        end = fit(piece).end
+        if end < len(piece.text) and len(piece.text) > 1:
+            width = min(end, MOST_CHARACTERS_A_TOKEN * piece.max_tokens)
+            matches = matches or _Matches(document.text, query, width)
+            for part in _split(piece, max(int(FULLNESS * width), 1)):
+                worth = matches.worth(part.start, part.start + len(part.text))
+                heapq.heappush(waiting, (-worth, part.start, part))
+            continue
+        piece = best_window(piece, query, fit)  # which leaves out a script that the model lacks
+        if any(map(str.isalnum, piece.text)) and not fit(piece).is_unreadable:
+            yield Window(negative_worth, turn, piece)
+            turn += 1
+
+
+def _split(field: Field, width: int) -> Iterator[Field]:
+    """Yields windows of about equal length, none of which has over `width` characters."""
+    text = field.text
+    sentences = _sentence_starts(text)
+    start = 0
+    while len(text) - start > width:
+        rest = len(text) - start
+        length = math.ceil(rest / math.ceil(rest / width))
+        end = _start_near(text, sentences, start + length, length // 2)
+        yield field.window(start, end)
+        start = end
+    yield field.window(start, None)
 
 
 def best_window(document: Field, query: str, fit: Callable[[Field], Fit]) -> Field:
@@ -33,7 +109,7 @@ def best_window(document: Field, query: str, fit: Callable[[Field], Fit]) -> Fie
     """
     text = document.text
     opening = fit(document)
-    if opening.end == len(text) and _unknown_share(opening) <= UNREADABLE:
+    if opening.end == len(text) and not opening.is_unreadable:
         return document
 
     def fit_of(start: int, end: int | None = None) -> Fit:
@@ -41,7 +117,7 @@ def best_window(document: Field, query: str, fit: Callable[[Field], Fit]) -> Fie
 
     width = min(opening.end, MOST_CHARACTERS_A_TOKEN * document.max_tokens)
     matches = _Matches(text, query, width)
-    sentences = [0, *(match.end() for match in _SENTENCE_END.finditer(text))]
+    sentences = _sentence_starts(text)
     starts = sorted({_start_near(text, sentences, place, width // 2) for place in matches.places})
     estimates = dict(zip(starts, matches.worth_of_each(starts, width), strict=True))
     finalists = sorted(starts, key=lambda start: -estimates[start])[:FINALISTS]
@@ -50,7 +126,7 @@ def best_window(document: Field, query: str, fit: Callable[[Field], Fit]) -> Fie
         """Where the model stops, or sooner if most of that would be a script that it lacks."""
         whole = fit_of(start)
         ends = sentences[bisect_right(sentences, start) : bisect_left(sentences, start + whole.end)]
-        if _unknown_share(whole) <= UNREADABLE or not (ends and matches.places):
+        if not (whole.is_unreadable and ends and matches.places):
             return start + whole.end
         readable = _count_while(ends, lambda end: _is_readable(fit_of(start, end)))
         return ends[max(readable - 1, 0)]
@@ -67,7 +143,7 @@ def best_window(document: Field, query: str, fit: Callable[[Field], Fit]) -> Fie
         earlier = sentences[: bisect_left(sentences, start)][::-1]
         added = _count_while(earlier, still_fits)
         start = earlier[added - 1] if added else start
-    return document._replace(text=text[start:end])
+    return document.window(start, end)
 
 
 class _Matches:
@@ -125,9 +201,9 @@ def _start_near(text: str, sentences: list[int], place: int, reach: int) -> int:
     return start if place - start <= reach else text.find(" ", place - reach, place) + 1 or place
 
 
-def _unknown_share(fit: Fit) -> float:
-    return fit.unknown / max(fit.letters, 1)
+def _sentence_starts(text: str) -> list[int]:
+    return [0, *(match.end() for match in _SENTENCE_END.finditer(text))]
 
 
 def _is_readable(fit: Fit) -> bool:
-    return _unknown_share(fit) < PARTLY_UNKNOWN
+    return fit.unknown_share < PARTLY_UNKNOWN

@@ -14,14 +14,12 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from gccp.config.composer import Composer
 from gccp.config.hydra_errors import plain_errors
 from gccp.config.overrides import as_meant, override_key, parsed
-from gccp.config.sources import BUNDLED, Sources, source_at
-from gccp.config.standalone import Standalone
+from gccp.config.sources import Sources
 from gccp.errors import GccpError, import_extra
-from gccp.runs.reranking import standalone_of
-from gccp.server.defaults import served_ranker
+from gccp.reranker import Reranker
+from gccp.server.defaults import effective_settings, served_ranker
 from gccp.server.listener import bound_socket, listen, url_of
 from gccp.server.settings import USUAL_KEY_VARIABLE, Settings
 
@@ -38,39 +36,35 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _serve(overrides: list[str], config_dir: Path | None, run: str | None) -> None:
-    users_sources = [source_at("--config-dir", str(config_dir))] if config_dir else []
-    sources = Sources.at([*users_sources, BUNDLED])
-    sources.make_importable()
+    sources = Sources.with_folder(config_dir)
     servers = [
         override for override in overrides if override_key(override).split(".")[0] == "server"
     ]
     with plain_errors(sources):
         settings = Settings.of(servers)
         others = [override for override in overrides if override not in servers]
-        origin = _of_run(run, others) if run else served_ranker(others, Composer(sources))
+        origin = _of_run(run, others, config_dir) if run else served_ranker(others, config_dir)
     with bound_socket(settings) as listener:
         for library in ("fastapi", "prometheus_client"):
             import_extra(library, "serve")
         _run(origin, settings, listener)
 
 
-def _of_run(name: str, overrides: list[str]) -> Standalone:
+def _of_run(name: str, overrides: list[str], config_dir: Path | None) -> Reranker:
     """Only what cannot change a ranking may be set beside a run."""
     given: dict[str, Any] = {
         override_key(override): parsed(override).value() for override in overrides
     }
-    for key in given.keys() - {"cache_dir", "model.device"}:
+    for key in given.keys() - {"cache_dir", "model.device", "model.api_key_env"}:
         raise GccpError(
             f"--run serves a run as it was evaluated, so {key} cannot be set. Make a run with that "
             "setting, and serve that one."
         )
-    origin, run = standalone_of(name, given.get("cache_dir"), given.get("model.device"))
-    depth = run.description.depth
-    log.info("The settings are those of %s, which reranked the top %d.", run.folder, depth)
-    return origin
+    arguments = {key.removeprefix("model."): value for key, value in given.items()}
+    return Reranker.from_run(name, config_dir=config_dir, **arguments)
 
 
-def _run(origin: Standalone, settings: Settings, listener: socket.socket) -> None:
+def _run(origin: Reranker, settings: Settings, listener: socket.socket) -> None:
     from gccp.server.app import make_app
     from gccp.server.service import Service
 
@@ -96,7 +90,7 @@ def _run(origin: Standalone, settings: Settings, listener: socket.socket) -> Non
     server = Server(config)
     # uvicorn finishes the open requests, and then passes the signal on to this handler.
     signal.signal(signal.SIGTERM, lambda *_: setattr(server, "should_exit", True))
-    log.info("Settings: %s", origin.effective_settings())
+    log.info("Settings: %s", effective_settings(origin))
     listen(listener)
     key = f"the key in {settings.key_variable}" if settings.key else "no key"
     log.info("Serving %s at %s, with %s.", service.name, url_of(listener), key)

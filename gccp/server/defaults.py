@@ -1,22 +1,23 @@
 """Where a server's defaults differ from an experiment's."""
 
-from gccp.config.composer import Composer
-from gccp.config.standalone import Standalone
-from gccp.lm.local.classifier import Classifier
-from gccp.lm.local.model import LocalModel
-from gccp.runs.changes import DEFAULTS
+from pathlib import Path
 
-DOC_TOKENS = 512  # which holds a usual chunk, and is the length that T5 was trained on
+from gccp._internal.trees import targets
+from gccp.config.composer import Composer
+from gccp.config.sources import Sources
+from gccp.lm.local.model import LocalModel
+from gccp.reranker import Reranker
+
 USUAL_RETRIES = 6  # an experiment's
 RETRIES = 2  # other clients wait meanwhile, and one that gets 503 can try again itself
-SEPARATORS = 4  # tokens that a cross-encoder puts around a query and a passage
 
 
-def served_ranker(overrides: list[str], composer: Composer) -> Standalone:
+def served_ranker(overrides: list[str], config_dir: Path | None) -> Reranker:
     """Whatever the user has set, on the command line or in a YAML, stays as it is."""
+    composer = Composer(Sources.with_folder(config_dir))
     keys = composer.keys_set_by_user(overrides)
     added = [] if "cache_dir" in keys else ["cache_dir=null"]
-    origin = Standalone([*overrides, *added], composer)
+    origin = Reranker.from_overrides([*overrides, *added], config_dir)
     config = composer.compose(overrides)
     places = [backend.placement for backend in origin.backends if isinstance(backend, LocalModel)]
     is_rounded = any(place.device == "cpu" and place.precision == "bfloat16" for place in places)
@@ -26,14 +27,21 @@ def served_ranker(overrides: list[str], composer: Composer) -> Standalone:
         added.append("++model.precision=float32")
     if config["model"].get("retries") == USUAL_RETRIES and "model.retries" not in keys:
         added.append(f"model.retries={RETRIES}")
-    limits = config["max_tokens"]
-    is_usual = limits["doc"] == DEFAULTS["shared"]["max_tokens.doc"]
-    if is_usual and not any(key.endswith("max_tokens.doc") for key in keys):
-        windows = (backend.window for backend in origin.backends if isinstance(backend, Classifier))
-        room = min(
-            (window - limits["query"] - SEPARATORS for window in windows), default=DOC_TOKENS
-        )
-        added.append(f"max_tokens.doc={max(min(room, DOC_TOKENS), limits['doc'])}")
-    if "long_documents" not in keys:
-        added.append("++long_documents=best-window")
-    return Standalone([*overrides, *added], composer)
+    return Reranker.from_overrides([*overrides, *added], config_dir)
+
+
+def effective_settings(reranker: Reranker) -> str:
+    """What decides a ranking, on one line."""
+    config = reranker.builder.config
+    groups = (node.get("max_tokens") for node in targets(config["method"]))
+    limits = {group["doc"] for group in groups if isinstance(group, dict) and "doc" in group}
+    settings = [f"method={reranker.ranker.name}"]
+    for backend in reranker.backends:
+        identity = backend.identity()
+        # A server's revision may be its address.
+        revision = None if backend.is_remote else f"revision {str(identity.get('revision'))[:10]}"
+        details = (identity.get("precision") or "served", revision)
+        settings.append(f"model={backend.name} ({', '.join(filter(None, details))})")
+    settings += [f"max_tokens.doc={','.join(map(str, sorted(limits)))}"] if limits else []
+    settings += [f"{key}={config[key]}" for key in ("long_documents", "cache_dir") if config[key]]
+    return " ".join(settings)

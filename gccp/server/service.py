@@ -6,12 +6,11 @@ import time
 from collections import Counter
 from concurrent.futures import Future
 
-from gccp.config.standalone import Standalone
 from gccp.data.types import Query
 from gccp.errors import GccpError
-from gccp.hits import checked_query, hits_of, scores_warning, unread_warning
+from gccp.hits import checked_query, hits_of
 from gccp.lm.prompt import Field
-from gccp.scheduling.diagnostics import diagnose
+from gccp.reranker import Reranker
 from gccp.scheduling.dispatcher import Dispatcher
 from gccp.scheduling.scheduler import Outcome
 from gccp.server.metrics import Metrics
@@ -26,7 +25,7 @@ WARNING_INTERVAL = 60  # seconds between two log lines of one kind of warning
 
 
 class Service:
-    def __init__(self, origin: Standalone, settings: Settings) -> None:
+    def __init__(self, origin: Reranker, settings: Settings) -> None:
         self.name = origin.name
         self.settings = settings
         self._origin = origin
@@ -58,13 +57,8 @@ class Service:
     def finish(self, work: Work, outcome: Outcome, request_id: str) -> Result:
         evidence = outcome.ledger.evidence
         cost = outcome.ledger.total
-        diagnostics = diagnose([("", evidence)], windows=bool(self._ranker.window))
-        keeps_order = self._origin.keeps_order
-        hits = hits_of(self._ranker, outcome, work.texts, None, keeps_order)
-        warnings = [*diagnostics.warnings, *diagnostics.notes]
-        warnings += unread_warning(self._ranker, [hits], [len(work.texts)])
-        if work.scores is None:
-            warnings += scores_warning(keeps_order and self._origin.reads_first_stage_scores)
+        (hits,), warnings, notes = self._origin.results([outcome], [work.texts], None)
+        warnings += notes
         if work.cut:
             warnings.append(
                 f"max_tokens_per_doc cut {work.cut:,} of {len(work.texts):,} documents."

@@ -196,5 +196,5 @@ def test_sweeps_and_overrides_of_an_experiment():
     ]
     assert job("sweep=z").config["max_tokens"]["anchor"] == 640
     runs = runs_of("experiment=table5", "model=flan-t5-base", "dataset=dl19")
-    assert len(runs) == 3 * 5 + 2 * 2
+    assert len(runs) == 3 * 4 + 2 * 2
     assert all({"model=flan-t5-base", "dataset=dl19"} < set(overrides) for overrides in runs)

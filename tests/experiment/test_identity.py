@@ -19,18 +19,30 @@ from gccp.errors import GccpError
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
 from gccp.runs.changes import DEFAULTS
-from gccp.runs.identity import NEUTRAL_SETTINGS, run_hash
+from gccp.runs.identity import run_hash
 from gccp.runs.read import StoredRun
 from tests.support.judges import composer
 from tests.support.plugins import FAULTY, write_files
 from tests.support.processes import ROOT
 from tests.support.released_defaults import defaults_of
 
+# Settings that cannot change a result, and so are in no identity. A test walks all the others.
+NEUTRAL_SETTINGS = (
+    *("action", "label", "overwrite", "shard", "shards", "show_anchor"),
+    *("cache_dir", "cache_only", "data_dir", "output_dir", "workers"),
+    *("model.batch_tokens", "model.device", "model.device_map"),
+    *("model.max_memory", "model.offload_dir"),
+    *("model.api_key_env", "model.concurrency", "model.echo", "model.retries", "model.timeout"),
+)
+
 API = ["model=openai", "model.name=mock", "model.base_url=http://127.0.0.1:9/v1", "model.echo=true"]
 DEMO = ["dataset=demo", "depth=6", "limit=3"]
 OTHER_VALUES = {
     "relevance": "expected",
     "long_documents": "best-window",
+    "adapt_text": True,
+    "max_tokens.query": 64,
+    "max_tokens.doc": 64,
     "timing": "latency",
     "measures": ["AP"],
     "method.k": 7,
@@ -133,6 +145,10 @@ def test_every_key_changes_the_identity_or_is_listed_as_neutral(tiny_t5, tiny_ll
                 continue  # read on other datasets
             if key == "model.revision" and is_folder:
                 continue  # a folder's revision is its contents
+            if key == "max_windows":
+                windows = [*overrides, "long_documents=windows"]
+                assert hash_of([*windows, "max_windows=5"]) != hash_of(windows)
+                continue
             if key == "shard":
                 changed = ["shards=2", "shard=1"]
             elif key == "model.tokenizer":
@@ -180,6 +196,8 @@ def random_overrides(chance):
         if not (isinstance(value, dict) and old is not None):
             overrides.append(f"{key}=${{m}}" if value == "${m}" else as_override(key, value))
     overrides += chance.choice([[], [], ["max_tokens={doc:9}"], ["+extra=1"], ["~action"]])
+    # Hydra cannot delete a key whose value is null.
+    overrides = [override for override in overrides if override != "action=null"]
     chance.shuffle(overrides)
     return overrides
 

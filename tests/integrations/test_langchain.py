@@ -3,7 +3,7 @@ import math
 
 import pytest
 
-from gccp import GccpWarning, Reranker
+from gccp import GccpError, GccpWarning, Reranker
 from tests.support.judges import Judge, ranker_with
 
 pytest.importorskip("langchain_core")
@@ -32,7 +32,7 @@ def test_the_best_come_back_as_copies_with_their_metadata(documents):
     assert [(document.id, document.page_content) for document in best] == [("d9", "9"), ("d7", "7")]
     assert best[1].metadata == {
         "page": 7,
-        "relevance_score": -993,
+        "relevance_score": 0.75,
         "relevance_probability": None,
         "relevance_components": {"qg": -993},
         "relevance_read": True,
@@ -60,13 +60,21 @@ def test_threads_and_async_calls_give_what_one_call_does(documents, tiny_t5):
     assert asyncio.run(real.acompress_documents(documents, "one")) == batched[0]
 
 
-def test_a_lone_irrelevant_document_has_a_low_probability_beside_its_score():
+def test_the_relevance_score_is_the_probability_as_in_the_server():
     pagc = GccpCompressor(reranker=Reranker(ranker_with(Judge(), "method=pagc-qy")))
     (lone,) = pagc.compress_documents([Document("-300")], "query")
-    assert lone.metadata["relevance_score"] == 1
+    assert lone.metadata["relevance_score"] == lone.metadata["relevance_probability"]
     assert lone.metadata["relevance_probability"] == pytest.approx(1 / (1 + math.e**3))
 
 
 def test_weak_evidence_is_a_warning_here_too():
     with pytest.warns(GccpWarning, match="1 of 1 documents were cut"):
         compressor().compress_documents([Document("1 " * 999)], "query")
+
+
+def test_first_stage_scores_come_from_a_metadata_key(documents):
+    reranker = Reranker(ranker_with(Judge(), "method=bm25"))
+    best = GccpCompressor(reranker=reranker, score_key="page").compress_documents(documents, "q")
+    assert [document.id for document in best] == ["d9", "d7", "d4"]
+    with pytest.raises(GccpError, match="Document 0 has no 'score'"):
+        GccpCompressor(reranker=reranker, score_key="score").compress_documents(documents, "q")

@@ -10,6 +10,8 @@ pytestmark = pytest.mark.extras
 
 from gccp.integrations.pyterrier import GccpTransformer  # noqa: E402
 
+COMPONENTS = ("qg_score", "rg-yn_score", "gccp_score")
+
 
 @pytest.fixture(scope="module")
 def sample():
@@ -55,7 +57,7 @@ def test_columns_are_kept_the_input_is_untouched_and_row_order_is_no_matter(samp
     before = shuffled.copy()
     ranked, other = transformer(results), transformer(shuffled)
     pd.testing.assert_frame_equal(shuffled, before)
-    assert set(ranked) == set(results)
+    assert set(ranked) == {*results, *COMPONENTS}
     assert (ranked["mine"] == ranked["docno"] + "!").all()
     assert ranked["rank"].tolist() == [*range(6)] * 3
     assert other.sort_values(["qid", "rank"])["docno"].tolist() == ranked["docno"].tolist()
@@ -71,10 +73,43 @@ def test_ties_keep_first_stage_order_for_the_evaluator(sample):
 def test_pyterrier_can_inspect_it_and_wrong_frames_are_named(sample, transformer):
     (needed,) = pt.inspect.transformer_inputs(transformer)
     assert set(needed) == {"qid", "query", "docno", "text"}
-    assert set(pt.inspect.transformer_outputs(transformer, needed)) == {*needed, "score", "rank"}
+    assert set(pt.inspect.transformer_outputs(transformer, needed)) == {
+        *needed,
+        "score",
+        "rank",
+        *COMPONENTS,
+    }
     with pytest.raises(pt.validate.InputValidationError, match="text"):
         transformer(sample[0].drop(columns="text"))
     with pytest.raises(GccpError, match="several queries"):
         transformer(sample[0].assign(qid="1"))
     with pytest.raises(GccpError, match="pass its text"):
         transformer(sample[0].assign(text=None))
+
+
+def test_the_component_columns_give_the_score(sample, transformer):
+    ranked = transformer(sample[0]).query("qid == 'q1'")
+    components = ranked[list(COMPONENTS)]
+    scaled = (components - components.min()) / (components.max() - components.min())
+    assert scaled.mean(axis=1).tolist() == pytest.approx(ranked["score"].tolist(), abs=1e-6)
+
+
+def test_a_grid_search_tunes_settings_with_one_loaded_model(sample, tiny_t5):
+    results, topics, qrels = sample
+
+    def load(**settings):
+        return Reranker.load("t5", "gccp", model_name=tiny_t5, precision="float32", **settings)
+
+    stage = GccpTransformer(load())
+    (backend,) = stage.reranker.backends
+    pipeline = pt.Transformer.from_df(results) >> stage
+    grid = {stage: {"z": [1, 4], "anchor": ["spectral", "top-1"]}}
+    value, best = pt.GridSearch(pipeline, grid, topics, qrels, "map", return_type="both")[1:]
+    figures = [
+        pt.Evaluate(GccpTransformer(load(z=z, anchor=anchor))(results), qrels, ["map"])["map"]
+        for z in (1, 4)
+        for anchor in ("spectral", "top-1")
+    ]
+    assert value == max(figures) > min(figures)
+    assert [stage.get_parameter(name) for _, name, _ in best] == [found for *_, found in best]
+    assert stage.reranker.backends == [backend]

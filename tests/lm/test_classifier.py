@@ -86,7 +86,7 @@ def test_the_labels_names_say_which_output_is_relevant(names, sign):
     first, second = stock_logits(folder).T
     reranker = load(folder)
     assert scores(reranker) == pytest.approx((sign * (second - first)).tolist(), abs=1e-4)
-    assert ("relevant_output" in reranker.origin.backends[0].identity()) == (sign < 0)
+    assert ("relevant_output" in reranker.backends[0].identity()) == (sign < 0)
 
 
 def test_labels_that_do_not_say_are_refused_with_the_setting_that_decides():

@@ -62,3 +62,13 @@ def test_a_changed_file_is_another_run_and_a_foreign_one_is_refused(cli, refusal
     assert cli(*fusion) != first
     Path("b.trec").write_text("q1 Q0 z 1 1 b\n")
     assert "'q1'" in refusal(*fusion)
+
+
+@pytest.mark.parametrize("aggregation", ["borda", "linear", "rrf", "copeland"])
+def test_a_voters_ties_follow_its_ranks_as_a_first_stages_do(cli, fusion, aggregation):
+    hits = zip("bcad", (0.5, 0.5, 0.5, 0.1), strict=True)
+    Path("a.trec").write_text("".join(f"1 Q0 {d} {n} {s} a\n" for n, (d, s) in enumerate(hits, 1)))
+    (fused,) = cli(*fusion, "method.runs=[a.trec]", f"aggregation={aggregation}")
+    (first_stage,) = cli(*fusion[:2], "method=bm25", "dataset.run=a.trec")
+    for folder in (fused, first_stage):
+        assert list(read_trec_run(folder / "run.trec")["1"]) == list("bcad")

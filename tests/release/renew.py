@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 from gccp.runs import changes, code
-from gccp.runs.corrections import CORRECTIONS, Ranked
+from gccp.upgrade.corrections import CORRECTIONS, Ranked
 from tests.release import built_ins
 from tests.support.judges import composer
 from tests.support.released_defaults import defaults_of
@@ -43,7 +43,7 @@ def _is_corrected(case, outcome, corrections):
     ranking = outcome.draws[0]
     ranked = Ranked(
         composer().compose(case)["method"],
-        lambda: [[candidate.text for candidate in outcome.query.candidates]],
+        outcome.query.id != "paragraphs",
         lambda: [score for scores in ranking.components.values() for score in scores],
     )
     return any(correction.affects_ranking(ranked) for correction in corrections)

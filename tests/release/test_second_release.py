@@ -10,14 +10,21 @@ from pathlib import Path
 
 import pytest
 
-from gccp.config.standalone import Standalone
+from gccp import Reranker
 from gccp.lm.openai.model import TextRequest
-from gccp.runs.identity import reranker_hash
 from tests.support.models import CHAT
 from tests.support.rankings import untagged
 
 DATA = ["dataset=irds", "dataset.id=demo", "data_dir=data", "cache_dir=cache"]
 SMALL = ["model=flan-t5-small", "model.precision=float32", *DATA]
+AS_THEN = {
+    "model.name": "m",
+    "model.revision": 1,
+    "max_doc_tokens": 128,
+    "max_query_tokens": 128,
+    "long_documents": "cut",
+    "adapt_text": False,
+}
 COMMANDS = [
     ["-m", *SMALL, "method=bm25,rg-yn,pagc-qyg"],
     [*SMALL, "method=gccp", "m=3", "z=2", "measures=[AP]"],
@@ -98,11 +105,11 @@ def test_its_cache_is_listed_by_model_and_can_be_carried(cli):
 
 
 def test_its_keys_for_an_api_and_its_revision_for_mteb_stand():
-    origin = Standalone(["model=openai", "model.name=m", "model.revision=1", "method=pagc-yg"])
-    (backend,) = origin.backends
+    reranker = Reranker.load("openai", "pagc-yg", **AS_THEN)
+    (backend,) = reranker.backends
     requests = [TextRequest("p", 1, ("no", "yes"), "A", None, case) for case in (False, True)]
     assert list(map(backend.cache_key, requests)) == [
         "97d56f7eebbb11f8ca1ff6b0f5a9b7bd",
         "b20cfcf081cc9e2790054b30776a60da",
     ]
-    assert reranker_hash(origin.method_identity(), "cut") == "d622a4afededacadde1f97abb4ef3543"
+    assert reranker.hash == "d622a4afededacadde1f97abb4ef3543"

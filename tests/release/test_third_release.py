@@ -9,7 +9,8 @@ from gccp import GccpError, Reranker
 from tests.support.rankings import untagged
 
 PAGES = ["dataset=local", "dataset.path=pages", "cache_dir=cache", "data_dir=data"]
-SMALL = [*PAGES, "model=flan-t5-small", "model.precision=float32"]
+AS_THEN = ["max_tokens.query=128", "max_tokens.doc=128", "long_documents=cut", "adapt_text=false"]
+SMALL = [*PAGES, "model=flan-t5-small", "model.precision=float32", *AS_THEN]
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +28,8 @@ def test_its_runs_that_no_correction_affects_stand(cli, no_weights):
     assert cli(*SMALL, "method=rg-yn", "output_dir=runs") == [theirs("rg-yn*")]
     assert "Done before" in cli.output.err
     (again,) = cli(*SMALL, "method=rg-yn")
-    assert (again.name, untagged(again)) == (theirs("rg-yn*").name, untagged(theirs("rg-yn*")))
+    assert again.name[-10:] == theirs("rg-yn*").name[-10:]
+    assert untagged(again) == untagged(theirs("rg-yn*"))
 
 
 def test_its_wrong_measure_is_computed_again(cli, stored):

@@ -97,10 +97,8 @@ def test_labels_with_little_probability_are_a_warning(server):
 @pytest.mark.parametrize(
     ("query", "docs", "message"),
     [
-        (QUERY, [FILLER + doc for doc in DOCS], r"2 of 2 documents .* 128 .* max_tokens\.doc"),
-        (QUERY, [*DOCS, "Tea.", FILLER * 9], r"1 of 4 documents .* 128 .* max_tokens\.doc"),
-        (FILLER + QUERY, DOCS, r"1 of 1 queries .* 128 .* max_tokens\.query"),
-        (QUERY, [*DOCS, CHINESE_DOCS[1]], "cannot read parts of 0 of 1 queries and 1 of 3 doc"),
+        (FILLER * 2 + QUERY, DOCS, r"1 of 1 queries .* 256 .* max_tokens\.query"),
+        (QUERY, [*DOCS, CHINESE_DOCS[1]], "1 of 3 documents are in a script"),
         (f"{QUERY} 陆龟能活", DOCS, "cannot read parts of 1 of 1 queries"),
     ],
 )
@@ -110,10 +108,20 @@ def test_text_that_the_model_did_not_read_is_one_warning(small, query, docs, mes
     assert [warning.filename for warning in caught] == [__file__]
 
 
+@pytest.mark.parametrize(
+    ("docs", "counts"),
+    [([FILLER + doc for doc in DOCS], "2 of 2"), ([*DOCS, "Tea.", FILLER * 9], "1 of 4")],
+)
+def test_cutting_many_documents_or_much_text_is_a_warning(server, docs, counts):
+    with pytest.warns(GccpWarning, match=rf"{counts} documents .* 128 .* max_tokens\.doc"):
+        on(server, max_doc_tokens=128, long_documents="cut").rerank(QUERY, docs)
+
+
 def test_a_cut_is_told_from_the_cache_with_the_key_that_governs_it(server):
+    settings = {"method.max_tokens.doc": 100, "long_documents": "cut", "cache_dir": "cache"}
     for _ in range(2):
         with pytest.warns(GccpWarning, match=r"100 tokens.*Raise method\.max_tokens\.doc"):
-            on(server, "rankgpt", cache_dir="cache").rerank(QUERY, [doc + FILLER for doc in DOCS])
+            on(server, "rankgpt", **settings).rerank(QUERY, [doc + FILLER for doc in DOCS])
     assert len(server.requests) <= 2
 
 
@@ -150,20 +158,20 @@ def test_an_unreadable_dataset_is_refused_before_the_weights_load(tiny, refusal,
 def test_a_check_that_always_says_a_separates_nothing(method):
     judge = Judge()
     judge.compare = lambda worths: [-0.1 - worths[0] / 100] + [-3.0] * (len(worths) - 1)
-    with pytest.warns(GccpWarning, match=f"{method} separated nothing in 1 of 1 queries"):
+    with pytest.warns(GccpWarning, match=f"{method} gave all candidates the same score"):
         Reranker(ranker_with(judge, f"method={method}")).rerank("q", list(map(str, range(11))))
 
 
 def test_a_constant_component_is_named_although_another_separates():
     ranker = ranker_with(ConstantJudge(), "method=pagc", "method.components=[bm25,rg-yn]")
-    with pytest.warns(GccpWarning, match="^rg-yn separated nothing"):
+    with pytest.warns(GccpWarning, match="^rg-yn gave all candidates"):
         Reranker(ranker).rerank("q", ["1", "2"])
 
 
 def test_flan_t5_small_finds_no_winner_among_pairs(real_data, cli):
     dl19 = ["dataset=dl19", f"data_dir={real_data}", "limit=1"]
     cli("model=flan-t5-small", *dl19, "method=prp-allpair", "depth=5")
-    assert "prp-allpair separated nothing in 1 of 1 queries" in cli.output.out
+    assert "prp-allpair gave all candidates the same score" in cli.output.out
 
 
 def test_the_papers_cut_is_one_line_of_information(real_data, served, cli, stored):

@@ -48,6 +48,7 @@ def test_every_method_sees_it_for_as_many_prompts(server, method):
     for reading in ("cut", "best-window"):
         server.requests.clear()
         settings = {"model.base_url": server.url, "model.echo": True, "long_documents": reading}
+        settings["max_doc_tokens"] = 128
         settings |= {"method.passes": 1} if method == "rankgpt" else {}
         reranker = Reranker.load("openai", method, "top-1", model_name="mock", **settings)
         hits = reranker.rerank(QUERY, [f"{n} {FILLER}{ANSWER}" for n in range(2)])
@@ -60,7 +61,9 @@ def test_every_method_sees_it_for_as_many_prompts(server, method):
 
 @pytest.mark.filterwarnings("error::gccp.GccpWarning")
 def test_a_real_model_finds_the_answer_behind_filler():
-    reranker = Reranker.load("flan-t5-small", "pagc-qy", long_documents="best-window")
+    reranker = Reranker.load(
+        "flan-t5-small", "pagc-qy", long_documents="best-window", max_doc_tokens=128
+    )
     hits = reranker.rerank(QUERY, [FILLER + "The ferry leaves at nine.", FILLER + ANSWER])
     assert hits[0].index == 1
 

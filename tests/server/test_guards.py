@@ -7,7 +7,6 @@ import time
 import pytest
 
 from gccp.server.defaults import served_ranker
-from tests.support.judges import composer
 from tests.support.serving import ask, reply, send, serving, wait_for
 
 
@@ -94,28 +93,8 @@ def test_on_a_cpu_it_takes_bfloat16_only_when_told(monkeypatch):
 
     def precisions(*settings):
         voters = 'method.components=[qg,"gccp model=flan-t5-base",monot5]'
-        origin = served_ranker(["model.device=cpu", "method=pagc", voters, *settings], composer())
+        origin = served_ranker(["model.device=cpu", "method=pagc", voters, *settings], None)
         return [backend.placement.precision for backend in origin.backends]
 
     assert precisions() == ["float32"] * 3
     assert precisions("model.precision=auto") == ["bfloat16"] * 3
-
-
-@pytest.mark.parametrize(
-    ("settings", "tokens", "reading"),
-    [
-        (["model=flan-t5-small", "method=rg-yn"], 512, "best-window"),
-        (
-            ["model=flan-t5-small", "method=rg-yn", "max_tokens.doc=128", "long_documents=cut"],
-            128,
-            "cut",
-        ),
-        (["method=cross-encoder"], 380, "best-window"),
-    ],
-)
-def test_it_reads_as_much_as_the_model_takes_unless_told_otherwise(settings, tokens, reading):
-    origin = served_ranker(settings, composer())
-    assert (origin.method_identity()["max_tokens"]["doc"], origin.long_documents) == (
-        tokens,
-        reading,
-    )

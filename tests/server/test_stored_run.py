@@ -59,8 +59,8 @@ def test_a_run_whose_code_has_changed_is_refused(served, cli):
     config = "defaults: [rg-yn, _self_]\n_target_: mine.Mine\n"
     write_files({"own/mine.py": source, "own/method/mine.yaml": config})
     (folder,) = cli("-cd", "own", *served, "method=mine")
-    assert Reranker.from_run(folder).rerank("q", ["a passage"])
+    assert Reranker.from_run(folder, config_dir="own").rerank("q", ["a passage"])
     Path("own/mine.py").write_text(source + "    votes = 1\n")
     del sys.modules["mine"]
     with pytest.raises(GccpError, match="code has changed"):
-        Reranker.from_run(folder)
+        Reranker.from_run(folder, config_dir="own")

@@ -14,6 +14,9 @@ def defaults_of(group, name):
         return yaml.safe_load((bundled("conf") / group / f"{name}.yaml").read_text())["prompts"]
     if group == "synthetic_templates":
         return composer().compose([f"dataset={name}", "anchor=synthetic"])["anchor"]["template"]
+    if group == "application":
+        config = composer().compose(["dataset=local", "anchor=synthetic"])
+        return (changes.flattened(config, []) | config["anchor"])[name]
     if group == "shared":
         return changes.flattened(composer().compose([]), [])[name]
     needed = [NEEDS[name]] if group == "method" and name in NEEDS else []

@@ -41,7 +41,7 @@ class Ranked(NamedTuple):
 
 
 def code_digest(config: Config, ranker: Ranker) -> str:
-    return digest(with_code(config["method"], bool(ranker.window)))
+    return digest(with_code(config["method"], ranker.reading.identity()))
 
 
 class ChunkRanker:

@@ -1,0 +1,16 @@
+"""Converts the config.yaml of a run from an earlier release."""
+
+from typing import Any
+
+# What it means if a stored config lacks one of these settings.
+_ORIGINAL_MEANINGS = {"long_documents": "cut", "max_windows": 200, "adapt_text": False}
+
+
+def current_config(stored: dict[str, Any]) -> dict[str, Any]:
+    """The settings with those that were added since, at the values that the run had in effect."""
+    return stored | {key: value for key, value in _ORIGINAL_MEANINGS.items() if key not in stored}
+
+
+def is_escaped(stored: dict[str, Any]) -> bool:
+    """Whether `${` in its texts is escaped. Releases up to 0.2 escaped nothing."""
+    return "_copied_" in stored
