@@ -114,7 +114,8 @@ def read_nested(file: File, layout: Layout) -> Iterator[Record]:
     stream = JsonStream(file)
     for query in _keys_within(stream, layout.within, file):
         if stream.kind == "start_map":
-            yield from ((stream.line, PAIR, (query, k, stream.record())) for k in stream.members())
+            for doc in stream.members():
+                yield stream.line, PAIR, (query, doc, stream.record())
         elif stream.kind == "start_array":
             for index in stream.members():
                 fields = hit_fields(stream.record(), index, file.settings.role)

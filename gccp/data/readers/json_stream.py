@@ -41,7 +41,9 @@ class JsonStream:
 
     def read(self, size: int) -> bytes:
         """Feeds ijson. It scans an unfinished string anew with each piece, so the pieces grow."""
-        pieces = list(islice(self._pieces, self._pieces_to_read if size else 0))
+        # Far into a long file, speed is worth an error's line number being a few too high.
+        wanted = self._pieces_to_read + min(self.line // 10_000, 15)
+        pieces = list(islice(self._pieces, wanted if size else 0))
         self._pieces_to_read = min(2 * self._pieces_to_read, 512)
         self.line = pieces[-1][0] if pieces else self.line
         text = "".join([piece for _, piece in pieces])
@@ -64,7 +66,7 @@ class JsonStream:
         """The current object's keys, or the array's indices. The caller takes each value."""
         for index in count():
             self.advance()
-            if self.kind.startswith("end"):
+            if self.kind in ("end_map", "end_array", "end"):
                 return
             key = index
             if self.kind == "map_key":
@@ -75,7 +77,7 @@ class JsonStream:
     def record(self) -> Any:
         """The current value, with its numbers as text, since an id may be too long for a float."""
         self._record_size = self._piece_size
-        return self._value(1)
+        return str(self._scalar) if self.kind == "number" else self._value(1)
 
     def skip(self) -> None:
         """Passes over the current value, which may be of any size."""

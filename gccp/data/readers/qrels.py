@@ -11,6 +11,7 @@ from gccp.data.types import Qrels
 log = logging.getLogger(__name__)
 
 MAX_GRADE = 1000  # trec_eval makes room for every grade up to the highest
+USUAL_GRADES = {str(grade): grade for grade in range(5)} | {"false": 0, "true": 1}
 
 
 def read_qrels(table: Table) -> Qrels:
@@ -49,10 +50,10 @@ def read_qrels(table: Table) -> Qrels:
 
 def read_grade(value: Any, file: File, line: int) -> int:
     """NTCIR writes its grades as L0, L1 and so on."""
-    text = str(value).strip().removeprefix("L").lower()
-    text = {"true": "1", "false": "0"}.get(text, text)
-    is_plain = len(text) == 1 and text in "0123456789"
-    grade = float(text) if is_plain else NumberColumn(file, "grade").read(text, line)
+    text = str(value).strip().removeprefix("L")
+    if text.lower() in USUAL_GRADES:
+        return USUAL_GRADES[text.lower()]
+    grade = NumberColumn(file, "grade").read(text, line)
     if not grade.is_integer() or abs(grade) > MAX_GRADE:
         problem = f"the grade {shown(value)} is not a whole number up to {MAX_GRADE}."
         raise file.error(line, f"{problem} Rescale the grades.")

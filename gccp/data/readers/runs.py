@@ -5,7 +5,9 @@ import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import chain, pairwise
+from operator import gt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,22 +49,30 @@ def read_run_file(table: Table) -> RunFile:
     run: SpooledDict[dict[str, float]] = SpooledDict()
     counts: Counter[str] = Counter()
     repeated = []
-    for query, scores, ranks, docs in _by_query(table):
-        hits = list(zip(scores.tolist(), (-ranks).tolist(), docs, strict=True))
-        if has_order:
-            hits.sort(reverse=True)
-        ranking: dict[str, float] = {}
-        for score, _, doc in hits:
-            ranking.setdefault(doc, score)
-        run[query] = ranking
-        if len(ranking) < len(hits):
+    is_unnamed = _has_unnamed_numbers(table)
+    for query, scores, minus_ranks, docs in _by_query(table):
+        if is_unnamed:
+            counts.update(_trend_by_line(scores))
+        if has_order and not all(map(gt, scores, scores[1:])):
+            hits = sorted(zip(scores, minus_ranks, docs, strict=True), reverse=True)
+            scores, minus_ranks, docs = map(list, zip(*hits, strict=True))
+        ranking = dict(zip(docs, scores, strict=True))
+        if len(ranking) < len(docs):
             repeated.append((Counter(docs).most_common(1)[0][0], query))
-        counts.update(_order_counts(scores, ranks))
+            ranking.update(zip(docs[::-1], scores[::-1], strict=True))
+        run[query] = ranking
+        best_first = sorted(minus_ranks, reverse=True)
+        counts["ranked"] += best_first[0] != best_first[-1]
+        if minus_ranks != best_first:
+            counts["contradicted"] += 1
+            by_rank = [score for _, score in sorted(zip(minus_ranks, scores, strict=True))]
+            counts["reversed"] += by_rank == scores
     if repeated:
         message = "%s lists documents twice for a query, such as %s for %s: each is kept once."
         log.warning(message, table.path, *repeated[0])
     if not table.settings.is_verbatim:
         _check_order(table, counts)
+    if is_unnamed:
         _check_unnamed_numbers(table, counts)
     has_both = table.columns.keys() >= {"rank", "score"}
     return RunFile(run, has_both and counts["ranked"] > 0 and not counts["contradicted"])
@@ -75,8 +85,8 @@ def retriever_of(table: Table) -> str:
     return name_of_run_file(table.path, cells[-1].strip() if has_tag else "")
 
 
-def _by_query(table: Table) -> Iterator[tuple[str, Any, Any, list[str]]]:
-    """Each query's scores, ranks and documents. Its lines may lie anywhere in the file."""
+def _by_query(table: Table) -> Iterator[tuple[str, list[float], list[float], list[str]]]:
+    """Each query's scores, negated ranks and documents. Its lines may lie anywhere in the file."""
     spool = Spool()
     places: dict[str, array[int]] = defaultdict(lambda: array("q"))
     sizes: Counter[str] = Counter()
@@ -86,6 +96,7 @@ def _by_query(table: Table) -> Iterator[tuple[str, Any, Any, list[str]]]:
         numbers = {n: readers[file, n].read_all(columns[n], lines) for n in NUMBERS if n in columns}
         ranks = numbers.get("rank", np.zeros(len(lines)))
         scores = numbers.get("score", -numbers.get("distance", ranks))
+        fields = (scores.tolist(), (-ranks).tolist(), columns["doc"])
         by_query = defaultdict(list)
         for index, query in enumerate(columns["query"]):
             by_query[query].append(index)
@@ -99,30 +110,14 @@ def _by_query(table: Table) -> Iterator[tuple[str, Any, Any, list[str]]]:
                     f"{sources[query].path} and {file.path} both rank query {shown(query)}, so "
                     f"they are two runs. Choose one, as in dataset.run={file.path}."
                 )
-            docs = list(map(columns["doc"].__getitem__, indices))
-            part = (scores[indices].tobytes(), ranks[indices].tobytes(), docs)
+            part = [list(map(field.__getitem__, indices)) for field in fields]
             places[query].append(spool.put(part))
     for reader in readers.values():
         reader.check()
     for query, found in places.items():
-        scores, ranks, lists = zip(*map(spool.get, found), strict=True)
-        docs = [doc for part in lists for doc in part]
-        yield query, np.frombuffer(b"".join(scores)), np.frombuffer(b"".join(ranks)), docs
-
-
-def _order_counts(scores: Any, ranks: Any) -> dict[str, int]:
-    """How one query's scores run, down its ranks and down its lines."""
-    by_rank = np.diff(scores[np.lexsort((-scores, ranks))])
-    by_line = np.diff(scores)
-    values = np.sort(abs(scores))
-    return {
-        "ranked": int(ranks.min() < ranks.max()),
-        "contradicted": int((by_rank > 0).any()),
-        "reversed": int((by_rank > 0).any() and (by_rank >= 0).all()),
-        "rises": int((by_line > 0).sum()),
-        "falls": int((by_line < 0).sum()),
-        "unlike ranks": int(values[0] not in (0, 1) or (np.diff(values) != 1).any()),
-    }
+        parts = zip(*map(spool.get, found), strict=True)
+        scores, minus_ranks, docs = (list(chain(*lists)) for lists in parts)
+        yield query, scores, minus_ranks, docs
 
 
 def _check_order(table: Table, counts: Counter[str]) -> None:
@@ -148,12 +143,26 @@ def _check_order(table: Table, counts: Counter[str]) -> None:
     log.warning("In %s, %s The highest score is first, as in trec_eval.", table.path, problem)
 
 
+def _has_unnamed_numbers(table: Table) -> bool:
+    layout = table.layout
+    is_nested = layout.format == "json-nested" and table.first[1] == PAIR
+    is_unnamed = is_nested or (len(layout.header) == 3 and not layout.has_header)
+    return is_unnamed and not any(map(table.settings.columns.get, NUMBERS))
+
+
+def _trend_by_line(scores: list[float]) -> dict[str, int]:
+    """How one query's scores run down its lines, and whether they count from 0 or 1."""
+    values = sorted(map(abs, scores))
+    are_like_ranks = values[0] in (0, 1) and all(b - a == 1 for a, b in pairwise(values))
+    return {
+        "rises": sum(map(gt, scores[1:], scores)),
+        "falls": sum(map(gt, scores, scores[1:])),
+        "unlike ranks": not are_like_ranks,
+    }
+
+
 def _check_unnamed_numbers(table: Table, counts: Counter[str]) -> None:
     """A third column is taken as ranks if it begins with a whole number, and else as scores."""
-    is_nested = table.layout.format == "json-nested" and table.first[1] == PAIR
-    is_unnamed = is_nested or (len(table.layout.header) == 3 and not table.layout.has_header)
-    if not is_unnamed or any(map(table.settings.columns.get, NUMBERS)):
-        return
     only_rises = counts["rises"] and not counts["falls"]
     if "rank" in table.columns:
         is_doubtful = counts["unlike ranks"] or only_rises

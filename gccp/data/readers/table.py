@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import groupby, islice
+from itertools import groupby, islice, repeat
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from gccp.data.types import Input
 log = logging.getLogger(__name__)
 
 RUN_BLOCK = 20_000  # records
-TEXT_BLOCK = 50
+TEXT_BLOCK = 100
 ID_COLUMNS = ("id", "query", "doc")
 TEXT_COLUMNS = ("title", "text", "instruction")
 PRINTABLE_ASCII = re.compile(r"[!-~]+")
@@ -90,8 +90,8 @@ class Table:
 
     def rows(self) -> Iterator[tuple[File, int, dict[str, Any]]]:
         for file, lines, columns in self.blocks():
-            for line, *cells in zip(lines, *columns.values(), strict=True):
-                yield file, line, dict(zip(columns, cells, strict=True))
+            pairs = (zip(repeat(column), cells) for column, cells in columns.items())
+            yield from zip(repeat(file), lines, map(dict, zip(*pairs, strict=True)))
 
     def describe(self, count: int) -> None:
         role = self.settings.role
@@ -124,19 +124,16 @@ class Table:
         known: dict[Header, dict[str, list[int]]] = {}
         columns = self.columns
         for file in self.files:
-            for header, group in groupby(records(file, self.layout_of(file)), itemgetter(1)):
-                while block := list(islice(group, size)):
-                    lines, _, rows = zip(*block, strict=True)
-                    if header not in known:
-                        known[header] = self._positions(file, lines[0], header)
-                    cells = list(zip(*rows, strict=True))
-                    found = Block(file, lines, {})
-                    for column, positions in known[header].items():
-                        names = [self._name(header, position) for position in positions]
-                        columns.setdefault(column, names)
-                        parts = [cells[position] for position in positions]
-                        found.columns[column] = self._values(found, column, names, parts)
-                    yield found
+            for header, lines, cells in _batches(records(file, self.layout_of(file)), size):
+                if header not in known:
+                    known[header] = self._positions(file, lines[0], header)
+                block = Block(file, lines, {})
+                for column, positions in known[header].items():
+                    names = [self._name(header, position) for position in positions]
+                    columns.setdefault(column, names)
+                    parts = [cells[position :: len(header)] for position in positions]
+                    block.columns[column] = self._values(block, column, names, parts)
+                yield block
 
     def _positions(
         self, file: File, line: int, header: Header, is_first: bool = False
@@ -199,9 +196,23 @@ class Table:
         return name
 
 
+def _batches(found: Iterator[Record], size: int) -> Iterator[tuple[Header, list[int], list[Any]]]:
+    """Records with one header, with all cells in one list, which spares the garbage collector."""
+    for header, group in groupby(found, itemgetter(1)):
+        while True:
+            lines = []
+            cells: list[Any] = []
+            for line, _, row in islice(group, size):
+                lines.append(line)
+                cells += row
+            if not lines:
+                break
+            yield header, lines, cells
+
+
 def _texts(block: Block, values: Sequence[Any]) -> list[str]:
     for line, value in zip(block.lines, values, strict=True):
-        if not isinstance(value, str | None):
+        if not (isinstance(value, str) or value is None):
             raise block.file.error(line, f"{shown(value)} is not text. Make it a string.")
     return [well_formed(value or "").strip() for value in values]
 
