@@ -228,6 +228,8 @@ def test_trec_topics(text):
         (read_queries, "<top><num>1<title>a</top><top><num>2<title>b", "no </top>"),
         (read_queries, b"1\ta\n" * 9000 + b"2\t\xf0\n", "line 9001: this is not UTF-8"),
         (read_corpus, '// exported\n{"id": "1", "text": "a"}\n', "line 1: cannot tell the columns"),
+        (read_queries, "My topics\n<top><num>1<title>a</top>", "line 1: cannot tell"),
+        (read_queries, '// exported\n{"id": "1", "text": "a"}', "line 1: cannot tell"),
         (read_queries, "\n\n", "holds no records"),
         (read_queries, b"\x01\0\0\0\x07", "not text"),
         (read_queries, ".I 001\n.W\nwhat laws\n", "Cranfield's .I format"),

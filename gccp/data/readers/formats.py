@@ -93,7 +93,7 @@ def _format_of(file: File) -> str:
                 f"<topic>) or documents (<DOC>) and declares no entities. {CONVERT}"
             )
         return "sgml" if element[1].lower() == "doc" else "topics"
-    has_json_name = suffix in (".json", ".jsonl") and start.lstrip().startswith(("[", "{"))
+    has_json_name = suffix in (".json", ".jsonl") and not re.match(r"\S+\t", start)
     return "json" if has_json_name or JSON_START.match(start) else "delimited"
 
 

@@ -26,6 +26,7 @@ TOP1000 = Layout("top1000", "\t", header=("qid", "pid", "query", "passage"))
 TOP1000_LINE = re.compile(r"(?:[\w.#-]*\d[\w.#-]*\t){2}(?:[^\t]*[^\W\d][^\t]*(?:\t|$)){2}")
 TREC_LINE = re.compile(r"\s*\S+\s+Q?0(\s+\S+){2}")
 FIRST_DELIMITER = re.compile(rf"(?:{QUOTED.pattern}|[^;,|]*)([;,|])")
+RECORD_LINE = re.compile(r'\s*(<top|\{")|[^\t]+\t+\S')
 LEADING_ID = re.compile(r'\s*"?(?=[\w.#/-]*\d)[\w.#/-]+"?([;,|: ])')
 
 
@@ -122,7 +123,7 @@ def _delimiter(file: File) -> str:
     has_only_tabs = lines[0].strip().count("\t") == (5 if settings.role == "run" else 3)
     if not settings.has_text and TREC_LINE.match(lines[0]) and not has_only_tabs:
         return SPACES
-    if "\t" in lines[0].strip():
+    if "\t" in (lines[0] if suffix_of(file.path) == ".tsv" else lines[0].strip()):
         return "\t"
     if found and suffix_of(file.path) == ".csv":
         return found[1]
@@ -132,7 +133,8 @@ def _delimiter(file: File) -> str:
     ids = list(filter(None, map(LEADING_ID.match, lines)))
     if len(ids) == len(lines) or re.match(r"[\w.#/-]*\d[;,|]\S", lines[0]):
         return ids[0][1]
-    is_damaged = 2 * len(ids) > len(lines) or any("\t" in line.strip() for line in lines)
+    # Records below a stray line are no sentences. As TSV, that line is reported.
+    is_damaged = 2 * len(ids) > len(lines) or any(map(RECORD_LINE.match, lines))
     return "\t" if is_damaged else ""
 
 
