@@ -145,6 +145,12 @@ def _datasets(run: StoredRun, data: Path | None) -> Iterator[Callable[[], Datase
         yield partial(instantiate, {**settings, "data_dir": data}, Allowed((Dataset,)))
     if moved_to and settings.get("path"):
         yield partial(instantiate, {**settings, "path": moved_to}, Allowed((Dataset,)))
+    if settings.get("path"):
+        # The folder may have gained files since, such as a graded pool.
+        read = {table["role"] for table in run.provenance.get("inputs", ()) if table["path"]}
+        unread = dict.fromkeys({"run", "qrels"} - read, False)
+        located = {**settings, **unread, "path": moved_to or settings["path"]}
+        yield partial(instantiate, located, Allowed((Dataset,)))
     is_local = "path" in settings or (moved_to and not settings)
     if is_local and has_guessed_layouts(run.provenance):
         yield partial(RecordedDataset, settings, run.provenance, moved_to)

@@ -131,3 +131,10 @@ def test_a_stored_run_gives_any_documents_text_and_follows_its_folder(cli):
     write({"collection.tsv": "key\tsays\n" + tsv(DOCS | {"0042": "Edited."})}, "moved")
     with pytest.raises(GccpError, match="Cannot find the queries and documents"):
         texts_of(StoredRun(folders[0]), ["42"], Path("moved"))
+
+
+def test_a_stored_run_opens_after_its_folder_gained_grades(cli):
+    write({"queries.tsv": tsv(QUERIES), "corpus.tsv": tsv(DOCS)})
+    (folder,) = cli(*LOCAL, "method=bm25")
+    write({"grades.csv": "query_id,doc_id,grade\n1,42,1\n"})
+    assert texts_of(StoredRun(folder), [])[0] == QUERIES

@@ -47,6 +47,7 @@ FOLDERS = {
     },
     "sgml folders": but("corpus") | {"docs/a/1": SGML[0], "docs/b/2.txt": SGML[1] + SGML[2]},
     "other splits": SMALL | {"queries.train.tsv": "9\tmilk\n"},
+    "rivals with less usual names": SMALL | {"questions.txt": "Why?", "a.res": "9 Q0 1 1 1 x"},
     "run with texts": {"qrels.txt": QRELS, "run.csv": RESULTS},
     "capitals": {name.upper(): text for name, text in SMALL.items()},
 }

@@ -23,7 +23,7 @@ POSITIONS: dict[str, dict[int, Header]] = {
     "qrels": {3: ("qid", "docid", "rel"), 4: TREC_QRELS},
 }
 TOP1000 = Layout("top1000", "\t", header=("qid", "pid", "query", "passage"))
-TOP1000_LINE = re.compile(r"(?:[\w.#-]*\d[\w.#-]*\t){2}(?:[^\t]*[^\W\d][^\t]*(?:\t|$)){2}")
+TOP1000_LINE = re.compile(r"(?:(?=[\w.#-]*\d)[\w.#-]+\t){2}(?:(?=[^\t]*[^\W\d])[^\t]+(?:\t|$)){2}")
 TREC_LINE = re.compile(r"\s*\S+\s+Q?0(\s+\S+){2}")
 FIRST_DELIMITER = re.compile(rf"(?:{QUOTED.pattern}|[^;,|]*)([;,|])")
 RECORD_LINE = re.compile(r'\s*(<top|\{")|[^\t]+\t+\S')
@@ -94,8 +94,7 @@ def _by_position(file: File) -> Layout:
     settings = file.settings
     role = settings.role
     first = file.first_lines[0]
-    is_top1000 = TOP1000_LINE.fullmatch(first.rstrip()) and "://" not in first.split("\t")[1]
-    if is_top1000 and not (settings.format or settings.columns):
+    if TOP1000_LINE.fullmatch(first.rstrip()) and not (settings.format or settings.columns):
         return TOP1000
     delimiter = _delimiter(file)
     if not delimiter and role == "queries" and not settings.columns:

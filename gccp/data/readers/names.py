@@ -9,11 +9,17 @@ from gccp.data.readers.files import COMPRESSED, SHARD
 # A name has the role of the first pattern that matches all of it.
 USUAL_NAMES = (
     ("run", r"run[._-].*|bm25\..*"),
-    ("qrels", r".*qrel.*|judge?ments([._-].*)?|qas\..*"),
-    ("queries", r"(queries|topics|questions)([._-].*)?|.*[._-]queries\..*|examples(\..*)?"),
-    ("corpus", r"(corpus|collection|docs|documents|passages|pages)([._-]?\d.*|[._-]part.*|\..*)?"),
-    ("run", r"run|.*[._-]run\..*|.*\.(trec|run|res)|top_ranked|top1000.*"),
-    ("run", r"(candidates|retrieve_results.*)\.jsonl?"),
+    ("qrels", r"qrels([._-].*)?|.*[._-]qrels(\..*)?|judge?ments\..*"),
+    ("queries", r"(queries|topics)([._-].*)?|.*[._-]queries\..*"),
+    ("corpus", r"(corpus|collection|docs|documents|passages)([._-]?(\d|part).*|\..*)?"),
+    ("run", r"run|.*\.(trec|run)|top_ranked|(candidates|retrieve_results.*)\.jsonl?"),
+)
+# These count for a role that no file has a usual name for.
+OTHER_NAMES = (
+    ("qrels", r".*qrel.*|qas\..*"),
+    ("queries", r"questions([._-].*)?|examples(\..*)?"),
+    ("corpus", r"pages"),
+    ("run", r".*[._-]run\..*|.*\.res|top1000.*"),
 )
 # A file with one of these words is not read, but neither is it passed over.
 HINTS = (
@@ -34,7 +40,7 @@ def is_data(path: Path) -> bool:
     return not NOT_DATA.fullmatch(COMPRESSED.sub("", path.name))
 
 
-def role_of(path: Path, patterns: Sequence[tuple[str, str]] = USUAL_NAMES) -> str | None:
+def role_of(path: Path, patterns: Sequence[tuple[str, str]] = USUAL_NAMES + OTHER_NAMES) -> str | None:
     if path.name in ("data", "default") and any(path.glob("*-of-*.parquet")):
         return "qrels"  # as in MTEB's datasets on the hub
     name = COMPRESSED.sub("", path.name).lower()

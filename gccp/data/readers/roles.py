@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gccp.data.readers.files import listed
 from gccp.data.readers.folders import chosen_files, table_at
-from gccp.data.readers.names import HINTS, has_split, is_data, role_of
+from gccp.data.readers.names import HINTS, USUAL_NAMES, has_split, is_data, role_of
 from gccp.data.readers.numbers import NUMBER
 from gccp.data.readers.settings import Settings
 from gccp.data.readers.table import Table
@@ -100,7 +100,9 @@ class DatasetFiles:
         for role in filter(self.is_open, self._settings):
             settings = self._settings[role]
             if named := [path for path in paths if role_of(path) == role]:
-                first, *shards = files = chosen_files(named, settings)
+                usual = [path for path in named if role_of(path, USUAL_NAMES) == role]
+                files = chosen_files(usual or named, settings)
+                first, *shards = files
                 self._tables[role] = (
                     Table(first, settings, files) if shards else table_at(first, settings)
                 )

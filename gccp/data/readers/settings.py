@@ -53,16 +53,15 @@ USUAL_NAMES: dict[str, dict[str, list[str]]] = {
         "grade": [
             "relevance|rel|grade|label|judge?ment",
             "score",
-            "rating|relevan.*|.*(grade|label)",
+            "rating|relevan.*|.*grade|.*label",
         ],
         "subtopic": ["subtopic(id)?", "iteration"],
     },
 }
 # In a table that has documents too, "id" and "text" may be the documents'.
 QUERIES_BESIDE_DOCUMENTS = {"id": [QUERY_ID, "id"], "text": [QUERY_TEXT, "text|title|claim"]}
-ANY_NAME = re.compile(
-    "|".join(name for role in USUAL_NAMES.values() for names in role.values() for name in names)
-)
+PATTERNS = [name for role in USUAL_NAMES.values() for names in role.values() for name in names]
+EXACT_NAME = re.compile("|".join(name for name in "|".join(PATTERNS).split("|") if "*" not in name))
 # A record needs one column of each group.
 REQUIRED = {
     "queries": [["id"], ["text"]],
@@ -136,7 +135,7 @@ class Settings:
     def knows(self, name: str) -> bool:
         """Whether this is a usual name of any role's column, or one that the user gave."""
         is_stated = any(name in cells for cells in self.columns.values())
-        return is_stated or bool(ANY_NAME.fullmatch(normalised(name)))
+        return is_stated or bool(EXACT_NAME.fullmatch(normalised(name)))
 
 
 def settings_by_role(

@@ -116,7 +116,7 @@ class Table:
         """The first record's named cells that belong to no column."""
         _, header, cells = self.first
         used = {p for found in self.settings.positions(header).values() for p in found}
-        names = {p: self._name(header, p) for p in range(len(header)) if p not in used}
+        names = {p: self._name(header, p) for p in range(len(header[:100])) if p not in used}
         return {name: cells[p] for p, name in names.items() if isinstance(name, str)}
 
     def _blocks(self) -> Iterator[Block]:
