@@ -19,7 +19,8 @@ from gccp.errors import GccpError
 from gccp.runs.corrections import ranking_faults
 from gccp.runs.identity import data_identity
 from gccp.runs.read import StoredRun
-from gccp.upgrade.datasets import RecordedDataset, has_guessed_layouts
+from gccp.upgrade.datasets import RecordedDataset
+from gccp.upgrade.prepared import has_guessed_layouts
 
 Found = TypeVar("Found")
 
@@ -154,6 +155,9 @@ def _datasets(run: StoredRun, data: Path | None) -> Iterator[Callable[[], Datase
     is_local = "path" in settings or (moved_to and not settings)
     if is_local and has_guessed_layouts(run.provenance):
         yield partial(RecordedDataset, settings, run.provenance, moved_to)
+    for table in run.provenance.get("inputs", ()) if "data_dir" in settings else ():
+        if table["role"] == "queries":  # it lies in the prepared folder that the run read
+            yield partial(LocalDataset, Path(table["path"]).parent)
     cache = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")).expanduser()
     if (prepared := Path(os.environ.get("GCCP_DATA", cache / "gccp/data"), name)).is_dir():
         yield partial(LocalDataset, prepared)

@@ -17,7 +17,7 @@ from gccp.data.exclusions import Exclusions
 from gccp.data.readers.files import MAX_LINE, File, Layout
 from gccp.data.readers.folders import table_at
 from gccp.data.readers.names import is_data
-from gccp.data.readers.settings import USUAL_NAMES, Settings
+from gccp.data.readers.settings import USUAL_NAMES, Settings, normalised
 from gccp.data.readers.table import Table
 from gccp.data.readers.texts import PageFolder
 from gccp.data.sources.local import LocalDataset
@@ -29,11 +29,13 @@ from gccp.upgrade.pages import read_unrendered_pages
 # Release 0.2 recorded only the log's name for a format.
 FORMATS = {"TSV": "tsv", "CSV": "csv", "space-separated text": "spaces"}
 KEPT_SETTINGS = ("index", "retriever", "split", "remove_query", "columns", "dense", "format")
+# Of several usual names for a column, release 0.1 took the one that comes first here.
+PRIORITY = (
+    *("qid", "queryid", "topicid", "questionid", "docid", "docno", "corpusid", "documentid"),
+    *("passageid", "pid", "did", "id", "text", "query", "querytext", "question", "title"),
+    *("contents", "passage", "body", "content", "segment", "abstract"),
+)
 ENTITY = re.compile(r"""<!ENTITY\s+([\w.-]+)\s+(["'])([^&<]{0,1000}?)\2\s*>""")
-
-
-def has_guessed_layouts(provenance: Mapping[str, Any]) -> bool:
-    return all("dialect" in layout for layout in provenance.get("layouts", ()))
 
 
 class GuessedFile(File):
@@ -105,6 +107,9 @@ class RecordedDataset(LocalDataset):
         table = Table(path, settings, files) if recorded else table_at(path, settings)
         table.files = [GuessedFile(file.path, settings, "surrogateescape") for file in table.files]
         table.layouts = {file: _layout(by_name[file.name]) for file in files}
+        if not described:
+            first = {key: [min(names, key=_priority)] for key, names in table.columns.items()}
+            table.settings = replace(settings, columns=first | dict(settings.columns))
         return table
 
     def _recorded_settings(
@@ -149,6 +154,10 @@ def _moved(file: Any, root: Any, moved_to: Path) -> Any:
     path = Path(str(file))
     is_within = root and path.is_relative_to(str(root))
     return str(moved_to / (path.relative_to(str(root)) if is_within else path.name))
+
+
+def _priority(name: str | int) -> int:
+    return (*PRIORITY, normalised(str(name))).index(normalised(str(name)))
 
 
 def _layout(recorded: Mapping[str, Any]) -> Layout:

@@ -1,12 +1,24 @@
 """Prepared datasets whose dataset.json records less than today's."""
 
 import logging
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from gccp.data.first_stages import BM25, first_stage_name, name_of_run_file
+from gccp.data.readers.qrels import read_qrels
+from gccp.data.readers.runs import read_run
+from gccp.data.readers.table import Table
+from gccp.data.readers.texts import read_queries
+from gccp.errors import GccpError
 
 log = logging.getLogger(__name__)
+
+READERS: dict[str, Callable[[Table], Any]] = {
+    "queries": read_queries,
+    "qrels": read_qrels,
+    "run": read_run,
+}
 
 
 def current_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
@@ -20,8 +32,31 @@ def current_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
     return {"first_stage": name} | manifest
 
 
-def warn_if_misread(folder: Path, manifest: dict[str, Any]) -> None:
-    """For a collection of ir_datasets. Release 0.1 recorded no inputs."""
+def has_guessed_layouts(record: Mapping[str, Any]) -> bool:
+    """Whether a manifest or a run's provenance is of a release up to 0.3."""
+    return all("dialect" in layout for layout in record.get("layouts", ()))
+
+
+def check_prepared(
+    folder: Path, manifest: dict[str, Any], queries: Mapping[str, str], tables: Iterable[Table]
+) -> None:
+    """Refuses a folder that was prepared from a misreading of the user's `tables`.
+
+    Its name depends on those files' bytes, so it would be used for ever.
+    """
+    _warn_of_first_release(folder, manifest)
+    for table in tables if manifest and has_guessed_layouts(manifest) else ():
+        role = table.settings.role
+        found = READERS[role](table)
+        if role == "queries" and any(found.get(q, text) != text for q, text in queries.items()):
+            raise GccpError(
+                f"{folder} was prepared by an earlier gccp, which read {table.path} differently. "
+                "Move the folder away, and it is prepared again."
+            )
+
+
+def _warn_of_first_release(folder: Path, manifest: dict[str, Any]) -> None:
+    """Release 0.1 recorded no inputs."""
     source = manifest.get("source", {})
     name = source.get("id", "")
     is_affected = "run" in source or name.startswith("bright") or "diversity" in name

@@ -6,8 +6,15 @@ from pathlib import Path
 
 import pytest
 
+from gccp._internal.targets import instantiate
+from gccp.data.dataset import Contents
+from gccp.data.sources.prepared import write_prepared
+from gccp.data.types import Document
 from gccp.runs.inputs import collection_of, qrels_of
 from gccp.runs.read import StoredRun
+from gccp.upgrade.datasets import RecordedDataset
+from tests.support.collection import write
+from tests.support.judges import composer
 
 RELEASED = Path(__file__).parent / "released"
 # The datasets of those runs. Each was read by a rule that has since changed.
@@ -80,3 +87,33 @@ def test_inspect_and_pool_show_its_texts(name, expected, cli):
     last_word = next(iter(expected[name].values()))[1].split()[-1]
     for file in ("hits.html", "pool.csv"):
         assert last_word in Path(file).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "lacking"), [("layout", ["layouts"]), ("two", ["layouts", "inputs"])]
+)
+def test_a_run_that_recorded_less_is_read_too(name, lacking, expected):
+    """The first two releases recorded no layouts, and the first no inputs either."""
+    (folder,) = Path("outputs/layout").glob("*/*")
+    run = StoredRun(folder)
+    provenance = {key: value for key, value in run.provenance.items() if key not in lacking}
+    corpus = "id,abstract,body\nx,Of fish.,Goldfish grow.\ny,Of rails.,Trains run.\n"
+    queries = "1\tdo goldfish grow\nNA\thow fast are trains\n"
+    run_file = "qid,docid,score\n1,x,9.5\n1,y,1.5\nNA,y,7.5\n"
+    write({"corpus.csv": corpus, "queries.tsv": queries, "run.csv": run_file}, "two")
+    assert texts_of(RecordedDataset({"path": name}, provenance, None).load()) == expected["layout"]
+
+
+def test_a_folder_prepared_from_a_misread_file_is_refused_and_its_runs_still_open(cli, refusal):
+    write({"queries.jsonl": '{"id": "1", "text": "fish", "instruction": "Only tanks."}'}, ".")
+    command = ["dataset=dl19", "dataset.queries=queries.jsonl", "data_dir=data", "method=bm25"]
+    prepared = instantiate(composer().compose(command)["dataset"]).folder
+    documents = [Document("a", "", "A tank.")]
+    contents = Contents({"1": "fish"}, {"1": {"a": 1}}, {"1": {"a": 1.0}}, lambda _: documents)
+    write_prepared(prepared, contents, 100, {})
+    manifest = json.loads((prepared / "dataset.json").read_bytes())
+    (prepared / "dataset.json").write_text(json.dumps(manifest | {"layouts": [{}]}))
+    (folder,) = cli(*command)
+    (prepared / "dataset.json").write_text(json.dumps(manifest | {"layouts": [{"dialect": {}}]}))
+    assert "read queries.jsonl differently" in refusal(*command)
+    assert texts_of(collection_of(StoredRun(folder))) == {"1": ["fish", "A tank."]}

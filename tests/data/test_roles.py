@@ -84,7 +84,7 @@ def test_for_an_unusual_name_the_error_gives_the_setting_to_copy(role, name, tex
     ("files", "message"),
     [
         (SMALL | {"b.trec": RUN}, "b.trec and run.txt.*dataset.run=data/b.trec"),
-        (SMALL | {"2020qrels.txt": "9 0 1 1\n"}, "either could be the qrels"),
+        (SMALL | {"qrels.2020.txt": "9 0 1 1\n"}, "either could be the qrels"),
         (but("run") | {"a.run": "9 Q0 1 1 1 x\n"}, "No query id is shared by the run"),
         (but("run") | {"results.txt": "1 Q0 a b c d e f\n"}, "dataset.run=false"),
     ],

@@ -40,7 +40,9 @@ def is_data(path: Path) -> bool:
     return not NOT_DATA.fullmatch(COMPRESSED.sub("", path.name))
 
 
-def role_of(path: Path, patterns: Sequence[tuple[str, str]] = USUAL_NAMES + OTHER_NAMES) -> str | None:
+def role_of(
+    path: Path, patterns: Sequence[tuple[str, str]] = USUAL_NAMES + OTHER_NAMES
+) -> str | None:
     if path.name in ("data", "default") and any(path.glob("*-of-*.parquet")):
         return "qrels"  # as in MTEB's datasets on the hub
     name = COMPRESSED.sub("", path.name).lower()

@@ -16,13 +16,11 @@ from gccp.data.readers.settings import settings_by_role
 from gccp.data.retrieval.retriever import Retriever, read_first_stage
 from gccp.data.shared_queries import judged_only
 from gccp.data.sources.irds_fields import document, field_names, text
-from gccp.data.sources.prepared import read_manifest, read_prepared
 from gccp.data.sources.remote import RemoteDataset
 from gccp.data.text import clean_id
 from gccp.data.types import Document, Qrels, Run
 from gccp.data.voters import VoterReader
 from gccp.errors import GccpError, first_line, import_extra
-from gccp.upgrade.prepared import warn_if_misread
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +51,8 @@ class IrDataset(RemoteDataset):
         self._retriever = Retriever(retriever, *files, dense, ["scoreddocs"])
         self._settings = settings_by_role(columns, format, encoding)["run"]
         super().__init__(name or slug(self._id) + self._retriever.suffix, **settings)
+        if self._retriever.run:
+            self.user_tables["run"] = table_at(self._retriever.run, self._settings)
 
     def variant(self) -> dict[str, Any]:
         stage = self._retriever
@@ -68,11 +68,6 @@ class IrDataset(RemoteDataset):
             "encoding": None if self._settings.encoding == "utf-8" else self._settings.encoding,
             "index": fingerprint(stage.index),
         }
-
-    def contents(self, depth: int, with_text: bool) -> Contents:
-        contents = super().contents(depth, with_text)
-        warn_if_misread(self.folder, read_manifest(self.folder))
-        return contents
 
     def fetch(self) -> Contents:
         source = self._source()
@@ -90,8 +85,7 @@ class IrDataset(RemoteDataset):
         if qrels:
             queries = judged_only(queries, qrels)
         exclusions = Exclusions(self._id.startswith("beir/"), excluded, qrels)
-        if stage.run:
-            table = table_at(stage.run, self._settings)
+        if table := self.user_tables.get("run"):
             run = read_first_stage(table, exclusions)
             inputs = list(filter(None, [table.input]))
             return Contents(queries, qrels, run, stream, lambda: inputs, retriever_of(table))
@@ -103,8 +97,7 @@ class IrDataset(RemoteDataset):
         return Contents(queries, qrels, run, stream, lambda: inputs, stage.name)
 
     def voter_reader(self) -> VoterReader:
-        self.prepare()
-        exclusions = Exclusions(self._id.startswith("beir/"), {}, read_prepared(self.folder).qrels)
+        exclusions = Exclusions(self._id.startswith("beir/"), {}, self.prepared().qrels)
         return VoterReader(self._settings, self._retriever.run, exclusions)
 
     def _source(self) -> Any:

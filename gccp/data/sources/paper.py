@@ -22,7 +22,7 @@ from gccp.data.retrieval import lucene
 from gccp.data.retrieval.jvm import require_pyserini
 from gccp.data.retrieval.retriever import read_first_stage
 from gccp.data.shared_queries import check_overlap
-from gccp.data.sources.prepared import read_prepared, write_corpus, written_table
+from gccp.data.sources.prepared import write_corpus, written_table
 from gccp.data.sources.published import Publisher, read_topics_as_anserini
 from gccp.data.sources.remote import RemoteDataset
 from gccp.data.trec import strictly_falling
@@ -81,6 +81,9 @@ class PaperDataset(RemoteDataset):
         self._qrels = existing("qrels", qrels)
         self._run = existing("run", run)
         self._settings = settings_by_role(columns, format, encoding)
+        for role, path in (("queries", self._queries), ("qrels", self._qrels)):
+            if path:
+                self.user_tables[role] = table_at(path, self._settings[role])
         self._publisher = Publisher(self.data_dir, mirror)
 
     def variant(self) -> dict[str, Any]:
@@ -108,7 +111,7 @@ class PaperDataset(RemoteDataset):
         """With another first stage, the texts that BM25's candidates lack are fetched too."""
         super().prepare()
         if self._run:
-            contents = self._with_other_run(self._run, read_prepared(self.folder), self.hits)
+            contents = self._with_other_run(self._run, self.prepared(), self.hits)
             docs = (doc for hits in contents.run.values() for doc in islice(hits, self.hits))
             for _ in contents.documents(dict.fromkeys(docs)):
                 pass
@@ -116,8 +119,7 @@ class PaperDataset(RemoteDataset):
     def contents(self, depth: int, with_text: bool) -> Contents:
         if not self._run:
             return super().contents(depth, with_text)
-        super().prepare()
-        return self._with_other_run(self._run, read_prepared(self.folder), max(depth, self.hits))
+        return self._with_other_run(self._run, self.prepared(), max(depth, self.hits))
 
     def fetch(self) -> Contents:
         require_pyserini()  # before the downloads
@@ -125,7 +127,7 @@ class PaperDataset(RemoteDataset):
         tables = [table_at(qrels_file, self._settings["qrels"])]
         qrels = read_qrels(tables[0])
         if self._queries:
-            tables.append(table_at(self._queries, self._settings["queries"]))
+            tables.append(self.user_tables["queries"])
             queries = read_topics(tables[1], qrels)
         else:
             queries = read_topics_as_anserini(self._publisher.file("topics", self._names["topics"]))

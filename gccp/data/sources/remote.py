@@ -12,10 +12,12 @@ from gccp._internal.files import check_writable, slug
 from gccp.data.dataset import Contents, Dataset
 from gccp.data.first_stages import chosen_name
 from gccp.data.readers.runs import MAX_HITS
+from gccp.data.readers.table import Table
 from gccp.data.sources.downloads import announce_downloads
-from gccp.data.sources.prepared import read_prepared, write_prepared
+from gccp.data.sources.prepared import read_manifest, read_prepared, write_prepared
 from gccp.data.types import USUAL_HITS
 from gccp.errors import GccpError, whole_number
+from gccp.upgrade.prepared import check_prepared
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +30,7 @@ class RemoteDataset(Dataset):
         self.first_stage = chosen_name(first_stage)
         self.hits = whole_number("dataset.hits", hits, 1, MAX_HITS)
         self.data_dir = Path(str(data_dir)).expanduser()
+        self.user_tables: dict[str, Table] = {}  # the user's files that go into the prepared folder
 
     @abstractmethod
     def fetch(self) -> Contents: ...
@@ -67,8 +70,14 @@ class RemoteDataset(Dataset):
                 f"depth={depth}, but {self.name} is prepared with {self.hits} hits per query: "
                 f"add dataset.hits={depth}."
             )
-        self.prepare()
-        return read_prepared(self.folder)
+        return self.prepared()
+
+    def prepared(self) -> Contents:
+        RemoteDataset.prepare(self)
+        contents = read_prepared(self.folder)
+        manifest = read_manifest(self.folder)
+        check_prepared(self.folder, manifest, contents.queries, self.user_tables.values())
+        return contents
 
     @cached_property
     def _variant(self) -> dict[str, Any]:
