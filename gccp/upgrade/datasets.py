@@ -17,9 +17,9 @@ from gccp.data.exclusions import Exclusions
 from gccp.data.readers.files import MAX_LINE, File, Layout
 from gccp.data.readers.folders import table_at
 from gccp.data.readers.names import is_data
+from gccp.data.readers.pages import PageFolder
 from gccp.data.readers.settings import USUAL_NAMES, Settings, normalised
 from gccp.data.readers.table import Table
-from gccp.data.readers.texts import PageFolder
 from gccp.data.sources.local import LocalDataset
 from gccp.data.text import SURROGATE
 from gccp.data.types import Document, Qrels

@@ -48,6 +48,15 @@ def test_one_table_of_labelled_candidates_keeps_each_questions_own():
         assert dataset.load().first_stage == "file order"
 
 
+def test_grades_that_are_called_score_never_rank_the_candidates_too():
+    Path("a.csv").write_text("qid,query,docid,text,score\n1,fish,a,Milk.,0\n1,fish,b,Fish.,1\n")
+    assert LocalDataset("a.csv").load().qrels == {}
+    for settings in ({"qrels": "a.csv"}, {"columns": {"qrels": {"grade": "score"}}}):
+        dataset = LocalDataset("a.csv", **settings)
+        assert candidates(dataset) == {"1": ["a", "b"]}
+        assert dataset.load().qrels == {"1": {"a": 0, "b": 1}}
+
+
 @pytest.mark.parametrize("extra", [0, 3000])
 def test_an_evaluation_set_of_llamaindex_is_read(extra, caplog):
     queries = SMALL_QUERIES | {f"x{number}": "trains on rails" for number in range(extra)}

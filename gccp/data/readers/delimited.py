@@ -35,6 +35,11 @@ def read_delimited(file: File, layout: Layout) -> Iterator[Record]:
             yield number, header, cells
 
 
+def read_lines(file: File, layout: Layout) -> Iterator[Record]:
+    """One question a line. Its id is q and the line's number."""
+    return ((n, ("id", "text"), (f"q{n}", line)) for n, line in file.lines() if line.strip())
+
+
 def split(line: str, delimiter: str) -> list[str]:
     """One line's cells, for a look at the line: a quote may be left open."""
     if delimiter == SPACES:

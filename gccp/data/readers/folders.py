@@ -7,10 +7,9 @@ from pathlib import Path
 
 from gccp.data.readers.files import SHARD, File, listed
 from gccp.data.readers.names import are_shards, is_data, of_split, role_of
-from gccp.data.readers.pages import list_pages
+from gccp.data.readers.pages import PageFolder, list_pages
 from gccp.data.readers.settings import Settings
 from gccp.data.readers.table import Table
-from gccp.data.readers.texts import PageFolder
 from gccp.errors import GccpError
 
 log = logging.getLogger(__name__)

@@ -7,11 +7,10 @@ from itertools import chain
 from pathlib import Path
 
 from gccp.data.readers import json_files, markup
-from gccp.data.readers.delimited import read_delimited
+from gccp.data.readers.delimited import read_delimited, read_lines
 from gccp.data.readers.files import File, Layout, Record, suffix_of
 from gccp.data.readers.headers import delimited_layout
 from gccp.data.readers.lists import flattened, list_key
-from gccp.data.readers.pages import read_lines
 from gccp.data.readers.parquet import read_parquet
 from gccp.errors import GccpError
 

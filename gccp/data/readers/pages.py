@@ -1,20 +1,23 @@
-"""Text that has no ids: a folder of pages, and a file of one question a line."""
+"""A folder of pages as the corpus."""
 
 import logging
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from urllib.parse import quote
 
-from gccp.data.readers.files import MAX_LINE, File, Layout, Record, listed
-from gccp.data.types import Document
+from gccp._internal.spool import SpooledDict
+from gccp.data.readers.files import MAX_LINE, File, listed
+from gccp.data.readers.settings import Settings
+from gccp.data.readers.table import Table
+from gccp.data.text import clean_id
+from gccp.data.types import Document, Input
 
 log = logging.getLogger(__name__)
 
 MARKDOWN = (".md", ".markdown", ".mdx")
 PAGE_SUFFIXES = (*MARKDOWN, ".rst", ".txt")
-HEADER = ("id", "text")
 
 
 class Page(Document):
@@ -24,22 +27,41 @@ class Page(Document):
         return f"{self.title}\n\n{self.text}".strip()
 
 
-def read_lines(file: File, layout: Layout) -> Iterator[Record]:
-    """A question's id is q and its line's number."""
-    return ((n, HEADER, (f"q{n}", line)) for n, line in file.lines() if line.strip())
+class PageFolder(Table):
+    """A corpus with one document in each file, whose id is its path within the folder."""
 
+    def __init__(self, path: Path, settings: Settings) -> None:
+        super().__init__(path, settings)
+        # Parsing Markdown is slow, and the pages are read to retrieve and again for their texts.
+        self._parsed: SpooledDict[Page] = SpooledDict()
 
-def pages_in(root: Path) -> dict[str, Path]:
-    """The pages by their ids, which are their paths within the folder."""
-    pages, skipped = list_pages(root)
-    if skipped:
-        log.warning(
-            "Skipped %d of the entries of %s: %s. A page is a %s file that is neither hidden nor "
-            "a link that leaves the folder.",
-            *(len(skipped), root, listed(page_id(root, path) for path in skipped)),
-            ", ".join(PAGE_SUFFIXES),
-        )
-    return {page_id(root, page): page for page in pages}
+    def documents(self, wanted: Collection[str] | None) -> Iterator[Document]:
+        pages, skipped = list_pages(self.path)
+        for path in pages:
+            doc_id = clean_id(page_id(self.path, path))
+            if wanted is not None and doc_id not in wanted:
+                continue
+            version = f"{path} {path.stat().st_mtime_ns}"
+            if version not in self._parsed:
+                self._parsed[version] = _read_page(doc_id, File(path, self.settings))
+            page = self._parsed[version]
+            if page.passage or wanted:
+                yield page
+            else:
+                skipped.append(path)
+        if self.input is None:
+            self.input = Input("corpus", str(self.path), "one document a file", {}, len(pages))
+            log.info("%s", self.input)
+            self._warn_of(skipped)
+
+    def _warn_of(self, skipped: list[Path]) -> None:
+        if skipped:
+            log.warning(
+                "Skipped %d of the entries of %s: %s. A page is a %s file with text, which is "
+                "neither hidden nor a link that leaves the folder.",
+                *(len(skipped), self.path, listed(page_id(self.path, path) for path in skipped)),
+                ", ".join(PAGE_SUFFIXES),
+            )
 
 
 def list_pages(root: Path) -> tuple[list[Path], list[Path]]:
@@ -64,7 +86,7 @@ def page_id(root: Path, page: Path) -> str:
     return re.sub(unwritable, lambda c: quote(os.fsencode(c[0])), page.relative_to(root).as_posix())
 
 
-def read_page(doc_id: str, file: File) -> Page:
+def _read_page(doc_id: str, file: File) -> Page:
     lines = []
     length = 0
     for number, line in file.lines():

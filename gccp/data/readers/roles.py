@@ -102,21 +102,22 @@ class DatasetFiles:
             if named := [path for path in paths if role_of(path) == role]:
                 usual = [path for path in named if role_of(path, USUAL_NAMES) == role]
                 files = chosen_files(usual or named, settings)
-                first, *shards = files
-                self._tables[role] = (
-                    Table(first, settings, files) if shards else table_at(first, settings)
-                )
+                if len(files) > 1:
+                    self._tables[role] = Table(files[0], settings, files)
+                else:
+                    self._tables[role] = table_at(files[0], settings)
                 paths = [path for path in paths if path not in files]
         self._unread = [path for path in paths if role_of(path) not in self._unsought]
 
     def _take_file(self, path: Path) -> None:
-        """A column called score is the run's, so only another name gives grades."""
+        """One column cannot be both score and grade. It is the score unless the user says so."""
         run = self._readable(path, "run")
         qrels = self._readable(path, "qrels")
-        is_graded = qrels and not (
-            run and qrels.columns.get("grade") in (None, *run.columns.values())
-        )
-        for role, table in (("run", run), ("qrels", qrels if is_graded else None)):
+        if run and qrels and qrels.columns.get("grade") in (None, *run.columns.values()):
+            is_grade = "grade" in qrels.settings.columns or self._given.get("qrels") == path
+            run = None if is_grade else run
+            qrels = qrels if is_grade else None
+        for role, table in (("run", run), ("qrels", qrels)):
             if table and self.is_open(role):
                 self._tables[role] = table
         if not (run or qrels):

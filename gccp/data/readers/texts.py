@@ -1,19 +1,12 @@
 """Queries and documents."""
 
-import logging
 from collections.abc import Collection, Iterator
 
-from gccp.data.readers.files import File, shown
-from gccp.data.readers.pages import pages_in, read_page
+from gccp.data.readers.files import shown
+from gccp.data.readers.pages import PageFolder
 from gccp.data.readers.table import Table
 from gccp.data.text import clean_id
-from gccp.data.types import Document, Input
-
-log = logging.getLogger(__name__)
-
-
-class PageFolder(Table):
-    """A corpus with one document in each file."""
+from gccp.data.types import Document
 
 
 def read_queries(table: Table) -> dict[str, str]:
@@ -45,28 +38,12 @@ def read_excluded(table: Table) -> dict[str, set[str]]:
 def read_corpus(table: Table, wanted: Collection[str] | None = None) -> Iterator[Document]:
     """Yields at least the `wanted` documents, and by default all."""
     if isinstance(table, PageFolder):
-        yield from _read_pages(table, wanted)
+        yield from table.documents(wanted)
         return
     for _, lines, columns in table.blocks():
         yield from map(
             Document, columns["id"], columns.get("title", [""] * len(lines)), columns["text"]
         )
-
-
-def _read_pages(table: Table, wanted: Collection[str] | None) -> Iterator[Document]:
-    """Only the pages that are wanted are parsed."""
-    pages = pages_in(table.path)
-    for name, path in pages.items():
-        doc_id = clean_id(name)
-        if wanted is None or doc_id in wanted:
-            page = read_page(doc_id, File(path, table.settings))
-            if page.passage or wanted:
-                yield page
-            else:
-                log.warning("Skipped %s, which has no text.", path)
-    if table.input is None:
-        table.input = Input("corpus", str(table.path), "one document a file", {}, len(pages))
-        log.info("%s", table.input)
 
 
 def matched_topic_numbers(

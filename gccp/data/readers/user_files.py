@@ -10,7 +10,6 @@ from gccp.data.readers.formats import UNREAD_SUFFIXES, refuse_unread
 from gccp.data.readers.headers import find_header
 from gccp.data.readers.settings import Settings, normalised
 from gccp.data.readers.table import Table
-from gccp.data.text import clean_id as clean_id
 from gccp.data.types import Qrels
 from gccp.errors import GccpError
 
