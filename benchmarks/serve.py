@@ -20,10 +20,8 @@ import psutil
 
 from benchmarks.sample import first_queries
 from gccp import Reranker
-from gccp.server.defaults import DOC_TOKENS
 
 Body = dict[str, Any]
-SERVERS_READING: dict[str, Any] = {"max_tokens.doc": DOC_TOKENS, "long_documents": "best-window"}
 ROUNDS = 4  # the two take turns, since a shared machine's speed drifts
 
 
@@ -81,7 +79,7 @@ def main() -> None:
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
     bodies = distinct_requests(options.requests, options.documents)
-    reranker = Reranker.load(options.model, options.method, precision="float32", **SERVERS_READING)
+    reranker = Reranker.load(options.model, options.method, precision="float32")
     reranker.rerank(bodies[0]["query"], bodies[0]["documents"])
     settings = [f"model={options.model}", f"method={options.method}", "model.precision=float32"]
     replies: list[Reply] = []

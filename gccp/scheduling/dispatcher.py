@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 
 from gccp.data.types import Query
-from gccp.errors import Unavailable
+from gccp.errors import GccpError, Unavailable
 from gccp.lm.requests import Answer
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import ActiveQuery, Outcome, answer
 from gccp.scheduling.task import Question
 
-MakeQuery = Callable[[], Query]
+RECHECK_SECONDS = 1  # during an outage
 
 
 class Outage(Unavailable):
@@ -23,7 +23,7 @@ class Outage(Unavailable):
 
 
 class _Abandoned(Exception):
-    """Raised when so much of a wave is no longer wanted that starting again is quicker."""
+    """So much of a wave has been cancelled that starting the rest again is quicker."""
 
 
 @dataclass(eq=False)
@@ -32,12 +32,8 @@ class _Ticket:
 
     result: "Future[Outcome]"
     query: ActiveQuery
-    # These answer the first of the query's questions.
-    answers: list[Answer] = field(default_factory=list)
-
-    @property
-    def open_questions(self) -> int:
-        return len(self.query.questions) - len(self.answers)
+    prompts: int = 0  # of all its steps so far
+    answers: list[Answer] = field(default_factory=list)  # to the first of its current questions
 
 
 # The questions that go to the models together, by the query that asks them.
@@ -45,79 +41,87 @@ Wave = Sequence[tuple[_Ticket, list[Question]]]
 
 
 class Dispatcher:
-    """A wave is at most `wave_size` prompts, so that no query waits long behind a large one.
+    """Sends the open queries' prompts to the models in waves.
 
-    After an error, `model_works` tells a bad query, which fails alone, from an outage, in which
-    all fail at once. During an outage it is asked again every `recheck_seconds`.
+    Args:
+        ranker: The method.
+        wave_size: The most prompts in a wave, so that no query waits long behind a large one.
+        max_prompts: The most prompts that one query may take.
+        model_works: Called after an error. If the model works, the query to blame fails alone.
+            If not, all queries fail at once.
     """
 
     def __init__(
-        self,
-        ranker: Ranker,
-        wave_size: int,
-        model_works: Callable[[], bool] = lambda: True,
-        recheck_seconds: float = 1,
+        self, ranker: Ranker, wave_size: int, max_prompts: int, model_works: Callable[[], bool]
     ) -> None:
+        self.is_down = False
         self._ranker = ranker
         self._wave_size = wave_size
+        self._max_prompts = max_prompts
         self._model_works = model_works
-        self._recheck_seconds = recheck_seconds
-        self._arrivals: SimpleQueue[tuple[MakeQuery, Future[Outcome]] | None] = SimpleQueue()
+        self._arrivals: SimpleQueue[tuple[Query, Future[Outcome]]] = SimpleQueue()
         self._tickets: list[_Ticket] = []
-        self._large: list[_Ticket] = []  # of the last wave, with more than another wave to go
-        self._is_open = True
-        # This is set while the dispatcher waits for the model's next batch.
-        self._waiting_since: float | None = None
-        self.is_down = False
-        self._thread = threading.Thread(target=self._work, name="gccp-dispatcher", daemon=True)
-        self._thread.start()
+        self._waiting_since: float | None = None  # for the model's next batch
+        threading.Thread(target=self._work, name="gccp-dispatcher", daemon=True).start()
 
     @property
     def seconds_without_progress(self) -> float:
         since = self._waiting_since
         return 0 if since is None else time.monotonic() - since
 
-    def submit(self, make_query: MakeQuery) -> "Future[Outcome]":
-        """`make_query` runs on the dispatcher's thread. Cancelling the future stops the work."""
+    def submit(self, query: Query) -> "Future[Outcome]":
+        """Cancelling the future stops the work."""
+        if query.candidates:
+            self._check_prompts(self._ranker.expected_prompts(len(query.candidates)))
         result: Future[Outcome] = Future()
-        self._arrivals.put((make_query, result))
+        self._arrivals.put((query, result))
         return result
 
-    def close(self, timeout: float | None = None) -> bool:
-        """Waits for the queries that are still wanted, and gives whether they ended in time."""
-        self._arrivals.put(None)
-        self._thread.join(timeout)
-        return not self._thread.is_alive()
+    def _check_prompts(self, prompts: int) -> None:
+        if prompts > self._max_prompts:
+            raise GccpError(
+                f"The request would take about {prompts:,} prompts, and this server allows "
+                f"{self._max_prompts:,} (server.max_prompts). Send fewer or shorter documents."
+            )
 
     def _work(self) -> None:
-        while self._is_open or self._tickets:
-            while self._is_open and not (self._tickets and self._arrivals.empty()):
+        large: list[_Ticket] = []
+        while True:
+            while not (self._tickets and self._arrivals.empty()):
                 self._admit()
-            self._serve(self._next_wave())
+            wave = self._next_wave(large)
+            self._serve(wave)
+            self._tickets = [ticket for ticket in self._tickets if not ticket.result.done()]
+            large = [
+                t for t, _ in wave if len(t.query.questions[len(t.answers) :]) > self._wave_size
+            ]
 
     def _admit(self) -> None:
         try:
-            arrival = self._arrivals.get(timeout=self._recheck_seconds if self.is_down else None)
+            query, result = self._arrivals.get(timeout=RECHECK_SECONDS if self.is_down else None)
         except Empty:
             self.is_down = not self._model_works()
             return
-        if arrival is None:
-            self._is_open = False
-            return
-        make_query, result = arrival
         try:
             if not result.done():
-                self._tickets.append(_Ticket(result, ActiveQuery(self._ranker, make_query())))
+                ticket = _Ticket(result, ActiveQuery(self._ranker, query))
+                self._count_prompts(ticket)
+                self._tickets.append(ticket)
         except Exception as error:
             _settle(result, error)
 
-    def _next_wave(self) -> Wave:
-        # Large requests let the others pass.
-        self._tickets.sort(key=self._large.__contains__)
+    def _count_prompts(self, ticket: _Ticket) -> None:
+        """The estimate at submission cannot know how many windows long documents have."""
+        ticket.prompts += len(ticket.query.questions)
+        self._check_prompts(ticket.prompts)
+
+    def _next_wave(self, large: Sequence[_Ticket]) -> Wave:
+        """Other queries go before the `large` ones, which were just served and have much left."""
+        self._tickets.sort(key=large.__contains__)
         wave: list[tuple[_Ticket, list[Question]]] = []
         room = self._wave_size
         for ticket in self._tickets:
-            if room and not (ticket.result.done() or (wave and ticket in self._large)):
+            if room and not (ticket.result.done() or (wave and ticket in large)):
                 start = len(ticket.answers)
                 wave.append((ticket, ticket.query.questions[start : start + room]))
                 room -= len(wave[-1][1])
@@ -125,46 +129,38 @@ class Dispatcher:
 
     def _serve(self, wave: Wave) -> None:
         self._waiting_since = time.monotonic()
-        try:
-            # A known outage needs no further round of retries.
-            if self.is_down and not self._model_works():
-                raise Outage
-            self.is_down = False
-            with suppress(_Abandoned):
-                self._answer_apart_if_need_be(wave)
-        except Outage:
-            self.is_down = True
-            self._fail_all()
+        # A known outage needs no further round of retries.
+        self.is_down = self.is_down and not self._model_works()
+        with suppress(_Abandoned):
+            self._answer(wave)
+        if self.is_down:
+            while not self._arrivals.empty():
+                self._admit()
+            for ticket in self._tickets:
+                _settle(ticket.result, Outage("The model is unavailable."))
         self._waiting_since = None
-        self._large = [ticket for ticket, _ in wave if ticket.open_questions > self._wave_size]
-        self._tickets = [ticket for ticket in self._tickets if not ticket.result.done()]
 
-    def _answer_apart_if_need_be(self, wave: Wave) -> None:
+    def _answer(self, wave: Wave) -> None:
+        """After an error it asks for each query apart, so that only the one to blame fails."""
+        if self.is_down:
+            return
         try:
             questions = [question for _, asked in wave for question in asked]
-            answers = iter(answer(questions, self._watching(wave)))
+            answers = iter(answer(questions, self._progress_of(wave)))
         except _Abandoned:
             raise
         except Exception as error:
-            if not self._model_works():
-                raise Outage from None
-            if len(wave) == 1:
+            self.is_down = not self._model_works()
+            if len(wave) > 1:
+                for part in wave:
+                    self._answer([part])
+            elif not self.is_down:
                 _settle(wave[0][0].result, error)
-                return
         else:
             for ticket, asked in wave:
-                _advance(ticket, [next(answers) for _ in asked])
-            return
-        for part in wave:  # only the query that caused the error is to fail
-            self._answer_apart_if_need_be([part])
+                self._advance(ticket, [next(answers) for _ in asked])
 
-    def _fail_all(self) -> None:
-        while self._is_open and not self._arrivals.empty():
-            self._admit()
-        for ticket in self._tickets:
-            _settle(ticket.result, Outage("The model is unavailable."))
-
-    def _watching(self, wave: Wave) -> Callable[[int], None]:
+    def _progress_of(self, wave: Wave) -> Callable[[int], None]:
         total = sum(len(asked) for _, asked in wave)
         done = 0
 
@@ -172,25 +168,24 @@ class Dispatcher:
             nonlocal done
             done += more
             self._waiting_since = time.monotonic()
-            unwanted = sum(len(asked) for ticket, asked in wave if ticket.result.done())
-            if unwanted * (total - done) > (total - unwanted) * done:
+            cancelled = sum(len(asked) for ticket, asked in wave if ticket.result.done())
+            if cancelled * (total - done) > (total - cancelled) * done:
                 raise _Abandoned
 
         return progress
 
-
-def _advance(ticket: _Ticket, answers: list[Answer]) -> None:
-    query = ticket.query
-    ticket.answers += answers
-    try:
-        if query.outcome is None and not ticket.open_questions:
-            answers = ticket.answers
-            ticket.answers = []
-            query.advance(answers)
-    except Exception as error:
-        _settle(ticket.result, error)
-    if query.outcome is not None:
-        _settle(ticket.result, query.outcome)
+    def _advance(self, ticket: _Ticket, answers: list[Answer]) -> None:
+        query = ticket.query
+        ticket.answers += answers
+        try:
+            if query.outcome is None and len(ticket.answers) == len(query.questions):
+                query.advance(ticket.answers)
+                ticket.answers = []
+                self._count_prompts(ticket)
+        except Exception as error:
+            _settle(ticket.result, error)
+        if query.outcome is not None:
+            _settle(ticket.result, query.outcome)
 
 
 def _settle(result: "Future[Outcome]", value: Outcome | Exception) -> None:

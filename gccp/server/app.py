@@ -1,4 +1,4 @@
-"""The routes, and the guards before them. No log line holds a request's text."""
+"""The routes, and the limits on a request. No log line holds a request's text."""
 
 import asyncio
 import hmac
@@ -8,141 +8,129 @@ import re
 import time
 import traceback
 import uuid
-from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import HTMLResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 import gccp
 from gccp.errors import BackendRefusal, GccpError, Unavailable
 from gccp.scheduling.dispatcher import Outage
-from gccp.scheduling.scheduler import Outcome
 from gccp.server import cohere, tei
+from gccp.server.formats import json_object
 from gccp.server.service import Service
-from gccp.server.wire import TooMany, Work, decoded, error_body, validated
 
 log = logging.getLogger(__name__)
 
-HUNG_UP = 499
-PROBE_SECONDS = 5  # `/ready` waits so long for a model's server
+CLIENT_CLOSED_REQUEST = 499
+READY_TIMEOUT = 5  # seconds for which /ready waits for a model's server
 MODEL_FAILED = "The model is unavailable. Try again later; the server's log has the cause."
 
 
-@dataclass
-class Exchange:
-    """One request, and what is known of it so far."""
+class RerankRoute:
+    """Handles the rerank requests of every path and format."""
 
-    request: Request
-    route: str
-    id: str
-    is_tei: bool = False
-
-
-class Reranking:
     def __init__(self, service: Service) -> None:
-        self._service = service
-        self._settings = service.settings
-        self._key = service.settings.key.encode()
-        self.admitted = 0
+        self.service = service
+        self.open_requests = 0
         self.giving_up = asyncio.Event()  # set when a shutdown has waited long enough
-        service.metrics.queue.set_function(lambda: self.admitted)
+        self._settings = service.settings
+        service.metrics.queue.set_function(lambda: self.open_requests)
 
     async def rerank(self, request: Request) -> Response:
         start = time.perf_counter()
-        given_id = request.headers.get("x-request-id", "")
-        is_usable = re.fullmatch(r"[\w.:-]{1,128}", given_id, re.ASCII)
-        route = request.scope["route"].path
-        exchange = Exchange(request, route, given_id if is_usable else str(uuid.uuid4()))
+        request_id = request.headers.get("x-request-id", "")
+        if not re.fullmatch(r"[\w.:-]{1,128}", request_id, re.ASCII):
+            request_id = str(uuid.uuid4())
+        request.state.id = request_id
+        request.state.path = path = request.scope["route"].path
+        request.state.is_tei = False
         try:
-            reply = await self._guarded(exchange)
+            self._check_headers(request)
+            reply = await self._reply_in_time(request)
         except Exception as error:
-            reply = _failure(exchange, error)
-        reply.headers["X-Request-ID"] = exchange.id
+            reply = _failure(request, error)
+        reply.headers["X-Request-ID"] = request_id
         seconds = time.perf_counter() - start
-        metrics = self._service.metrics
-        metrics.requests.labels(route, reply.status_code).inc()
-        metrics.seconds.labels(route).observe(seconds)
-        log.info("%s %s %d in %.2f s", exchange.id, route, reply.status_code, seconds)
+        self.service.metrics.requests.labels(path, reply.status_code).inc()
+        self.service.metrics.seconds.labels(path).observe(seconds)
+        log.info("%s %s %d in %.2f s", request_id, path, reply.status_code, seconds)
         return reply
 
-    async def trouble(self) -> str | None:
-        """Why the server is not ready, if it is not."""
-        dispatcher = self._service.dispatcher
-        settings = self._settings
-        if dispatcher.is_down:
-            return "down"
-        if dispatcher.seconds_without_progress > min(
-            settings.stall_timeout, settings.request_timeout
-        ):
-            return "stuck"
-        works = asyncio.wrap_future(self._service.probe.remote_models_work())
-        await asyncio.wait([works], timeout=PROBE_SECONDS)
-        return "stuck" if not works.done() else None if works.result() else "down"
-
-    async def _guarded(self, exchange: Exchange) -> Response:
-        headers = exchange.request.headers
-        scheme, _, token = headers.get("authorization", "").partition(" ")
-        is_known = hmac.compare_digest(token.strip().encode("latin-1"), self._key)
-        if self._key and not (scheme.lower() == "bearer" and is_known):
+    def _check_headers(self, request: Request) -> None:
+        key = self._settings.key.encode()
+        scheme, _, token = request.headers.get("authorization", "").partition(" ")
+        has_key = hmac.compare_digest(token.strip().encode("latin-1"), key)
+        if key and not (scheme.lower() == "bearer" and has_key):
             message = "Send this server's key in the header 'Authorization: Bearer <key>'."
             raise HTTPException(401, message, {"WWW-Authenticate": "Bearer"})
-        self._check_size(int(headers.get("content-length", 0)))
-        if self.admitted >= self._settings.max_queue:
-            message = f"The server holds {self.admitted} requests (server.max_queue). Try again."
+        self._check_size(int(request.headers.get("content-length", 0)))
+        if self.open_requests >= self._settings.max_queue:
+            message = f"{self.open_requests} requests are open (server.max_queue). Try again."
             raise HTTPException(429, message, {"Retry-After": "1"})
-        self.admitted += 1
-        try:
-            return await self._reranked(exchange)
-        finally:
-            self.admitted -= 1
 
-    async def _reranked(self, exchange: Exchange) -> Response:
-        settings = self._settings
-        deadline = time.monotonic() + settings.request_timeout
-        patience = min(settings.body_timeout, settings.request_timeout)
+    async def _reply_in_time(self, request: Request) -> Response:
+        """Stops the work at the request's deadline, at a shutdown, or if the client has gone."""
+        seconds = self._settings.request_timeout
+        deadline = time.monotonic() + seconds
+        self.open_requests += 1
+        tasks: list[asyncio.Future[Any]] = []
         try:
-            value = decoded(await asyncio.wait_for(self._body(exchange.request), patience))
+            body = await asyncio.wait_for(
+                self._read_body(request), min(self._settings.body_timeout, seconds)
+            )
+            # After the body, the only message left to receive is that the client has gone.
+            waits = self._reply(request, body), request.receive(), self.giving_up.wait()
+            tasks += map(asyncio.ensure_future, waits)
+            done, _ = await asyncio.wait(
+                tasks, timeout=deadline - time.monotonic(), return_when=asyncio.FIRST_COMPLETED
+            )
         except asyncio.TimeoutError:
             raise HTTPException(408, "The body came too slowly (server.body_timeout).") from None
-        exchange.is_tei = (
-            exchange.route == tei.ROUTE and "texts" in value and "documents" not in value
-        )
-        kind: Any = tei.TeiRequest if exchange.is_tei else cohere.RerankRequest
-        body = validated(kind, value, settings.max_documents)
-        outcome = await self._outcome(exchange.request, work := body.work(), deadline)
-        result = self._service.finish(work, outcome, exchange.id)
-        # TEI's clients read the token count from this header.
-        tokens = {"X-Compute-Tokens": str(result.cost.prompt_tokens)}
-        return _json(200, body.response(result, exchange.route), tokens)
-
-    async def _outcome(self, request: Request, work: Work, deadline: float) -> Outcome:
-        outcome = asyncio.wrap_future(self._service.start(work))
-        # After the body, the only message left to receive is that the client has gone.
-        hang_up = asyncio.ensure_future(request.receive())
-        waits: list[asyncio.Future[Any]] = [outcome, hang_up]
-        waits.append(asyncio.ensure_future(self.giving_up.wait()))
-        try:
-            ended, _ = await asyncio.wait(
-                waits, timeout=deadline - time.monotonic(), return_when=asyncio.FIRST_COMPLETED
-            )
         finally:
-            for wait in waits:
-                wait.cancel()
-        if outcome in ended:
-            return outcome.result()
-        if hang_up in ended:
+            self.open_requests -= 1
+            for task in tasks:
+                task.cancel()
+        reply, disconnect, shutdown = tasks
+        if reply in done:
+            return reply.result()
+        if disconnect in done:
             raise ClientDisconnect
-        if ended:
+        if shutdown in done:
             raise HTTPException(503, "The server is shutting down. Try again.")
-        seconds = self._settings.request_timeout
         raise HTTPException(504, f"The request took over {seconds:g} s (server.request_timeout).")
 
-    async def _body(self, request: Request) -> bytes:
+    async def _reply(self, request: Request, raw_body: bytes) -> Response:
+        fields = json_object(raw_body)
+        path = request.state.path
+        is_tei = path == tei.ROUTE and "texts" in fields and "documents" not in fields
+        request.state.is_tei = is_tei
+        documents = fields.get("texts" if is_tei else "documents")
+        if isinstance(documents, list) and len(documents) > self._settings.max_documents:
+            raise HTTPException(
+                413 if is_tei else 400,
+                f"The request has {len(documents):,} documents, and this server takes "
+                f"{self._settings.max_documents:,} (server.max_documents). Send fewer.",
+            )
+        try:
+            body = (tei.TeiRequest if is_tei else cohere.CohereRequest).model_validate(fields)
+        except ValidationError as error:
+            first = error.errors(include_input=False)[0]
+            field = ".".join(map(str, first["loc"][:2]))
+            raise GccpError(f"{field or 'A key'}: {first['msg']}.") from None
+        work = await asyncio.to_thread(self.service.prepare, body, body.passages())
+        outcome = await asyncio.wrap_future(self.service.dispatcher.submit(work.query))
+        result = self.service.finish(work, outcome, request.state.id)
+        # TEI's clients read the token count from this header.
+        tokens = {"X-Compute-Tokens": str(result.cost.prompt_tokens)}
+        return _json(200, body.response(result, path), tokens)
+
+    async def _read_body(self, request: Request) -> bytes:
         body = bytearray()
         async for chunk in request.stream():
             self._check_size(len(body) + len(chunk))
@@ -150,21 +138,21 @@ class Reranking:
         return bytes(body)
 
     def _check_size(self, size: int) -> None:
-        if size > (most := self._settings.max_body_bytes):
-            message = f"The body is over {most:,} bytes (server.max_body_bytes). Send less text."
+        if size > (limit := self._settings.max_body_bytes):
+            message = f"The body is over {limit:,} bytes (server.max_body_bytes). Send less text."
             raise HTTPException(413, message)
 
 
-def make_app(service: Service) -> FastAPI:
+def make_app(route: RerankRoute) -> FastAPI:
+    service = route.service
     # FastAPI's own docs pages load scripts from other hosts.
     app = FastAPI(title="gccp", version=gccp.__version__, docs_url=None, redoc_url=None)
-    app.state.reranking = reranking = Reranking(service)
-    for route in cohere.ROUTES:
-        schema = cohere.RerankRequest.model_json_schema()
-        if route == tei.ROUTE:
+    for path in cohere.ROUTES:
+        schema = cohere.CohereRequest.model_json_schema()
+        if path == tei.ROUTE:
             schema = {"anyOf": [schema, tei.TeiRequest.model_json_schema()]}
         body = {"required": True, "content": {"application/json": {"schema": schema}}}
-        app.post(route, openapi_extra={"requestBody": body})(reranking.rerank)
+        app.post(path, openapi_extra={"requestBody": body})(route.rerank)
     page = files("gccp.server").joinpath("docs.html").read_text(encoding="utf-8")
 
     @app.exception_handler(HTTPException)
@@ -173,12 +161,12 @@ def make_app(service: Service) -> FastAPI:
 
     @app.get("/health")
     async def health() -> Response:
-        return _json(200, {"status": "ok", "requests": reranking.admitted})
+        return _json(200, {"status": "ok", "requests": route.open_requests})
 
     @app.get("/ready")
     async def ready() -> Response:
-        trouble = await reranking.trouble()
-        return _json(503 if trouble else 200, {"status": trouble or "ok"})
+        status = await _readiness(service)
+        return _json(200 if status == "ok" else 503, {"status": status})
 
     @app.get("/metrics")
     async def metrics() -> Response:
@@ -191,30 +179,46 @@ def make_app(service: Service) -> FastAPI:
     return app
 
 
-def _failure(exchange: Exchange, error: Exception) -> Response:
-    """A back end's own words may name its address, so they reach no reply."""
+async def _readiness(service: Service) -> str:
+    if service.dispatcher.is_down:
+        return "down"
+    limit = min(service.settings.stall_timeout, service.settings.request_timeout)
+    if service.dispatcher.seconds_without_progress > limit:
+        return "stuck"
+    works = asyncio.wrap_future(service.probe.remote_models_work())
+    await asyncio.wait([works], timeout=READY_TIMEOUT)
+    if not works.done():
+        return "stuck"
+    return "ok" if works.result() else "down"
+
+
+def _failure(request: Request, error: Exception) -> Response:
+    """A back end's own message may hold private details, so it reaches no client."""
     if isinstance(error, HTTPException):
         return _error(error.status_code, error.detail, error.headers)
     if isinstance(error, ClientDisconnect):
-        return Response(status_code=HUNG_UP)
+        return Response(status_code=CLIENT_CLOSED_REQUEST)
     if isinstance(error, Unavailable):
         # The probe has logged an outage's cause already.
         if not isinstance(error, Outage):
-            log.error("%s failed: %s", exchange.id, error)
+            log.error("%s failed: %s", request.state.id, error)
         return _error(503, MODEL_FAILED, {"Retry-After": "5"})
     if isinstance(error, GccpError):
-        status = 400 if not exchange.is_tei else 413 if isinstance(error, TooMany) else 422
+        status = 422 if request.state.is_tei else 400
         return _error(status, error.for_client if isinstance(error, BackendRefusal) else str(error))
-    # Its message may quote a document, so the log gets only its kind and its place.
+    # Its message may quote a document, so the log gets only its type and its traceback.
     place = "".join(traceback.format_tb(error.__traceback__))
-    log.error("%s failed with %s:\n%s", exchange.id, type(error).__name__, place)
+    log.error("%s failed with %s:\n%s", request.state.id, type(error).__name__, place)
     return _error(500, "The server failed on this request. Its log says where.")
 
 
 def _error(status: int, message: str, headers: Any = None) -> Response:
-    return _json(status, error_body(status, message), headers)
+    """Cohere's clients read `message`, Jina's read `detail`, and TEI's the other two."""
+    kind = "overloaded" if status == 429 else "backend" if status >= 500 else "validation"
+    body = {"message": message, "detail": message, "error": message, "error_type": kind}
+    return _json(status, body, headers)
 
 
 def _json(status: int, value: Any, headers: Any = None) -> Response:
-    """Replies in ASCII, since half an emoji in a document has no UTF-8."""
+    """Replies in ASCII, since a document may hold a lone surrogate, which UTF-8 cannot encode."""
     return Response(json.dumps(value), status, headers, "application/json")

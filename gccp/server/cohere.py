@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from pydantic import Field, StrictStr
 
 from gccp.errors import GccpError
-from gccp.server.wire import Body, Result, Work
+from gccp.server.formats import Body, Result
 
 
 class ReplyStyle(NamedTuple):
@@ -22,18 +22,15 @@ ROUTES = {
 }
 
 
-class RerankRequest(Body):
-    query: StrictStr
+class CohereRequest(Body):
     documents: list[StrictStr | dict[str, Any]] = Field(
         description="Texts, or objects with `text`, in the first stage's order."
     )
     model: str | None = Field(None, description="Not used: the server has one model.")
-    top_n: int | None = Field(None, ge=0, description="How many to return. 0 or null is all.")
     return_documents: bool | None = Field(None, description="By default true on /rerank alone.")
-    rank_fields: list[str] | None = Field(None, description="The keys that are read of objects.")
-    max_tokens_per_doc: int | None = Field(None, ge=1, description="Cuts each document there.")
+    rank_fields: list[str] | None = Field(None, description="Which keys of an object to read.")
 
-    def work(self) -> Work:
+    def passages(self) -> list[str]:
         keys = self.rank_fields or ["text"]
 
         def text(index: int, document: str | dict[str, Any]) -> str:
@@ -47,14 +44,13 @@ class RerankRequest(Body):
 
         if len(set(keys)) < len(keys):
             raise GccpError("rank_fields names a key twice: name each once.")
-        texts = [text(index, document) for index, document in enumerate(self.documents)]
-        return Work(self.query, texts, self.max_tokens_per_doc, self.ignored(), self.scores)
+        return [text(index, document) for index, document in enumerate(self.documents)]
 
     def response(self, result: Result, route: str) -> dict[str, Any]:
         style = ROUTES[route]
         wanted = self.return_documents
         results: list[dict[str, Any]] = []
-        for hit, score in zip(result.hits[: self.top_n or None], result.scores(), strict=False):
+        for hit, score in result.top(self.top_n):
             results.append({"index": hit.index, "relevance_score": score})
             if style.returns_documents if wanted is None else wanted:
                 results[-1]["document"] = hit.text if style.as_strings else {"text": hit.text}

@@ -7,132 +7,111 @@ import os
 import signal
 import socket
 import sys
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
+
+import uvicorn
 
 from gccp.config.hydra_errors import plain_errors
 from gccp.config.overrides import as_meant, override_key, parsed
 from gccp.config.sources import Sources
-from gccp.errors import GccpError, import_extra
+from gccp.errors import GccpError
 from gccp.reranker import Reranker
-from gccp.server.defaults import effective_settings, served_ranker
-from gccp.server.listener import bound_socket, listen, url_of
-from gccp.server.settings import USUAL_KEY_VARIABLE, Settings
+from gccp.server.app import RerankRoute, make_app
+from gccp.server.defaults import served_reranker
+from gccp.server.listener import bound_socket, url_of
+from gccp.server.service import Service
+from gccp.server.settings import Settings, settings_from
 
 log = logging.getLogger(__name__)
 
-LAST_SECONDS = 1  # after server.shutdown_timeout: once to send the replies, and once for the model
+# These cannot change a ranking, so they may be set beside --run.
+ALLOWED_WITH_RUN = {"cache_dir", "model.device", "model.api_key_env"}
 
 
 def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_intermixed_args(arguments)
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("gccp").setLevel(logging.INFO)
-    _serve(list(map(as_meant, options.overrides)), options.config_dir, options.run)
-
-
-def _serve(overrides: list[str], config_dir: Path | None, run: str | None) -> None:
-    sources = Sources.with_folder(config_dir)
-    servers = [
-        override for override in overrides if override_key(override).split(".")[0] == "server"
-    ]
-    with plain_errors(sources):
-        settings = Settings.of(servers)
-        others = [override for override in overrides if override not in servers]
-        origin = _of_run(run, others, config_dir) if run else served_ranker(others, config_dir)
+    overrides = list(map(as_meant, options.overrides))
+    of_server = [item for item in overrides if override_key(item).split(".")[0] == "server"]
+    others = [item for item in overrides if item not in of_server]
+    with plain_errors(Sources.with_folder(options.config_dir)):
+        settings = settings_from(of_server)
+        if options.run:
+            reranker = _reranker_of_run(options.run, others, options.config_dir)
+        else:
+            reranker = served_reranker(others, options.config_dir)
     with bound_socket(settings) as listener:
-        for library in ("fastapi", "prometheus_client"):
-            import_extra(library, "serve")
-        _run(origin, settings, listener)
+        status = 0
+        try:
+            _serve(Service(reranker, settings), listener)
+        except KeyboardInterrupt:
+            status = 130
+    # Python's own exit would wait for a model that is still loading, computing or hanging.
+    sys.stdout.flush()
+    os._exit(status)
 
 
-def _of_run(name: str, overrides: list[str], config_dir: Path | None) -> Reranker:
-    """Only what cannot change a ranking may be set beside a run."""
-    given: dict[str, Any] = {
-        override_key(override): parsed(override).value() for override in overrides
-    }
-    for key in given.keys() - {"cache_dir", "model.device", "model.api_key_env"}:
+def _reranker_of_run(run: str, overrides: Sequence[str], config_dir: Path | None) -> Reranker:
+    given: dict[str, Any] = {override_key(item): parsed(item).value() for item in overrides}
+    for key in given.keys() - ALLOWED_WITH_RUN:
         raise GccpError(
             f"--run serves a run as it was evaluated, so {key} cannot be set. Make a run with that "
             "setting, and serve that one."
         )
     arguments = {key.removeprefix("model."): value for key, value in given.items()}
-    return Reranker.from_run(name, config_dir=config_dir, **arguments)
+    return Reranker.from_run(run, config_dir=config_dir, **arguments)
 
 
-def _run(origin: Reranker, settings: Settings, listener: socket.socket) -> None:
-    from gccp.server.app import make_app
-    from gccp.server.service import Service
-
-    uvicorn: Any = import_extra("uvicorn", "serve")
-    service = Service(origin, settings)
-    _in_a_thread_that_ends(service.load)
-    app = make_app(service)
+def _serve(service: Service, listener: socket.socket) -> None:
+    # A thread that computes keeps its OpenMP threads for as long as it lives, and they would slow
+    # the dispatcher's. So the models load in a thread that ends.
+    loader = ThreadPoolExecutor(1)
+    loader.submit(service.load).result()
+    loader.shutdown()
+    settings = service.settings
+    route = RerankRoute(service)
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: Any = None) -> None:
             """uvicorn waits for the open requests, which end with 503 if that takes too long."""
-            loop = asyncio.get_running_loop()
-            loop.call_later(settings.shutdown_timeout, app.state.reranking.giving_up.set)
+            asyncio.get_running_loop().call_later(settings.shutdown_timeout, route.giving_up.set)
             await super().shutdown(sockets)
 
     config = uvicorn.Config(
-        app,
+        make_app(route),
         log_config=None,
         access_log=False,
         timeout_keep_alive=settings.keep_alive,
-        timeout_graceful_shutdown=settings.shutdown_timeout + LAST_SECONDS,
+        timeout_graceful_shutdown=settings.shutdown_timeout + 1,  # to send those replies
     )
     server = Server(config)
     # uvicorn finishes the open requests, and then passes the signal on to this handler.
     signal.signal(signal.SIGTERM, lambda *_: setattr(server, "should_exit", True))
-    log.info("Settings: %s", effective_settings(origin))
-    listen(listener)
-    key = f"the key in {settings.key_variable}" if settings.key else "no key"
-    log.info("Serving %s at %s, with %s.", service.name, url_of(listener), key)
-    status = 0
-    try:
-        server.run([listener])
-    except KeyboardInterrupt:
-        status = 130
-    if not service.dispatcher.close(LAST_SECONDS):
-        log.warning("The model is still busy, and the server ends without waiting for it.")
-        os._exit(status)  # Python would wait for the threads of its open requests
-    if status:
-        sys.exit(status)
-
-
-def _in_a_thread_that_ends(work: Callable[[], None]) -> None:
-    """Each thread that computes keeps OpenMP threads of its own, for as long as it lives.
-
-    With more of them than cores, the dispatcher's would sleep after every operation.
-    """
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            pool.submit(work).result()
-        except KeyboardInterrupt:
-            os._exit(130)  # Python would wait for the work to end
+    reranker = service.reranker
+    reading = reranker.ranker.reading
+    log.info(
+        "Settings: max_tokens.doc=%d long_documents=%s cache_dir=%s",
+        *(reading.doc_tokens, reading.long_documents, reranker.builder.config["cache_dir"]),
+    )
+    listener.listen()
+    key = f"the key in {settings.api_key_env}" if settings.key else "no key"
+    log.info("Serving %s at %s, with %s.", reranker.name, url_of(listener), key)
+    server.run([listener])
 
 
 def _parser() -> argparse.ArgumentParser:
-    defaults = (f"server.{key}={value}" for key, value in _defaults().items())
+    defaults = " ".join(f"server.{key}={value}" for key, value in Settings())
     parser = argparse.ArgumentParser(
         "gccp serve",
         description="Serves a reranker over HTTP, in the formats of Cohere, Jina and TEI.",
-        epilog=textwrap.fill(f"The server's settings, with their defaults: {' '.join(defaults)}"),
+        epilog=f"The server's settings, with their defaults: {defaults}",
     )
     example = "model=flan-t5-base method=adaptive server.port=8000"
     parser.add_argument("overrides", nargs="*", metavar="key=value", help=f"such as {example}")
     parser.add_argument("--run", help="serve a stored run: its folder, hash, name or label")
     parser.add_argument("--config-dir", "-cd", type=Path, help="a folder of your own configs")
     return parser
-
-
-def _defaults() -> dict[str, Any]:
-    return {field.name: field.default for field in fields(Settings)} | {
-        "api_key_env": USUAL_KEY_VARIABLE
-    }

@@ -8,6 +8,7 @@ from gccp.server.settings import Settings
 
 
 def bound_socket(settings: Settings) -> socket.socket:
+    """It does not listen yet, so a health check fails until the model has loaded."""
     host = settings.host
     port = settings.port
     try:
@@ -19,7 +20,7 @@ def bound_socket(settings: Settings) -> socket.socket:
         if not (is_loopback or settings.key or settings.allow_no_key):
             raise GccpError(
                 f"Other machines could reach {host}, and no key is set. Export one as "
-                f"{settings.key_variable}, or set server.allow_no_key=true."
+                f"{settings.api_key_env}, or set server.allow_no_key=true."
             )
         listener = socket.socket(family, kind, protocol)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -30,15 +31,6 @@ def bound_socket(settings: Settings) -> socket.socket:
             f"Cannot listen on {host}:{port}: {cause}. Change server.host or server.port."
         ) from error
     return listener
-
-
-def listen(listener: socket.socket) -> None:
-    try:
-        listener.listen()
-    except OSError as error:  # another server took the port while the model loaded
-        raise GccpError(
-            f"Cannot listen on {url_of(listener)}: {error.strerror}. Change server.port."
-        ) from error
 
 
 def url_of(listener: socket.socket) -> str:

@@ -1,31 +1,30 @@
 """Asks each model a prompt that it has answered before, to tell whether it works."""
 
 import logging
-import threading
 import time
 from collections.abc import Hashable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from gccp._internal.tracebacks import explain
 from gccp.cache.model import CachedModel
 from gccp.data.types import Query
-from gccp.errors import GccpError, first_line
 from gccp.lm.base import Backend
 from gccp.scheduling.ranker import Ranker
 from gccp.scheduling.scheduler import ActiveQuery, Outcome, answer
 
 log = logging.getLogger(__name__)
 
-FRESH_SECONDS = 1  # so that `/ready`, which needs no key, cannot run up a bill
+MIN_INTERVAL = 1  # seconds, so that `/ready`, which needs no key, cannot run up a bill
 
 
 class Probe:
     def __init__(self) -> None:
         self._prompts: dict[Backend[Any], Hashable] = {}
-        # An outage's cause is logged again only when it changes.
-        self._cause: str | None = None
-        self._remote: Future[bool] | None = None
-        self._remote_ended = 0.0
+        self._is_down = False  # an outage's cause is logged once
+        self._thread = ThreadPoolExecutor(1, "gccp-probe")
+        self._last_check: Future[bool] | None = None
+        self._last_check_time = 0.0
 
     def warm_up(self, ranker: Ranker, query: Query) -> Outcome:
         """Ranks the query, and keeps one of its prompts for each model."""
@@ -45,30 +44,19 @@ class Probe:
                 if backend.is_remote or not remote_only:
                     backend.probe(prompt)
         except Exception as error:
-            is_plain = isinstance(error, GccpError)
-            cause = str(error) if is_plain else f"{type(error).__name__}: {first_line(error)}"
-            if self._cause is None:
-                log.error("The model is down. %s", cause)
-            self._cause = cause
-            return False
-        if self._cause and not remote_only:
-            log.info("The model answers again.")
-        self._cause = None
-        return True
+            if not self._is_down:
+                log.error("The model is down. %s", explain(error))
+            self._is_down = True
+        else:
+            if self._is_down and not remote_only:
+                log.info("The model answers again.")
+            self._is_down = False
+        return not self._is_down
 
     def remote_models_work(self) -> "Future[bool]":
         """A model's server can stop while no request is open. Callers share one attempt."""
-        last = self._remote
-        if last and not (last.done() and time.monotonic() - self._remote_ended > FRESH_SECONDS):
-            return last
-        result: Future[bool] = Future()
-        result.set_running_or_notify_cancel()  # so that a caller who gives up cancels nothing
-
-        def ask() -> None:
-            works = self.models_work(remote_only=True)
-            self._remote_ended = time.monotonic()
-            result.set_result(works)
-
-        self._remote = result
-        threading.Thread(target=ask, name="gccp-probe", daemon=True).start()
-        return result
+        is_due = time.monotonic() - self._last_check_time > MIN_INTERVAL
+        if self._last_check is None or (self._last_check.done() and is_due):
+            self._last_check_time = time.monotonic()
+            self._last_check = self._thread.submit(self.models_work, remote_only=True)
+        return self._last_check

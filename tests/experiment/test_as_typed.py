@@ -1,13 +1,8 @@
 """A setting is applied as it was typed, or refused."""
 
-from pathlib import Path
-
 import pytest
 import yaml
 
-from gccp.config.composer import Composer
-from gccp.config.sources import BUNDLED, Sources
-from gccp.server.defaults import served_ranker
 from tests.support.collection import SMALL, write
 from tests.support.plugins import write_files
 
@@ -63,22 +58,6 @@ def test_a_depth_that_makes_two_anchors_the_same_is_pointed_out(cli):
     assert "are the same: top, random." in cli.output.err
     cli(*sweep, "depth=11", "anchor=top,random,spectral", "m=5,10")
     assert "the same" not in cli.output.err
-
-
-def test_the_server_keeps_what_a_users_yaml_sets(tiny_t5):
-    write_files(
-        {
-            "own/experiment/mine.yaml": "# @package _global_\nlong_documents: cut\n"
-            "max_tokens: {doc: 128}\ncache_dir: kept\nmodel: {precision: bfloat16}\n"
-        }
-    )
-    composer = Composer(Sources([f"file://{Path('own').absolute()}", BUNDLED]))
-    model = ["model=t5", f"model.name={tiny_t5}", "method=rg-yn"]
-    theirs = served_ranker([*model, "+experiment=mine"], composer).effective_settings()
-    assert theirs.endswith("max_tokens.doc=128 long_documents=cut cache_dir=kept")
-    assert "bfloat16" in theirs
-    ours = served_ranker(model, composer).effective_settings()
-    assert ours.endswith("max_tokens.doc=512 long_documents=best-window")
 
 
 @pytest.mark.parametrize("key", ["run", "corpus", "queries"])

@@ -9,6 +9,7 @@ from gccp.errors import GccpError
 from gccp.lm.openai import OpenAICompatible
 from gccp.lm.prompt import Field, Prompt
 from gccp.lm.requests import Labels, Likelihood
+from tests.support.plugins import write_files
 from tests.support.requests import ask, prompt
 
 YES_NO = Labels(prompt("q", "p"), ("no", "yes"))
@@ -152,6 +153,14 @@ def test_the_key_goes_where_the_user_has_sent_it(server, monkeypatch, is_default
         settings = {}
     Reranker.load("openai", "rg-yn", model_name="mock", **settings).rerank("q", ["a passage"])
     assert [headers["Authorization"] for headers in server.headers] == [f"Bearer {KEY}"]
+
+
+def test_a_config_that_named_the_key_by_default_sends_it_nowhere_else(server, monkeypatch):
+    monkeypatch.setenv("OPENAI_API_KEY", KEY)
+    copied = "_target_: gccp.lm.openai.OpenAICompatible\nname: mock\napi_key_env: OPENAI_API_KEY\n"
+    write_files({"own/model/mine.yaml": f"{copied}base_url: {server.url}\n"})
+    Reranker.load("mine", "rg-yn", config_dir="own").rerank("q", ["a passage"])
+    assert [headers["Authorization"] for headers in server.headers] == ["Bearer none"]
 
 
 def test_a_failure_does_not_wait_for_the_retries_of_other_requests(server):

@@ -11,10 +11,12 @@ import pytest
 from gccp import Reranker
 from gccp.hits import Hit
 from gccp.lm.requests import Cost
-from gccp.server.wire import Result
+from gccp.server.formats import Result
 from tests.support.application_cases import CASES
 from tests.support.processes import run
 from tests.support.serving import ask, serving
+
+pytestmark = pytest.mark.slow
 
 QUERY = "do goldfish grow"
 DOCS = ["Trains run on rails.", "Goldfish grow all their lives.", "Milk is white."]
@@ -78,12 +80,11 @@ def test_neighbours_change_nothing_and_a_bad_one_fails_alone(served, reranker):
 def test_warnings_reach_the_client_and_no_text_is_logged_or_stored(served):
     body = BODY | {"documents": [*DOCS, "Secret fish \ud83d. " * 200], "cache_dir": "x"}
     warnings = " ".join(ask(served, body, "/rerank?q=goldfish", **KEY)[1]["meta"]["warnings"])
-    assert "the best 512 tokens of 1 of 4 documents" in warnings
-    assert "ignores cache_dir" in warnings
+    assert warnings == "This server ignores cache_dir."
     lowered = ask(served, BODY | {"max_tokens_per_doc": 2}, "/v2/rerank", **KEY)[1]
     assert lowered["meta"]["warnings"] == ["max_tokens_per_doc cut 3 of 3 documents."]
     log = served.log.read_text()
-    assert "the best 512 tokens" in log
+    assert "max_tokens_per_doc cut 3 of 3" in log
     assert not any(word in log.lower() for word in ("fish", "sesame", "cache_dir"))
     assert list(served.log.parent.iterdir()) == [served.log]
 
@@ -168,7 +169,8 @@ def test_without_probabilities_scores_are_relative_and_none_tie():
     hits = [Hit(number, "a", score, {}) for number, score in enumerate([-1, -2, -2, -5])]
     result = Result("", "", [*hits, Hit(4, "--", -5, {}, 0.0)], Cost(), [])
     assert not result.has_probabilities
-    assert (scores := result.scores()) == pytest.approx([1, 0.75, 0.75, 0, 0])
+    scores = [score for _, score in result.top(None)]
+    assert scores == pytest.approx([1, 0.75, 0.75, 0, 0])
     assert scores[1] > scores[2]
 
 

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from gccp.server.defaults import served_ranker
+from tests.support.mock_server import MockServer
 from tests.support.serving import ask, reply, send, serving, wait_for
 
 
@@ -14,12 +14,22 @@ def body(count=2):
     return {"query": "fish", "documents": [f"document {index}" for index in range(count)]}
 
 
-@pytest.fixture
-def guarded(server, tmp_path):
+@pytest.fixture(scope="module")
+def server():
+    with MockServer().running() as mock:
+        yield mock
+
+
+def with_limits(server, log):
     model = ["model=openai", "model.name=mock", f"model.base_url={server.url}", "method=rg-yn"]
     limits = ["max_queue=2", "max_body_bytes=20000", "max_prompts=500", "body_timeout=0.5"]
     settings = [*model, "model.retries=0", "model.concurrency=2", *(f"server.{k}" for k in limits)]
-    with serving(tmp_path / "log", *settings) as served:
+    return serving(log, *settings)
+
+
+@pytest.fixture(scope="module")
+def guarded(server, tmp_path_factory):
+    with with_limits(server, tmp_path_factory.mktemp("guarded") / "log") as served:
         yield served
 
 
@@ -55,14 +65,17 @@ def test_clients_that_hang_up_free_the_queue_and_their_prompts_are_dropped(guard
     assert len(server.requests) < 100
 
 
-def test_sigterm_lets_open_requests_finish(guarded, server):
+@pytest.mark.slow
+@pytest.mark.parametrize(("stop", "exit_status"), [(signal.SIGTERM, 0), (signal.SIGINT, 130)])
+def test_a_signal_lets_open_requests_finish(server, tmp_path, stop, exit_status):
     server.delay = 0.05
-    staying = send(guarded, body(30))
-    wait_for_open_requests(guarded, 1)
-    guarded.process.send_signal(signal.SIGTERM)
-    status, answer = reply(staying)
-    assert (status, len(answer["results"])) == (200, 30)
-    assert guarded.process.wait(30) == 0
+    with with_limits(server, tmp_path / "log") as served:
+        staying = send(served, body(30))
+        wait_for_open_requests(served, 1)
+        served.process.send_signal(stop)
+        status, answer = reply(staying)
+        assert (status, len(answer["results"])) == (200, 30)
+        assert served.process.wait(30) == exit_status
 
 
 @pytest.mark.parametrize(
@@ -72,7 +85,8 @@ def test_sigterm_lets_open_requests_finish(guarded, server):
         ("server.api_key_env=NOT_SET", "empty or not set"),
         ("server.api_key_env=sk-secret", "not hold a key"),
         ("server.prot=1", "must be one of host, port"),
-        ("server.port=[1]", "server.port must be a whole number"),
+        ("server.port=[1]", "server.port: Input should be a valid integer"),
+        ("server.wave_size=0", "server.wave_size: Input should be greater than 0"),
         ("depth=10", "a setting of run.py"),
         ("method=nope", "Choose from"),
         ("server.port={taken}", "Cannot listen on 127.0.0.1"),
@@ -86,15 +100,3 @@ def test_a_mistake_stops_it_before_the_model_loads(
     with socket.create_server(("127.0.0.1", 0)) as taken:
         setting = setting.format(taken=taken.getsockname()[1])
         assert message in refusal("serve", "model=flan-t5-small", setting)
-
-
-def test_on_a_cpu_it_takes_bfloat16_only_when_told(monkeypatch):
-    monkeypatch.setattr("torch.cpu._is_avx512_bf16_supported", lambda: True)
-
-    def precisions(*settings):
-        voters = 'method.components=[qg,"gccp model=flan-t5-base",monot5]'
-        origin = served_ranker(["model.device=cpu", "method=pagc", voters, *settings], None)
-        return [backend.placement.precision for backend in origin.backends]
-
-    assert precisions() == ["float32"] * 3
-    assert precisions("model.precision=auto") == ["bfloat16"] * 3

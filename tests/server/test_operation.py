@@ -7,6 +7,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.serving import ask, reply, send, serving, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def body(count=2, word="document"):
     return {"query": "fish", "documents": [f"{word} {number}" for number in range(count)]}
@@ -63,6 +65,7 @@ def test_ids_metrics_a_deadline_and_sigterm_with_a_model_that_hangs(server, mode
         tmp_path / "log", *model, "method=adaptive", "method.second=[gccp]", *limits
     ) as served:
         long = {"query": "fish", "documents": [*body(61)["documents"][1:], "word " * 999][::-1]}
+        long |= {"scores": list(range(61, 0, -1)), "max_tokens_per_doc": 100}
         for _ in range(3):
             response = send(served, long, **{"X-Request-ID": "trace-7"}).getresponse()
             assert (response.status, response.headers["X-Request-ID"]) == (200, "trace-7")

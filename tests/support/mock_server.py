@@ -5,6 +5,7 @@ import re
 import threading
 import time
 import zlib
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
@@ -24,6 +25,13 @@ class MockServer(ThreadingHTTPServer):
         self.refuses = lambda body: None  # or the message of a 400
         self.delay = self.active = self.most_active = 0
         self.lock = threading.Lock()
+
+    @contextmanager
+    def running(self):
+        with self:
+            threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+            yield self
+            self.shutdown()
 
     def handle_error(self, request, client_address):
         self.hung_up = True
