@@ -78,14 +78,14 @@ def test_neighbours_change_nothing_and_a_bad_one_fails_alone(served, reranker):
 
 
 def test_warnings_reach_the_client_and_no_text_is_logged_or_stored(served):
-    body = BODY | {"documents": [*DOCS, "Secret fish \ud83d. " * 200], "cache_dir": "x"}
+    body = BODY | {"documents": [*DOCS, "Secret fish \ud83d. " * 200], "output_dir": "x"}
     warnings = " ".join(ask(served, body, "/rerank?q=goldfish", **KEY)[1]["meta"]["warnings"])
-    assert warnings == "This server ignores cache_dir."
+    assert warnings == "This server ignores output_dir."
     lowered = ask(served, BODY | {"max_tokens_per_doc": 2}, "/v2/rerank", **KEY)[1]
     assert lowered["meta"]["warnings"] == ["max_tokens_per_doc cut 3 of 3 documents."]
     log = served.log.read_text()
     assert "max_tokens_per_doc cut 3 of 3" in log
-    assert not any(word in log.lower() for word in ("fish", "sesame", "cache_dir"))
+    assert not any(word in log.lower() for word in ("fish", "sesame", "output_dir"))
     assert list(served.log.parent.iterdir()) == [served.log]
 
 
