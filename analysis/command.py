@@ -3,92 +3,120 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+from gccp._internal.outputs import OVERWRITE_HELP
 from gccp.errors import import_extra
-from gccp.runs.measures import HEADLINE
 
-from .commands.runs import FORMATS
 from .runs.filters import add_filters
 
-# Each command's module and function in commands/, which are imported only when it is run.
-COMMANDS = {
-    "runs": ("runs", "list_runs", "list the stored runs, finished or not"),
-    "inspect": ("inspect", "inspect", "show one query of a run, or write all its top hits"),
-    "pool": ("pool", "pool", "write the runs' top hits to a sheet, for you to judge"),
-    "tables": ("documents", "write", "write the paper's tables and ours, or one of your own"),
-    "figures": ("documents", "write", "draw the figures"),
-    "report": ("documents", "write", "write one HTML page with the tables and figures"),
-    "compare": ("documents", "write", "test runs against a baseline"),
-    "export": ("export", "export_runs", "copy runs in a form fit to publish"),
-}
 RUN_HELP = "a run's folder, hash, name or label"
+REPORT = {
+    "type": Path,
+    "default": Path("report"),
+    "help": "the folder to write to (default: report)",
+}
+TOP = {"type": int, "default": 10, "help": "how many of each query's hits (default: 10)"}
+SHARED: dict[str, dict[str, Any]] = {
+    "--data": {"type": Path, "help": "the folder of a dataset or datasets, if it has moved"},
+    "--overwrite": {"action": "store_true", "help": OVERWRITE_HELP},
+    "--measure": {"help": "any measure of ir_measures (default: nDCG@10)"},
+    "--judgments": {"type": Path, "action": "append", "help": "qrels, or a pool that is filled in"},
+    "--spec": {"type": Path, "nargs": "+", "action": "extend", "help": "a table's YAML file"},
+    "--holm": {"action": "store_true", "help": "correct each model's tests for their number"},
+    "--full": {"action": "store_true", "help": "show a dash for each run that is missing"},
+    "--prices": {"type": Path, "help": "a file like analysis/prices.yaml"},
+    "--timed-on": {"help": "the machine, mode or sample whose seconds are shown"},
+}
+# Each command's purpose, the shared options that it takes, and its own. Each is a module in
+# commands/ with a function `main`, which is imported only when it is run.
+COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
+    "runs": (
+        "list the stored runs, finished or not",
+        "--data --measure",
+        {"--format": {"choices": ("text", "csv", "json"), "default": "text"}},
+    ),
+    "inspect": (
+        "show one query of a run, or write all of its top hits",
+        "--data --overwrite",
+        {
+            "run": {"help": RUN_HELP},
+            "query": {"nargs": "?", "help": "a query's id"},
+            "--to": {"type": Path, "help": "a .html or .csv file for every query's top hits"},
+            "--baseline": {"help": "another run, to show what rose and fell against it"},
+            "--top": TOP,
+            "--whole-texts": {"action": "store_true", "help": "show more than the model read"},
+        },
+    ),
+    "pool": (
+        "write the runs' top hits to a sheet, for you to judge",
+        "--data --overwrite",
+        {
+            "run": {"nargs": "+", "help": RUN_HELP},
+            "--to": {"type": Path, "default": Path("pool.csv"), "help": "default: pool.csv"},
+            "--top": TOP,
+            "--unjudged": {"action": "store_true", "help": "leave out what the runs' qrels judge"},
+            "--judgments": SHARED["--judgments"] | {"help": "leave out what this file has judged"},
+        },
+    ),
+    "tables": (
+        "write the paper's tables and ours, or your own",
+        " ".join(SHARED),
+        {"--to": REPORT},
+    ),
+    "figures": (
+        "draw the figures, or those of a spec's rows",
+        "--data --overwrite --measure --judgments --spec --prices --timed-on",
+        {"--to": REPORT},
+    ),
+    "report": (
+        "write one HTML page with the tables and figures",
+        "--data --overwrite --measure --judgments --holm --full --prices --timed-on",
+        {"--to": REPORT},
+    ),
+    "compare": (
+        "test runs against a baseline",
+        "--data --overwrite --measure --judgments",
+        {
+            "--to": REPORT,
+            "--baseline": {"default": "bm25", "help": f"{RUN_HELP} (default: bm25)"},
+            "--per-query": {
+                "action": "store_true",
+                "help": "also list and plot each query's change",
+            },
+        },
+    ),
+    "export": (
+        "copy runs in a form that is fit to publish",
+        "--overwrite",
+        {"--to": {"type": Path, "default": Path("exported"), "help": "default: exported"}},
+    ),
+}
 
 
 def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_args(arguments)
-    module, function, _ = COMMANDS[options.what]
-    command = getattr(import_extra(f"{__package__}.commands.{module}", "analysis"), function)
+    command = import_extra(f"{__package__}.commands.{options.command}", "analysis")
     # Printing comes last: a pipe that closes early must not leave older files among the new.
-    print(command(options), flush=True)
+    print(command.main(options), flush=True)
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="gccp")
-    commands = parser.add_subparsers(dest="what", required=True)
-    for name, (_, _, purpose) in COMMANDS.items():
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, (purpose, shared, own) in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose)
-        add = command.add_argument
-        default = "default: outputs, or results if that is empty"
-        add("--runs", type=Path, action="append", help=f"a folder of runs, or several ({default})")
-        if name != "export":
-            add("--data", type=Path, help="the folder of a dataset or datasets, if it has moved")
-        if name == "inspect":
-            _add_inspect_options(command)
-        elif name == "pool":
-            _add_pool_options(command)
-        else:
-            _add_options_of_many_runs(command, name)
+        command.set_defaults(**{option[2:].replace("-", "_"): None for option in SHARED})
+        roots = "folders of runs, as in a,b (default: outputs, or results if that is empty)"
+        command.add_argument("--runs", type=_folders, action="extend", default=[], help=roots)
+        for option, settings in (
+            own | {option: SHARED[option] for option in shared.split()}
+        ).items():
+            command.add_argument(option, **settings)
+        add_filters(command)
     return parser
 
 
-def _add_inspect_options(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("run", help=RUN_HELP)
-    add("query", nargs="?", help="a query's id")
-    add("--to", type=Path, help="a file for every query's top hits, which ends in .html or .csv")
-    add("--baseline", help="another run, to show what rose and fell against it")
-    add("--top", type=int, default=10, help="how many hits to show (default: 10)")
-    add("--whole-texts", action="store_true", help="show more than the model read of each hit")
-
-
-def _add_pool_options(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("run", nargs="+", help=RUN_HELP)
-    add("--to", type=Path, default=Path("pool.csv"), help="default: pool.csv")
-    add("--top", type=int, default=10, help="how many of each run's hits (default: 10)")
-    add("--unjudged", action="store_true", help="leave out what the runs' own qrels have judged")
-    add("--judgments", type=Path, action="append", help="leave out what this file has judged")
-
-
-def _add_options_of_many_runs(command: argparse.ArgumentParser, name: str) -> None:
-    add = command.add_argument
-    if name == "runs":
-        add("--format", choices=FORMATS, default=FORMATS[0])
-    else:
-        add("--to", type=Path, help=f"default: {'exported' if name == 'export' else 'report'}")
-        add("--holm", action="store_true", help="correct a table's tests for their number")
-        add("--prices", type=Path, help="a file like analysis/prices.yaml")
-    if name not in ("runs", "export"):
-        add("--judgments", type=Path, action="append", help="qrels, or a pool that is filled in")
-    if name == "tables":
-        add("--spec", type=Path, nargs="+", action="extend", help="a YAML file for each table")
-    if name in ("tables", "report"):
-        add("--full", action="store_true", help="show a dash for each run that is missing")
-    if name in ("figures", "report"):
-        add("--timed-on", help="the machine, mode or sample whose seconds are plotted")
-    if name == "compare":
-        add("--baseline", default="bm25", help="a method, label, hash or folder (default: bm25)")
-        add("--per-query", action="store_true", help="also list and plot each query's change")
-    if name != "export":
-        add("--measure", default=HEADLINE, help=f"default: {HEADLINE}")
-    add_filters(command)
+def _folders(text: str) -> list[Path]:
+    """A folder's own name may hold a comma."""
+    return [Path(text)] if Path(text).is_dir() else [Path(part) for part in text.split(",") if part]

@@ -1,14 +1,17 @@
 """The docs' examples run: `sh` and `python` blocks, after the files that titled blocks give."""
 
+import csv
 import importlib.metadata
 import re
 import shlex
 import sys
 from pathlib import Path
+from statistics import fmean
 
 import ir_measures
 import pytest
 from PIL import Image
+from scipy import stats
 
 from docs import worked_example
 from gccp import Reranker
@@ -67,13 +70,27 @@ def test_the_examples_run(page, cli, tiny_t5, monkeypatch):
 def check_the_table_of_your_paper():
     qrels = list(ir_measures.read_trec_qrels(str(ROOT / "gccp/data/demo/qrels.txt")))
     qrels = [qrel for qrel in qrels if qrel.query_id in ("q1", "q2", "q3")]
+    rows = {
+        row["Method"]: row
+        for row in csv.DictReader(Path("report/main.csv").read_text().splitlines())
+    }
     table = Path("report/main.tex").read_text()
-    for name, row in {"bm25_*": "BM25", "pagc-yg_anchor=spectral_depth*": "RG-YN + GCCP"}.items():
+    folders = {"RG-YN + GCCP": "pagc-yg_anchor=spectral_depth*", "BM25": "bm25_*", "Ours": "ours*"}
+    scores = {}
+    for row, name in folders.items():
         (file,) = Path("outputs").glob(f"*/*/{name}/run.trec")
         run = ir_measures.read_trec_run(str(file))
-        (figure,) = ir_measures.calc_aggregate([ir_measures.nDCG @ 10], qrels, run).values()
-        assert re.search(rf"{re.escape(row)} &.*{figure:.4f}", table)
-    assert "Ours &" in table
+        found = sorted(ir_measures.iter_calc([ir_measures.nDCG @ 10], qrels, run))
+        scores[row] = [metric.value for metric in found]
+        assert re.search(rf"{re.escape(row)} &.*{fmean(scores[row]):.4f}", table)
+        assert file.parent.name[-10:] in table
+    for row in ("BM25", "Ours"):
+        p = stats.ttest_rel(scores[row], scores["RG-YN + GCCP"]).pvalue
+        assert rows[row]["demo first 3 nDCG@10 p"] == f"{p:.4f}"
+    for figure, name in (("main-tokens", "Ours"), ("tokens", "ours")):
+        points = Path(f"report/{figure}-flan-t5-small.csv").read_text()
+        assert f",{name}," in points
+        assert ",RG-YN + GCCP," in points
     assert list(Path("report").glob("*weights*.pdf"))
     if has_acmart():
         assert "Overfull" not in compile_in_acmart(["report/main.tex"])

@@ -1,1 +1,1 @@
-"""What each of the analysis' commands does. Each takes its options, and gives the text to print."""
+"""The commands. Each `main` takes the arguments, and gives the text to print."""

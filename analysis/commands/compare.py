@@ -5,69 +5,113 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gccp.errors import GccpError
+from gccp.runs.find import runs_named
 
-from ..figures.plots import change_by_query
-from ..runs.filters import chosen_in, matches
-from ..runs.judgments import measured_by, read_judgments
-from ..runs.loading import find_run, load_runs
-from ..runs.measures import FirstStageRun, with_measure
+from ..runs.grid import comparable
+from ..runs.judgments import measured_by
+from ..runs.loading import finished_runs
+from ..runs.measures import first_stage_of, with_measures
 from ..runs.omissions import Omissions
-from ..runs.run import FIRST_STAGE, NO_MODEL, AnalysedRun
-from ..tables.compare import by_query, comparison, named, paired
+from ..runs.run import FIRST_STAGE, Run
+from ..tables import markdown
+from ..tables.compare import by_query, comparison, named_pairs
+from ..tables.judged import coverage
 from ..tables.overlap import overlap_tables
-from ..tables.table import ResultTable
-from .outputs import remove_table, write_plots, write_tables
+from ..tables.table import Table
+from .selection import Selection, table_files
 
 
-def write_comparison(
-    runs: list[AnalysedRun], loaded: list[AnalysedRun], options: argparse.Namespace, folder: Path
-) -> list[str]:
-    """`loaded` are all the judged runs, and `runs` are those that the filters chose."""
+def main(arguments: argparse.Namespace) -> str:
+    selection = Selection(arguments)
+    if not selection.is_judged:
+        tables = unjudged_tables(selection, arguments.baseline)
+        return "\n".join([*map(markdown, tables), selection.write(table_files(tables))])
+    measure = selection.options.measure
+    runs, loaded = selection.judged()
     omissions = Omissions()
-    pairs = paired(runs, _baselines(runs, loaded, options), omissions)
-    lines = write_tables([comparison(pairs, omissions)], folder)
-    if options.per_query:
-        lines += write_tables([by_query(pairs)], folder)
-    else:
-        remove_table("compare-queries", folder)
-    plots = [change_by_query(pair) for pair in pairs] if options.per_query else []
-    return lines + write_plots(plots, folder / ".comparisons")
+    baselines = _baselines(list(dict.fromkeys([*runs, *loaded])), arguments)
+    pairs = named_pairs(_paired(selection.used, baselines, omissions))
+    with_measures([pair.baseline for pair in pairs], [measure])
+    tables = [comparison(pairs, measure, omissions)]
+    tables += [coverage(runs)] if arguments.judgments else []
+    files = {}
+    if arguments.per_query:
+        # Only this option needs matplotlib.
+        from ..figures.changes import change_by_query
+        from .figures import plot_files
+
+        tables.append(by_query(pairs, measure))
+        files = plot_files([change_by_query(pair, measure) for pair in pairs])
+    return "\n".join([*map(markdown, tables), selection.write(table_files(tables) | files)])
 
 
-def unjudged_tables(
-    runs: list[AnalysedRun], everything: list[AnalysedRun], options: argparse.Namespace
-) -> list[ResultTable]:
-    name = getattr(options, "baseline", FIRST_STAGE)
-    datasets = {run.dataset for run in runs}
-    baselines = [run for run in named(everything, name) if run.dataset in datasets]
+def unjudged_tables(selection: Selection, baseline: str = FIRST_STAGE) -> list[Table]:
+    runs = selection.chosen
+    if baseline != FIRST_STAGE:
+        return overlap_tables(runs, _named(selection.everything, baseline))
+    data = dict.fromkeys(run.data for run in runs if not run.is_fusion)
+    groups = ([run for run in selection.everything if run.data == key] for key in data)
+    return overlap_tables(runs, list(map(first_stage_of, groups)))
+
+
+def _baselines(runs: Sequence[Run], arguments: argparse.Namespace) -> list[Run]:
+    """The runs that `--baseline` names, whether or not they pass the filters."""
+    name = arguments.baseline
     if name == FIRST_STAGE:
-        stored = {run.identity["candidates"] for run in baselines}
-        lacking = {r.identity["candidates"]: r for r in runs if not r.is_fusion}
-        baselines += [FirstStageRun(r, options.data) for c, r in lacking.items() if c not in stored]
-    elif not baselines:
-        baselines = [find_run(name, options.runs)]
-    return overlap_tables(runs, baselines, options.data)
+        return [run for run in runs if run.is_first_stage]
+    if Path(name).is_dir() and not runs_named(runs, name):
+        others = finished_runs([Path(name)], True, arguments.data)
+        return measured_by(others, arguments.judgments) if arguments.judgments else others
+    return _named(runs, name)
 
 
-def _baselines(
-    runs: Sequence[AnalysedRun], loaded: Sequence[AnalysedRun], options: argparse.Namespace
-) -> list[AnalysedRun]:
-    """The baseline need not pass --method or --hash, which choose what is compared with it."""
-    name = options.baseline
-    first_stages = [run for run in named(runs, name) if run.is_first_stage]
-    if first_stages:
-        return first_stages
-    choice = {k: v for k, v in chosen_in(options).items() if k not in ("method", "hash")}
-    found = named(loaded, name)
-    found = [run for run in found if run.model == NO_MODEL or matches(run, choice)] or found
+def _named(runs: Sequence[Run], name: str) -> list[Run]:
+    """A hash or a folder is one run. A name stands for its method on all datasets and models."""
+    found = runs_named(runs, name)
     if not found:
-        try:
-            found = load_runs(Path(name)) if Path(name).is_dir() else [find_run(name, options.runs)]
-        except GccpError as error:
+        raise GccpError(
+            f"--baseline {name} is neither a folder nor the hash, label or method of a run, "
+            f"such as {runs[0].method!r}."
+        )
+    if Path(name).is_dir() or found[0].hash.startswith(name):
+        return [run for run in found if run.kind != "first stage"]
+    methods = {(run.method, run.is_first_stage and run.first_stage) for run in found}
+    return [run for run in runs if (run.method, run.is_first_stage and run.first_stage) in methods]
+
+
+def _paired(
+    runs: Sequence[Run], baselines: Sequence[Run], omissions: Omissions
+) -> list[tuple[Run, Run]]:
+    """Each run meets the baseline that has its queries and judgments."""
+    rankings = {baseline.ranking for baseline in baselines}
+    others = [run for run in runs if run.ranking not in rankings]
+    pairs = []
+    for run in comparable(others, omissions):
+        if baseline := _baseline_of(run, baselines, runs):
+            pairs.append((run, baseline))
+        else:
+            omissions.add([run], "on other queries or judgments", "--baseline")
+    if not pairs:
+        raise GccpError(
+            "No other run is on the baseline's queries and judgments, and on more than one query. "
+            "Give both the same dataset and limit, or name one of the runs with --baseline."
+        )
+    return pairs
+
+
+def _baseline_of(run: Run, baselines: Sequence[Run], chosen: Sequence[Run]) -> Run | None:
+    models = {other.model for other in chosen}
+
+    def likeness(other: Run) -> tuple[bool, ...]:
+        is_alike = other.data == run.data, other.model == run.model, other.weights == run.weights
+        return *is_alike, other in chosen, other.model in models
+
+    fitting = [other for other in baselines if other.qrels_hash == run.qrels_hash]
+    best = max(fitting, key=likeness, default=None)
+    for other in fitting:
+        if best and likeness(other) == likeness(best) and other.score != best.score:
             raise GccpError(
-                f"--baseline {name} is neither a folder nor the hash, label or method of a run, "
-                f"such as {runs[0].variant!r}."
-            ) from error
-        if options.judgments:
-            found = measured_by(found, read_judgments(options.judgments), options.data)
-    return with_measure(found, options.measure, options.data)[0]
+                f"{best.name} and {other.name} could both be the baseline of {run.name}. Give one "
+                "hash as --baseline, or choose with --model."
+            )
+    return best

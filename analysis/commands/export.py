@@ -1,73 +1,103 @@
-"""Copies runs in a form fit to publish: compressed, with no anchor, passage or path."""
+"""`gccp export`: copies runs to publish, compressed and with no text, path, address or secret."""
 
 import argparse
 import gzip
 import json
+import re
+import zlib
 from pathlib import Path
+from typing import Any
 
-from gccp._internal.files import whole_folder
+from gccp._internal.addresses import hide_addresses
+from gccp._internal.digest import digest
+from gccp._internal.files import slug
+from gccp._internal.outputs import write_outputs
+from gccp._internal.trees import nodes, rebuilt
 from gccp.runs.checks import check_contents
 from gccp.runs.find import OUTPUTS
 from gccp.runs.read import FIRST_STAGE_NAME, LABEL, StoredRun, find_folder
 
 from ..runs.filters import chosen_in, matches
-from ..runs.loading import every_run
+from ..runs.folders import every_run
 
-EXPORTED = Path("exported")
+# An override may be published unless it holds a path or an address, or is of a kind that may.
+PRIVATE_OVERRIDE = re.compile(r"[/\\]|_dir=|base_url|mirror|extra_body|api_key|hydra\.")
 
 
-def export_runs(options: argparse.Namespace) -> str:
-    choice = chosen_in(options)
-    target = options.to or EXPORTED
-    runs = [run for run in every_run(options.runs or [OUTPUTS]) if matches(run, choice)]
-    count = sum(export(run, target) for run in runs if not run.damage)
+def main(arguments: argparse.Namespace) -> str:
+    target = arguments.to
+    choice = chosen_in(arguments)
+    runs = [run for run in every_run(arguments.runs or [OUTPUTS]) if matches(run, choice)]
+    files = {}
+    count = 0
+    for run in (run.stored for run in runs if run.stored.is_finished and not run.damage):
+        check_contents(run)
+        copy = find_folder(target, run.description.dataset, run.hash)
+        if not (copy and copy.samefile(run.folder)):
+            private = _replacements(run)
+            name = _redacted(run.description.behind(run.first_stage).folder(run.hash), private)
+            folder = copy.relative_to(target).as_posix() if copy else name
+            for file, data in _files(run, private).items():
+                files[f"{folder}/{file}.gz"] = gzip.compress(data, mtime=0)
+            count += 1
+    write_outputs(target, files, arguments.overwrite, [run.folder for run in runs])
     return f"Exported {count} runs to {target}."
 
 
-def export(analysed: StoredRun, target: Path) -> bool:
-    """Gives whether the run was new there, or differed from its earlier copy."""
-    run = StoredRun(analysed.folder)  # as it is stored, also if it is a replay
-    if not run.is_finished:
-        return False
-    check_contents(run)
-    files = {f"{name}.gz": gzip.compress(data, mtime=0) for name, data in _files(run).items()}
-    copy = find_folder(target, run.description.dataset, run.hash)
-    if copy and (copy.samefile(run.folder) or _holds(copy, files)):
-        return False
-    folder = copy or target / run.description.behind(run.first_stage).folder(run.hash)
-    with whole_folder(folder, replace=True) as draft:
-        for name, data in files.items():
-            (draft / name).parent.mkdir(exist_ok=True)
-            (draft / name).write_bytes(data)
-    return True
-
-
-def _holds(folder: Path, files: dict[str, bytes]) -> bool:
-    there = (path for path in folder.rglob("*") if path.is_file())
-    return files == {path.relative_to(folder).as_posix(): path.read_bytes() for path in there}
-
-
-def _files(run: StoredRun) -> dict[str, bytes]:
+def _files(run: StoredRun, private: dict[str, str]) -> dict[str, bytes]:
+    """provenance.json comes last, since a folder counts as a run once it has that file."""
+    provenance = run.json("provenance.json")
     # The scores of PAGC's components are those of the components' own runs.
-    components = run.provenance["components"] if len(run.provenance["components"]) == 1 else {}
-    overrides = [
-        override
-        for override in run.provenance["overrides"]
-        if "/" not in override and "_dir=" not in override
-    ]
-    provenance = {**run.provenance, "components": components, "overrides": overrides}
-    provenance.pop("config_dirs", None)
-    if "inputs" in provenance:
-        provenance["inputs"] = [
-            {**table, "path": table["path"] and Path(table["path"]).name}
-            for table in provenance["inputs"]
-        ]
+    components = provenance["components"] if len(provenance["components"]) == 1 else {}
     names = ["run.trec", "metrics.json", "costs.json", *components.values()]
     names += [name for name in ("evidence.json", LABEL) if run.path(name).exists()]
+    texts = {name: run.read(name).decode() for name in names} | {FIRST_STAGE_NAME: run.first_stage}
+    if "evidence.json" in texts:
+        texts["evidence.json"] = hide_addresses(texts["evidence.json"])
+    files = {
+        _redacted(name, private): _redacted(text, private).encode() for name, text in texts.items()
+    }
+    provenance.pop("config_dirs", None)
+    provenance["components"] = components
+    provenance["overrides"] = [o for o in provenance["overrides"] if not PRIVATE_OVERRIDE.search(o)]
+    for table in provenance.get("inputs", ()):
+        table["path"] = table["path"] and Path(table["path"]).name
     if "files" in provenance:
-        checksums = provenance["files"].items()
-        provenance["files"] = {name: checksum for name, checksum in checksums if name in names}
-    files = {name: run.read(name) for name in names}
-    files[FIRST_STAGE_NAME] = run.first_stage.encode()
-    files["provenance.json"] = json.dumps(provenance, indent=1).encode()
-    return files
+        checked = [_redacted(name, private) for name in provenance["files"] if name in names]
+        provenance["files"] = {
+            name: [len(files[name]), zlib.crc32(files[name])] for name in checked
+        }
+    published = json.loads(_redacted(json.dumps(provenance), private))
+    published = rebuilt(published, _without_secrets)
+    if published["identity"] != provenance["identity"]:
+        published["hash"] = run.hash
+    return files | {"provenance.json": json.dumps(published, indent=1).encode()}
+
+
+def _replacements(run: StoredRun) -> dict[str, str]:
+    """A name for each server's address, also in the form that it has in a file's name."""
+    replacements: dict[str, str] = {}
+    for keys, value in nodes([run.provenance, run.config]):
+        if keys[-1:] in (("base_url",), ("revision",), ("mirror",)) and "://" in str(value):
+            # Two servers' models may have one name, and must stay apart.
+            name = f"server-{digest(value)[:4]}"
+            replacements |= {
+                value: name,
+                slug(value): name,
+            }
+    return replacements
+
+
+def _redacted(text: str, replacements: dict[str, str]) -> str:
+    for private in sorted(replacements, key=len, reverse=True):
+        text = text.replace(private, replacements[private])
+    return text
+
+
+def _without_secrets(node: Any, copy: Any) -> Any:
+    """`model.extra_body` goes to the server as it stands, so it may hold a key."""
+    if isinstance(node, str):
+        return hide_addresses(node)
+    fields = (key for key in node if "extra_body" in key) if isinstance(node, dict) else ()
+    hidden = {key: f"#{digest(node[key])[:6]}" for key in fields}
+    return copy | hidden if hidden else copy

@@ -7,8 +7,10 @@ STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 78rem; margin: 2rem auto; padding: 0 1rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 13px }
 thead, tbody { border-block: 1px solid } th, td { padding: .15rem .5rem; text-align: left }
-td { vertical-align: top } .number { text-align: right; white-space: nowrap }
-.hit { padding-bottom: .7rem; overflow-wrap: anywhere } code, small { color: #555 }
+td { vertical-align: top } .hits td { text-align: right; white-space: nowrap }
+.hits td:last-child { text-align: left; white-space: normal }
+.hits td:last-child { padding-bottom: .7rem; overflow-wrap: anywhere }
+code, small { color: #555 }
 nav ol { columns: 22rem } section, pre { overflow-x: auto } img { max-width: 100% }
 figure { display: inline-block; vertical-align: top; margin: 0 1.5rem 1rem 0 }
 """

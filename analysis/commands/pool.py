@@ -1,70 +1,93 @@
 """`gccp pool`: the hits that are worth judging, as a sheet with an empty column for the grade."""
 
 import argparse
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import islice
 
 from gccp._internal.digest import digest
-from gccp.data.types import Qrels
+from gccp._internal.outputs import write_outputs
 from gccp.errors import GccpError, whole_number
+from gccp.runs.inputs import qrels_of
 
-from ..runs.close_up import CloseUp, RunContents
-from ..runs.judgments import KEY_COLUMN, pool_key, read_judgments
-from ..runs.loading import find_run
-from ..runs.measures import Judgments
-from ..spreadsheet import write_sheet
+from ..runs.inspection import RunContents
+from ..runs.judgments import qrels_for, read_judgments
+from ..runs.sheets import pool_key
+from ..spreadsheet import LONGEST_CELL, as_sheet
+from .inspect import chosen_run
+from .selection import input_paths
 
-SHOWN_CHARACTERS = 2000  # of each text. A judge finds the rest of a long page by its id.
+OPENING = 2000  # characters of each text that are shown, whatever the runs read
+GAP = " [...] "
 
 
-def pool(options: argparse.Namespace) -> str:
-    top = whole_number("--top", options.top)
-    if options.to.exists():
-        raise GccpError(f"{options.to} is there already, and may hold grades: name another file.")
-    runs = [find_run(name, options.runs) for name in options.run]
+def main(arguments: argparse.Namespace) -> str:
+    top = whole_number("--top", arguments.top)
+    runs = [chosen_run(name, arguments) for name in arguments.run]
     datasets = sorted({run.dataset for run in runs})
     if len(datasets) > 1:
         raise GccpError(f"These runs are on {' and '.join(datasets)}: pool one dataset at a time.")
-    graded = read_judgments(options.judgments).qrels if options.judgments else {}
-    own_judgments = Judgments(options.data)
-    fills_holes = options.unjudged and any(run.metrics["mean"] for run in runs)
-    records: dict[tuple[str, str], dict[str, Any]] = {}
+    grades = read_judgments(arguments.judgments) if arguments.judgments else []
+    fills_holes = arguments.unjudged and any(run.judged for run in runs)
+    # Two runs may have one question under two ids, so a hit is known by the question's text.
+    pooled: dict[tuple[str, str], list[tuple[str, RunContents]]] = defaultdict(list)
     left_out = set()
     for run in runs:
-        contents = RunContents(run, options.data)
-        if contents.collection is None:
-            raise GccpError(contents.notes[0])
-        own: Qrels = own_judgments.of(run) if options.unjudged and run.metrics["mean"] else {}
-        for query in run.costs["per_query"]:
-            close_up = CloseUp(run, query, contents=contents)
-            for hit in close_up.hits()[:top]:
-                doc = hit["document"]
+        contents = RunContents(run, top)
+        contents.require_texts()
+        graded = qrels_for(run, grades)
+        own = qrels_of(run.stored, run.data_folder) if arguments.unjudged and run.judged else {}
+        for query, hits in contents.hits.items():
+            for doc in islice(hits, top):
                 if doc in graded.get(query, ()) or doc in own.get(query, ()):
                     left_out.add((query, doc))
-                elif not records.get((query, doc), {}).get("text"):
-                    records[query, doc] = _record(close_up, doc, hit["text"], fills_holes)
-    if not records:
+                else:
+                    pooled[contents.questions.get(query, ""), doc].append((query, contents))
+    if not pooled:
         return f"Every hit in the top {top} is judged already, so nothing was written."
-    places = {query: place for place, query in enumerate(dict.fromkeys(q for q, _ in records))}
+    places = {text: place for place, text in enumerate(dict.fromkeys(text for text, _ in pooled))}
+    records = []
     # A judge who can tell a hit's rank or its run grades it by that.
-    order = sorted(records, key=lambda pair: (places[pair[0]], digest(pair)))
-    write_sheet(options.to, [records[pair] for pair in order])
+    for question, doc in sorted(pooled, key=lambda hit: (places[hit[0]], digest(hit))):
+        query, contents = pooled[question, doc][0]
+        text = contents.texts.get(doc, "")
+        windows = [
+            other.windows(q, doc)
+            for q, other in pooled[question, doc]
+            if other.texts.get(doc, "") == text
+        ]
+        record = {
+            "query_id": query,
+            "query": question,
+            "doc_id": doc,
+            "title": contents.titles.get(doc, ""),
+        }
+        record |= {"grade": "", "text": excerpt(text, windows)}
+        records.append(record | {"key": pool_key(query, question, doc, fills_holes)})
+    target = arguments.to
+    inputs = [*input_paths(runs), *(arguments.judgments or ())]
+    write_outputs(target.parent, {target.name: as_sheet(records)}, arguments.overwrite, inputs)
     skipped = f", and left out {len(left_out):,} that are judged" if left_out else ""
     return (
-        f"Wrote {len(records):,} hits of {len(places):,} queries to {options.to}{skipped}. Fill in "
+        f"Wrote {len(records):,} hits of {len(places):,} queries to {target}{skipped}. Fill in "
         "the column grade, with 0 for not relevant and 1 or more for relevant, and save it as CSV. "
-        f"Then run: gccp compare --judgments {options.to}"
+        f"Then run: gccp compare --judgments {target}"
     )
 
 
-def _record(close_up: CloseUp, doc: str, text: str, fills_holes: bool) -> dict[str, Any]:
-    """The text is the page's opening, whatever the runs read of it, so that it tells of none."""
-    shown = text if len(text) <= SHOWN_CHARACTERS else f"{text[:SHOWN_CHARACTERS]} ..."
-    return {
-        "query_id": close_up.query_id,
-        "query": close_up.query.text if close_up.query else "",
-        "doc_id": doc,
-        "title": close_up.title(doc),
-        "grade": "",
-        "text": shown,
-        KEY_COLUMN: pool_key(close_up.query_id, doc, fills_holes),
-    }
+def excerpt(text: str, windows: Sequence[Sequence[Sequence[int]]]) -> str:
+    """The text's opening and every window that a run read, in the text's order.
+
+    `windows` has a list for each run, its best first. Those count most if a cell cannot hold all.
+    """
+    spans = [(0, OPENING), *(span for found in windows for span in found[:1])]
+    spans += [span for found in windows for span in found[1:]]
+    shown: set[int] = set()
+    for start, end in spans:
+        if len(shown) + end - start + len(GAP) * len(spans) < LONGEST_CELL:
+            shown.update(range(start, end))
+    pieces = (
+        character if place in shown else GAP * (place - 1 in shown)
+        for place, character in enumerate(text[: max(shown) + 2])
+    )
+    return "".join(pieces)

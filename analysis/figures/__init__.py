@@ -1,5 +1,6 @@
 """Runs in, figures out. A panel is one column of the ACM template wide."""
 
-from .plots import Plot, all_figures, save
+from .plot import Plot, save
+from .plots import all_figures
 
 __all__ = ["Plot", "all_figures", "save"]

@@ -1,21 +1,23 @@
-"""Writes each name beside its point, where it covers least."""
+"""Writes each name beside its point, where it covers nothing."""
 
-import math
+import contextlib
+import io
 import textwrap
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.transforms import Bbox
+import textalloc
+from matplotlib.figure import Figure
 
-DISTANCES = (4, 10, 17, 26, 38, 54)  # in points. Beyond the first, a line leads to the mark.
-DIRECTIONS = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]
+from .style import SMALL_FONT
+
 MOST_LABELS = 18  # a panel of one column's width holds no more that can be read
-MOST_LINES = 40  # that a label avoids
-MOST_ATTEMPTS = 5
-LETTERS_A_LINE = 24
-FONT_SIZE = 6.5
+ATTEMPTS = 12
+LETTERS_A_LINE = 18
+MARK_RADIUS = 3  # points
+SHORTEST_LEADER = 6.5  # points; a nearer label needs no line to its mark
+DIRECTIONS = ["east", "west", "northeast", "northwest", "southeast", "southwest", "north", "south"]
 
 
 class Label(NamedTuple):
@@ -23,118 +25,83 @@ class Label(NamedTuple):
     y: float
     text: str
     colour: str
-    is_needed: bool = True  # the others are left out where there are too many, or no room
 
 
-class _Place(NamedTuple):
-    covered: int  # how many labels and marks
-    cost: float
-    distance: int
-    direction: tuple[int, int]
-    offset: tuple[float, float]
-    box: Bbox
-    leader: Any  # points along the line from the mark to the label
-
-
-def place_labels(axes: Any, labels: Sequence[Label]) -> int:
-    """Gives how many labels were left out. The figure must have its final layout."""
-    marks, strokes = _ink(axes)
-    kept = sorted(labels, key=lambda label: not label.is_needed)[:MOST_LABELS]
-    order = sorted(map(_wrapped, kept), key=lambda label: (not label.is_needed, -label.y))
-    attempts = []
-    for _ in range(MOST_ATTEMPTS):
-        placed = _placed_in_order(axes, order, marks, strokes)
-        attempts.append(placed)
-        crowded = [label for label, place in placed if place.covered]
+def place_labels(axes: Any, labels: Sequence[Label]) -> bool:
+    """Gives whether every label found a free place. The figure must have its final layout."""
+    texts = [textwrap.fill(label.text, LETTERS_A_LINE, break_on_hyphens=False) for label in labels]
+    points = axes.transData.transform([label[:2] for label in labels])
+    # The labels choose their places in turn. Those with the nearest neighbours go first, and in a
+    # further attempt those that found no place.
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    order = list(np.argsort(np.sort(distances)[:, :3].sum(axis=1)))
+    for attempt in range(ATTEMPTS if len(labels) <= MOST_LABELS else 0):
+        # Points often stand above each other, where a vertical line would join them.
+        directions = DIRECTIONS[:-2] if attempt % 2 else DIRECTIONS
+        leaders, corners = _allocate(axes, points[order], [texts[n] for n in order], directions)
+        crowded = [
+            n for n, line in zip(order, leaders, strict=True) if not _is_clear(line, points, axes)
+        ]
         if not crowded:
             break
-        # The labels that found no free place choose first in the next attempt.
-        order.sort(key=lambda label: label not in crowded)
-    best = min(attempts, key=lambda attempt: sum(place.covered for _, place in attempt))
-    for label, place in best:
-        _write(axes, label, place)
-    return len(labels) - len(best)
+        order.sort(key=lambda index: index not in crowded)
+    else:
+        return False
+    to_data = axes.transData.inverted().transform
+    for index, corner, leader in zip(order, corners, leaders, strict=True):
+        colour = labels[index].colour
+        axes.text(*to_data(corner[:2]), texts[index], size=SMALL_FONT, color=colour, va="bottom")
+        if _is_long(leader, axes):
+            axes.plot(*to_data(leader).T, color=colour, linewidth=0.4, scalex=False, scaley=False)
+    return True
 
 
-def _wrapped(label: Label) -> Label:
-    lines = textwrap.wrap(label.text, LETTERS_A_LINE, max_lines=2, placeholder=" ...")
-    return label._replace(text="\n".join(lines))
+def _allocate(axes: Any, points: Any, texts: list[str], directions: list[str]) -> tuple[Any, Any]:
+    """The line from each text to its point, and its lower left corner, in pixels or None.
+
+    textalloc draws the whole figure at each call, so it gets an empty one of the panel's size.
+    """
+    box = axes.bbox
+    figure = Figure(box.size / axes.figure.dpi, axes.figure.dpi)
+    empty = figure.add_axes((0, 0, 1, 1), xlim=box.intervalx, ylim=box.intervaly)
+    empty.set_axis_off()
+    paths = {line: line.get_transform().transform(line.get_path().vertices) for line in axes.lines}
+    marks = np.concatenate([path for line, path in paths.items() if line.get_marker() != "None"])
+    lines = [xy for line, xy in paths.items() if line.get_linestyle() != "None" and len(xy) > 1]
+    radius: Any = MARK_RADIUS * figure.dpi / 72
+    with contextlib.redirect_stdout(io.StringIO()):  # it prints its failures
+        corners, leaders, _, _ = textalloc.allocate(
+            empty,
+            points[:, 0],
+            points[:, 1],
+            texts,
+            x_scatter=marks[:, 0],
+            y_scatter=marks[:, 1],
+            scatter_sizes=[radius] * len(marks),
+            text_scatter_sizes=[radius] * len(texts),
+            x_lines=[line[:, 0] for line in lines],
+            y_lines=[line[:, 1] for line in lines],
+            textsize=SMALL_FONT,
+            margin=0.004,
+            min_distance=0.006,
+            direction=directions,
+            nbr_candidates=1,  # so that it tries those directions alone
+            draw_all=False,
+            auto_ha=False,
+            avoid_label_lines_overlap=True,
+            avoid_crossing_label_lines=True,
+        )
+    return [np.transpose(leader[:2]) if leader else None for leader in leaders], corners
 
 
-def _placed_in_order(
-    axes: Any, labels: Sequence[Label], marks: Any, strokes: Any
-) -> list[tuple[Label, _Place]]:
-    placed: list[tuple[Label, _Place]] = []
-    for label in labels:
-        taken = [place for _, place in placed]
-        place = min(_places(axes, label, taken, marks, strokes), key=lambda found: found.cost)
-        if label.is_needed or not place.covered:
-            placed.append((label, place))
-    return placed
+def _is_long(leader: Any, axes: Any) -> bool:
+    return bool(np.linalg.norm(leader[0] - leader[1]) > SHORTEST_LEADER * axes.figure.dpi / 72)
 
 
-def _places(axes: Any, label: Label, taken: list[_Place], marks: Any, strokes: Any) -> list[_Place]:
-    scale = axes.figure.dpi / 72
-    trial = axes.text(0, 0, label.text, fontsize=FONT_SIZE)
-    size = trial.get_window_extent().size
-    trial.remove()
-    point = axes.transData.transform((label.x, label.y))
-    other_marks = marks[np.linalg.norm(marks - point, axis=1) > scale]
-    clearance = 0.5 * scale
-    boxes = [place.box.padded(clearance) for place in taken]
-    leaders = np.concatenate([np.empty((0, 2)), *(place.leader for place in taken)])
-    places = []
-    for distance in DISTANCES:
-        for rank, direction in enumerate(np.array(DIRECTIONS)):
-            offset = direction * distance / math.hypot(*direction)
-            corner = point + offset * scale + (direction - 1) * size / 2
-            box = Bbox.from_bounds(*corner, *size)
-            leader = np.linspace(point, point + offset * scale, 24)
-            # A line that passes through another mark seems to name that one.
-            gaps = np.linalg.norm(other_marks[:, None] - leader[6:], axis=2)
-            covered = (
-                2 * box.count_overlaps(boxes)
-                + sum(other.count_contains(leader) > 0 for other in boxes)
-                + min(box.padded(clearance).count_contains(leaders), 1)
-                + min(box.padded(3 * scale).count_contains(marks), 1)
-                + bool(distance > DISTANCES[0] and (gaps < 3 * scale).any())
-                + 3 * (axes.bbox.count_contains(box.corners()) < 4)
-            )
-            cost = 100 * covered + 9 * bool(box.count_contains(strokes)) + distance + rank / 4
-            place = _Place(covered, cost, distance, DIRECTIONS[rank], tuple(offset), box, leader)
-            places.append(place)
-    return places
-
-
-def _write(axes: Any, label: Label, place: _Place) -> None:
-    right, up = place.direction
-    line = {"arrowstyle": "-", "color": label.colour, "linewidth": 0.4, "shrinkA": 0}
-    line["relpos"] = (1 - right) / 2, (1 - up) / 2
-    annotation = axes.annotate(
-        label.text,
-        (label.x, label.y),
-        place.offset,
-        textcoords="offset points",
-        ha=("center", "left", "right")[right],
-        va=("center", "bottom", "top")[up],
-        arrowprops=line if place.distance > DISTANCES[0] else None,
-        bbox={"pad": 0, "facecolor": "none", "edgecolor": "none"},
-        color=label.colour,
-        fontsize=FONT_SIZE,
-    )
-    annotation.set_in_layout(False)
-
-
-def _ink(axes: Any) -> tuple[Any, Any]:
-    """The marks, and points along the lines, in pixels."""
-    marks = [np.empty((0, 2))]
-    strokes = [np.empty((0, 2))]
-    for line in axes.lines:
-        points = line.get_transform().transform(line.get_path().vertices)
-        if line.get_marker() != "None":
-            marks.append(points)
-        if line.get_linestyle() != "None" and len(strokes) <= MOST_LINES:
-            steps = max(240 // max(len(points), 4), 2)
-            pieces = [np.linspace(start, end, steps) for start, end in pairwise(points)]
-            strokes.append(np.concatenate([points[:1], *pieces]))
-    return np.concatenate(marks), np.concatenate(strokes)
+def _is_clear(leader: Any, points: Any, axes: Any) -> bool:
+    """A line that passes through another point seems to name that one."""
+    if leader is None or not _is_long(leader, axes):
+        return leader is not None
+    radius = MARK_RADIUS * axes.figure.dpi / 72
+    others = points[np.linalg.norm(points - leader[1], axis=1) > radius]
+    return bool((np.linalg.norm(others[:, None] - np.linspace(*leader), axis=2) > radius).all())

@@ -1,251 +1,128 @@
-"""The paper's figures and ours, with panels one column wide, from measured runs."""
+"""Chooses the figures to draw, and the methods in each."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
-from statistics import fmean
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import matplotlib
-from matplotlib.figure import Figure
 
-from gccp._internal.files import slug
+from gccp.runs.measures import HEADLINE
 
-from ..runs import layouts
-from ..runs.costs import Prices, seconds, seconds_side_by_side
-from ..runs.run import COMMAND, NO_MODEL, AnalysedRun
-from ..runs.selection import Selection, cautions, of_faults
-from ..runs.series import all_series, variants_in
-from ..runs.timing import Timings
-from ..runs.wording import proper_name
-from ..spreadsheet import as_csv
-from ..tables.builder import unplaced_rows
-from ..tables.compare import Pair
-from . import panels
-from .labels import Label, place_labels
-from .style import BLUE, GREY, RED, STYLE, WIDTH
-from .sweeps import draw_sweep, swept_settings
+from ..runs.costs import Prices
+from ..runs.grid import AVERAGES, Grid
+from ..runs.measures import with_first_stages, with_measures
+from ..runs.run import COMMAND, FIRST_STAGE, NO_MODEL, Run
+from ..runs.series import swept_settings
+from ..runs.wording import METHODS
+from ..tables.rows import RULE, fill, plain_name
+from ..tables.spec import Options, Spec
+from .labels import MOST_LABELS
+from .plot import Plot
+from .style import STYLE
+from .sweeps import sweep_plots
+from .tradeoffs import tradeoff_plots
 
-MOST_STACKED = 3  # more panels than this outgrow the page, so they span both its columns
-PANEL_HEIGHT = 2.4  # inches
-PAGE_HEIGHT = 8.4
-MOST_QUERY_LABELS = 60
-# The variants that a figure draws beside its series.
-BESIDE = {
-    "budgets": [layouts.QYG.variant],
-    "m-sweep": [row.variant for row in (layouts.QG, layouts.RG_YN, layouts.RG_S)],
-}
-FRONT = "The grey steps are the Pareto front, and an asterisk marks a method of ours."
-INTERVALS = "95% confidence intervals for comparing settings on the same queries (Cousineau-Morey)"
-
-
-# Draws one panel on the axes, and gives the labels to place.
-Draw = Callable[[Any], list[Label]]
-
-
-@dataclass
-class Plot:
-    """A figure.
-
-    Attributes:
-        name: The stem of its files.
-        title: A caption that is fit for a paper.
-        figure: matplotlib's figure.
-        remarks: What was measured and what was left out.
-    """
-
-    name: str
-    title: str
-    figure: Figure
-    remarks: str = ""
-
-    @property
-    def caption(self) -> str:
-        return f"{self.title} {self.remarks}".strip()
-
-    def points(self) -> str:
-        """Every point that is drawn, as CSV."""
-        axes: list[Any] = self.figure.axes
-        rows: list[list[Any]] = [["panel", "series", axes[0].get_xlabel(), axes[0].get_ylabel()]]
-        for panel in axes:
-            names = getattr(panel, "category_names", None)
-            for line in panel.lines:
-                if line.get_label().startswith("_") or line.get_label() == panels.FRONT:
-                    continue
-                points = [
-                    [names[round(x)] if names else x, y] for x, y in line.get_xydata().tolist()
-                ]
-                if line.get_gid() == panels.LEVEL_LINE:
-                    points = [["", line.get_ydata()[0]]]
-                rows += [[panel.get_title(), line.get_label(), *point] for point in points]
-            for bar, name in zip(panel.patches, names or (), strict=False):
-                rows.append([panel.get_title(), "change", name, bar.get_height()])
-        return as_csv(rows)
+# The methods of the paper's figures, and then ours with their strongest cheap rivals.
+ALWAYS_DRAWN = [
+    *(FIRST_STAGE, "qg", "rg-yn", "rg-s", "gccp", "rankgpt", "prp-allpair", "prp-heapsort"),
+    *("prp-graph", "setwise", "pagc-qyg", "pagc-qsg"),
+    *("adaptive", "cascade-bm25 aggregation=calibrated", "pagc-qy"),
+]
+# The experiment that makes each figure's runs.
+EXPERIMENTS = {name: name for name in ("aggregators", "m-sweep", "z-sweep", "budgets")}
+EXPERIMENTS["latency"] = "tradeoffs"
 
 
 def all_figures(
-    runs: Sequence[AnalysedRun], prices: Prices, timed_on: str | None = None
+    runs: Sequence[Run], prices: Prices, timed_on: str | None = None, measure: str = HEADLINE
 ) -> tuple[list[Plot], dict[str, list[str]]]:
-    """Draws every figure that the runs allow.
+    """Draws the trade-off figures, and one for each setting that the runs vary.
 
     Args:
-        runs: As `with_first_stages(load_runs())` gives them.
+        runs: As `load_runs()` gives them.
         prices: The prices for the figure of costs, as `Prices.load()` gives them.
         timed_on: Any part of the name of the machine whose seconds are to be plotted.
+        measure: The measure on the y-axis.
 
     Returns:
-        A plot for each figure and model, and for each figure the notes on what is missing.
+        A plot for each figure and model, and notes on what is missing. Under `commands` are those
+        that make the missing figures, and under `runs` the runs that are in no figure.
     """
-    users_rows = unplaced_rows(runs, lambda run: run.description.anchor in (None, "spectral"))
-    # A run in another order tests a method, and is none that a user would choose.
-    rows = [*layouts.TRADEOFFS, *(row for row in users_rows if " order=" not in row.variant)]
-    variants = {row.variant for row in rows}
-    timings = Timings(runs, variants, timed_on)
-    series = all_series(runs)
-    measure = runs[0].measure
-
-    def timed(of: Callable[[AnalysedRun], float]) -> panels.Price:
-        return lambda full: timings.mean(full, of)
-
-    figures: dict[str, tuple[str, panels.Panel]] = {
-        "latency": (
-            f"Latency against {measure}. A filled mark takes PAGC's slowest component, as the "
-            f"paper does; the hollow one is the sum of its components. {FRONT}",
-            panels.tradeoff(rows, "Seconds per query", timed(seconds), timed(seconds_side_by_side)),
-        ),
-        "cost": (
-            f"Cost against {measure}, at ${prices.prompt:g} for 1,000 prompt tokens and "
-            f"${prices.generated:g} for 1,000 generated ones. {FRONT}",
-            panels.tradeoff(
-                rows, "Dollars per query", lambda full: fmean(map(prices.dollars, full))
-            ),
-        ),
-        "tokens": (
-            f"{measure} against the tokens of a query. A cross-encoder's tokens count like a "
-            f"language model's, though each takes far less arithmetic. {FRONT}",
-            panels.tradeoff(rows, "Thousand tokens per query", _thousand_tokens, with_trained=True),
-        ),
-        "budgets": (
-            f"{measure} against tokens, for our methods (marked *) at several budgets.",
-            panels.budgets(series["budgets"]),
-        ),
-        "aggregators": (
-            f"PAGC with each aggregator. The bars are {INTERVALS}.",
-            panels.along_names(series["aggregators"]),
-        ),
-        "m-sweep": (
-            f"The number of documents that the anchor is made from. The bands are {INTERVALS}.",
-            panels.along_numbers(series["m-sweep"], "m"),
-        ),
-        "z-sweep": (
-            f"The number of sentences in the anchor. Not in the paper. The bands are {INTERVALS}.",
-            panels.along_numbers(series["z-sweep"], "z"),
-        ),
+    runs = with_measures(with_first_stages(runs), [measure])
+    sweeps = swept_settings(runs)
+    swept = {
+        method
+        for all_series in sweeps.values()
+        for base, series in all_series.items()
+        for method in series.values()
+        if method != base
     }
-    plots = []
-    notes = {}
-    for name, (title, draw) in figures.items():
-        if name in series:
-            swept = set(variants_in({name: series[name]}))
-            data = {run.data for run in runs if run.variant in swept}
-            beside = BESIDE.get(name, ())
-            chosen = Selection([run for run in runs if run.data in data], {*swept, *beside})
-        else:
-            chosen = Selection(runs, variants)
-        for model in [NO_MODEL, *chosen.models]:
-            if model == NO_MODEL and name not in series:
-                continue
-            drawings = {c: partial(draw, chosen, model, c) for c in chosen.summary_columns()}
-            columns = [
-                c for c in drawings if chosen.has_runs(model, c) and _has_points(drawings[c])
-            ]
-            if not columns:
-                continue
-            titled = [(_title(chosen.heading(c).short, model), drawings[c]) for c in columns]
-            figure, unlabelled = _figure(titled, measure)
-            remarks = chosen.remarks(columns, model)
-            if name == "latency":
-                datasets = (chosen.dataset_of(part) for c in columns for part in c.datasets)
-                remarks += timings.caption(chosen.example(model), datasets)
-            caption = title + chosen.cautions() + unlabelled
-            plots.append(Plot(f"{name}-{slug(model)}", caption, figure, remarks))
-        experiment = name if name in series else "tradeoffs"
-        if not any(plot.name.startswith(f"{name}-") for plot in plots):
-            notes[name] = [*chosen.omissions.lines(), f"{COMMAND} -m experiment={experiment}"]
-        else:
-            notes[name] = chosen.omissions.lines() if name in series else chosen.notes()
-    for name, plot in _other_sweeps(runs):
-        plots.append(plot)
-        notes[name] = []
-    return plots, notes
-
-
-def _other_sweeps(runs: Sequence[AnalysedRun]) -> Iterator[tuple[str, Plot]]:
-    for key, model, its_panels in swept_settings(runs):
-        titled = [
-            (_title(p.title, model), partial(draw_sweep, panel=p, key=key)) for p in its_panels
-        ]
-        figure, unlabelled = _figure(titled, runs[0].measure)
-        drawn = [run for panel in its_panels for run in panel.runs]
-        examples = [panel.runs[0] for panel in its_panels]
-        title = f"{runs[0].measure} against {key}, with {INTERVALS}."
-        title += cautions(examples, [runs[0].measure]) + unlabelled
-        extents = "; ".join(f"{run.dataset_title}: {run.extent}" for run in examples)
-        remarks = f"Measured: {model}; {extents}.{of_faults(drawn)}"
-        name = f"{slug(key).replace('.', '-')}-sweep"
-        yield name, Plot(f"{name}-{slug(model)}", title, figure, remarks)
-
-
-def _thousand_tokens(runs: list[AnalysedRun]) -> float:
-    return fmean(run.tokens for run in runs) / 1000
-
-
-def _title(dataset: str, model: str) -> str:
-    return dataset if model == NO_MODEL else f"{dataset}, {proper_name(model).short}"
-
-
-def _has_points(draw: Draw) -> bool:
+    options = Options(measure, prices=prices, timed_on=timed_on)
+    by_depth = _with_depth_as_setting(runs)
     with matplotlib.rc_context(STYLE):
-        return bool(draw(Figure().add_subplot()))
+        plots = list(_tradeoffs(Grid(runs), swept, options))
+        for key, all_series in sweeps.items():
+            plots += sweep_plots(runs, key, all_series, measure)
+        if depths := swept_settings(by_depth).get("depth"):
+            plots += sweep_plots(by_depth, "depth", depths, measure)
+    commands = [
+        f"{COMMAND} -m experiment={experiment}"
+        for figure, experiment in EXPERIMENTS.items()
+        if not any(plot.name.startswith(figure) for plot in plots)
+    ]
+    drawn = {
+        (run.dataset, run.hash) for plot in plots for run in plot.runs if not run.is_first_stage
+    }
+    # A sample that was only timed is in the figure of latency, by its seconds.
+    rest = [r for r in runs if r.description.timing != "latency" and not r.is_first_stage]
+    undrawn = [run.name for run in rest if (run.dataset, run.hash) not in drawn]
+    return plots, {"commands": commands, "runs": undrawn}
 
 
-def change_by_query(pair: Pair) -> Plot:
-    """Plots a bar for each query, from the largest loss to the largest gain."""
-    queries, changes = zip(*pair.changes(), strict=True)
+def spec_figures(spec: Spec, runs: Sequence[Run], options: Options) -> list[Plot]:
+    """The trade-off figures for a spec's rows, by its first measure."""
+    options = options._replace(measure=next(iter(spec.shown_measures(options)), options.measure))
+    grid, rows = fill(replace(spec, measures=(options.measure,)), runs, options)
+    methods = {FIRST_STAGE: ""} | {row.baseline: "" for row in rows if row.baseline}
+    methods |= {row.method: " ".join(row.name) for row in rows if row.method != RULE}
+    datasets = list(map(plain_name, spec.datasets)) or AVERAGES
+    plots: list[Plot] = []
     with matplotlib.rc_context(STYLE):
-        figure = Figure((2 * WIDTH, PANEL_HEIGHT), layout="constrained")
-        axes: Any = figure.add_subplot(title=f"{pair.name} on {pair.dataset}")
-        colours = [BLUE if change > 0 else RED for change in changes]
-        axes.bar(range(len(changes)), changes, color=colours)
-        axes.axhline(0, color=GREY, linewidth=0.7)
-        axes.set(xlabel="Query", ylabel=f"Change in {pair.run.measure}")
-        axes.margins(x=0.01)
-        ticks = range(0, len(queries), math.ceil(len(queries) / MOST_QUERY_LABELS))
-        axes.set_xticks(ticks, [queries[tick] for tick in ticks], rotation=90, fontsize=6)
-        axes.category_names = queries
-    title = f"Each query's change against {pair.baseline_name}."
-    name = f"compare-{slug(pair.run.dataset)}-{pair.run.hash}"
-    return Plot(name, title, figure, f"Measured: {pair.run.name}.")
+        for model in grid.models:
+            plots += tradeoff_plots(grid, model, methods, grid.columns(datasets, model), options)
+    return [replace(plot, name=f"{spec.name}-{plot.name}") for plot in plots]
 
 
-def save(plot: Plot, target: Any, kind: str) -> None:
-    """Writes the figure to a path or an open file, as `pdf` or `png`."""
-    with matplotlib.rc_context(STYLE):
-        plot.figure.savefig(target, format=kind, dpi=300)
+def _tradeoffs(grid: Grid, swept: set[str], options: Options) -> Iterator[Plot]:
+    """Every method is drawn if a panel can label them all.
+
+    If not, the points of a sweep go first, since they have a figure of their own, and then the
+    built-in methods that the paper's figures lack. The user's own methods always stay.
+    """
+    labelled = {run.method for run in grid.offered if run.label}
+    for model in grid.models:
+        present = [*grid.methods[NO_MODEL], *grid.methods[model]]
+        methods = [m for m in dict.fromkeys([*ALWAYS_DRAWN, *sorted(present)]) if m in present]
+        left_out = []
+        for optional, where in ((swept, "their sweeps' figures"), (METHODS, "gccp figures --spec")):
+            dropped = [m for m in methods if m in optional and m not in {*ALWAYS_DRAWN, *labelled}]
+            if len(methods) > MOST_LABELS and dropped:
+                methods = [method for method in methods if method not in dropped]
+                names = ", ".join(grid.name(model, method).shown for method in dropped)
+                left_out.append(f"{names}, for lack of room (see {where})")
+        columns = grid.columns(AVERAGES, model)
+        yield from tradeoff_plots(
+            grid, model, dict.fromkeys(methods, ""), columns, options, left_out
+        )
 
 
-def _figure(titled: Sequence[tuple[str, Draw]], measure: str) -> tuple[Figure, str]:
-    """The figure, and a sentence for its caption if some points got no label."""
-    wide = 1 if len(titled) <= MOST_STACKED else 2
-    high = math.ceil(len(titled) / wide)
-    with matplotlib.rc_context(STYLE):
-        figure = Figure((WIDTH * wide, min(PANEL_HEIGHT * high, PAGE_HEIGHT)), layout="constrained")
-        labels = {}
-        for number, (title, draw) in enumerate(titled, start=1):
-            axes = figure.add_subplot(high, wide, number)
-            labels[axes] = draw(axes)
-            axes.set(title=title, ylabel=measure)
-        figure.draw_without_rendering()
-        left_out = sum(place_labels(axes, its_labels) for axes, its_labels in labels.items())
-    return figure, f" There is no room for {left_out} of the labels." if left_out else ""
+def _with_depth_as_setting(runs: Sequence[Run]) -> list[Run]:
+    """Runs at several depths have other candidates, which would put them in several panels."""
+    depths = {run.description.depth for run in runs}
+    changed = []
+    for run in runs if len(depths) > 1 else ():
+        about = run.description
+        changes = about.changes if run.is_first_stage else {**about.changes, "depth": about.depth}
+        identity = run.identity | {"candidates": run.first_stage, "passages": run.size}
+        description = replace(about, changes=changes, depth=max(depths))
+        changed.append(replace(run, description=description, identity=identity))
+    return changed

@@ -1,13 +1,20 @@
 """How figures look. A method has one colour and one marker in all of them."""
 
+from collections.abc import Iterable
+from itertools import cycle
 from typing import Any
 
 WIDTH = 3.35  # inches: a column of the ACM template
+PANEL_HEIGHT = 2.5
+SMALL_FONT = 6.5
 STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "legend.fontsize": SMALL_FONT,
+    "legend.columnspacing": 1,
+    "legend.frameon": False,
     "lines.markersize": 4.5,
     "lines.linewidth": 1,
     "pdf.fonttype": 42,
@@ -22,7 +29,10 @@ PURPLE = "#CC79A7"
 SKY = "#56B4E9"
 BLACK = "#000000"
 GREY = "#666666"
+BROWN = "#8C510A"
+INDIGO = "#332288"
 LOOKS = {
+    "bm25": (GREY, ""),
     "qg": (SKY, "o"),
     "rg-yn": (GREEN, "s"),
     "rg-s": (GREY, "v"),
@@ -32,44 +42,26 @@ LOOKS = {
     "adaptive": (RED, "*"),
     "cascade-bm25": (GREEN, "P"),
     "rankgpt": (BLACK, "^"),
-    "setwise": (BLACK, "X"),
-    "prp-heapsort": (BLACK, "<"),
-    "prp-graph": (BLACK, ">"),
-    "prp-allpair": (BLACK, "v"),
+    "setwise": (BROWN, "X"),
+    "prp-heapsort": (INDIGO, "<"),
+    "prp-graph": (INDIGO, ">"),
+    "prp-allpair": (INDIGO, "v"),
     "cascade": (SKY, "P"),
     "scout": (RED, "D"),
     "cross-encoder": (PURPLE, "X"),
 }
-# Paul Tol's muted palette, and markers that no method above has. Their numbers share no factor,
-# so the first 30 looks all differ.
-OTHER_COLOURS = ("#882255", "#999933", "#332288", "#8C510A", "#44AA99", "#AA4499")
-OTHER_MARKERS = "phdH8"
+# Paul Tol's muted palette, and markers. Their numbers share no factor, so no look repeats soon.
+OTHER_COLOURS = ("#882255", "#999933", INDIGO, BROWN, "#44AA99", "#AA4499")
+OTHER_MARKERS = "pXd^Hsv<Po>"
 
 
-def look(variant: str) -> dict[str, Any] | None:
-    """The colour and marker of one of our methods, which its variants in other figures share."""
-    method = variant.partition(" ")[0]
-    if method not in LOOKS:
-        return None
-    colour, marker = LOOKS[method]
-    return {"color": colour, "marker": marker, **({"markersize": 7} if marker == "*" else {})}
-
-
-class Looks:
-    """The looks of one panel, in which no two methods have the same."""
-
-    def __init__(self) -> None:
-        self._given: set[str] = set()
-        self._others = 0
-
-    def of(self, variant: str) -> dict[str, Any]:
-        """A method's first variant gets the method's look, and any further one another."""
-        method = variant.partition(" ")[0]
-        usual = None if method in self._given else look(variant)
-        self._given.add(method)
-        if usual:
-            return usual
-        colour = OTHER_COLOURS[self._others % len(OTHER_COLOURS)]
-        marker = OTHER_MARKERS[self._others % len(OTHER_MARKERS)]
-        self._others += 1
-        return {"color": colour, "marker": marker}
+def looks(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """In one figure, a method's first variant gets its look, and any further variant another."""
+    usual = dict(LOOKS)
+    others = zip(cycle(OTHER_COLOURS), cycle(OTHER_MARKERS))
+    styles = {}
+    for method in dict.fromkeys(methods):
+        name = method.partition(" ")[0]
+        colour, marker = usual.pop(name) if name in usual else next(others)
+        styles[method] = {"color": colour, "marker": marker, "ms": 7 if marker == "*" else 4.5}
+    return styles

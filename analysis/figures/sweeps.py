@@ -1,153 +1,156 @@
-"""A figure for any one setting that a sweep has varied, such as the weights or the depth."""
+"""A figure for any one setting that a sweep has varied, such as m, the depth or a budget."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 
-from gccp.runs.changes import DEFAULTS
+from gccp._internal.files import slug
 from gccp.runs.description import as_text
 
-from ..runs.layouts import label_of
-from ..runs.names import model_key, model_names
-from ..runs.run import AnalysedRun
-from ..runs.series import BUDGET_KEYS
-from ..runs.wording import proper_name
-from .labels import Label
-from .panels import MOST_TICKS, level_line, short, within_query_intervals
-from .style import Looks
+from ..runs.grid import AVERAGES, Grid, cautions
+from ..runs.measures import with_first_stages
+from ..runs.results import critical_t, query_scores
+from ..runs.run import FIRST_STAGE, NO_MODEL, Run
+from ..runs.series import BUDGET, Series, axis_order, without_settings
+from ..runs.wording import method_name
+from .plot import Plot, cell_points, draw_level, exported, finish, panels
+from .style import looks
 
-DEPTH = "depth"
-# m and z have figures of their own, and the others name code and prompts, not values on an axis.
-NOT_SWEPT = ("m", "z", "version", "template", "components", "runs", "run")
-UNRECORDED_DEFAULTS = {"order": "first-stage", "seed": 0, "long_documents": "cut"}
-
-
-@dataclass
-class Panel:
-    """The runs of one model on one dataset: for each method, its runs by the setting's value."""
-
-    title: str
-    first_stage: AnalysedRun | None
-    series: dict[str, dict[Any, AnalysedRun]] = field(default_factory=lambda: defaultdict(dict))
-
-    @property
-    def runs(self) -> list[AnalysedRun]:
-        return [run for points in self.series.values() for run in points.values()]
-
-
-def swept_settings(runs: Sequence[AnalysedRun]) -> Iterator[tuple[str, str, list[Panel]]]:
-    """Yields each setting that has two values or more, with a model's name and its panels."""
-    usable = [run for run in runs if run.is_stored and len(run.metrics["per_query"]) > 1]
-    # A live run replaces its replay, and a later run an earlier one.
-    usable.sort(key=lambda run: (not run.is_replay, run.age))
-    keys = {key for run in usable for key in run.description.changes}
-    models = model_names(usable)
-    first_stages = {run.data: run for run in runs if run.is_first_stage}
-    for key in sorted(key for key in {*keys, DEPTH} if key.rpartition(".")[2] not in NOT_SWEPT):
-        panels: dict[str, dict[Any, Panel]] = defaultdict(dict)
-        for run in usable:
-            value = _value(run, key)
-            if value is not None:
-                data = (run.dataset_title, run.data[-1]) if key == DEPTH else run.data
-                new_panel = Panel(_title(run), first_stages.get(run.data))
-                panel = panels[models[model_key(run)]].setdefault(data, new_panel)
-                panel.series[_without(run, key)][value] = run
-        for model, by_data in panels.items():
-            for panel in by_data.values():
-                panel.series = {
-                    name: found for name, found in panel.series.items() if len(found) > 1
-                }
-            drawn = [panel for panel in by_data.values() if panel.series]
-            if drawn:
-                yield key, model, drawn
+MOST_TICKS = 12
+FILE_NAMES = {BUDGET: "budgets", "aggregation": "aggregators"}
+AXES = {BUDGET: "Thousand tokens per query", "aggregation": "Aggregator", "anchor": "Anchor"}
+SUBJECTS = {
+    BUDGET: "the language model's tokens, at several budgets",
+    "aggregation": "the aggregator",
+    "anchor": "the anchor. A synthetic anchor is written by the ranking model",
+    "m": "m, the number of documents that the anchor is made from",
+    "z": "z, the number of sentences in the anchor",
+}
+# The methods that a figure shows beside its series.
+BESIDE = {BUDGET: ["pagc-qyg"], "m": ["qg", "rg-yn", "rg-s"]}
+INTERVALS = (
+    "Bands and bars are 95% confidence intervals for comparing settings on the same queries "
+    "(Cousineau-Morey)."
+)
 
 
-def draw_sweep(axes: Any, panel: Panel, key: str) -> list[Label]:
-    values = list({value: None for points in panel.series.values() for value in points})
-    places, axis = _places(values, key)
-    is_numeric = axis is not None
-    looks = Looks()
-    labels: list[Label] = []
-    for variant, points in panel.series.items():
-        ordered = sorted(points, key=places.__getitem__)
-        xs = [places[value] for value in ordered]
-        scores = np.array([points[value].score for value in ordered])
-        reach = within_query_intervals([[points[value]] for value in ordered])
-        style = looks.of(variant)
-        name = points[ordered[0]].label or label_of(variant)
-        size = {"markersize": 1.5} if len(xs) > 2 * MOST_TICKS else {}
-        axes.plot(xs, scores, label=name, linestyle="-" if is_numeric else "", **(style | size))
-        band = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
-        if is_numeric:
-            axes.fill_between(xs, scores - reach, scores + reach, **band)
+def sweep_plots(
+    runs: Sequence[Run], key: str, all_series: dict[str, Series], measure: str
+) -> Iterator[Plot]:
+    """A figure for each model, with the series that have two points or more in a panel."""
+    members = pd.DataFrame(
+        [
+            (base, method, value)
+            for base, found in all_series.items()
+            for value, method in found.items()
+        ],
+        columns=["base", "method", "setting"],
+        dtype=object,
+    )
+    methods = [*members["method"], *BESIDE.get(key, ()), FIRST_STAGE]
+    data = {run.data for run in runs if run.method in methods[: len(members)]}
+    grid = Grid(
+        with_first_stages([r for r in runs if r.data in data and r.method in methods], runs)
+    )
+    for model in [NO_MODEL, *grid.models]:
+        points, long = cell_points(grid, model, methods, grid.columns(AVERAGES, model), measure)
+        points = points.join(members[["base", "setting"]], on="row")
+        is_own = points["runs"].map(lambda cell: cell[0].model == NO_MODEL) == (model == NO_MODEL)
+        swept = points[is_own].groupby(["panel", "base"]).filter(lambda series: len(series) > 1)
+        if swept.empty:
+            continue
+        beside = points[points["base"].isna() & points["panel"].isin(swept["panel"])]
+        # A label names one of the points, and not their series.
+        examples = (replace(without_settings(cell[0], key), label=None) for cell in swept["runs"])
+        swept["series"] = [method_name(example).shown for example in examples]
+        x_label, places = _axis(key, sorted(set(swept["setting"]), key=axis_order))
+        swept["x"] = [places[setting] for setting in swept["setting"]]
+        if key == BUDGET:
+            swept = swept.assign(x=swept["tokens"] / 1000).sort_values("x")
+            beside = beside.assign(x=(beside["tokens"] / 1000).where(beside["tokens"] > 0))
         else:
-            axes.vlines(xs, scores - reach, scores + reach, style["color"], linewidth=0.7)
-        labels.append(Label(xs[-1], scores[-1], short(name), style["color"], len(labels) < 6))
-    axes.set_xlabel(axis or key)
-    if not is_numeric:
-        names = [_as_text(value) for value in sorted(values, key=places.__getitem__)]
-        ticks = range(0, len(names), -(-len(names) // MOST_TICKS))
-        axes.set_xticks(ticks, [names[tick] for tick in ticks], rotation=30, ha="right")
-        axes.category_names = names
-    elif len(values) <= MOST_TICKS // 2:
-        axes.set_xticks(sorted(places.values()))
-    left, right = axes.get_xlim()
-    axes.set_xlim(left, right + 0.25 * (right - left))  # room for the labels
-    baseline = panel.first_stage
-    if baseline:
-        labels.append(level_line(axes, baseline.score, baseline.first_stage))
-    return labels
+            swept["reach"] = _intervals(swept, query_scores(long))
+        drawn = pd.concat([swept.sort_values("base", kind="stable"), beside])
+        shown = [run for cell in drawn["runs"] for run in cell]
+        caption = [f"{measure} against {SUBJECTS.get(key, key)}.", *[INTERVALS] * (key != BUDGET)]
+        yield Plot(
+            f"{FILE_NAMES.get(key, slug(key).replace('.', '-') + '-sweep')}-{slug(model)}",
+            " ".join([*caption, *cautions(shown, [measure])]),
+            _figure(drawn, x_label, measure),
+            exported(drawn, x_label, measure),
+            grid.remarks(shown),
+            shown,
+        )
 
 
-def _value(run: AnalysedRun, key: str) -> Any:
-    """The run's value of the setting, with a list as a tuple. It is None if the run has none."""
-    about = run.description
-    if key == DEPTH:
-        return None if run.is_first_stage else about.depth
-    if run.has_budget and key in BUDGET_KEYS:
-        return None
-    value = about.changes.get(key, _default(run, key))
-    return tuple(value) if isinstance(value, list) else "default" if value is None else value
+def within_query_intervals(scores: pd.DataFrame) -> pd.Series:
+    """Half of each column's 95% interval, by Cousineau's method with Morey's correction.
+
+    Queries, which are the rows, differ far more than settings do, so each one's mean is taken out.
+    """
+    complete = scores.dropna()  # a measure may be undefined for a query under one setting
+    centred = complete.sub(complete.mean(axis="columns"), axis="index")
+    settings = len(scores.columns)
+    return np.sqrt(settings / (settings - 1)) * critical_t(len(complete) - 1) * centred.sem()
 
 
-def _default(run: AnalysedRun, key: str) -> Any:
-    about = run.description
-    group, _, name = key.partition(".")
-    if key == "aggregation.weights" and about.aggregation == "linear":
-        return [1] * len(run.identity["method"].get("components", ())) or None
-    if group in ("anchor", "aggregation"):
-        return DEFAULTS[group].get(getattr(about, group), {}).get(name)
-    known = UNRECORDED_DEFAULTS | DEFAULTS["shared"] | DEFAULTS["method"].get(about.method, {})
-    return known.get(key)
+def _intervals(points: pd.DataFrame, scores: pd.Series) -> pd.Series:
+    reaches = []
+    for (column, _), series in points.groupby(["column", "base"]):
+        by_setting = scores.xs(column, level="column").unstack("row")[series["row"]]
+        reaches.append(within_query_intervals(by_setting).set_axis(series.index))
+    return pd.concat(reaches)
 
 
-def _without(run: AnalysedRun, key: str) -> str:
-    changes = {name: value for name, value in run.description.changes.items() if name != key}
-    return run.variant_of(replace(run.description, changes=changes))
-
-
-def _title(run: AnalysedRun) -> str:
-    return proper_name(run.dataset_title + (f" first {run.size}" if run.is_cut else "")).short
-
-
-def _places(values: Sequence[Any], key: str) -> tuple[dict[Any, float], str | None]:
-    """Each value's place on the axis, and the axis' name if that place is the value itself."""
+def _axis(key: str, values: Sequence[Any]) -> tuple[str, dict[Any, Any]]:
+    """The axis' name, and each value's place on it: a number, or else a name."""
     if all(isinstance(value, Real) and not isinstance(value, bool) for value in values):
-        return {value: float(value) for value in values}, key
-    lists = [value for value in values if isinstance(value, tuple)]
-    are_numbers = all(isinstance(item, Real) for value in lists for item in value)
-    if len(lists) == len(values) and are_numbers and len(set(map(len, lists))) == 1:
+        return key, {value: float(value) for value in values}
+    lists = [v for v in values if isinstance(v, tuple) and all(isinstance(n, Real) for n in v)]
+    if len(lists) == len(values) and len(set(map(len, lists))) == 1:
         varied = [n for n, items in enumerate(zip(*lists, strict=True)) if len(set(items)) > 1]
         if len(varied) == 1:
             form = ["w" if n in varied else f"{item:g}" for n, item in enumerate(lists[0])]
-            return {v: float(v[varied[0]]) for v in values}, f"w in {key}=[{','.join(form)}]"
-        return {value: float(place) for place, value in enumerate(sorted(values))}, None
-    return {value: float(place) for place, value in enumerate(sorted(values, key=_as_text))}, None
+            return f"w in {key}=[{','.join(form)}]", {v: float(v[varied[0]]) for v in values}
+    return AXES.get(key, key), {v: as_text(list(v) if isinstance(v, tuple) else v) for v in values}
 
 
-def _as_text(value: Any) -> str:
-    return as_text(list(value) if isinstance(value, tuple) else value)
+def _figure(points: pd.DataFrame, x_label: str, measure: str) -> Figure:
+    by_panel = points.groupby("panel", sort=False)
+    figure, all_axes = panels([name for name, _ in by_panel], x_label, measure)
+    points = points.assign(look=points["base"].fillna(points["method"]))
+    styles = looks(points["look"])
+    for axes, (_, rows) in zip(all_axes, points.groupby("panel", sort=False), strict=True):
+        _draw(axes, rows, styles)
+    finish(figure)
+    return figure
+
+
+def _draw(axes: Any, points: pd.DataFrame, styles: dict[str, dict[str, Any]]) -> None:
+    placed = points.dropna(subset="x")
+    ticks = list(dict.fromkeys(placed["x"]))
+    is_named = isinstance(ticks[0], str)
+    by_series = placed.groupby("look", sort=False)
+    for number, (look, series) in enumerate(by_series):
+        style = styles[look] | ({"ms": 1.5} if len(series) > 2 * MOST_TICKS else {})
+        shift = 0.4 * ((number + 0.5) / len(by_series) - 0.5)
+        x = series["x"].map(ticks.index) + shift if is_named else series["x"].astype(float)
+        line = "-" if len(series) > 1 and not is_named else ""
+        axes.plot(x, series["value"], linestyle=line, gid=series["series"].iloc[0], **style)
+        if "reach" in series:
+            ends = series["value"] - series["reach"], series["value"] + series["reach"]
+            band = {"linewidth": 0.7} if is_named else {"linewidth": 0, "alpha": 0.15}
+            (axes.vlines if is_named else axes.fill_between)(x, *ends, color=style["color"], **band)
+    for row in points[points["x"].isna()].itertuples():
+        draw_level(axes, row.value, row.series, styles[row.look]["color"])
+    if is_named:
+        step = -(-len(ticks) // MOST_TICKS)
+        axes.set_xticks(range(0, len(ticks), step), ticks[::step], rotation=30, ha="right")
+    elif "reach" in points and np.diff(sorted(ticks)).min() > np.ptp(ticks) / MOST_TICKS:
+        axes.set_xticks(ticks)
+    axes.margins(0.06, 0.1)

@@ -1,6 +1,5 @@
-"""A stored run as the analysis sees it: loading, names, measures, filters, and its column."""
+"""Loads stored runs, measures them, and gives them as a DataFrame."""
 
-from .loading import find_run, frame, load_runs
-from .run import RESULTS, AnalysedRun
+from .run import RESULTS
 
-__all__ = ["RESULTS", "AnalysedRun", "find_run", "frame", "load_runs"]
+__all__ = ["RESULTS"]

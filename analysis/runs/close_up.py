@@ -1,92 +1,34 @@
 """A run's hits with their texts, grades, moves and component scores, and its anchors."""
 
-import math
-import pydoc
-import re
 import textwrap
-from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from gccp._internal.targets import Allowed, instantiate
 from gccp._internal.terminal import aligned, printable
+from gccp.aggregation.calibrated import log_odds
+from gccp.aggregation.linear import min_max
 from gccp.anchors.base import Anchor
 from gccp.data.order import reordered
-from gccp.data.trec import read_trec_run
-from gccp.data.types import Collection, Query, Run
 from gccp.errors import GccpError
-from gccp.runs.changes import BUILT_IN_TARGETS
-from gccp.runs.identity import READING_FIELDS
-from gccp.runs.inputs import collection_of, qrels_of
-from gccp.runs.measures import evaluate
+from gccp.runs.measures import HEADLINE
 from gccp.scheduling.task import Task
 
-from .loading import neighbours
+from .contents import hits_of
+from .inspection import RunContents
+from .measures import computed_scores
 from .replays import method_nodes
-from .run import AnalysedRun
+from .run import Run
 
 WIDTH = 100
 TEXT_WIDTH = 70  # the terminal shows this many characters of a hit's text
 CUT = " [the model read to here] "
-# A page's title is its first heading, in Markdown or in reStructuredText.
-HEADING = re.compile(r"^#{1,6} +(.+?)[ #]*$|^(\S.*)\n[=~^*#-]{3,} *$", re.MULTILINE)
-
-
-class RunContents:
-    """A run with its dataset, each read once. Without the dataset, `notes` says why."""
-
-    def __init__(self, run: AnalysedRun, data: Path | None = None) -> None:
-        self.run = run
-        self.notes: list[str] = []
-        self.collection: Collection | None = None
-        try:
-            # A fusion's hashes do not cover the dataset's texts.
-            if run.is_fusion:
-                self.collection = Collection([], qrels_of(run, data))
-            else:
-                self.collection = collection_of(run, data)
-        except GccpError as error:
-            self.notes.append(str(error))
-        queries = self.collection.queries if self.collection else ()
-        self._positions = {query.id: position for position, query in enumerate(queries)}
-
-    @cached_property
-    def hits(self) -> Run:
-        return self.run.hits()
-
-    @cached_property
-    def components(self) -> dict[str, Run]:
-        return {name: read_trec_run(file) for name, file in self._component_files()}
-
-    def query(self, query_id: str) -> Query | None:
-        if self.collection is None or query_id not in self._positions:
-            return None
-        return self.collection.queries[self._positions[query_id]]
-
-    def title(self, doc: str, text: str) -> str:
-        titles = self.collection.titles if self.collection else {}
-        heading = HEADING.search(text[:2000]) if "\n" in text else None
-        return titles.get(doc) or (heading[1] or heading[2] if heading else "")
-
-    def _component_files(self) -> Iterator[tuple[str, Path]]:
-        """A published run leaves them to its scorers' runs, which must have the same identity."""
-        run = self.run
-        files = run.provenance["components"]
-        if files:
-            yield from ((name, run.path(file)) for name, file in files.items())
-            return
-        same_data = [r for r in neighbours(run) if r.is_finished and r.data == run.data]
-        for node in method_nodes(run.identity["method"]):
-            if len(list(method_nodes(node))) > 1:
-                continue
-            twins = (other for other in same_data if _scorer(other) == _scorer(run, node))
-            twin = next(
-                (other for other in twins if len(other.provenance["components"]) == 1), None
-            )
-            if twin:
-                yield node["name"], twin.path(*twin.provenance["components"].values())
-            elif node["name"] != "bm25":
-                self.notes.append(f"No run beside this one has the scores of {node['name']}.")
 
 
 class CloseUp:
@@ -101,181 +43,186 @@ class CloseUp:
     """
 
     def __init__(
-        self,
-        run: AnalysedRun,
-        query_id: str,
-        data: Path | None = None,
-        contents: RunContents | None = None,
+        self, run: Run, query_id: str, data: Path | None = None, contents: RunContents | None = None
     ) -> None:
+        queries = run.stored.costs["per_query"]
+        if query_id not in queries:
+            known = next(iter(queries))
+            raise GccpError(f"{run.name} has no query {query_id!r}: give an id such as {known}.")
         self.run = run
         self.query_id = query_id
-        if query_id not in run.costs["per_query"]:
-            known = next(iter(run.costs["per_query"]))
-            raise GccpError(f"{run.name} has no query {query_id!r}: give an id such as {known}.")
-        self._contents = contents or RunContents(run, data)
-        self.notes = self._contents.notes
-        self.query = self._contents.query(query_id)
-        collection = self._contents.collection
-        self.grades = collection.qrels.get(query_id, {}) if collection else None
-        self._spans = run.spans.get(query_id, {"hits": {}, "anchors": {}})
+        self.contents = contents or RunContents(replace(run, data_folder=data))
+        self.notes = self.contents.notes
+        self.query = self.contents.queries.get(query_id)
+        self.grades = self.contents.qrels.get(query_id, {})
+        self.scores = self.contents.hits.get(query_id, {})
 
     @cached_property
     def anchors(self) -> dict[str, str]:
         """The anchor of each component. An exported run holds no text, so they are built again."""
-        stored = self.run.anchors.get(self.query_id)
-        if stored:
+        if stored := self.run.stored.anchors.get(self.query_id):
             return dict(stored[0])
         anchors: dict[str, str] = {}
         for name, builder in self.anchor_builders.items():
             if self.query and self.query.candidates:
-                query = reordered(self.query, *self._order_of_candidates)
-                texts = _result(builder.build(Task(query), name))
+                query = reordered(self.query, self.run.setting("order"), self.run.setting("seed"))
+                texts = _built(builder.build(Task(query), name))
                 numbered = {f"{name} {number}": text for number, text in enumerate(texts, 1)}
-                anchors |= numbered if len(texts) > 1 else {name: texts[0]}
-        if anchors:
-            self.notes.append(
-                "The folder holds no anchor, so it was built from the run's settings."
-            )
-        elif self.run.description.anchor:
-            self.notes.append("This folder holds no anchor for the query.")
+                anchors |= {name: texts[0]} if len(texts) == 1 else numbered
+        if self.run.description.anchor:
+            outcome = ", so it was built from the run's settings" if anchors else " for this query"
+            self.notes.append(f"The folder holds no anchor{outcome}.")
         return anchors
 
     @property
     def marked_anchors(self) -> dict[str, str]:
         """The anchors, each with a mark where `max_tokens.anchor` cut it."""
+        ends = self.run.stored.spans.get(self.query_id, {}).get("anchors", {})
         marked = {}
         for name, text in self.anchors.items():
-            end = self._spans["anchors"].get(name, len(text))
-            marked[name] = text if end >= len(text) else text[:end] + CUT + text[end:].lstrip()
+            end = ends.get(name, len(text))
+            marked[name] = text[:end] + CUT + text[end:].lstrip() if text[end:] else text
         return marked
 
     @cached_property
     def anchor_builders(self) -> dict[str, Anchor]:
-        """Each component's anchor strategy with this run's settings, if it needs no model."""
+        """Each component's anchor with this run's settings, if it is gccp's and needs no model."""
         builders = {}
         for method in method_nodes(self.run.identity["method"]):
-            node = method.get("anchor") or {}
-            if node.get("_target_") in BUILT_IN_TARGETS and "generator" not in node:
-                kind: Any = pydoc.locate(node["_target_"])
-                builders[method["name"]] = kind(**{k: v for k, v in node.items() if k[0] != "_"})
+            if method.get("anchor") and "generator" not in method["anchor"]:
+                with suppress(GccpError):
+                    builders[method["name"]] = instantiate(method["anchor"], Allowed((Anchor,)))
         return builders
 
     @cached_property
     def components(self) -> dict[str, dict[str, float]]:
         """Raw scores by component and document."""
-        return {name: run.get(self.query_id, {}) for name, run in self._contents.components.items()}
+        return {
+            name: hits.get(self.query_id, {}) for name, hits in self.contents.components.items()
+        }
 
     @cached_property
-    def scores(self) -> dict[str, float]:
-        """The run's score for each document, best first."""
-        return self._contents.hits.get(self.query_id, {})
+    def shares(self) -> pd.DataFrame:
+        """Each component's scaled and weighted scores, which add up to the run's, by document.
 
-    def hits(self, baseline: AnalysedRun | None = None) -> list[dict[str, Any]]:
+        It is empty for a method whose score is no such sum.
+        """
+        aggregation = self.run.identity["method"].get("aggregation") or {}
+        kind = aggregation.get("_aggregation_")
+        raw = pd.DataFrame(self.components, dtype=float)
+        weights = np.array(aggregation.get("weights") or [1] * len(raw.columns), dtype=float)
+        if kind not in ("linear", "calibrated") or raw.empty or len(weights) != len(raw.columns):
+            return pd.DataFrame()
+        weights /= weights.sum()
+        if kind == "calibrated" and self.query:
+            raw = raw.apply(lambda scores: log_odds(scores.to_numpy()))
+            raw["first stage"] = pd.Series({c.id: c.score for c in self.query.candidates})
+            weights = np.append(weights, aggregation["first_stage_weight"])
+        scaled = min_max(raw.to_numpy().T).T
+        shares = pd.DataFrame(scaled * weights / weights.sum(), raw.index, raw.columns)
+        is_sum = np.allclose(shares.sum(axis="columns"), raw.index.map(self.scores), atol=1e-4)
+        return shares if is_sum else pd.DataFrame()
+
+    def hits(self, baseline: Run | None = None) -> list[dict[str, Any]]:
         """The query's hits in the run's order.
 
-        `was` is the rank in the baseline, by default the first stage. `text` is the whole text.
+        `was` is the rank in the baseline, by default the first stage. Each component has its raw
+        `score`, and its `share` of the run's score if that is a sum. `text` is the whole text.
         """
-        texts = self._texts
-        before = [*texts, *(self.query.below_depth if self.query else ())]
+        before = (
+            [*(c.id for c in self.query.candidates), *self.query.below_depth] if self.query else []
+        )
         if baseline:
-            before = list(baseline.hits().get(self.query_id, ()))
+            before = list(hits_of(baseline).get(self.query_id, ()))
         ranks = {doc: rank for rank, doc in enumerate(before, 1)}
+        shares = self.shares.to_dict()
         return [
             {
                 "rank": rank,
                 "was": ranks.get(doc),
                 "moved": ranks[doc] - rank if doc in ranks else None,
-                "grade": (self.grades or {}).get(doc),
-                **{f"{name} score": scores.get(doc) for name, scores in self.components.items()},
+                "grade": self.grades.get(doc),
+                "score": score,
+                **{f"{name} share": values.get(doc) for name, values in shares.items()},
+                **{f"{name} score": values.get(doc) for name, values in self.components.items()},
                 "document": doc,
-                "text": texts.get(doc, ""),
+                "text": self.contents.texts.get(doc, ""),
             }
-            for rank, doc in enumerate(self.scores, 1)
+            for rank, (doc, score) in enumerate(self.scores.items(), 1)
         ]
 
-    def title(self, doc: str) -> str:
-        return self._contents.title(doc, self._texts.get(doc, ""))
-
     def text_read(self, doc: str) -> str | None:
-        """What the model read of a hit. It is None if the run does not say."""
-        span = self._spans["hits"].get(doc)
-        if span is None and self.run.models and not self.run.spans:
+        """The part of a hit that gave its score. It is None if the run does not say."""
+        spans = self.run.stored.spans
+        if self.run.models and not spans:
             self.notes.append(
                 "This folder does not say what the model read, so the texts are shown from their "
                 "start. Run it again with overwrite=true, which takes the scores from the cache."
             )
-        return None if span is None else self._texts.get(doc, "")[slice(*span)]
+        span = spans.get(self.query_id, {}).get("hits", {}).get(doc)
+        return span and self.contents.texts.get(doc, "")[slice(*span)]
 
-    def text(self, top: int, baseline: AnalysedRun | None = None, whole_texts: bool = False) -> str:
+    def text(self, top: int, baseline: Run | None = None, whole_texts: bool = False) -> str:
         """The close-up for a terminal, with the `top` hits and their moves against a baseline."""
-        if baseline and self.query_id not in baseline.costs["per_query"]:
-            raise GccpError(f"The baseline {baseline.name} has no query {self.query_id!r}.")
         lines = [f"Run: {self.run.name}{self._score(self.run)}"]
         if baseline:
+            if self.query_id not in baseline.stored.costs["per_query"]:
+                raise GccpError(f"The baseline {baseline.name} has no query {self.query_id!r}.")
             lines.append(f"Baseline: {baseline.name}{self._score(baseline)}")
-        lines.append(printable(f"Query {self.query_id}: {self.query.text if self.query else ''}"))
+        lines.append(
+            printable(f"Query {self.query_id}: {self.contents.questions.get(self.query_id, '')}")
+        )
         for name, anchor in self.marked_anchors.items():
-            lines += ["", f"Anchor of {name}:", textwrap.indent(_wrapped(anchor), "  ")]
+            wrapped = textwrap.fill(printable(anchor), WIDTH - 2)
+            lines += ["", f"Anchor of {name}:", textwrap.indent(wrapped, "  ")]
         hits = self.hits(baseline)
-        for hit in [] if whole_texts else hits:
-            hit["text"] = " ".join((self.text_read(hit["document"]) or hit["text"]).split())
+        for hit in () if whole_texts else hits:
+            text = " ".join((self.text_read(hit["document"]) or hit["text"]).split())
+            hit["text"] = f"{text[: TEXT_WIDTH - 3]}..." if text[TEXT_WIDTH:] else text
         sections = {f"The top {top}": hits[:top]}
         if baseline:
-            was_in = [hit["was"] is not None and hit["was"] <= top for hit in hits]
-            moves = list(zip(hits, was_in, strict=True))
-            sections[f"Rose into the top {top}"] = [hit for hit, was in moves[:top] if not was]
-            sections[f"Fell out of the top {top}"] = [hit for hit, was in moves[top:] if was]
+            was_in = {hit["document"] for hit in hits if hit["was"] and hit["was"] <= top}
+            sections[f"Rose into the top {top}"] = [
+                h for h in hits[:top] if h["document"] not in was_in
+            ]
+            sections[f"Fell out of the top {top}"] = [
+                h for h in hits[top:] if h["document"] in was_in
+            ]
         for title, rows in sections.items():
-            lines += ["", f"{title}:", _table(rows, whole_texts) if rows else "none"]
-        if "draws" in self.run.metrics:
+            lines += ["", f"{title}:", _table(rows) if rows else "none"]
+        if not self.shares.empty:
+            self.notes.append(
+                "A share is a component's scaled score. The shares add up to the score."
+            )
+        if "draws" in self.run.stored.metrics:
             self.notes.append("This is the first draw. The run's own measure averages all draws.")
         return "\n".join([*lines, *(f"\n{note}" for note in dict.fromkeys(self.notes))])
 
-    @cached_property
-    def _texts(self) -> dict[str, str]:
-        return {c.id: c.text for c in self.query.candidates} if self.query else {}
-
-    @property
-    def _order_of_candidates(self) -> tuple[str, int]:
-        return self.run.identity.get("order", "first-stage"), self.run.identity.get("order_seed", 0)
-
-    def _score(self, run: AnalysedRun) -> str:
-        score = run.per_query.get(self.query_id)
-        if score is not None and "draws" in run.metrics:
+    def _score(self, run: Run) -> str:
+        scores = run.scores
+        if "draws" in run.stored.metrics:
             # The stored figure is the mean over the draws, and the hits are the first one's.
-            qrels = {self.query_id: self.grades} if self.grades else {}
-            score = evaluate([run.hits()], qrels, [run.measure])["mean"].get(run.measure)
-        return "" if score is None else f", {run.measure} {score:.4f} on this query"
+            scores = computed_scores(
+                run, {self.query_id: self.grades} if self.grades else {}, [HEADLINE]
+            )
+        score = scores.get(HEADLINE, {}).get(self.query_id)
+        return "" if score is None else f", {HEADLINE} {score:.4f} on this query"
 
 
-def _scorer(run: AnalysedRun, node: dict[str, Any] | None = None) -> dict[str, Any]:
-    """The settings that decide a scorer's scores on given data, of which its name is not one."""
-    settings = {**(node or run.identity["method"]), "name": None}
-    return settings | {key: run.identity.get(key) for key in READING_FIELDS}
-
-
-def _result(steps: Any) -> list[str]:
-    """The result of building an anchor that asks no model."""
+def _built(steps: Any) -> list[str]:
+    """The texts of an anchor that asks no model."""
     try:
         next(steps)
     except StopIteration as stop:
         return list(stop.value)
-    raise AssertionError("the anchor asked a model")
+    return []
 
 
-def _wrapped(text: str) -> str:
-    return textwrap.fill(printable(text), WIDTH - 2)
-
-
-def _table(hits: list[dict[str, Any]], whole_texts: bool) -> str:
+def _table(hits: list[dict[str, Any]]) -> str:
     def shown(key: str, value: Any) -> str:
-        if value is None or (isinstance(value, float) and math.isnan(value)):
-            return "-"
-        if key == "text" and not whole_texts and len(value) > TEXT_WIDTH:
-            return f"{value[: TEXT_WIDTH - 3]}..."
-        if key == "moved":
-            return f"{value:+d}" if value else "0"
-        return f"{value:.4g}" if isinstance(value, float) else str(value)
+        if key == "moved" and value:
+            return f"{value:+d}"
+        return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
 
     header = [key.removesuffix(" score") for key in hits[0]]
     rows = [[shown(key, value) for key, value in hit.items()] for hit in hits]

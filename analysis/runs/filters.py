@@ -2,22 +2,21 @@
 
 import argparse
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from gccp.errors import GccpError
 
-from .run import NO_MODEL, AnalysedRun
+from .run import NO_MODEL, Run
 
 
-@dataclass(frozen=True)
-class Filter:
+class Filter(NamedTuple):
     help: str
     # A run is selected if any of these values is wanted.
-    values: Callable[[AnalysedRun], Sequence[object]]
+    values: Callable[[Run], Sequence[object]]
     is_prefix: bool = False  # the start of a hash will do
 
 
-def _model_names(run: AnalysedRun) -> list[object]:
+def _model_names(run: Run) -> list[object]:
     names = [model.get(key) for model in run.models for key in ("name", "revision")]
     return [run.model, *run.description.models, *names]
 
@@ -26,14 +25,17 @@ FILTERS = {
     "dataset": Filter("a dataset's name", lambda run: [run.dataset]),
     "method": Filter(
         "a method, a row's whole name, or a label",
-        lambda run: [run.description.method, run.variant, run.description.variant, run.label],
+        lambda run: [
+            *(run.description.method, run.description.variant),
+            *(run.method, run.variant, run.label),
+        ],
     ),
     "first_stage": Filter("a first stage's name", lambda run: [run.first_stage]),
     "model": Filter("a model's name or revision", _model_names),
     "precision": Filter("a model's precision", lambda run: [run.precision]),
     "depth": Filter("the depth", lambda run: [run.description.depth]),
     "limit": Filter("the limit, or null", lambda run: [run.description.limit or "null"]),
-    "qrels": Filter("the judgments' hash", lambda run: [run.identity["qrels"]], is_prefix=True),
+    "qrels": Filter("the judgments' hash", lambda run: [run.qrels_hash], is_prefix=True),
     "hash": Filter("a run's hash", lambda run: [run.hash, *run.repeats], is_prefix=True),
 }
 Choice = dict[str, list[str]]  # the values that are wanted, by filter
@@ -55,11 +57,11 @@ def chosen_in(options: argparse.Namespace) -> Choice:
     }
 
 
-def matches(run: AnalysedRun, choice: Choice) -> bool:
+def matches(run: Run, choice: Choice) -> bool:
     return all(_matches(run, name, wanted) for name, wanted in choice.items())
 
 
-def filtered(runs: Sequence[AnalysedRun], choice: Choice) -> list[AnalysedRun]:
+def filtered(runs: Sequence[Run], choice: Choice) -> list[Run]:
     """Filters runs for tables and figures.
 
     A run with no language model belongs beside every model.
@@ -70,7 +72,7 @@ def filtered(runs: Sequence[AnalysedRun], choice: Choice) -> list[AnalysedRun]:
     return [run for run in runs if matches(run, for_any_model if run.model == NO_MODEL else choice)]
 
 
-def no_match(runs: Sequence[AnalysedRun], choice: Choice) -> GccpError:
+def no_match(runs: Sequence[Run], choice: Choice) -> GccpError:
     for name, wanted in choice.items():
         if not any(_matches(run, name, wanted) for run in runs):
             there = sorted({str(FILTERS[name].values(run)[0])[:40] for run in runs})
@@ -85,7 +87,7 @@ def _option(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _matches(run: AnalysedRun, name: str, wanted: Sequence[str]) -> bool:
+def _matches(run: Run, name: str, wanted: Sequence[str]) -> bool:
     values = [str(value) for value in FILTERS[name].values(run) if value is not None]
     if FILTERS[name].is_prefix:
         return any(value.startswith(tuple(filter(None, wanted))) for value in values)

@@ -1,117 +1,104 @@
 """Measures stored runs by other judgments than their own: qrels, or a pool that was filled in."""
 
 import logging
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
-from urllib.parse import quote, unquote
 
-from gccp.data.readers.user_files import MissingColumns, read_columns, read_grade, read_qrels_file
-from gccp.data.types import Qrels, Run
+from gccp.data.types import Qrels
 from gccp.errors import GccpError
-from gccp.runs.measures import HEADLINE, evaluate
+from gccp.runs.inputs import qrels_of
+from gccp.runs.measures import HEADLINE
 
-from .measures import Judgments
-from .run import AnalysedRun
+from .contents import hits_of, questions_of
+from .measures import computed_scores
+from .run import Run
+from .sheets import Grade, question_digests, read_grades
 
 log = logging.getLogger(__name__)
 
-JUDGED = "Judged@10"
-# A spreadsheet turns an id such as 007 or 1e5 into a number. It leaves this column alone.
-KEY_COLUMN = "key"
-# A key begins with one of these. The second says that the pool left out the runs' own judgments.
-WHOLE = "pool"
-FILLS_HOLES = "holes"
+
+class Conflict(GccpError):
+    """One hit has two different grades."""
 
 
-class Given(NamedTuple):
-    qrels: Qrels
-    name: str
-    fills_holes: bool  # whether they add to each run's own judgments
-
-
-def pool_key(query: str, doc: str, fills_holes: bool) -> str:
-    return ":".join([FILLS_HOLES if fills_holes else WHOLE, quote(query), quote(doc)])
-
-
-def read_judgments(files: Sequence[Path]) -> Given:
-    """Where two files grade one hit, the later one stands."""
-    qrels: Qrels = {}
-    fills_holes = False
-    for file in files:
-        try:
-            rows = read_columns(file, [KEY_COLUMN, "grade"], lossy=True)
-        except MissingColumns:
-            for query, grades in read_qrels_file(file).items():
-                qrels.setdefault(query, {}).update(grades)
-            continue
-        for line, row in rows:
-            if not row["grade"]:
-                continue
-            key = row[KEY_COLUMN]
-            kind, *ids = map(unquote, key.split(":"))
-            if kind not in (WHOLE, FILLS_HOLES) or len(ids) != 2:
-                raise GccpError(f"{file} has the key {key!r}, which gccp pool did not write.")
-            qrels.setdefault(ids[0], {})[ids[1]] = read_grade(row["grade"], file, line)
-            fills_holes |= kind == FILLS_HOLES
-    if not qrels:
+def read_judgments(files: Sequence[Path]) -> list[Grade]:
+    grades = [grade for file in files for grade in read_grades(file)]
+    if not grades:
         raise GccpError(f"{files[0]} has no grade yet: fill in its column grade, with 0 for no.")
-    return Given(qrels, " and ".join(file.name for file in files), fills_holes)
+    return grades
 
 
-def measured_by(
-    runs: Sequence[AnalysedRun], given: Given, data: Path | None = None
-) -> list[AnalysedRun]:
-    """The runs that the judgments are about, with new figures. Nothing is written to them."""
-    own = Judgments(data)
-    kept = []
+def qrels_for(run: Run, grades: Sequence[Grade]) -> Qrels:
+    """The grades under the run's query ids. A grade follows its question's text, if it has one."""
+    queries = run.stored.costs["per_query"]
+    questions = questions_of(run) if any(grade.question for grade in grades) else {}
+    if not questions and any(g.question and re.fullmatch(r"q\d+", g.query) for g in grades):
+        raise GccpError(
+            "Its query ids are line numbers, and its files have changed or moved, so the grades "
+            "cannot be matched to its questions. Run its command again, or use --data."
+        )
+    asked = defaultdict(list)
+    for query, text in questions.items():
+        for question in question_digests(text):
+            asked[question].append(query)
+    chosen: dict[tuple[str, str], Grade] = {}
+    qrels: Qrels = defaultdict(dict)
+    for grade in grades:
+        ids = asked[grade.question] if grade.question and questions else [grade.query]
+        query = grade.query if grade.query in ids else next(iter(ids), "")
+        if query in queries:
+            first = chosen.setdefault((query, grade.doc), grade)
+            if first.grade != grade.grade:
+                raise Conflict(
+                    f"{grade.doc!r} has the grade {first.grade} for query {first.query!r} in "
+                    f"{first.file}, and {grade.grade} in {grade.file}. Keep one of them."
+                )
+            qrels[query][grade.doc] = grade.grade
+    return dict(qrels)
+
+
+def measured_by(runs: Sequence[Run], files: Sequence[Path]) -> list[Run]:
+    """The runs that the judgments are about, with new scores. Their folders stay as they are."""
+    grades = read_judgments(files)
+    name = " and ".join(file.name for file in files)
+    kept: list[Run] = []
     for run in runs:
         try:
-            if _measure(run, given, own):
-                kept.append(run)
+            kept += filter(None, [_measured(run, grades, name)])
+        except Conflict:
+            raise
         except GccpError as error:
             log.warning("%s is left out. %s", run.name, error)
     if not kept:
-        query = next(iter(given.qrels))
         raise GccpError(
-            f"{given.name} judges no hit of these runs. It has ids such as {query!r} and "
-            f"{next(iter(given.qrels[query]))!r}: check that it is of their dataset."
+            f"{name} judges no hit of these runs. It has ids such as {grades[0].query!r} and "
+            f"{grades[0].doc!r}: check that it is of their dataset and their questions."
         )
     return kept
 
 
-def best_possible(run: AnalysedRun, qrels: Qrels) -> float:
-    """The nDCG@10 of the run's candidates in the order of their grades."""
-    depth = run.description.depth
-    ideal = {}
-    for query, hits in run.hits().items():
-        grades = qrels.get(query, {})
-        docs = list(hits)
-        order = sorted(docs[:depth], key=lambda doc: -grades.get(doc, 0)) + docs[depth:]
-        ideal[query] = {doc: -float(rank) for rank, doc in enumerate(order)}
-    return float(evaluate([ideal], qrels, [HEADLINE])["mean"][HEADLINE])
-
-
-def _measure(run: AnalysedRun, given: Given, own: Judgments) -> bool:
-    hits = run.hits()
-    qrels = {query: given.qrels[query] for query in run.costs["per_query"] if query in given.qrels}
-    name = given.name
-    if not _judges_a_hit(given.qrels, hits) and not (given.fills_holes and qrels):
-        return False
-    if given.fills_holes and run.metrics["mean"]:
-        earlier = own.of(run)
-        qrels = {q: {**earlier.get(q, {}), **qrels.get(q, {})} for q in {**earlier, **qrels}}
+def _measured(run: Run, grades: Sequence[Grade], name: str) -> Run | None:
+    hits = hits_of(run)
+    fills_holes = any(grade.fills_holes for grade in grades) and bool(run.judged)
+    # Two datasets may both call a query q1.
+    if not (fills_holes or _has_a_hit({grade.doc for grade in grades}, hits)):
+        return None
+    qrels = qrels_for(run, grades)
+    if not qrels:
+        return None
+    if fills_holes:
+        own = qrels_of(run.stored, run.data_folder)
+        qrels = {query: own.get(query, {}) | qrels.get(query, {}) for query in own | qrels}
         name = f"those of {run.dataset}, and {name}"
-    if "draws" in run.metrics:
+    if "draws" in run.stored.metrics:
         log.warning("%s is measured by its first draw, the only one that it stores.", run.name)
-    run.metrics = evaluate([hits], qrels, [HEADLINE, JUDGED])
-    run.judgments = qrels
-    run.judged_by = name
-    for derived in ("data", "ranking"):
-        vars(run).pop(derived, None)
-    return True
+    return replace(
+        run, judgments=qrels, judged_by=name, scores=computed_scores(run, qrels, [HEADLINE])
+    )
 
 
-def _judges_a_hit(qrels: Qrels, hits: Run) -> bool:
-    """Two datasets may both call a query q1."""
-    return any(doc in qrels.get(query, ()) for query, docs in hits.items() for doc in docs)
+def _has_a_hit(docs: set[str], hits: Mapping[str, Mapping[str, float]]) -> bool:
+    return any(not docs.isdisjoint(ranking) for ranking in hits.values())

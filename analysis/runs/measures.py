@@ -1,168 +1,127 @@
-"""What a run folder does not hold: another measure, and the first stage on the same queries."""
+"""What a run's folder may not hold: another measure, and the first stage on the same queries."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
-from functools import cached_property
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
-from gccp.data.types import Qrels, Run
+from gccp.data.types import Qrels
 from gccp.errors import GccpError
-from gccp.runs.first_stage import first_stage_run
-from gccp.runs.inputs import collection_of, faults_of, qrels_of
-from gccp.runs.measures import HEADLINE, evaluate, measure_names
+from gccp.runs.inputs import qrels_of
+from gccp.runs.measures import HEADLINE, evaluate
 from gccp.runs.read import StoredRun
 
-from .loading import add_metrics, forget_wrong_measures
-from .run import FIRST_STAGE, AnalysedRun
+from .contents import hits_of
+from .run import FIRST_STAGE, Run, Scores
+
+log = logging.getLogger(__name__)
 
 
-class FirstStageRun(AnalysedRun):
-    """Stands in for a run of `method=bm25` that was not made, `beside` one that was."""
-
-    is_stored = False
-
-    def __init__(self, beside: AnalysedRun, data: Path | None) -> None:
-        super().__init__(beside.folder)
-        self._beside = beside
-        self._data = data
-        self.metrics = {"mean": {}, "per_query": {}}
-        self.mean_costs = dict.fromkeys(beside.mean_costs, 0.0)
-        self.measure = beside.measure
-        self.judgments = beside.judgments
-        self.judged_by = beside.judged_by
-        self.label = None
-
-    @cached_property
-    def provenance(self) -> dict[str, Any]:
-        provenance = self._beside.provenance
-        identity = {
-            key: provenance["identity"].get(key) for key in ("candidates", "passages", "qrels")
-        }
-        about = {**provenance["run"], "method": FIRST_STAGE, "anchor": None, "aggregation": None}
-        about |= {"changes": {}, "models": []}
-        changes = {
-            "run": about,
-            "identity": {**identity, "method": {}},
-            "models": [],
-            "timed_on": [],
-        }
-        return provenance | changes
-
-    def hits(self) -> Run:
-        stored = StoredRun(self.folder)
-        with suppress(GccpError):
-            return first_stage_run(collection_of(stored, self._data, with_text=False))
-        # A first stage that gccp retrieved needs the corpus.
-        return first_stage_run(collection_of(stored, self._data))
-
-
-def with_measure(
-    runs: Sequence[AnalysedRun], measure: str, data: Path | None = None
-) -> tuple[list[AnalysedRun], list[str]]:
-    """Makes a measure the runs' own. One that a run lacks is computed from its ranking.
+def with_measures(
+    runs: Sequence[Run], measures: Sequence[str], may_leave_out: bool = False
+) -> list[Run]:
+    """Computes the measures that the runs lack, from their rankings.
 
     Args:
         runs: Runs with judgments.
-        measure: Any that ir_measures has, such as `RR@10`.
-        data: The folder of their datasets, if it has moved.
+        measures: Names as ir_measures spells them, such as `RR@10`.
+        may_leave_out: Whether a run that cannot be measured is left out with a warning.
 
-    Returns:
-        The runs that now have the measure, and a line on each of the others.
+    Raises:
+        GccpError: If a run cannot be measured. With `may_leave_out`, only if none can.
     """
-    measure = measure_names(measure)[-1]
-    judgments = Judgments(data)
+    qrels: dict[str, Qrels] = {}
     kept = []
     failures = []
     for run in runs:
-        run.measure = measure
         try:
-            add_measure(run, measure, judgments)
+            _add_scores(run, [measure for measure in measures if measure not in run.scores], qrels)
             kept.append(run)
         except GccpError as error:
-            failures.append((run, str(error)))
-    if not kept:
-        raise GccpError(failures[0][1])
-    return kept, [f"{run.name} is left out: it has no {measure}. {why}" for run, why in failures]
+            # A first stage that nobody ran is only a dash in the table.
+            if run.kind != "first stage":
+                failures.append(f"{run.name} cannot be measured by {', '.join(measures)}. {error}")
+    if failures and not (may_leave_out and any(run.kind != "first stage" for run in kept)):
+        raise GccpError(failures[0])
+    for failure in failures:
+        log.warning("%s It is left out.", failure)
+    return kept
 
 
-def with_first_stages(
-    runs: Sequence[AnalysedRun], others: Sequence[AnalysedRun] = (), data: Path | None = None
-) -> list[AnalysedRun]:
+def with_first_stages(runs: Sequence[Run], others: Sequence[Run] = ()) -> list[Run]:
     """Adds the first stage of each set of queries that has no run of `method=bm25`.
 
     Args:
-        runs: The runs, with their measure.
-        others: More runs, which may hold that first stage or its figures.
-        data: The folder of their datasets, if it has moved.
+        runs: As `load_runs` gives them.
+        others: More runs, which may hold that first stage or its scores.
     """
-    by_data = defaultdict(list)
+    groups = defaultdict(list)
     for run in runs:
-        if not run.is_fusion:
-            by_data[run.data].append(run)
-    added = []
-    for key, group in by_data.items():
-        if not any(run.is_first_stage for run in group):
-            added.append(_first_stage([*group, *(run for run in others if run.data == key)], data))
-    return [*runs, *filter(None, added)]
+        groups[run.data].append(run)
+    # A fusion has no first stage of its own, but may stand beside that of the same judgments.
+    fusions = {run.qrels_hash for run in runs if run.is_fusion}
+    for run in others:
+        if run.data in groups or (run.is_first_stage and run.qrels_hash in fusions):
+            groups[run.data].append(run)
+    first_stages = [first_stage_of(group) for group in groups.values() if not group[0].is_fusion]
+    return list(dict.fromkeys([*runs, *with_measures(first_stages, [HEADLINE])]))
 
 
-def note_faults(runs: Sequence[AnalysedRun], data: Path | None = None) -> None:
-    """Finds the runs that a later correction may change, which tables then mark."""
-    for run in runs:
-        with suppress(GccpError):  # a damaged file is named where a figure needs it
-            run.faults = tuple(faults_of(StoredRun(run.folder), data)) if run.is_stored else ()
+def stored_scores(run: StoredRun, metrics: Any) -> Scores:
+    """The scores of metrics.json or a part of it, without those that must be computed again."""
+    rows = metrics.get("per_query", {})
+    wrong = set(run.wrong_measures) - {HEADLINE}
+    return {
+        measure: {query: row[measure] for query, row in rows.items() if measure in row}
+        for measure in metrics.get("mean", ())
+        if measure not in wrong
+    }
 
 
-class Judgments:
-    """Finds each run's judgments, and reads each dataset once."""
-
-    def __init__(self, data: Path | None) -> None:
-        self._data = data
-        self._found: dict[str, Qrels | GccpError] = {}
-
-    def of(self, run: AnalysedRun) -> Qrels:
-        if run.judgments is not None:
-            return run.judgments
-        key = run.identity["qrels"]
-        if key not in self._found:
-            try:
-                self._found[key] = qrels_of(StoredRun(run.folder), self._data)
-            except GccpError as error:
-                self._found[key] = error
-        found = self._found[key]
-        if isinstance(found, GccpError):
-            raise found
-        return found
+def computed_scores(run: Run, qrels: Qrels, measures: Sequence[str]) -> Scores:
+    rows = evaluate([hits_of(run)], qrels, measures)["per_query"]
+    return {m: {query: row[m] for query, row in rows.items() if m in row} for m in measures}
 
 
-def add_measure(run: AnalysedRun, measure: str, judgments: Judgments) -> None:
-    forget_wrong_measures(run)
-    if measure in run.metrics["mean"]:
+def is_count(measure: str) -> bool:
+    """Whether a run's figure is the sum over its queries, as for NumRet, and not the mean."""
+    return measure.startswith("Num")
+
+
+def _add_scores(run: Run, measures: Sequence[str], qrels: dict[str, Qrels]) -> None:
+    """`qrels` holds the judgments that were read so far, by their hash."""
+    if not measures:
         return
-    if "draws" in run.metrics:
+    if run.kind != "first stage" and run.judgments is None and "draws" in run.stored.metrics:
         raise GccpError(
-            "A run with drawn anchors stores one ranking of the several that it averages: "
-            f"run it again with 'measures=[\"{measure}\"]'."
+            "A run with drawn anchors stores only one of the rankings that it averages: "
+            f"run it again with 'measures=[\"{measures[0]}\"]'."
         )
-    qrels = judgments.of(run)
-    add_metrics(run.metrics, evaluate([run.hits()], qrels, [measure]))
-    if measure not in run.metrics["mean"]:
-        raise GccpError(f"{measure} is not defined for any of its queries.")
+    if run.qrels_hash not in qrels:
+        qrels[run.qrels_hash] = run.judgments or qrels_of(run.stored, run.data_folder)
+    scores = computed_scores(run, qrels[run.qrels_hash], measures)
+    if not all(scores.values()):
+        raise GccpError("The measure is not defined for any of its queries.")
+    run.scores.update(scores)
 
 
-def _first_stage(runs: Sequence[AnalysedRun], data: Path | None) -> AnalysedRun | None:
-    measure = runs[0].measure
-    stand_in = FirstStageRun(runs[0], data)
-    for run in runs:
-        add_metrics(stand_in.metrics, run.metrics.get("first_stage", {}))
-    judgments = Judgments(data)
-    for run in (*(run for run in runs if run.is_first_stage), stand_in):
-        # nDCG@10 tells whether these are the paper's candidates.
-        with suppress(GccpError):  # the cell is then a dash, with the command that fills it
-            add_measure(run, HEADLINE, judgments)
-            add_measure(run, measure, judgments)
-            run.measure = measure
-            return run
-    return None
+def first_stage_of(group: Sequence[Run]) -> Run:
+    """The first stage of runs on the same data, with all the scores that they stored of it."""
+    first_stage = next((run for run in group if run.is_first_stage), None)
+    if first_stage is None:
+        run = group[0]
+        about = replace(run.description, method=FIRST_STAGE, anchor=None, aggregation=None)
+        about = replace(about, changes={}, models=[], timing="throughput")
+        identity = {key: run.identity[key] for key in ("candidates", "passages", "qrels")}
+        first_stage = Run(run.stored, about, identity | {"method": {}}, [], kind="first stage")
+        first_stage = replace(
+            first_stage,
+            data_folder=run.data_folder,
+            judgments=run.judgments,
+            judged_by=run.judged_by,
+        )
+    for run in (run for run in group if run.judgments is None):
+        stored = stored_scores(run.stored, run.stored.metrics.get("first_stage", {}))
+        first_stage.scores = stored | first_stage.scores
+    return first_stage

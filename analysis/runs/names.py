@@ -1,57 +1,44 @@
-"""Tells apart models, or datasets, that have one name, by what differs between them."""
+"""Tells apart models that have one name, by what differs between them."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from gccp._internal.digest import digest
 from gccp.runs.description import as_text
 
-from .run import AnalysedRun, model_label
+from .run import Run, short_name
 
 Key = TypeVar("Key", bound=Hashable)
-# For each name, this holds the traits of all that bear it.
+# For each name, the traits of everything that has that name.
 Namesakes = dict[str, dict[Key, list[str]]]
 
 
-def model_key(run: AnalysedRun) -> str:
+def model_key(run: Run) -> str:
     return digest([run.model, run.weights])
 
 
-def model_names(runs: Iterable[AnalysedRun]) -> dict[str, str]:
+def model_names(runs: Iterable[Run]) -> dict[str, str]:
     """Each language model's name in the tables, by its `model_key`."""
     namesakes: Namesakes[str] = defaultdict(dict)
     for run in runs:
         namesakes[run.model].setdefault(model_key(run), _model_traits(run.weights, run))
-    return told_apart(namesakes)
+    return unique_names(namesakes)
 
 
-def helper_names(runs: Iterable[AnalysedRun]) -> dict[str, str]:
+def helper_names(runs: Iterable[Run]) -> dict[str, str]:
     """Each further model's name in the tables, by the digest of its identity."""
     namesakes: Namesakes[str] = defaultdict(dict)
     for run in runs:
         for model in run.helpers:
-            namesakes[model_label(model)].setdefault(digest(model), _model_traits(model, run))
-    return told_apart(namesakes)
+            namesakes[short_name(model)].setdefault(digest(model), _model_traits(model, run))
+    return unique_names(namesakes)
 
 
-def data_traits(runs: Sequence[AnalysedRun]) -> list[str]:
-    """The depth of runs on the same data, and the dataset's settings that they all have."""
-    typed = [
-        [word.lstrip("+") for word in run.provenance["overrides"]] for run in runs if run.is_stored
-    ] or [[]]
-    shared = [word for word in typed[0] if all(word in words for words in typed)]
-    settings = [word.removeprefix("dataset.") for word in shared if word.startswith("dataset")]
-    return [f"depth {runs[0].description.depth}", *settings]
-
-
-def told_apart(namesakes: Mapping[str, Mapping[Key, list[str]]]) -> dict[Key, str]:
+def unique_names(namesakes: Mapping[str, Mapping[Key, list[str]]]) -> dict[Key, str]:
     """Adds to each name the traits that its namesakes lack, and a hash if that is not enough."""
     names: dict[Key, str] = {}
     for name, group in namesakes.items():
-        if len(group) == 1:
-            names |= dict.fromkeys(group, name)
-            continue
         common = set.intersection(*map(set, group.values()))
         rare = {key: [t for t in traits if t not in common] for key, traits in group.items()}
         for key, traits in rare.items():
@@ -61,17 +48,28 @@ def told_apart(namesakes: Mapping[str, Mapping[Key, list[str]]]) -> dict[Key, st
     return names
 
 
-def _model_traits(model: Mapping[str, Any], run: AnalysedRun) -> list[str]:
+def typed_settings(run: Run) -> dict[str, str]:
+    """The settings on the command line that made the run."""
+    words = (word.lstrip("+").partition("=") for word in run.stored.provenance["overrides"])
+    return {key: value for key, _, value in words}
+
+
+def is_typed(run: Run, key: str) -> bool:
+    """Whether the command line that made the run gave this setting, such as `m` or `anchor.m`."""
+    return any(f".{typed}".endswith(f".{key}") for typed in typed_settings(run))
+
+
+def _model_traits(model: Mapping[str, Any], run: Run) -> list[str]:
     traits = []
     for key, value in model.items():
         if key == "name":
             # The identity has only the last part of a folder's path.
-            typed = (word.partition("=") for word in run.provenance["overrides"])
-            paths = [path for setting, _, path in typed if setting.endswith("model.name")]
-            is_folder = "/" not in value
-            traits.append(next((p for p in paths if is_folder and p.endswith(value)), value))
+            typed = typed_settings(run).items()
+            paths = (path for setting, path in typed if setting.endswith("model.name"))
+            traits.append(next((path for path in paths if path.endswith(value)), value))
         elif key == "revision":
-            traits.append(f"revision {value[:7] if str(value).isalnum() else value}")
+            # A served model's revision may be its address, which a table must not publish.
+            traits.append(f"revision {digest(value)[:7] if '/' in str(value) else str(value)[:12]}")
         else:
             traits.append(value if key == "precision" else f"{key}={as_text(value)}")
     return traits

@@ -1,16 +1,21 @@
-"""A stored run, as the analysis sees it."""
+"""A run as tables and figures see it."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from statistics import fmean
+from typing import Any, Literal
 
 from gccp._internal.digest import digest
-from gccp.data.types import Qrels, Run
-from gccp.runs.checks import check_contents
+from gccp._internal.trees import nodes
+from gccp.data.types import Qrels
+from gccp.runs.checks import hits_per_query
 from gccp.runs.description import Description
-from gccp.runs.identity import DATA_FIELDS, ranking_hash
+from gccp.runs.identity import READING_FIELDS
 from gccp.runs.measures import HEADLINE
 from gccp.runs.read import StoredRun
+
+from .costs import Costs, Source, query_costs
 
 RESULTS = Path(__file__).parents[2] / "results"
 NO_MODEL = "no-model"
@@ -18,49 +23,91 @@ FIRST_STAGE = "bm25"
 COMMAND = "python run.py" if __package__ == "analysis.runs" else "gccp"  # a wheel has no run.py
 # These fields of a model's provenance are no part of its identity.
 MACHINE_FIELDS = ("hardware", "device", "loaded")
+# A run's identity leaves these settings out where they have these values.
+IMPLICIT_SETTINGS = {key.removeprefix("order_"): value for key, value in READING_FIELDS.items()}
+
+Scores = dict[str, dict[str, float]]  # by measure and query
 
 
-class AnalysedRun(StoredRun):
-    """A run's folder, with what tables and figures need to know of it.
+@dataclass(eq=False)
+class Run:
+    """One ranking of a dataset, with its scores and its costs.
 
     Attributes:
-        measure: The measure that `score` and `per_query` give. `with_measure` changes it.
-        damage: What is wrong with the folder, if anything is. Such a run is in no table.
-        faults: The corrections that came after the run, and that may change its ranking.
-        judgments: The judgments that it was measured by, if they are not its own.
+        stored: The folder that it is read from.
+        description: Its dataset, method and settings.
+        identity: All that decides its ranking.
+        models: Each model's identity.
+        label: The user's name for its method.
+        data_folder: Where its dataset is, if that has moved.
+        kind: A replay reranks scores that other runs stored, and is described as the method that
+            would compute them. A first stage has no folder, and is read from a run on top of it.
+        scores: Each measure's value for each judged query.
+        judgments: The qrels that it is measured by, if they are not its own.
         judged_by: Whose those are.
+        damage: What is wrong with its folder, if anything is.
+        repetition: Its value of a setting that a table averages over, such as the seed.
+        repeats: The hashes of the same run, stored again with other measures.
+        sources: For a replay, where each component's scores came from.
+        helper_names: Names that tell apart its further models from others, by their digests.
     """
 
-    damage: str | None = None
-    faults: tuple[str, ...] = ()
+    stored: StoredRun
+    description: Description
+    identity: dict[str, Any]
+    models: list[dict[str, Any]]
+    label: str | None = None
+    data_folder: Path | None = None
+    kind: Literal["stored", "replay", "first stage"] = "stored"
+    scores: Scores = field(default_factory=dict)
     judgments: Qrels | None = None
     judged_by: str | None = None
-    has_right_measures = False  # once those that gccp has corrected are taken out
-    is_replay = False
-    is_stored = True  # false for a first stage that is known from another run
+    damage: str | None = None
+    repetition: str = ""
+    repeats: list[str] = field(default_factory=list)
+    sources: dict[str, Source] = field(default_factory=dict)
+    helper_names: dict[str, str] = field(default_factory=dict)
 
-    def __init__(self, folder: Path) -> None:
-        super().__init__(folder)
-        self.measure = HEADLINE  # the one that `score` and `per_query` give
-        self.repeats: list[str] = []  # the hashes of the same run with other measures
-        self.helper_names: dict[str, str] = {}  # by model key, where labels are not enough
+    @classmethod
+    def of(cls, stored: StoredRun, data_folder: Path | None = None) -> "Run":
+        models = [
+            {key: value for key, value in model.items() if key not in MACHINE_FIELDS}
+            for model in stored.provenance["models"]
+        ]
+        return cls(stored, stored.description, stored.identity, models, stored.label, data_folder)
+
+    @property
+    def folder(self) -> Path:
+        return self.stored.folder
+
+    @property
+    def hash(self) -> str:
+        return self.stored.hash
 
     @property
     def dataset(self) -> str:
         return self.description.dataset
 
-    @cached_property
-    def models(self) -> list[dict[str, Any]]:
-        """Each model's identity."""
-        return [
-            {key: value for key, value in model.items() if key not in MACHINE_FIELDS}
-            for model in self.provenance["models"]
-        ]
+    @property
+    def first_stage(self) -> str:
+        return self.stored.first_stage
 
     @property
+    def title(self) -> str:
+        return self.description.behind(self.first_stage).title
+
+    @property
+    def name(self) -> str:
+        """The run's full name, for a message."""
+        model = "" if self.model == NO_MODEL else f" {self.model}"
+        source = f"the first stage of {self.hash}" if self.kind == "first stage" else self.hash
+        return f"{self.dataset}{model} {self.title} [{source}]"
+
+    @cached_property
     def model(self) -> str:
         """The language model. A trained reranker by itself has none, and stands beside BM25."""
-        return NO_MODEL if all(map(_is_supervised, self.models)) else self.description.models[0]
+        is_zero_shot = any(not model.get("supervised") for model in self.models)
+        return self.description.models[0] if is_zero_shot else NO_MODEL
 
     @property
     def weights(self) -> dict[str, Any]:
@@ -73,36 +120,41 @@ class AnalysedRun(StoredRun):
 
     @property
     def helpers(self) -> list[dict[str, Any]]:
-        """The models beside the language model, such as a trained reranker."""
+        """The models beside the language model, such as a cross-encoder."""
         return self.models if self.model == NO_MODEL else self.models[1:]
 
-    @property
+    @cached_property
     def variant(self) -> str:
         """The method and its settings, with any further model that it uses."""
-        return self.variant_of(self.description)
+        names = (self.helper_names.get(digest(model), short_name(model)) for model in self.helpers)
+        return " ".join([self.description.variant, *(f"with {name}" for name in names)])
 
-    def variant_of(self, description: Description) -> str:
-        names = (self.helper_names.get(digest(model), model_label(model)) for model in self.helpers)
-        return " ".join([description.variant, *(f"with {name}" for name in names)])
+    @cached_property
+    def method(self) -> str:
+        """The variant as a spec's row names it, such as `gccp m=3`."""
+        return without_default_anchor(self.variant)
 
-    @property
-    def marks(self) -> list[str]:
-        """What sets the run apart from the paper's zero-shot methods."""
+    def setting(self, key: str) -> Any:
+        """The value of a setting such as `m` or `max_tokens.doc`, whether or not it was changed."""
         about = self.description
-        choices = f"{about.anchor}+{about.aggregation}".split("+")
-        marks = {
-            "ours": self.has_budget or not {"interleaved", "calibrated"}.isdisjoint(choices),
-            "supervised": any(map(_is_supervised, self.models)),
-        }
-        return [mark for mark, holds in marks.items() if holds]
-
-    @property
-    def marked_variant(self) -> str:
-        return f"{self.variant} ({', '.join(self.marks)})" if self.marks else self.variant
+        named = {"anchor": about.anchor, "aggregation": about.aggregation, **about.changes}
+        if key in named:
+            return named[key]
+        path = tuple(key.removeprefix("method.").split("."))
+        values = (value for keys, value in nodes(self.identity) if keys[-len(path) :] == path)
+        return next(values, IMPLICIT_SETTINGS.get(key))
 
     @property
     def is_first_stage(self) -> bool:
-        return self.description.variant == FIRST_STAGE
+        return self.method == FIRST_STAGE
+
+    @property
+    def is_fusion(self) -> bool:
+        return bool(self.identity["method"].get("_target_") == "gccp.rankers.fusion.Fusion")
+
+    @property
+    def is_supervised(self) -> bool:
+        return any(model.get("supervised") for model in self.models)
 
     @cached_property
     def has_budget(self) -> bool:
@@ -111,39 +163,18 @@ class AnalysedRun(StoredRun):
         return "gccp.rankers.cascade." in method or "gccp.rankers.adaptive." in method
 
     @property
-    def is_fusion(self) -> bool:
-        return bool(self.identity["method"].get("_target_") == "gccp.rankers.fusion.Fusion")
-
-    @property
-    def score(self) -> float:
-        return self.mean_of(self.measure)
-
-    @property
-    def per_query(self) -> dict[str, float]:
-        return self.per_query_of(self.measure)
-
-    def mean_of(self, measure: str) -> float:
-        return float(self.metrics["mean"][measure])
-
-    def per_query_of(self, measure: str) -> dict[str, float]:
-        rows = self.metrics["per_query"].items()
-        return {query: row[measure] for query, row in rows if measure in row}
-
-    def hits(self) -> Run:
-        """Each query's documents and scores, best first, from a folder that is checked first."""
-        from gccp.data.trec import read_trec_run
-
-        check_contents(StoredRun(self.folder))
-        return read_trec_run(self.path("run.trec"))
-
-    @property
     def size(self) -> int:
         """The number of queries."""
-        return int(self.provenance["queries"])
+        return int(self.stored.provenance["queries"])
 
     @property
     def is_cut(self) -> bool:
         return self.description.limit == self.size
+
+    @property
+    def judged(self) -> int:
+        """The number of queries that have judgments."""
+        return len(self.scores.get(HEADLINE, ()))
 
     @property
     def extent(self) -> str:
@@ -152,59 +183,63 @@ class AnalysedRun(StoredRun):
         count = f"first {count}" if self.is_cut else count
         return f"{self.judged} judged of {count}" if 0 < self.judged < self.size else count
 
+    @cached_property
+    def missing_queries(self) -> int:
+        """How many of the judged queries have no hit, and so count 0."""
+        zeros = {query for query, score in self.scores[HEADLINE].items() if not score}
+        return len(zeros - hits_per_query(self.stored).keys()) if zeros else 0
+
     @property
-    def judged(self) -> int:
-        """The number of queries that have judgments."""
-        if "judged" in self.provenance and self.judgments is None:
-            return int(self.provenance["judged"])
-        return len(self.metrics["per_query"]) if self.is_finished and not self.damage else 0
+    def score(self) -> float:
+        """The mean nDCG@10."""
+        return fmean(self.scores[HEADLINE].values())
 
     @cached_property
-    def mean_costs(self) -> dict[str, float]:
-        return self.means("costs.json")
+    def costs(self) -> dict[str, Costs]:
+        """Each query's costs."""
+        if self.kind == "first stage":
+            return dict.fromkeys(self.stored.costs["per_query"], Costs())
+        is_parallel = self.description.aggregation is not None and not self.has_budget
+        return query_costs(self.stored, self.identity["method"], self.sources, is_parallel)
 
-    @property
+    @cached_property
     def tokens(self) -> float:
-        """The mean number of tokens for a query."""
-        return self.mean_costs["prompt_tokens"] + self.mean_costs["generated_tokens"]
+        """The language model's mean tokens for a query."""
+        if self.kind != "stored" or self.is_supervised:
+            return fmean(cost.tokens for cost in self.costs.values())
+        means = self.stored.means("costs.json")  # which is quick enough for a list of runs
+        return means["prompt_tokens"] + means["generated_tokens"]
 
     @cached_property
-    def data(self) -> tuple[Any, ...]:
-        """Runs share a column only if this is equal. Its last item is the judgments' hash."""
-        candidates, passages, qrels = (self.identity.get(field) for field in DATA_FIELDS)
-        return (
-            self.dataset,
-            candidates,
-            passages,
-            digest(self.judgments) if self.judgments else qrels,
-        )
+    def qrels_hash(self) -> str:
+        return digest(self.judgments) if self.judgments else str(self.identity["qrels"])
+
+    @property
+    def data(self) -> tuple[str, ...]:
+        """Runs share a table's column only if this is equal."""
+        return self.dataset, self.identity["candidates"], self.identity["passages"], self.qrels_hash
 
     @cached_property
-    def ranking(self) -> tuple[str, str, str]:
+    def ranking(self) -> tuple[str, ...]:
         """A key that is equal for one run stored twice, with other measures or another timing."""
-        identity = {**self.identity, "qrels": self.data[-1]}
-        return self.dataset, f"{self.model} {self.variant}", ranking_hash(identity)
+        unmeasured = {"qrels": self.qrels_hash, "measures": None, "latency_on": None}
+        return self.dataset, self.model, self.variant, digest(self.identity | unmeasured)
+
+    @cached_property
+    def finished(self) -> tuple[str, float]:
+        """Sorts the latest run last."""
+        written = self.stored.path("provenance.json").stat().st_mtime
+        return self.stored.provenance.get("finished", ""), written
 
     @property
-    def clock(self) -> tuple[Any, ...]:
-        """Seconds compare only if this is equal."""
-        return self.description.timing, *self.provenance["timed_on"]
-
-    @property
-    def age(self) -> tuple[str, float]:
-        """Sorts the latest run last. Releases up to 0.2 recorded whole seconds."""
-        return self.provenance["finished"], self.path("provenance.json").stat().st_mtime
-
-    @property
-    def name(self) -> str:
-        """The run's full name, for a message."""
-        model = [] if self.model == NO_MODEL else [self.model]
-        return " ".join([self.dataset_title, *model, self.title, f"[{self.hash}]"])
+    def faults(self) -> list[str]:
+        """The corrections that came after the run, and that may change its ranking."""
+        return [] if self.kind == "first stage" else self.stored.faults
 
 
-def model_label(model: dict[str, Any]) -> str:
+def short_name(model: dict[str, Any]) -> str:
     return str(model.get("name")).rpartition("/")[2]
 
 
-def _is_supervised(model: dict[str, Any]) -> bool:
-    return bool(model.get("supervised"))
+def without_default_anchor(variant: str) -> str:
+    return f"{variant} ".replace(" anchor=spectral ", " ", 1)[:-1]

@@ -1,80 +1,73 @@
 """Finds the runs that differ in one setting alone, whatever values the user gave it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import Any
 
-from gccp.runs.changes import DEFAULTS
-from gccp.runs.description import Description
+from .run import Run
 
-from . import layouts
-from .run import AnalysedRun
-
+BUDGET = "budget"  # stands for all of these, whose place on an axis is the tokens that they cost
 BUDGET_KEYS = ("rounds", "k", "method.k")
-AGGREGATORS = ["linear", "borda", "condorcet", "copeland", "outrank", "mct", "dibra"]
+# These name code and prompts, and are no values on an axis.
+NOT_SWEPT = ("version", "template", "components", "runs", "run")
+# These names go in the paper's order, and any others after them.
+ORDER = [
+    *("default", "linear", "borda", "condorcet", "copeland", "outrank", "mct", "dibra"),
+    *("spectral", "top", "random", "synthetic", "top-5", "random-5"),
+]
+Series = dict[Any, str]  # each value's method, in the order of the axis
 
 
-class Series(NamedTuple):
-    label: str
-    points: dict[Any, str]  # each value's variant, in the order of the axis
+def swept_settings(runs: Sequence[Run]) -> dict[str, dict[str, Series]]:
+    """For each setting that has two values or more, its series by the method without it."""
+    methods = list({run.method: run for run in runs}.values())
+    changed = {key for run in methods for key in run.description.changes}
+    keys = [BUDGET, "aggregation", "anchor", *sorted(changed)]
+    sweeps = {key: _series(methods, key) for key in keys if key.split(".")[-1] not in NOT_SWEPT}
+    return {key: series for key, series in sweeps.items() if series}
 
 
-# Gives a run's value of the setting, and its description without it. None if it has no such value.
-Split = Callable[[AnalysedRun], tuple[Any, Description] | None]
+def without_settings(run: Run, *keys: str) -> Run:
+    """The run, described as if it had not changed these settings."""
+    about = run.description
+    keys = BUDGET_KEYS if keys == (BUDGET,) else keys
+    about = replace(
+        about,
+        anchor=None if "anchor" in keys else about.anchor,
+        aggregation=None if "aggregation" in keys else about.aggregation,
+        changes={key: value for key, value in about.changes.items() if key not in keys},
+    )
+    return replace(run, description=about)
 
 
-def all_series(runs: Iterable[AnalysedRun]) -> dict[str, list[Series]]:
-    """The swept series by the name of their figure. Each has two values or more."""
-    runs = list(runs)
+def axis_order(value: Any) -> tuple[Any, ...]:
+    """Sorts numbers, then lists of numbers, and then names."""
+    numbers = value if isinstance(value, tuple) else (value,)
+    if all(isinstance(number, Real) for number in numbers):
+        return 0, numbers
+    return 1, ORDER.index(value) if value in ORDER else len(ORDER), str(value)
+
+
+def _series(runs: Sequence[Run], key: str) -> dict[str, Series]:
+    points: dict[str, Series] = defaultdict(dict)
+    for run in runs:
+        if key == BUDGET and run.has_budget:
+            points[without_settings(run, key).method][run.method] = run.method
+        elif key != BUDGET and not (run.has_budget and key in (*BUDGET_KEYS, "aggregation")):
+            points[without_settings(run, key).method][_value(run, key)] = run.method
     return {
-        "budgets": _series(runs, _budget, str),
-        "aggregators": _series(runs, _aggregator, _aggregator_place),
-        "m-sweep": _series(runs, _anchor_size("m"), int),
-        "z-sweep": _series(runs, _anchor_size("z"), int),
+        method: {value: series[value] for value in sorted(series, key=axis_order)}
+        for method, series in sorted(points.items())
+        if len(series) > 1
     }
 
 
-def variants_in(figures: dict[str, list[Series]]) -> list[str]:
-    points = (series.points for figure in figures.values() for series in figure)
-    return list(dict.fromkeys(variant for variants in points for variant in variants.values()))
-
-
-def _series(runs: list[AnalysedRun], split: Split, order: Callable[[Any], Any]) -> list[Series]:
-    points: dict[str, dict[Any, str]] = defaultdict(dict)
-    for run in runs:
-        if parts := split(run):
-            points[run.variant_of(parts[1])][parts[0]] = run.variant
-    return [
-        Series(layouts.label_of(base), {value: found[value] for value in sorted(found, key=order)})
-        for base, found in sorted(points.items())
-        if len(found) > 1
-    ]
-
-
-def _without(about: Description, *keys: str) -> Description:
-    return replace(about, changes={k: v for k, v in about.changes.items() if k not in keys})
-
-
-def _anchor_size(key: str) -> Split:
-    def split(run: AnalysedRun) -> tuple[Any, Description] | None:
-        about = run.description
-        value = about.changes.get(key, DEFAULTS["shared"][key])
-        return (value, _without(about, key)) if about.anchor and str(value).isdigit() else None
-
-    return split
-
-
-def _budget(run: AnalysedRun) -> tuple[Any, Description] | None:
-    return (run.variant, _without(run.description, *BUDGET_KEYS)) if run.has_budget else None
-
-
-def _aggregator(run: AnalysedRun) -> tuple[Any, Description] | None:
-    about = run.description
-    if run.has_budget or not about.aggregation:
-        return None
-    return about.aggregation, replace(about, aggregation=None)
-
-
-def _aggregator_place(name: str) -> tuple[int, str]:
-    return AGGREGATORS.index(name) if name in AGGREGATORS else len(AGGREGATORS), name
+def _value(run: Run, key: str) -> Any:
+    value = run.setting(key)
+    if value is None and key == "aggregation.weights":
+        value = [1] * len(run.identity["method"].get("components", ()))
+    if isinstance(value, list):
+        return tuple(item if isinstance(item, Real) else str(item) for item in value)
+    return "default" if value is None else value if isinstance(value, Real) else str(value)

@@ -12,9 +12,10 @@ from .paper import (
     sweeps,
 )
 from .render import hypertext, markdown
-from .spec import Spec
+from .spec import Options, Spec
 
 __all__ = [
+    "Options",
     "Spec",
     "all_tables",
     "anchors",

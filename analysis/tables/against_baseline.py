@@ -1,87 +1,68 @@
 """`layout: against-baseline`: a row for each method and dataset, with a paired test."""
 
-from collections import Counter
-
-from ..runs.layouts import Row, label_of
-from ..runs.run import FIRST_STAGE, NO_MODEL, AnalysedRun
-from ..runs.selection import Column, Selection
-from ..runs.significance import holm, paired_differences, zero_mean_p
+from ..runs.grid import GROUPS, Column
+from ..runs.results import cell_means, cell_results
+from ..runs.run import FIRST_STAGE, NO_MODEL
 from ..runs.wording import Name
-from .cells import model_cell, number
-from .spec import Spec
-from .table import Block, Cell, Number, PValue, ResultTable
+from .pivot import COST_NAMES, Line, Pivot
+from .table import Numbers, Table
 
 
-def against_baseline(
-    spec: Spec,
-    chosen: Selection,
-    rows: list[Row],
-    optional: set[str],
-    columns: list[Column],
-    uses_holm: bool,
-) -> ResultTable:
-    (measure,) = spec.measures
-    headings = {chosen.heading(column): column for column in columns}
-    if not spec.datasets:
-        headings |= _mean_column(chosen)
-    blocks: list[Block] = []
-    for model in [NO_MODEL, *chosen.models]:
-        for row in rows:
-            if row.variant in optional and not chosen.has(model, row.variant):
-                continue
-            if row.baseline and (model == NO_MODEL) == chosen.has(NO_MODEL, row.variant):
-                names = [model_cell(model), chosen.row_label(model, row)]
-                cells = (
-                    _cells(chosen, model, row, column, measure) for column in headings.values()
-                )
-                blocks.append([[*names, h, *c] for h, c in zip(headings, cells, strict=True)])
-    if uses_holm:
-        tested = [
-            c for b in blocks for r in b for c in r if isinstance(c, PValue) and c.value is not None
-        ]
-        for cell, p in zip(tested, holm([cell.value or 0 for cell in tested]), strict=True):
-            cell.value = p
-    stages = chosen.first_stages()
-    baselines = {row.baseline for row in rows if row.baseline}
-    header = ["Model", "Method", "Dataset", stages[0] if len(stages) == 1 else "First stage"]
-    header += [label_of(baselines.pop()) if len(baselines) == 1 else "Baseline", measure]
-    header += [Name("difference", "Difference"), "p", Name("tokens, %", "Tokens (%)")]
-    correction = " after Holm's correction" if uses_holm else ""
-    title = (
-        f"{spec.caption or ''} {measure}, the p of a two-sided paired t-test{correction}, which "
-        f"for a mean pools the queries, and the share of the baseline's tokens.{chosen.cautions()}"
+def against_baseline(pivot: Pivot) -> Table:
+    grid = pivot.grid
+    lines: list[Line] = []
+    first_stages = {}
+    for line in pivot.lines():
+        # The baseline has a column, and needs a row only where the model has no other.
+        is_repeated = line.row.method == line.row.baseline and len(grid.methods[line.model]) > 1
+        for column in () if is_repeated else _columns(pivot, line):
+            pivot.place((len(lines), ""), line, column)
+            first_stages[len(lines), ""] = grid.runs(NO_MODEL, FIRST_STAGE, column)
+            block = f"{line.model} {line.row.method}"
+            lines.append(line._replace(names=[*line.names, column.name], block=block))
+    results = pivot.results(lines)
+    others = (cell_means(cell_results(c, pivot.measures)) for c in (first_stages, pivot.baselines))
+    ours, stage, theirs = (
+        frame.droplevel(["column", "measure"]).reindex(range(len(lines)))
+        for frame in (results, *others)
     )
-    return ResultTable(spec.name, title.strip(), header, blocks, chosen.remarks(), chosen.notes())
+    stages = {dataset.first_stage for dataset in grid.datasets.values()}
+    baseline = pivot.baseline_name()
+    measure = pivot.measures[0]
+    share = 100 * ours["tokens"] / theirs["tokens"].where(theirs["tokens"] > 0)
+    numbers = [
+        Numbers(min(stages) if len(stages) == 1 else "First stage", stage["value"]),
+        Numbers("Baseline" if baseline.startswith("the") else baseline, theirs["value"]),
+        Numbers(measure, ours["value"], marks=pivot.outdated(lines, ""), spread=ours["sd"]),
+        Numbers(Name("difference", "Difference"), ours["value"] - theirs["value"]),
+        Numbers("p", ours["p"], 3, is_p=True),
+        Numbers(Name("tokens, %", "Tokens (%)"), share, 1),
+    ]
+    legend = [
+        f"{measure}, the p of a {pivot.test_name}, which for a mean pools the queries, and the "
+        "language model's tokens as a share of the baseline's."
+    ]
+    if (apart := ours["cross_encoder_tokens"]).any():
+        numbers.append(Numbers(COST_NAMES["cross_encoder_tokens"], apart.where(apart > 0), 0))
+        legend.append("A cross-encoder's tokens for one query are stated apart.")
+    return pivot.table(lines, legend, ["Method", "Dataset"], numbers, results)
 
 
-def _mean_column(chosen: Selection) -> dict[Name, Column]:
-    """The mean over the datasets that have the commonest first stage."""
-    stages = {name: chosen.first_stage_of(Column.of(name)) for name in chosen.without_repeats()}
-    commonest = [stage for stage, _ in Counter(stages.values()).most_common(1)]
-    datasets = tuple(name for name, stage in stages.items() if stage in commonest)
-    if len(datasets) < 2:
-        return {}
-    names = [chosen.heading(Column.of(name)) for name in datasets]
-    proper = f"Mean of {', '.join(name.proper for name in names)}"
-    short = "Mean" if len(datasets) == len(chosen.datasets) else f"Mean of {len(datasets)}"
-    return {Name(f"mean of {', '.join(names)}", proper, short): Column("mean", datasets)}
+def _columns(pivot: Pivot, line: Line) -> list[Column]:
+    """The datasets that the line has runs on. If the spec names none, their means follow."""
+    grid = pivot.grid
 
+    def has_runs(column: Column) -> bool:
+        return bool(grid.runs(line.model, line.row.method, column))
 
-def _cells(chosen: Selection, model: str, row: Row, column: Column, measure: str) -> list[Cell]:
-    def score(run: AnalysedRun) -> float:
-        return run.mean_of(measure)
-
-    assert row.baseline
-    ours = chosen.runs(model, row.variant, column)
-    owner = NO_MODEL if chosen.has(NO_MODEL, row.baseline) else model
-    theirs = chosen.runs(owner, row.baseline, column)
-    references = [number(chosen.runs(NO_MODEL, FIRST_STAGE, column), score), number(theirs, score)]
-    for cell in references:
-        cell.is_reference = True
-    difference = p = share = None
-    if ours and theirs:
-        difference = (sum(map(score, ours)) - sum(map(score, theirs))) / len(ours)
-        p = zero_mean_p(paired_differences(ours, theirs, measure))
-        tokens = sum(run.tokens for run in theirs)
-        share = 100 * sum(run.tokens for run in ours) / tokens if tokens else None
-    return [*references, number(ours, score), Number(difference), PValue(p, 3), Number(share, 1)]
+    columns = list(filter(has_runs, pivot.columns))
+    shown = pivot.columns if pivot.options.full or not pivot.spec.is_shipped else columns
+    if pivot.spec.datasets:
+        return shown
+    means = [c for c in grid.columns(list(GROUPS)) if c.datasets[1:] and has_runs(c)]
+    main = [column for column in columns if grid.datasets[column.datasets[0]].is_main]
+    datasets = tuple(c.datasets[0] for c in main if c.first_stage == main[0].first_stage)
+    if datasets[1:] and all(mean.datasets != datasets for mean in means):
+        name = Name(f"mean of {', '.join(datasets)}", f"Mean of {len(datasets)} datasets")
+        means.append(Column(name, datasets, main[0].first_stage))
+    return shown + means

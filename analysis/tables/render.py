@@ -1,78 +1,56 @@
 """Tables as Markdown, CSV and HTML. In each, a user's names stay text."""
 
-import csv
 import html
-import io
 import re
-from collections.abc import Callable, Sequence
 
-from ..runs.wording import as_name
-from ..spreadsheet import as_spreadsheet_text
-from .table import Cell, Number, PValue, ResultTable
+from ..spreadsheet import as_csv
+from .table import Style, Table
 
 NO_RUNS = "There are no runs for this table yet."
+_RIGHT = "text-align: right; white-space: nowrap"
 
 
-def markdown(table: ResultTable) -> str:
-    """What was measured, as a Markdown table under its caption."""
-    table = table.as_measured()
-
-    def text(value: str) -> str:
-        return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", " ".join(value.split()))
-
-    def line(cells: Sequence[Cell]) -> str:
-        return f"| {' | '.join(styled(cell, text, '**%s**', '<ins>%s</ins>') for cell in cells)} |"
-
-    rule = f"|{'|'.join('--:' if numeric else '---' for numeric in table.numeric)}|"
-    lines = [line(_headings(table)), rule, *map(line, table.rows)] if table.rows else [NO_RUNS]
-    return "\n".join([text(table.caption), "", *lines]) + "\n"
-
-
-def hypertext(table: ResultTable) -> str:
-    """What was measured, as an HTML table between its title and its remarks."""
-    table = table.as_measured()
-    numeric = table.numeric
-
-    def line(cells: Sequence[Cell], tag: str = "td") -> str:
-        parts = []
-        for cell, is_number in zip(cells, numeric, strict=True):
-            opening = f"{tag} class=number" if is_number else tag
-            parts.append(
-                f"<{opening}>{styled(cell, html.escape, '<b>%s</b>', '<u>%s</u>')}</{tag}>"
-            )
-        return f"<tr>{''.join(parts)}</tr>\n"
-
-    bodies = "".join(f"<tbody>{''.join(map(line, block))}</tbody>" for block in table.blocks)
-    grid = f"<table><thead>{line(_headings(table), 'th')}</thead>{bodies}</table>"
-    remarks = f"<p><small>{html.escape(table.remarks)}</small></p>\n" if table.remarks else ""
-    return f"<p>{html.escape(table.title)}</p>\n{grid if table.rows else NO_RUNS}\n{remarks}"
+def markdown(table: Table) -> str:
+    """The table between its caption and its remarks."""
+    frame, names = table.shown(Style(_markdown_text, "-", "**%s**", "<ins>%s</ins>"))
+    grid = NO_RUNS
+    if not frame.empty:
+        headings = [" ".join(heading).strip() for heading in frame.columns]
+        sides = ["left"] * names + ["right"] * (len(headings) - names)
+        grid = frame.to_markdown(
+            index=False, headers=headings, colalign=sides, disable_numparse=True
+        )
+    parts = [_markdown_text(table.caption), grid, _markdown_text(" ".join(table.remarks))]
+    return "\n\n".join(filter(None, parts)) + "\n"
 
 
-def comma_separated(table: ResultTable) -> str:
-    """The whole grid, with plain names and numbers. A missing number is an empty cell."""
-
-    def plain(cell: Cell) -> str:
-        if isinstance(cell, str):
-            return as_spreadsheet_text(cell)
-        if isinstance(cell, PValue) and cell.is_too_small:
-            return f"{cell.value:.1e}"
-        return "" if cell.value is None else str(cell)
-
-    rows: list[Sequence[Cell]] = [table.header, *table.rows]
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(plain, row) for row in rows)
-    return text.getvalue()
-
-
-def styled(cell: Cell, text: Callable[[str], str], best: str, second: str) -> str:
-    """`text` escapes, and `best` and `second` are formats for a number in that place."""
-    if not isinstance(cell, Number):
-        return text(as_name(cell).proper)
-    figure = {1: best, 2: second}.get(cell.place or 0, "%s") % text(str(cell))
-    spread = "" if cell.spread is None else f"\N{PLUS-MINUS SIGN} {cell.spread:.{cell.digits}f}"
-    return figure + text(cell.marks) + (f" {text(spread)}" if spread else "")
+def hypertext(table: Table) -> str:
+    """The table as HTML, between its caption and its remarks."""
+    frame, names = table.shown(Style(html.escape, "-", "<b>%s</b>", "<u>%s</u>"))
+    grid = NO_RUNS
+    if not frame.empty:
+        starts = [row for row in range(1, len(frame)) if frame.index[row] != frame.index[row - 1]]
+        figures = f"td:nth-child(n + {names + 1})"
+        rules = [
+            {"selector": "th, td", "props": "text-align: left"},
+            {
+                "selector": f"{figures}, tr:last-child th:nth-child(n + {names + 1})",
+                "props": _RIGHT,
+            },
+            *({"selector": f".row{row}", "props": "border-top: 1px solid #999"} for row in starts),
+        ]
+        is_grouped = any(frame.columns.get_level_values(0))
+        styler = (frame if is_grouped else frame.droplevel(0, axis="columns")).style.hide()
+        styler.cell_ids = False
+        grid = styler.set_table_styles(rules).to_html(table_uuid=table.name.encode().hex())
+    remarks = f"<p><small>{html.escape(' '.join(table.remarks))}</small></p>"
+    return f"<p>{html.escape(table.caption)}</p>\n{grid}\n{remarks}\n"
 
 
-def _headings(table: ResultTable) -> list[str]:
-    names = map(as_name, table.header)
-    return [f"{name.group.proper} {name.proper}" if name.group else name.proper for name in names]
+def comma_separated(table: Table) -> str:
+    frame = table.frame()
+    return as_csv([frame.columns, *frame.itertuples(index=False)])
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", " ".join(text.split()))

@@ -1,140 +1,163 @@
-"""A table, apart from how it is written out."""
+"""A table, apart from the format that it is written in."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-MARKS = {"gain": "\N{DAGGER}", "higher": "\N{UPWARDS ARROW}", "lower": "\N{DOWNWARDS ARROW}"}
+import pandas as pd
+
+from ..runs.wording import Name
+
 OUTDATED = "\N{DOUBLE DAGGER}"
+UNDEFINED_TEST = "There is no test where all queries differ by the same amount."
 
 
 @dataclass
-class Number:
-    """A cell's figure. It is None where there is no run."""
+class Numbers:
+    """A column of figures.
 
-    value: float | None
+    Attributes:
+        name: Its heading.
+        values: A figure for each row, or None or NaN where there is no run.
+        digits: How many decimals are shown.
+        group: An upper heading, which it shares with its neighbours.
+        marks: A sign after each figure, such as a dagger.
+        spread: Each figure's standard deviation.
+        is_ranked: Whether each block's best is bold, and its second best underlined.
+        is_p: Whether the figures are p-values, which must never read as 0.
+        is_csv_only: Whether people see it as the marks of another column.
+    """
+
+    name: str | Name
+    values: Any
     digits: int = 4
-    place: int | None = None  # 1 is bold, 2 underlined
-    test: Literal["gain", "higher", "lower"] | None = None  # how it differs, if significantly
-    p: float | None = None  # of that test
-    spread: float | None = None  # its standard deviation
-    is_outdated: bool = False  # a later correction may change its run
-    is_reference: bool = False  # it is there to compare with, and fills no row or column by itself
+    group: str = ""
+    marks: Sequence[str] = ()
+    spread: Any = None
+    is_ranked: bool = False
+    is_p: bool = False
+    is_csv_only: bool = False
 
-    def __str__(self) -> str:
-        return "-" if self.value is None else f"{self.value:.{self.digits}f}"
+    def __post_init__(self) -> None:
+        self.values = pd.Series(list(self.values), dtype=float)
 
-    @property
-    def dagger(self) -> bool:
-        return self.test == "gain"
-
-    @property
-    def marks(self) -> str:
-        return MARKS.get(self.test or "", "") + (OUTDATED if self.is_outdated else "")
-
-
-class PValue(Number):
-    def __str__(self) -> str:
-        least = 10**-self.digits
-        return f"<{least:.{self.digits}f}" if self.is_too_small else super().__str__()
-
-    @property
-    def is_too_small(self) -> bool:
-        """Whether the number would read as 0 with its digits."""
-        return self.value is not None and round(self.value, self.digits) == 0
+    def texts(self, too_small: str) -> list[str]:
+        """Each figure, or "". `too_small` is the format of a p-value that would read as 0."""
+        texts = []
+        for value in self.values:
+            is_too_small = self.is_p and round(value, self.digits) == 0
+            text = too_small.format(value) if is_too_small else f"{value:.{self.digits}f}"
+            texts.append("" if pd.isna(value) else text)
+        return texts
 
 
-Cell = str | Number
-Block = list[list[Cell]]  # rows between two rules
+class Style(NamedTuple):
+    """How a format writes text, a missing figure, the best two, the marks and the spread."""
+
+    escape: Callable[[str], str]
+    missing: str
+    best: str
+    second: str
+    marks: str = "%s"
+    spread: str = " \N{PLUS-MINUS SIGN} %s"
 
 
 @dataclass
-class ResultTable:
-    """The whole grid, as its CSV file has it. People are shown `as_measured()`.
+class Table:
+    """Columns of names, and then columns of figures.
 
     Attributes:
         name: The stem of its files.
         title: A caption that is fit for a paper.
-        header: Each column's name.
-        blocks: The rows.
-        remarks: What was measured and what was left out, with hashes and options.
-        notes: Lines of a shell script, with the commands that fill the empty cells.
-        is_full: Whether people are to see the empty rows and columns too.
-        csv_only: The columns that people see as marks on another.
+        headings: Those of the columns of names.
+        labels: Each row's names.
+        numbers: The columns of figures.
+        blocks: Each row's block. A line is drawn between two blocks.
+        remarks: What was measured and what was left out.
+        runs: A line for each run that it holds or leaves out, with its hash.
+        first_stages: The rows that are there to compare with, and so fill no column by themselves.
+        shows_empty_rows: Whether people see the rows that have no figure.
+        shows_empty_columns: Likewise. The CSV file always has the whole grid.
     """
 
     name: str
     title: str
-    header: list[str]
-    blocks: list[Block]
-    remarks: str = ""
-    notes: list[str] = field(default_factory=list)
-    is_full: bool = False
-    csv_only: set[int] = field(default_factory=set)
+    headings: Sequence[str]
+    labels: Sequence[Sequence[str | Name]]
+    numbers: Sequence[Numbers]
+    blocks: Sequence[Hashable]
+    remarks: Sequence[str] = ()
+    runs: Sequence[str] = ()
+    first_stages: list[int] = field(default_factory=list)
+    shows_empty_rows: bool = False
+    shows_empty_columns: bool = False
 
     @property
     def caption(self) -> str:
-        return f"{self.title} {self.remarks}".strip()
+        has_outdated = any(OUTDATED in mark for column in self.numbers for mark in column.marks)
+        note = f" {OUTDATED}: made before a correction that may change it." if has_outdated else ""
+        return self.title + note
 
     @property
-    def rows(self) -> Block:
-        return [row for block in self.blocks for row in block]
+    def results(self) -> pd.DataFrame:
+        """The rows that have a figure and are no first stage. The columns are numbered."""
+        figures = pd.DataFrame(dict(enumerate(column.values for column in self.numbers)))
+        return figures.drop(self.first_stages, errors="ignore").dropna(how="all")
 
-    @property
-    def numeric(self) -> list[bool]:
-        rows = self.rows
-        columns = range(len(self.header))
-        return [any(isinstance(row[column], Number) for row in rows) for column in columns]
+    def frame(self) -> pd.DataFrame:
+        """The whole grid as its CSV file has it, with plain names. A missing figure is empty."""
+        names = [[as_name(label).plain for label in row] for row in self.labels]
+        figures = {n: column.texts("{:.1e}") for n, column in enumerate(self.numbers)}
+        frame = pd.DataFrame(names, columns=self.headings).join(pd.DataFrame(figures))
+        headings = [*self.headings, *(as_name(column.name).plain for column in self.numbers)]
+        return frame.set_axis(headings, axis="columns")
 
-    @property
-    def has_results(self) -> bool:
-        """Whether it holds more than the first stage."""
-        return any(map(_is_result, (cell for row in self.rows for cell in row)))
+    def shown(self, style: Style) -> tuple[pd.DataFrame, int]:
+        """What people see, and how many of its columns hold names.
 
-    def as_measured(self) -> "ResultTable":
-        """The table without its empty rows and columns."""
-        blocks = self.blocks
-        columns = [column for column in range(len(self.header)) if column not in self.csv_only]
-        if not self.is_full:
-            rows = list(filter(_is_filled, self.rows))
-            # A table of first stages alone keeps the columns that they fill.
-            deciding = [row for row in rows if any(map(_is_result, row))] or rows
-            columns = [c for c in columns if _has_content([row[c] for row in deciding])]
-            blocks = [[r for r in block if _is_filled([r[c] for c in columns])] for block in blocks]
-        title = self.title
-        if any(isinstance(cell, Number) and cell.is_outdated for row in self.rows for cell in row):
-            title += f" {OUTDATED}: made before a correction that may change it."
-        return replace(
-            self,
-            title=title,
-            header=[self.header[column] for column in columns],
-            blocks=[[[row[column] for column in columns] for row in b] for b in blocks if b],
-            csv_only=set(),
-        )
+        Its index is each row's block, and each column has an upper heading and a lower one.
+        """
+        results = self.results
+        numbers = [
+            column
+            for position, column in enumerate(self.numbers)
+            if not column.is_csv_only
+            if self.shows_empty_columns
+            or (column.values if results.empty else results[position]).notna().any()
+        ]
+        rows = [
+            row
+            for row in range(len(self.labels))
+            if self.shows_empty_rows or any(pd.notna(column.values[row]) for column in numbers)
+        ]
+        columns = []
+        for position, heading in enumerate(self.headings):
+            names = [style.escape(as_name(labels[position]).shown) for labels in self.labels]
+            if any(names[row] for row in rows):
+                columns.append(pd.Series(names, name=("", style.escape(heading))))
+        label_count = len(columns)
+        columns += [self._styled(column, style) for column in numbers]
+        if not (rows and numbers):
+            return pd.DataFrame(), 0
+        blocks = pd.factorize(pd.Series(self.blocks))[0]
+        return pd.concat(columns, axis="columns").iloc[rows].set_axis(blocks[rows]), label_count
 
-
-def mark_places(rows: Sequence[Sequence[Cell]], columns: Sequence[int] | None = None) -> None:
-    """The best and second best of each column, as printed: equal figures share a place."""
-    for number, column in enumerate(zip(*rows, strict=True)):
-        numbers = [c for c in column if isinstance(c, Number) and c.value is not None]
-        if len(numbers) < 2 or not (columns is None or number in columns):
-            continue
-        best = sorted({float(str(cell)) for cell in numbers}, reverse=True)[:2]
-        for cell in numbers:
-            if float(str(cell)) in best:
-                cell.place = best.index(float(str(cell))) + 1
-
-
-def _is_filled(row: Sequence[Cell]) -> bool:
-    """A row needs a figure of its own, unless it is a reference altogether."""
-    numbers = [cell for cell in row if isinstance(cell, Number)]
-    own = [cell for cell in numbers if not cell.is_reference] or numbers
-    return any(cell.value is not None for cell in own)
-
-
-def _has_content(column: Sequence[Cell]) -> bool:
-    return any(cell.value is not None if isinstance(cell, Number) else cell for cell in column)
+    def _styled(self, column: Numbers, style: Style) -> pd.Series:
+        # Figures that read alike share a place.
+        blocks = column.values.round(column.digits).groupby(pd.Series(self.blocks))
+        places = blocks.rank(method="dense", ascending=False).where(blocks.transform("count") > 1)
+        formats = {1: style.best, 2: style.second} if column.is_ranked else {}
+        cells = []
+        for row, text in enumerate(column.texts(f"<{10**-column.digits:.{column.digits}f}")):
+            cell = formats.get(places[row], "%s") % style.escape(text) if text else style.missing
+            if column.spread is not None and pd.notna(column.spread[row]):
+                cell += style.spread % f"{column.spread[row]:.{column.digits}f}"
+            if column.marks and column.marks[row]:
+                cell += style.marks % style.escape(column.marks[row])
+            cells.append(cell)
+        heading = style.escape(column.group), style.escape(as_name(column.name).shown)
+        return pd.Series(cells, name=heading)
 
 
-def _is_result(cell: Cell) -> bool:
-    return isinstance(cell, Number) and cell.value is not None and not cell.is_reference
+def as_name(text: str | Name) -> Name:
+    return text if isinstance(text, Name) else Name(text, text)

@@ -1,4 +1,5 @@
 import csv
+import gzip
 import json
 import sys
 from pathlib import Path
@@ -70,6 +71,41 @@ def test_a_query_is_shown_with_this_runs_anchor_and_components(served, cli, stor
     assert close_up.query.text in cli.output.out
     assert "such as q1" in refusal("inspect", folder, "nope")
     assert "gccp runs" in refusal("inspect", "nope", "q1")
+
+
+@pytest.mark.parametrize(
+    "setting", ["aggregation.weights=[1,3]", "aggregation=calibrated", "aggregation=borda"]
+)
+def test_the_components_shares_add_up_to_the_score(served, cli, setting):
+    (folder,) = cli(*served, "method=pagc-yg", setting)
+    hits = CloseUp(find_run(str(folder)), "q2").hits()[:6]
+    shares = [[value for key, value in hit.items() if key.endswith(" share")] for hit in hits]
+    cli("inspect", folder, "q2")
+    if "borda" in setting:
+        assert (shares[0], "share" in cli.output.out) == ([], False)
+        return
+    assert list(map(sum, shares)) == pytest.approx([hit["score"] for hit in hits], abs=1e-6)
+    assert "gccp share" in cli.output.out
+    if "weights" in setting:
+        assert [max(column) for column in zip(*shares, strict=True)] == [0.25, 0.75]
+
+
+def test_filters_choose_among_runs_of_one_name(served, cli, refusal):
+    _, other = cli("-m", *served, "method=rg-yn", "model.name=mock,other")
+    assert "2 runs are called rg-yn" in refusal("inspect", "rg-yn", "q1")
+    cli("inspect", "rg-yn", "q1", "--model", "other")
+    assert other.name[-10:] in cli.output.out
+
+
+def test_an_export_cannot_make_inspect_call_a_function(served, cli):
+    cli(*served, "method=gccp")
+    cli("export")
+    (file,) = Path("exported").rglob("provenance.json.gz")
+    provenance = json.loads(gzip.decompress(file.read_bytes()))
+    provenance["identity"]["method"]["anchor"] = {"_target_": "os.makedirs", "name": "made"}
+    file.write_bytes(gzip.compress(json.dumps(provenance).encode()))
+    assert CloseUp(find_run(str(file.parent)), "q1").anchors == {}
+    assert not Path("made").exists()
 
 
 def test_an_exported_run_finds_its_own_components_among_those_of_other_anchors(served, cli):

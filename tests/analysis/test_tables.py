@@ -1,360 +1,326 @@
-import csv
+"""The paper's tables and ours, from runs with chosen scores."""
+
 import re
+import shlex
 import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from analysis import tables
-from analysis.runs import layouts
-from analysis.runs.costs import seconds, seconds_side_by_side
+from analysis.runs import RESULTS
+from analysis.runs.grid import GROUPS
 from analysis.runs.loading import load_runs
-from analysis.runs.paper import GROUPS
-from analysis.runs.significance import holm, paired_p
-from analysis.tables import beyond as against_pagc
-from analysis.tables.builder import OTHERS, shipped
+from analysis.runs.results import holm
 from analysis.tables.reported import against_the_paper, reported
-from analysis.tables.rows import canonical
-from gccp.cli import main
+from analysis.tables.spec import shipped
 from gccp.experiment.grid import expand
-from gccp.experiment.job import Job
 from tests.support.judges import composer
+from tests.support.latex import compile_in_acmart, has_acmart
 from tests.support.processes import ROOT, run
 
-QG_GCCP = "pagc-qg anchor=spectral"
-AWKWARD = "=50% &_#$^~\\{}[x]|<b>é金\n*"
+LARGE = "flan-t5-large"
+AWKWARD = "=50% &_#$^~\\{}[x]|<b>é金*"
 
 
-def cell(table, label, column, model="flan-t5-large"):
-    (row,) = [row for row in table.rows if row[:2] == [model, label]]
-    return row[table.header.index(column)]
+def shown(table):
+    """The cells that people see, by the row's last name and the column."""
+    lines = [line for line in tables.markdown(table).splitlines() if line.startswith("|")]
+    header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+    last = max(header.index(name) for name in table.headings if name in header)
+    return {(row[last], column): row[n] for row in rows for n, column in enumerate(header)}
 
 
 def store_reported(store, number):
     rows = reported().query("table == @number and model in ('no-model', 'flan-t5-large')")
     for row in rows.itertuples():
         if row.column not in GROUPS:
-            store(row.variant, [row.reported] * 2, row.column)
+            store(row.method, [row.reported] * 2, row.column)
 
 
+@pytest.mark.slow
 def test_fed_the_papers_table_2_it_marks_what_the_paper_does(store):
     store_reported(store, 2)
-    table = tables.comparative(load_runs())
+    cells = shown(tables.comparative(load_runs()))
+    columns = list(dict.fromkeys(column for _, column in cells))[2:]
     # Flan-T5-large's bold and underlined rows, column by column, as printed in the paper.
     marked = {
-        1: "QYG QYG QYG Graph QSG RankGPT QSG Graph Graph Graph QYG QSG",
-        2: "QSG QSG QSG Allpair QYG P-Heap P-Heap P-Heap RankGPT RankGPT QSG Graph",
+        "**": "QYG QYG QYG Graph QSG RankGPT QSG Graph Graph Graph QYG QSG",
+        "<ins>": "QSG QSG QSG Allpair QYG P-Heap P-Heap P-Heap RankGPT RankGPT QSG Graph",
     }
-    for place, names in marked.items():
-        for index, name in enumerate(names.split(), 2):
-            (label,) = [row[1] for row in table.blocks[1] if row[index].place == place]
-            assert name in label
-    for block in table.blocks[1:]:
-        for column in list(zip(*block, strict=True))[2:]:
-            assert max(column, key=lambda cell: cell.value).place == 1
+    for mark, names in marked.items():
+        for column, name in zip(columns, names.split(), strict=True):
+            (method,) = (row for (row, at), text in cells.items() if at == column and mark in text)
+            assert name in method
 
 
+@pytest.mark.slow
 def test_reported_averages_follow_from_reported_cells(store):
     store_reported(store, 1)
-    table = against_the_paper(load_runs())
-    assert table.header[-3:] == ["reported", "measured", "difference"]
-    assert len(table.blocks[0]) == 8 * 12
-    assert max(abs(row[-1].value) for row in table.blocks[0]) < 1.5e-4
+    frame = against_the_paper(load_runs()).frame().query("Table == '1'")
+    assert len(frame) == 8 * 12
+    assert frame["difference"].astype(float).abs().max() < 1.5e-4
 
 
-def test_a_partial_run_is_never_set_against_the_paper(store):
-    store("qg", [0.5] * 2, limit=2)
-    assert against_the_paper(load_runs()).rows == []
+@pytest.mark.parametrize("number", range(1, 6))
+def test_a_papers_table_has_the_papers_rows_and_its_experiment_makes_them(number):
+    cells = reported().query("table == @number")
+    rows = {row.method for row in shipped(f"table{number}").rows if not row.optional}
+    assert rows - {"rule", "bm25"} == set(cells["method"]) - {"bm25"}
+    runs = [
+        dict(word.split("=") for word in overrides)
+        for overrides in expand(composer().sources, "config", [f"experiment=table{number}"])
+    ]
+    made = {(r["model"], r["method"], r.get("anchor", "spectral"), r["dataset"]) for r in runs}
+    for row in cells.itertuples():
+        method, _, anchor = row.method.partition(" anchor=")
+        model = LARGE if method == "bm25" else row.model
+        for dataset in GROUPS.get(row.column, [row.column]):
+            assert (model, method, anchor or "spectral", dataset) in made
 
 
-def test_the_test_is_scipys_and_holm_by_hand(store):
-    first, second = np.random.default_rng(0).random((2, 30))
-    store("qg", first.tolist())
-    store("rg-yn", second.tolist())
-    qg, rg_yn = ([run] for run in load_runs())
-    assert paired_p(qg, rg_yn) == pytest.approx(stats.ttest_rel(first, second).pvalue)
-    assert paired_p(qg, qg) == 1
-    assert holm([0.01, 0.04, 0.03, 0.5]) == pytest.approx([0.04, 0.09, 0.09, 0.5])
+def test_holm_by_hand():
+    adjusted = holm(pd.Series([0.01, 0.04, np.nan, 0.03, 0.5]))
+    assert list(adjusted) == pytest.approx([0.04, 0.09, np.nan, 0.09, 0.5], nan_ok=True)
 
 
 def test_a_dagger_needs_a_significant_gain(store):
     gains = np.array([0.1, 0.2, 0.3, 0.1, 0.02])  # p = .04
     for dataset, sign in (("dl19", 1), ("covid", -1)):
         store("qg", [0.5] * 5, dataset)
-        store(QG_GCCP, (0.5 + sign * gains).tolist(), dataset)
-    plain, corrected = (tables.pointwise(load_runs(), flag) for flag in (False, True))
-    assert [cell(plain, "QG + GCCP", name).dagger for name in ("dl19", "covid")] == [True, False]
-    assert not cell(corrected, "QG + GCCP", "dl19").dagger
-
-
-def test_a_gain_that_is_the_same_on_every_query_is_significant(store):
-    store("qg", [0.2, 0.5, 0.7])
-    store(QG_GCCP, [0.3, 0.6, 0.8])
-    assert cell(tables.pointwise(load_runs()), "QG + GCCP", "dl19").dagger
+        store("pagc-qg", (0.5 + sign * gains).tolist(), dataset)
+    plain = shown(tables.pointwise(load_runs()))
+    assert ["†" in plain["QG + GCCP", name] for name in ("DL19", "COVID")] == [True, False]
+    corrected = shown(tables.pointwise(load_runs(), tables.Options(holm=True)))
+    assert "†" not in corrected["QG + GCCP", "DL19"]
 
 
 def test_a_marks_direction_is_that_of_its_test(store):
     """The mean of the two datasets rises, and that of their pooled queries falls."""
     for dataset, count, change in (("dl19", 5, 0.1), ("dl20", 60, -0.05)):
         store("qg", [0.5] * count, dataset)
-        store(QG_GCCP, [0.5 + change] * count, dataset)
-    average = cell(tables.pointwise(load_runs()), "QG + GCCP", "TREC DL avg")
-    assert (average.value > 0.5, average.p < 0.05, average.dagger) == (True, True, False)
+        store("pagc-qg", [0.5 + change] * count, dataset)
+    assert shown(tables.pointwise(load_runs()))["QG + GCCP", "TREC DL avg"] == "**0.5250**"
 
 
-def test_people_see_what_was_measured_and_a_flag_gives_the_grid(store):
+def test_people_see_what_was_measured_and_a_flag_gives_the_grid(store, cli):
     store("qg", [0.5] * 2)
-    main(["tables"])
+    cli("tables")
     grid = Path("report/table1.csv").read_text()
-    assert Path("report/table1.md").read_text().splitlines()[2:] == [
-        "| Model | Method | DL19 |",
-        "|---|---|--:|",
-        "|  | BM25 | 0.6309 |",
-        "| Flan-T5-large | QG | 0.5000 |",
-    ]
-    main(["tables", "--full"])
-    assert "| Flan-T5-large | RG-YN | - | - |" in Path("report/table1.md").read_text()
-    assert Path("report/table1.csv").read_text() == grid
     assert grid.startswith("Model,Method,dl19,dl20,TREC DL avg,covid,robust04,")
+    assert re.sub(" +", " ", cli.output.out).count("\n|") == 4
+    assert "| Flan-T5-large | QG | 0.5000 |" in re.sub(" +", " ", cli.output.out)
+    cli("tables", "--full")
+    assert "| Flan-T5-large | RG-YN | - | - |" in re.sub(" +", " ", cli.output.out)
+    assert Path("report/table1.csv").read_text() == grid
 
 
-def test_a_missing_run_is_a_dash_with_its_command_and_spoils_the_average(store):
+def test_a_missing_run_spoils_the_average(store):
     store("qg", [0.5] * 2, limit=2)
     store("qg", [0.7] * 2, "dl20")
     store("rg-yn", [0.6] * 2, "dl20")
     table = tables.pointwise(load_runs())
     average = "TREC DL avg (not all queries)"
-    assert [str(cell(table, name, average)) for name in ("QG", "RG-YN")] == ["0.6000", "-"]
-    command = "python run.py -m method=rg-yn model=flan-t5-large model.precision=bfloat16"
-    assert f"{command} limit=2 dataset=dl19" in table.notes
-    assert "dl19: first 2 queries, depth 100" in table.caption
+    assert [shown(table)[name, average] for name in ("QG", "RG-YN")] == ["0.6000", "-"]
+    assert "dl19: first 2 queries, depth 100" in table.remarks[0]
+    assert against_the_paper(load_runs()).frame().query("Dataset != 'dl20'").empty
 
 
 @pytest.mark.parametrize(
     ("other", "model", "column"),
     [
-        ({"depth": 1}, "flan-t5-large", "dl19 (depth 1)"),
-        ({"limit": 2}, "flan-t5-large", "dl19 first 2"),
+        ({"depth": 1}, LARGE, "dl19 (depth 1)"),
+        ({"limit": 3}, LARGE, "dl19 first 3"),
         ({"precision": "float32"}, "flan-t5-large (float32)", "dl19"),
+        ({"first_stage": "e5"}, LARGE, "dl19 (e5)"),
     ],
 )
-def test_runs_that_do_not_compare_get_a_row_or_column_of_their_own(store, other, model, column):
-    store("qg", [0.5] * 2)
-    store("rg-yn", [0.9] * 2, **other)
-    table = tables.pointwise(load_runs())
-    assert cell(table, "RG-YN", column, model).value == 0.9
-    assert cell(table, "QG", column, model).value is None
+def test_runs_that_do_not_compare_get_a_row_or_column_of_their_own(
+    store, cli, cells, other, model, column
+):
+    store("qg", [0.5] * 4)
+    store("rg-yn", [0.9] * other.get("limit", 4), **other)
+    cli("tables")
+    assert cells("table1")[model, "RG-YN", column] == "0.9000"
+    assert (model, "QG", column) not in cells("table1")
 
 
-def test_other_candidates_under_one_name_enter_no_average(store):
+def test_other_candidates_under_one_name_enter_no_average(store, cli, cells):
     store("qg", [0.5] * 2)
     store("qg", [0.9] * 2, candidates="other")
-    store("qg", [0.5] * 2, "dl20")
-    table = tables.pointwise(load_runs())
-    assert cell(table, "QG", "TREC DL avg").value is None
-    assert {cell(table, "QG", name).value for name in table.header[-2:]} == {0.5, 0.9}
+    store("qg", [0.7] * 2, "dl20")
+    cli("tables")
+    scores = sorted(text for key, text in cells("table1").items() if key[1] == "QG")
+    assert scores == ["0.5000", "0.7000", "0.9000"]
 
 
 def test_fewer_queries_get_a_column_only_for_what_the_whole_dataset_lacks(store):
     store("qg", [0.4, 0.6, 0.8])
     store("qg", [0.4, 0.6], limit=2)
     table = tables.pointwise(load_runs())
-    assert "dl19 first 2" not in table.header
-    assert "qg limit=2" in table.caption
-    assert "(see --limit 2)" in table.caption
+    assert ("QG", "DL19 (first 2)") not in shown(table)
+    assert "(see --limit 2)" in table.remarks[-1]
+    assert "qg limit=2" in table.runs[-1]
     store("rg-yn", [0.9] * 2, limit=2)
-    table = tables.pointwise(load_runs())
-    assert [
-        [cell(table, row, column).value for column in ("dl19", "dl19 first 2")]
-        for row in ("QG", "RG-YN")
-    ] == [[pytest.approx(0.6), 0.5], [None, 0.9]]
-    command = "python run.py -m method=rg-s model=flan-t5-large model.precision=bfloat16"
-    assert f"{command} limit=2 dataset=dl19" in table.notes
+    cells = shown(tables.pointwise(load_runs()))
+    assert [cells[row, "DL19"] for row in ("QG", "RG-YN")] == ["0.6000", "-"]
+    assert "0.5000" in cells["QG", "DL19 (first 2)"]
 
 
-def test_bm25_on_more_queries_takes_no_column_from_the_models(store):
-    store("bm25", [0.1, 0.1, 0.3])
+def test_bm25_stands_on_the_queries_of_the_models_sample_and_no_column_rests_on_one(store):
+    store("bm25", [0.1, 0.1, 0.4])
     store("bm25", [0.1] * 2, limit=2)
     store("qg", [0.5] * 2, limit=2)
-    table = tables.pointwise(load_runs())
-    column = "dl19 first 2"
-    assert [cell(table, "BM25", column, "").value, cell(table, "QG", column).value] == [0.1, 0.5]
-
-
-def test_ours_against_pagc_by_hand(store):
-    for dataset, scores in {"dl19": [0.5, 0.8], "scifact": [0.6, 0.7]}.items():
-        store(layouts.QYG.variant, [0.5, 0.5], dataset, tokens=9800)
-        store(layouts.CASCADE.variant, scores, dataset, tokens=3800)
-    _, _, cascade, _, calibrated = against_pagc(load_runs()).blocks
-    p = stats.ttest_rel([0.5, 0.8, 0.6, 0.7], [0.5] * 4).pvalue
-    assert cascade[-1][2] == "mean of dl19, scifact"
-    assert [cell.value for cell in cascade[-1][4:]] == pytest.approx([0.5, 0.65, 0.15, p, 40])
-    assert list(map(str, calibrated[0][4:])) == ["0.5000", "-", "-", "-", "-"]
-
-
-def test_what_is_ours_or_supervised_is_marked(tiny, cli):
-    cli("-m", *tiny, "method=bm25,cross-encoder,cascade")
-    cli(*tiny, "method=cascade", "method.first=cross-encoder", "method.second=qg")
-    runs = load_runs(Path("outputs"))
-    table = tables.comparative(runs)
-    assert [row[:2] for row in table.rows if row[-1].value is not None] == [
-        ["", "BM25"],
-        ["", "cross-encoder with ms-marco-MiniLM-L6-v2 (supervised)"],
-        ["tiny-ul2", "Cascade (ours)"],
-        [
-            "tiny-ul2",
-            "cascade first=cross-encoder second=qg with ms-marco-MiniLM-L6-v2 (ours, supervised)",
-        ],
-    ]
-    assert all(seconds_side_by_side(run) == seconds(run) for run in runs)
-
-
-def test_a_users_names_get_their_row_and_column_and_stay_text(store):
-    store("qg", [0.5] * 2, AWKWARD, AWKWARD, method=AWKWARD)
-    main(["tables"])
-    main(["report"])
-    header, *rows = csv.reader(Path("report/table2.csv").read_text("utf-8").splitlines(True))
-    assert header[-1] == rows[-1][0] == rows[-1][1][: len(AWKWARD) + 1] == f"'{AWKWARD}"
-    assert rows[-1][-1] == "0.5000"
-    lines = Path("report/table2.md").read_text().splitlines()[2:]
-    assert len({line.replace("\\\\", "").replace("\\|", "").count("|") for line in lines}) == 1
-    page = Path("report/report.html").read_text()
-    assert "&lt;b&gt;é金" in page
-    assert "://" not in "".join(
-        part.partition('" alt')[2] or part for part in page.split('src="data:')
-    )
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
-def test_the_latex_compiles_whatever_the_names(store):
-    store("qg", [0.5] * 2)
-    store("qg", [0.5] * 2, AWKWARD, "[" + AWKWARD, method=AWKWARD)
-    main(["tables"])
-    result = run("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables", cwd="report")
-    assert result.returncode == 0, result.stdout[-2000:]
-
-
-def variants_of(name):
-    if name in layouts.VARIANTS:
-        return layouts.VARIANTS[name]
-    spec = shipped(name)
-    rows = [row.method for row in spec.rows if not row.is_optional and row.method != OTHERS]
-    return set(
-        map(canonical, [*rows, *(["pagc-qyg", "cross-encoder", "scout"] if spec.baseline else [])])
-    )
-
-
-@pytest.mark.parametrize("experiment", ["table1", "table2", "beyond", *layouts.VARIANTS])
-def test_each_experiment_runs_exactly_the_variants_of_its_table_or_figure(experiment):
-    runs = expand(
-        composer().sources, "config", [f"experiment={experiment}", "dataset=dl19", "model=flan-ul2"]
-    )
-    assert {
-        Job(composer(), overrides, {}).description.variant for overrides in runs
-    } == variants_of(experiment)
-
-
-@pytest.mark.parametrize("number", range(1, 6))
-def test_the_experiments_cover_every_reported_cell(number):
-    runs = [
-        dict(word.split("=") for word in overrides)
-        for overrides in expand(composer().sources, "config", [f"experiment=table{number}"])
-    ]
-    made = {
-        (run["model"], run["method"], run.get("anchor", "spectral"), run["dataset"]) for run in runs
-    }
-    for row in reported().query("table == @number").itertuples():
-        method, _, anchor = row.variant.partition(" anchor=")
-        model = "flan-t5-large" if method == "bm25" else row.model
-        for dataset in GROUPS.get(row.column, [row.column]):
-            assert (model, method, anchor or "spectral", dataset) in made
-
-
-def test_the_caption_of_table_3_names_no_dataset_that_it_leaves_out(store):
-    store("qg", [0.5] * 2)
-    store("qg", [0.5] * 2, "scifact")
-    caption = tables.efficiency(load_runs()).caption
-    assert caption.endswith("Measured: flan-t5-large (bfloat16); dl19: 2 queries, depth 100.")
-
-
-def test_a_column_says_when_it_lacks_queries_and_none_rests_on_one(store):
-    for variant, score in (("qg", 0.5), ("rg-yn", 0.6), (layouts.QYG.variant, 0.7)):
-        store(variant, [score] * 2, "scifact", limit=2)
-        store(variant, [score] * 3, limit=3)
     store("rg-s", [0.9], "dl20", limit=1)
     table = tables.pointwise(load_runs())
-    assert "scifact" not in table.header
-    assert cell(table, "RG-YN", "scifact first 2").place == 1
-    assert cell(table, "RG-S(0,4)", "dl20").value is None
-    assert "rg-s limit=1" in table.caption
-    assert against_pagc(load_runs()).rows[-1][2] == "mean of dl19 first 3, scifact first 2"
+    assert {key[1] for key in shown(table)} == {"Model", "Method", "DL19 (first 2)"}
+    assert shown(table)["BM25", "DL19 (first 2)"] == "0.1000"
+    assert "1 run on one query" in table.remarks[-1]
 
 
-def test_a_small_p_is_never_printed_as_zero(store):
-    store("bm25", [0.1] * 30)
-    store("qg", [0.8, 0.9] * 15)
-    main(["compare"])
-    assert r"\textless{}0.0001" in Path("report/compare.tex").read_text()
-    (row,) = csv.DictReader(Path("report/compare.csv").read_text().splitlines())
-    assert float(row["p"]) == pytest.approx(stats.ttest_1samp([0.7, 0.8] * 15, 0).pvalue, rel=0.1)
+@pytest.mark.slow
+def test_ablations_on_one_dataset_get_its_column(store, cli, sheet):
+    for method in ("gccp", "pagc-qyg"):
+        store(method, [0.6, 0.7])
+        store(method, [0.5, 0.5], "dl20")
+    anchors = ["top", "random", "synthetic", "top-5", "random-5"]
+    methods = [f"pagc-qyg anchor={anchor}" for anchor in anchors]
+    sizes = ["gccp m=20", "gccp z=1 max_tokens.anchor=640", "gccp max_tokens.anchor=640"]
+    for number, method in enumerate([*methods, "gccp-x2", "gccp-x3", *sizes]):
+        store(method, [number / 10] * 2)
+    cli("tables")
+    anchors = {r["Anchor"]: r["dl19"] for r in sheet("report/table5.csv") if "QYG" in r["Method"]}
+    assert anchors == {
+        "Spectral": "0.6500",
+        "Top": "0.0000",
+        "Random": "0.1000",
+        "Synthetic (by the ranking model)": "0.2000",
+        "Top-5": "0.3000",
+        "Random-5": "0.4000",
+    }
+    table4 = [row["dl19"] for row in sheet("report/table4.csv") if row["Method"].startswith("GCCP")]
+    assert table4 == ["0.5000", "0.6000"]
+    assert {"0.7000", "0.8000", "0.9000"} < {row["dl19"] for row in sheet("report/sweeps.csv")}
+    cli("figures")
+    for key, points in {"m": ["10.0", "20.0"], "z": ["1.0", "10.0"]}.items():
+        rows = sheet(f"report/{key}-sweep-{LARGE}.csv")
+        assert [(row["panel"][:4], row[key]) for row in rows[:2]] == [("DL19", x) for x in points]
 
 
-def test_the_commands_go_to_a_script_and_one_line_says_so(store, capsys):
-    store("qg", [0.5] * 2)
-    main(["tables"])
-    printed = capsys.readouterr().out
-    assert "run.py" not in printed
-    assert printed.count("report/missing-tables.sh") == 1
-    lines = Path("report/missing-tables.sh").read_text().splitlines()
-    commands = [line for line in lines if "run.py" in line]
-    assert len(commands) == len(set(commands)) > 10
-    assert run("sh", "-n", "report/missing-tables.sh").returncode == 0
+def test_an_anchor_that_another_model_wrote_is_not_called_the_ranking_models(served, cli, sheet):
+    generator = f"anchor.generator='openai model.name=gpt-4o {served[2]}'"
+    cli(*served, "method=gccp", "anchor=synthetic", generator)
+    cli("tables", "--dataset", "demo")
+    rows = [row["Anchor"] for row in sheet("report/table5.csv") if row["demo first 3"]]
+    assert rows == ["", "Synthetic (by GPT-4o)"]
 
 
-def test_a_comparison_by_hand_and_by_scipy(store):
-    baseline, better = [0.5, 0.4, 0.3, 0.2, 0.6], [0.7, 0.4, 0.6, 0.1, 0.9]
-    folder = store("bm25", baseline)
-    store("qg", better)
-    store("rg-yn", baseline)
-    main(["compare"])
-    by_name = Path("report/compare.csv").read_text()
-    first, second = csv.DictReader(by_name.splitlines())
-    test = stats.ttest_rel(better, baseline)
-    numbers = [float(first[key]) for key in ("difference", "95% from", "to", "p", "p, Holm")]
-    expected = [0.14, *test.confidence_interval(), test.pvalue, 2 * test.pvalue]
-    assert numbers == pytest.approx(expected, abs=5e-5)
-    assert [row[key] for row in (first, second) for key in ("wins", "ties", "losses")] == [
-        *"311050"
+def test_other_models_and_methods_go_to_beyond(store, cli, cells, sheet):
+    store("pagc-qyg", [0.5] * 2, model="flan-t5-base")
+    cli("tables")
+    assert cells("table2")["flan-t5-base", "PAGC-QYG", "dl19"] == "0.5000"
+    for method in ("pagc-qyg", "adaptive", "rg-yn relevance=expected"):
+        store(method, [0.6] * 2)
+    cli("tables")
+    assert {key[:2] for key in cells("table2")} == {("", "BM25"), (LARGE, "PAGC-QYG")}
+    assert [(row["Model"], row["Method"]) for row in sheet("report/beyond.csv")] == [
+        (LARGE, "Adaptive (ours)"),
+        (LARGE, "rg-yn relevance=expected"),
+        ("flan-t5-base", "PAGC-QYG"),
     ]
-    store("rg-s", [0.5] * 2, limit=2)
-    main(["compare", "--baseline", str(folder)])
-    assert Path("report/compare.csv").read_text() == by_name
-    assert re.search("Left out: .*rg-s limit=2", Path("report/compare.md").read_text())
-    shutil.rmtree("data")
-    with pytest.raises(SystemExit, match="Cannot find the judgments"):
-        main(["compare", "--measure", "AP"])
 
 
-def test_a_replay_stands_in_the_tables_as_its_sources_model(served, cli):
-    schedule = ["method=adaptive", "method.second=[gccp]", "method.rounds=[3,1]", "method.k=2"]
-    Path("own/method").mkdir(parents=True)
-    for name, folder in zip(
-        ("rg-yn", "gccp"), cli("-m", *served, "method=rg-yn,gccp"), strict=True
-    ):
-        config = f"defaults: [stored, _self_]\nrun: {folder}/components/{name}.trec\n"
-        Path(f"own/method/{name}.yaml").write_text(config)
-    cli(*served, *schedule)
-    cli("--config-dir", "own", *served[3:], *schedule)
-    live, replay = (run for run in load_runs(Path("outputs")) if "adaptive" in run.variant)
-    assert (replay.is_replay, replay.model, replay.variant) == (True, "mock", live.variant)
-    assert replay.per_query == live.per_query
-    assert replay.tokens == pytest.approx(live.tokens, rel=0.05)
+def test_ours_against_pagc_by_hand_and_with_holms_correction(store, cli, sheet):
+    for dataset, scores in {"dl19": [0.55, 0.8], "scifact": [0.6, 0.7]}.items():
+        store("pagc-qyg", [0.5, 0.5], dataset, tokens=9800)
+        store("cascade", scores, dataset, tokens=3800)
+    cli("tables")
+    mean = sheet("report/beyond.csv")[-1]
+    p = stats.ttest_rel([0.55, 0.8, 0.6, 0.7], [0.5] * 4).pvalue
+    assert list(mean.values())[2:] == [
+        *("mean of dl19, scifact", "0.3000", "0.5000", "0.6625", "0.1625", f"{p:.3f}", "40.0")
+    ]
+    cli("tables", "--holm")
+    assert sheet("report/beyond.csv")[-1]["p"] == f"{3 * p:.3f}"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "export --holm",
+        "export --prices p.yaml",
+        "figures --holm",
+        "compare --prices p.yaml",
+        "tables --prices p.yaml",
+        "tables --timed-on CPU",
+    ],
+)
+def test_an_option_that_would_do_nothing_is_refused(store, cli, capsys, command):
+    store("qg", [0.5] * 2)
+    shutil.copy(ROOT / "analysis/prices.yaml", "p.yaml")
+    with pytest.raises(SystemExit) as stop:
+        cli(*command.split())
+    assert command.split()[1] in capsys.readouterr().err + str(stop.value.code)
+
+
+def test_a_users_names_stay_text(store, cli, sheet):
+    store("qg", [0.5] * 2, AWKWARD, AWKWARD, label=f"[{AWKWARD}")
+    cli("tables")
+    cli("report")
+    row = next(row for row in sheet("report/table1.csv") if AWKWARD in row["Method"])
+    assert (row["Model"], row[f"'{AWKWARD}"]) == (f"'{AWKWARD}", "0.5000")
+    lines = [line for line in Path("report/table1.md").read_text().splitlines() if line[:1] == "|"]
+    assert {line.replace("\\\\", "").replace("\\|", "").count("|") for line in lines} == {4}
+    page = Path("report/report.html").read_text()
+    assert "&lt;b&gt;é金" in page
+    assert "<b>é" not in page
+    assert "://" not in re.sub('src="data:[^"]*"', "", page)
+    if shutil.which("pdflatex"):
+        result = run(
+            "pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables", cwd="report"
+        )
+        assert result.returncode == 0, result.stdout[-2000:]
+
+
+def test_the_script_makes_what_the_papers_tables_lack(store, cli):
+    store("bm25", [0.5058] * 2)
+    for method in ("gccp", "qg", "pagc-qg", "rg-yn", "pagc-yg", "rg-s", "pagc-sg"):
+        store(method, [0.5] * 2)
+    store("qg", [0.5] * 2, model="flan-t5-base")
+    Path("outputs").rename("my runs")
+    cli("tables", "--runs", "my runs")
+    commands = list(map(shlex.split, Path("report/missing-tables.sh").read_text().splitlines()[1:]))
+    runs = [dict(word.split("=") for word in command[3:]) for command in commands]
+    assert runs[0] == {
+        "experiment": "table1",
+        "model": LARGE,
+        "model.precision": "bfloat16",
+        "output_dir": f"'{Path('my runs').resolve()}'",
+        "dataset": "dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus",
+    }
+    assert {run["model"] for run in runs} == {LARGE, "flan-t5-xl", "flan-ul2"}
+    assert (runs[-1]["experiment"], runs[-1]["dataset"][:4]) == ("table2", "dl19")
+
+
+@pytest.mark.slow
+def test_our_own_tables_are_brief_and_fit_the_acm_template(cli, sheet):
+    cli("tables", "--runs", RESULTS)
+    assert len(cli.output.out.splitlines()) < 35
+    for file in Path("report").glob("*.md"):
+        assert not re.search(r"\b[0-9a-f]{10}\b", file.read_text()), file
+    scout = [row for row in sheet("report/beyond.csv") if row["Method"].startswith("scout")]
+    assert {row["Model"] for row in scout} == {LARGE, "flan-t5-base"}
+    assert (scout[0]["tokens, %"], scout[0]["cross-encoder tokens"]) == ("12.6", "9214")
+    if has_acmart():
+        files = set(Path("report").glob("*.tex")) - {Path("report/tables.tex")}
+        assert not re.search("Overfull|Float too large", compile_in_acmart(sorted(files)))
 
 
 def test_the_analysis_never_imports_torch():
-    modules = "sys, analysis.commands.documents, analysis.commands.inspect"
+    modules = "sys, analysis.commands.report, analysis.commands.pool, analysis.commands.export"
     check = f"import {modules}; sys.exit('torch' in sys.modules)"
     assert run(sys.executable, "-c", check, cwd=ROOT).returncode == 0

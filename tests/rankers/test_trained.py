@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from analysis.runs import load_runs
+from analysis.runs.loading import load_runs
 from gccp import GccpError, Reranker
 from gccp.lm.local.model import LocalModel
 from tests.support import models
@@ -116,7 +116,7 @@ def test_they_vote_in_pagc_and_adaptive_and_tables_mark_them(cli, tiny, tiny_t5,
     cli(*tiny, "limit=1", "method=adaptive", f'method.first="{qwen3}"', f'method.second=["{mono}"]')
     runs = load_runs(Path("outputs"))
     assert sorted(run.model for run in runs) == ["no-model", "tiny-ul2"]
-    assert all(run.marked_variant.endswith("supervised)") for run in runs)
+    assert all(run.is_supervised for run in runs)
     with pytest.raises(GccpError, match=r"goes in method\.model\.name"):
         Reranker.load(method="monot5", model_name=tiny_t5)
 

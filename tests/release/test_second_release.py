@@ -50,8 +50,11 @@ def test_its_hashes_names_and_cache_keys_stand(cli, command):
 
 def test_its_runs_stand_in_the_tables_under_the_right_names(cli):
     cli("tables", "--runs", "runs", "--model", "flan-t5-small")
-    lines = (Path(f"report/table{n}.csv").read_text().splitlines() for n in (1, 2))
-    cells = {row[1]: row[-1] for table in lines for row in csv.reader(table) if row[-1]}
+    table1, beyond = (
+        Path(f"report/{n}.csv").read_text().splitlines() for n in ("table1", "beyond")
+    )
+    cells = {row[1]: row[-1] for row in csv.reader(table1) if row[-1]}
+    cells |= {row["Method"]: row["nDCG@10"] for row in csv.DictReader(beyond)}
     assert cells["RG-YN"] == "0.4191"
     assert cells["rg-yn prompt.template=#f8bee0"] == "0.3866"
     assert cells["gccp anchor=spectral m=3 z=2"] == "0.3765"
@@ -65,8 +68,8 @@ def test_its_adaptive_pagc_runs_again_and_has_a_row_apart_from_todays(cli):
     assert untagged(again) == untagged(theirs)
     assert cli(*SMALL, "method=adaptive", "output_dir=runs") != [theirs]
     cli("tables", "--runs", "runs", "--method", "adaptive")
-    rows = csv.reader(Path("report/table2.csv").read_text().splitlines())
-    assert [row[1] for row in rows if row[0] == "flan-t5-small" and row[-1]] == [
+    rows = csv.reader(Path("report/beyond.csv").read_text().splitlines())
+    assert [row[1] for row in rows if row[0] == "flan-t5-small"] == [
         "Adaptive (ours)",
         "adaptive anchor=spectral k=20 clear_lead=unset (ours)",
     ]

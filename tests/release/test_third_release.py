@@ -43,14 +43,14 @@ def test_its_wrong_measure_is_computed_again(cli, stored):
 
 def test_only_the_runs_that_a_correction_affects_are_marked_and_made_again(cli):
     cli("tables", "--runs", "runs")
-    remarks = Path("report/table1.md").read_text() + Path("report/table2.md").read_text()
+    remarks = Path("report/table1.md").read_text() + Path("report/beyond.md").read_text()
     marked = [
         name
         for name in ("gccp*", "rg-yn*", "*certain*", "*likely*")
         if theirs(name).name[-10:] in remarks
     ]
     assert marked == ["gccp*", "*certain*"]
-    assert remarks.count("\N{DOUBLE DAGGER} |") == 2
+    assert remarks.count("\N{DOUBLE DAGGER} ") == 2
     with pytest.raises(GccpError, match="gccp has corrected it"):
         Reranker.from_run(theirs("gccp*"))
     for name, is_affected in (("gccp*", True), ("*certain*", True), ("*likely*", False)):

@@ -1,4 +1,5 @@
-caption: Our methods, which are not in the paper, against PAGC-QYG.
+# Our methods, and then the runs that the paper's tables have no place for.
+caption: Methods and models that are not in the paper, against PAGC-QYG.
 layout: against-baseline
 baseline: pagc-qyg
 rows:
@@ -8,4 +9,5 @@ rows:
   - cascade
   - cascade-bm25
   - pagc-qyg aggregation=calibrated
+  - others
 missing: dash

@@ -2,6 +2,7 @@
 caption: Pointwise scorers, alone and with GCCP.
 rows:
   - bm25
+  - rule
   - gccp
   - qg
   - {method: pagc-qg, baseline: qg}
