@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,11 +12,9 @@ from typing import TypeVar
 from gccp._internal.digest import digest
 from gccp._internal.targets import Allowed, instantiate
 from gccp.data.dataset import Dataset
-from gccp.data.paper_datasets import PAPER_DATASETS
 from gccp.data.sources.local import DemoDataset, LocalDataset
 from gccp.data.types import Collection, Document, Qrels
 from gccp.errors import GccpError
-from gccp.runs.corrections import ranking_faults
 from gccp.runs.identity import data_identity
 from gccp.runs.read import StoredRun
 from gccp.upgrade.datasets import RecordedDataset
@@ -82,22 +80,6 @@ def texts_of(
         return contents.queries, {doc.id: doc for doc in documents if doc.id in wanted}
 
     return _search(run, data, "queries and documents", matching)
-
-
-def faults_of(run: StoredRun, data: Path | None = None) -> list[str]:
-    """The corrections since the run was made that may change its ranking.
-
-    Its texts are looked at if that is needed and they can be found.
-    """
-
-    def passages() -> Iterator[list[str]]:
-        # The paper's datasets and the sample are in English, with each text on one line.
-        if run.description.dataset not in (*PAPER_DATASETS, "demo"):
-            with suppress(GccpError):
-                for query in collection_of(run, data).queries:
-                    yield [candidate.text for candidate in query.candidates]
-
-    return ranking_faults(run, passages)
 
 
 def _search(
