@@ -126,12 +126,12 @@ class AnswerStore:
         return decode(entries)
 
     def add(self, shard_name: str, answers: Mapping[str, Answer]) -> None:
-        self._append(shard_name, map(_encode, answers, answers.values()))
-        # These answers may replace doubtful ones that are in memory.
+        # Any doubtful answers in memory make way, so that the next lookup reads the new lines.
         with self._lock:
             if shard := self._shards.get(shard_name):
                 for key in answers:
                     shard.entries.pop(key, None)
+        self._append(shard_name, map(_encode, answers, answers.values()))
 
     def merge(self, shard_name: str, entries: Iterable[bytes]) -> int:
         """Adds the entries that the cache lacks, and returns their number."""

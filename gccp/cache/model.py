@@ -129,11 +129,8 @@ class CachedModel(LanguageModel):
                 "Set cache_only=false to compute them.",
                 len(missing),
             )
-        if (
-            missing
-            and not self._has_told_of_precision
-            and (notice := self.precision_notice(lookup))
-        ):
+        notice = missing and not self._has_told_of_precision and self.precision_notice(lookup)
+        if notice:
             self._has_told_of_precision = True
             log.warning("%s", notice)
         progress(total - len(missing))

@@ -10,7 +10,7 @@ ROUNDING = 0.01
 
 
 def checked(answer: Answer, are_labels: bool, model_name: str) -> Answer:
-    """The answer, if its numbers are probabilities. Those that rounding has put above 1 are 1."""
+    """Refuses impossible log-probabilities, and lowers to 0 those that rounding put above it."""
     if not all(map(math.isfinite, answer.logprobs)):
         raise Unavailable(
             f"{model_name} gave a score that is NaN or infinite. "

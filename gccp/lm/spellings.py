@@ -11,12 +11,16 @@ def reads_any_case(setting: Any) -> bool:
 
 
 def as_text(token: str) -> str:
-    """Some servers send a token as its vocabulary has it, with a sign for a space or a line end."""
+    """Restores the spaces and newlines of a token that a server sent in its vocabulary's form."""
     return token.replace("▁", " ").replace("Ġ", " ").replace("Ċ", "\n")
 
 
 def letter_cases(label: str, labels: Sequence[str]) -> list[str]:
-    """`yes`, `Yes` and `YES`. But `a` is a word, not the label `A`, and labels stay distinct."""
+    """The label in each letter case, as in `yes`, `Yes` and `YES`.
+
+    A single letter keeps its case, since `a` is a word and not the label `A`. So does a label that
+    differs from another only in case.
+    """
     has_twin = any(other != label and other.lower() == label.lower() for other in labels)
     if len(label) == 1 or has_twin:
         return [label]

@@ -47,11 +47,11 @@ class Probe:
             if not self._is_down:
                 log.error("The model is down. %s", explain(error))
             self._is_down = True
-        else:
-            if self._is_down and not remote_only:
-                log.info("The model answers again.")
-            self._is_down = False
-        return not self._is_down
+            return False
+        if self._is_down and not remote_only:
+            log.info("The model answers again.")
+        self._is_down = False
+        return True
 
     def remote_models_work(self) -> "Future[bool]":
         """A model's server can stop while no request is open. Callers share one attempt."""
