@@ -13,7 +13,7 @@ import psutil
 import torch
 
 from gccp.lm.local.integers import INTEGER_LINEARS
-from gccp.lm.local.linear import Linear
+from gccp.lm.local.linear import Linear, Scaled
 
 
 class Reading(NamedTuple):
@@ -54,16 +54,13 @@ def product_peak(precision: str, device: str) -> float:
     size = 1024 if device == "cpu" else 8192
     dtype = getattr(torch, {"int8": "bfloat16", "int7": "float32"}.get(precision, precision))
     x, weight = torch.randn(2, size, size, dtype=dtype, device=device)
-    if precision in INTEGER_LINEARS:
-        layer = INTEGER_LINEARS[precision](weight)
-        product = partial(layer.product, x.to(torch.uint8), x[:, :1].contiguous())
-    else:
-        product = partial(Linear(weight), x)
+    layer = INTEGER_LINEARS.get(precision, Linear)(weight)
+    product = partial(layer.product, layer.prepare(Scaled(x)))
     product()
     start = time.perf_counter()
     count = 0
     while time.perf_counter() - start < 1:
-        product()[0, 0].item()
+        product().values[0, 0].item()
         count += 1
     return 2 * size**3 * count / (time.perf_counter() - start)
 

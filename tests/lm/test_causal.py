@@ -47,6 +47,7 @@ def one_at_a_time(name, requests, joint):
     return expected
 
 
+@pytest.mark.slow
 def test_distilgpt2_matches_transformers():
     requests = mixed_requests()[6:]
     scores = flat(ask(Causal(models.GPT2, precision="float32", labels="exact"), requests))
@@ -96,6 +97,7 @@ def test_chat_models_match_transformers(tmp_path, shape, joint, caplog):
     assert ("stock transformers" in caplog.text) == (shape.get("kind") in ("bloom", "lfm2"))
 
 
+@pytest.mark.slow
 def test_smollm2_matches_transformers():
     requests = mixed_requests()[3:9] + mixed_requests()[-2:]
     lm = Causal(models.CHAT, precision="float32", labels="exact")

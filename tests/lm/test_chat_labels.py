@@ -22,6 +22,7 @@ DOCS = ["The ferry leaves at nine.", "Tortoises live 150 years."]
 YES_NO = Labels(prompt("q", "p"), ("no", "yes"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::gccp.GccpWarning")
 def test_a_real_chat_model_with_the_default_prompt_matches_transformers():
     reranker = Reranker.load("causal", "rg-yn", model_name=models.CHAT, precision="float32")

@@ -9,12 +9,13 @@ from tests.support.models import GPT2, MINILM, SMALL
 from tests.support.processes import needs
 
 QUERY = "do goldfish grow"
-PASSAGES = ["Trains run on rails, day and night.", "Goldfish grow all their lives.", "Fish {x}"]
+PASSAGES = ["Trains run on rails, day and night.", "Goldfish grow all their lives.", "Fish (x)"]
 SHAPE = {"hidden_size": 16, "num_hidden_layers": 1, "num_attention_heads": 2}
 
 
 def load(name=MINILM, **settings):
-    return Reranker.load(method="cross-encoder", **{"method.model.name": name}, **settings)
+    settings = {"method.model.name": name, "long_documents": "cut", **settings}
+    return Reranker.load(method="cross-encoder", **settings)
 
 
 def scores(reranker, passages=PASSAGES):

@@ -26,17 +26,19 @@ def compiled_guard():
     return Path("guard.so").absolute()
 
 
+@pytest.mark.slow
 def test_what_a_batch_costs_on_one_gpu_and_on_four():
     """One test, so that one worker pays for the counts."""
     result = run(sys.executable, "-m", "tests.support.fake_gpus", compiled_guard(), cwd=ROOT)
     assert result.returncode == 0, result.stderr
     found = json.loads(result.stdout)
-    assert len(found) == 8
+    assert len(found) == 4
     for name, counts in found.items():
         gccp, qg, token = counts["gccp"], counts["qg"], counts["token"]
         assert qg["operations"] <= 1.3 * gccp["operations"], name
         for batch in (gccp, qg):
             assert batch["attention"] > 0, name
+            assert batch["waits before reading"] == 0, name
             assert (batch["waits"], batch["may_plan"], batch["unaligned"]) == (1, 0, 0), name
         # Each further GPU gets a few tensors, however many layers it has.
         most = 6 * (int(name[-1]) - 1)

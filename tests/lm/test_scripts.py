@@ -59,7 +59,7 @@ def test_full_width_and_mathematical_letters_are_latin():
 
 def test_only_the_spelled_words_that_are_read_count():
     text = "Moscow (Москва) is a city. " + "Москва " * 50
-    assert tokenizer(MINILM).fit(Field(text, 13)) == (26, 19, 6)
+    assert tokenizer(MINILM).fit(Field(text, 13)) == (26, 19, 6, 6)
 
 
 @pytest.mark.slow

@@ -10,11 +10,10 @@ from gccp.errors import GccpError
 from gccp.lm.local import head
 from gccp.lm.local.causal import tuned as tree
 from gccp.lm.local.causal.model import Causal
-from gccp.lm.local.causal.stock import StockCausal
 from gccp.lm.local.linear import has_onednn
+from gccp.lm.local.stock import Stock
 from gccp.lm.local.t5 import layers, tuned
 from gccp.lm.local.t5.model import T5
-from gccp.lm.local.t5.stock import StockT5
 from tests.support import models
 from tests.support.requests import ask, flat, mixed_requests
 
@@ -26,7 +25,7 @@ def notices(caplog):
 def assert_falls_back(kind, name, precision, caplog, words):
     lm = kind(name, precision=precision)
     scores = flat(ask(lm, mixed_requests()))
-    assert type(lm.engine) in (StockT5, StockCausal)
+    assert type(lm.engine) is Stock
     (notice,) = notices(caplog)
     assert "runs on stock transformers" in notice
     assert words in notice
@@ -44,6 +43,7 @@ def as_on_a_gpu(monkeypatch):
     monkeypatch.setattr(tuned.TunedT5, "__init__", dense)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["float32", "bfloat16"])
 def test_rounding_passes_on_real_models(as_on_a_gpu, precision):
     assert type(T5(models.SMALL, precision=precision).engine) is tuned.TunedT5
@@ -60,7 +60,7 @@ def test_a_broken_t5_path(as_on_a_gpu, tiny_t5, monkeypatch, caplog, precision, 
         monkeypatch.setattr(layers, "attend", lambda *four: attend(*four) * torch.nan)
     else:
         monkeypatch.setattr(tuned.TunedT5, "_padding_mask", lambda *_: None)
-    assert type(T5(tiny_t5, precision=precision).engine) is StockT5
+    assert type(T5(tiny_t5, precision=precision).engine) is Stock
     assert "where stock transformers gave" in caplog.text
 
 
@@ -109,7 +109,7 @@ def test_a_model_that_misreads_padding_gets_one_prompt_at_a_time(tiny_llama, mon
         return [scores[::-1] for scores in score(*arguments, **inputs)]
 
     monkeypatch.setattr(tree, "score_with_stock_model", backwards)
-    monkeypatch.setattr(StockCausal.__base__.__module__ + ".score_with_stock_model", backwards)
+    monkeypatch.setattr("gccp.lm.local.stock.score_with_stock_model", backwards)
     scores = flat(ask(Causal(tiny_llama, precision="float32"), mixed_requests()))
     assert scores == pytest.approx(expected, abs=1e-4)
     (notice,) = notices(caplog)
@@ -128,8 +128,8 @@ def test_float16_on_a_cpu_gives_scores(tiny_llama, caplog):
 @pytest.mark.parametrize(
     ("precision", "value", "cause"),
     [
-        ("float32", torch.nan, r"its weight model\.norm\.weight is not finite"),
-        ("float16", 6e4, "it overflows in float16: set model.precision=float32"),
+        ("float32", torch.nan, "its weights are damaged"),
+        ("float16", 6e4, "NaN in stock transformers in float16. Set model.precision=float32"),
     ],
 )
 def test_a_nan_of_the_model_itself_is_not_blamed_on_a_path(precision, value, cause, caplog):

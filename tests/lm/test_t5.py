@@ -15,8 +15,9 @@ from gccp.lm.local.batches import PaddedBatches
 from gccp.lm.local.device import has_int7, has_int8
 from gccp.lm.local.head import Picks
 from gccp.lm.local.linear import Linear, has_onednn, matmul
+from gccp.lm.local.memory import is_out_of_memory
+from gccp.lm.local.stock import Stock
 from gccp.lm.local.t5.model import T5
-from gccp.lm.local.t5.stock import StockT5
 from gccp.lm.local.t5.tuned import TunedT5
 from gccp.lm.prompt import Field, Prompt
 from gccp.lm.requests import Labels, Likelihood
@@ -58,10 +59,11 @@ def tiny_truth(tiny_t5):
     return one_at_a_time(tiny_t5, mixed_requests())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [SMALL, "google-t5/t5-small"])
 def test_float32_matches_transformers_on_real_models(name):
     expected = one_at_a_time(name, mixed_requests())
-    for path, engine in (("tuned", TunedT5), ("stock", StockT5)):
+    for path, engine in (("tuned", TunedT5), ("stock", Stock)):
         lm = T5(name, precision="float32", path=path)
         logprobs = flat(ask(lm, mixed_requests()))
         assert logprobs == pytest.approx(expected, abs=1e-4, rel=2e-5)  # rel: below -5, tiny odds
@@ -82,6 +84,7 @@ def test_it_matches_without_onednn(tiny_t5, tiny_truth, monkeypatch):
     assert flat(ask(lm, mixed_requests())) == pytest.approx(tiny_truth, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["float32", "auto"])
 def test_a_score_does_not_depend_on_its_neighbours(precision):
     lm = T5(SMALL, precision=precision, device="cpu")
@@ -111,6 +114,7 @@ def test_a_cpu_without_bfloat16_gives_bfloat16s_products(tiny_t5, tiny_truth, mo
     assert flat(ask(lm, mixed_requests())) == pytest.approx(tiny_truth, abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["tuned", "stock"])
 def test_generation_matches_transformers(path):
     model, tokenizer = (
@@ -142,6 +146,7 @@ def test_offloading_falls_back_aloud(tiny_t5, tiny_truth, caplog, precision, wit
     assert "many times slower" in caplog.text
 
 
+@pytest.mark.slow
 def test_accelerate_spreads_a_model_that_outgrows_its_memory():
     requests = mixed_requests()[:2]
     spread = {"device_map": "auto", "max_memory": {"cpu": "200MB"}, "offload_dir": "offload"}
@@ -295,13 +300,18 @@ def test_a_nan_is_an_error(tiny_t5):
     ],
     ids=lambda error: str(error)[:40],
 )
-def test_running_out_of_memory_halves_the_batch(tiny_t5, tiny_truth, caplog, error):
+def test_each_form_of_running_out_of_memory_is_known(error):
+    assert is_out_of_memory(error)
+    assert not is_out_of_memory(RuntimeError("CUDA error: an illegal memory access"))
+
+
+def test_running_out_of_memory_halves_the_batch(tiny_t5, tiny_truth, caplog):
     lm = T5(tiny_t5, precision="float32")
     score, room = lm.engine.score, 3
 
     def cramped(passes):
         if len(passes) > room:
-            raise error
+            raise RuntimeError("CUDA error: out of memory")
         return score(passes)
 
     lm.engine.score = cramped

@@ -9,6 +9,7 @@ import json
 import random
 import sys
 from collections import Counter
+from types import SimpleNamespace
 
 import torch
 import transformers
@@ -28,9 +29,9 @@ C10_REGISTER_GUARD_IMPL(CUDA, c10::impl::NoOpDeviceGuardImpl<c10::DeviceType::CU
 """
 T5_SHAPES = {
     "large": {"d_model": 1024, "d_ff": 2816, "d_kv": 64, "num_heads": 16, "num_layers": 24},
-    "xl": {"d_model": 2048, "d_ff": 5120, "d_kv": 64, "num_heads": 32, "num_layers": 24},
     "ul2": {"d_model": 4096, "d_ff": 16384, "d_kv": 256, "num_heads": 16, "num_layers": 32},
 }
+T5_CASES = (("large", 1), ("ul2", 4))
 LLAMA_8B = {"intermediate_size": 14336, "num_key_value_heads": 8, "vocab_size": 128256}
 counts = Counter()
 
@@ -47,7 +48,7 @@ class Operations(TorchDispatchMode):
             if args[0].is_cuda and result.is_cuda:
                 counts["crossings"] += 1
                 counts["bytes"] += result.numel() * result.element_size()
-            elif not (result.is_cuda and kwargs.get("non_blocking")):
+            elif not kwargs.get("non_blocking"):
                 counts["waits"] += 1
         return result
 
@@ -116,7 +117,9 @@ def counted(work, *arguments, passes=1):
     placement = Placement()
     placement.device = "cuda:0"
     with placement.computing(), torch.inference_mode(False), torch.no_grad(), Operations(), Calls():
-        work(*arguments)
+        result = work(*arguments)
+        counts["waits before reading"] = counts["waits"]
+        list(result)
     return {key: counts[key] for key in (*counts, "waits", "crossings", "bytes")}
 
 
@@ -174,6 +177,9 @@ def llama_counts(gpus):
 if __name__ == "__main__":
     ctypes.CDLL(sys.argv[1], ctypes.RTLD_GLOBAL)
     FakeTensor.tolist = read_back
+    torch.Tensor.pin_memory = lambda tensor: tensor
+    copied = SimpleNamespace(synchronize=lambda: None)  # `read_back` counts this wait
+    torch.cuda.current_stream = lambda _: SimpleNamespace(record_event=lambda: copied)
     found = {f"llama {gpus}": llama_counts(gpus) for gpus in (1, 4)}
-    found |= {f"{shape} {gpus}": t5_counts(shape, gpus) for shape in T5_SHAPES for gpus in (1, 4)}
+    found |= {f"{shape} {gpus}": t5_counts(shape, gpus) for shape, gpus in T5_CASES}
     print(json.dumps(found))

@@ -3,32 +3,31 @@
 import logging
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
-from gccp.errors import GccpError, first_line, one_of
+from gccp.errors import GccpError, first_line, flag, one_of
 from gccp.lm.base import INTEGER_PRECISIONS
-from gccp.lm.local.memory import free_memory, is_out_of_memory
+from gccp.lm.local.compiler import CannotCompile
+from gccp.lm.local.memory import free_memory, is_out_of_memory, keep_freed_memory
 from gccp.lm.local.model import Engine, LocalModel
 from gccp.lm.local.selfcheck import Scores, are_finite, disagreement
 from gccp.lm.local.tokens import Pass, TokenRequest
 from gccp.lm.requests import Answer, Cost
-
-if TYPE_CHECKING:
-    from gccp.lm.local.stock import StockEngine
 
 log = logging.getLogger(__name__)
 OTHER_HEADS = ("ForSequenceClassification", "ForTokenClassification", "ForQuestionAnswering")
 
 
 class Generative(LocalModel):
-    def __init__(self, name: str, path: str = "tuned", **settings: Any) -> None:
+    def __init__(
+        self, name: str, path: str = "tuned", compile: bool = False, **settings: Any
+    ) -> None:
         super().__init__(name, **settings)
         self.path = one_of("model.path", path, ("tuned", "stock"))
-
-    @abstractmethod
-    def stock_engine(self, model: Any) -> "StockEngine":
-        """Leaves the model as it is."""
+        self.compile = flag("model.compile", compile)
+        if compile and path == "stock":
+            raise GccpError("model.compile=true needs model.path=tuned: unset one of them.")
 
     @abstractmethod
     def tuned_engine(self, model: Any) -> Engine:
@@ -64,9 +63,20 @@ class Generative(LocalModel):
             )
 
     def make_engine(self) -> Engine:
+        from gccp.lm.local.stock import Stock
+
+        if self.placement.device == "cpu":
+            keep_freed_memory()
         model = self.load_weights()
         probes = self.probes()
-        expected = self._stock_scores(model, probes)
+        precision = self.placement.precision
+        expected = Stock(model).score_unchanged(probes)
+        if not are_finite(expected):
+            overflow = "" if precision == "float32" else "Set model.precision=float32. "
+            raise GccpError(
+                f"{self.name} gives NaN in stock transformers in {precision}. {overflow}"
+                "If it does so in float32, its weights are damaged: fetch or save them again."
+            )
         obstacle = self.obstacle(model) if self.path == "tuned" else None
         if self.path == "tuned" and not obstacle:
             engine, obstacle = self._checked_tuned_engine(model, probes, expected)
@@ -75,15 +85,14 @@ class Generative(LocalModel):
             del model
             free_memory(self.placement.device)
             model = self.load_weights()  # the tuned path has changed the first copy
-        precision = self.placement.precision
         if precision in INTEGER_PRECISIONS:
             reason = obstacle or "model.path is stock"
             raise GccpError(
                 f"{precision} needs the tuned path, and {reason}: set model.precision=auto."
             )
-        return self._checked_stock_engine(model, probes, expected, obstacle)
+        return self._checked_stock_engine(Stock(model), probes, expected, obstacle)
 
-    def read(self, engine: Engine, batch: Sequence[TokenRequest]) -> list[Answer]:
+    def read(self, engine: Engine, batch: Sequence[TokenRequest]) -> Iterable[Answer]:
         if batch[0].kind == "generation":
             outputs = engine.generate([request.prompt for request in batch], batch[0].max_tokens)
             texts = self.tokenizer.stock.batch_decode(outputs, skip_special_tokens=True)
@@ -93,30 +102,14 @@ class Generative(LocalModel):
             ]
         passes_by_request = [request.passes() for request in batch]
         picked = iter(engine.score([each for passes in passes_by_request for each in passes]))
-        return [
+        return (
             Answer(
                 request.logprobs([next(picked) for _ in passes]),
                 # An API bills the one token whose distribution holds the labels.
                 cost=Cost(generated_tokens=int(request.kind == "labels")),
             )
             for request, passes in zip(batch, passes_by_request, strict=True)
-        ]
-
-    def _stock_scores(self, model: Any, probes: Sequence[Pass]) -> Scores:
-        expected = self.stock_engine(model).score_unchanged(probes)
-        if not are_finite(expected):
-            raise GccpError(f"{self.name} gives NaN, {self._cause_of_nan(model)}.")
-        return expected
-
-    def _cause_of_nan(self, model: Any) -> str:
-        precision = self.placement.precision
-        for name, weight in model.named_parameters():
-            if not weight.is_meta and weight.is_floating_point() and not weight.isfinite().all():
-                other = ", or set model.precision=float32" if precision == "float16" else ""
-                return f"since its weight {name} is not finite: fetch or save it again{other}"
-        if precision == "float32":
-            return "in stock transformers and float32: check its weights and its config"
-        return f"since it overflows in {precision}: set model.precision=float32"
+        )
 
     def _checked_tuned_engine(
         self, model: Any, probes: Sequence[Pass], expected: Scores
@@ -131,19 +124,18 @@ class Generative(LocalModel):
         return engine, None
 
     def _checked_stock_engine(
-        self, model: Any, probes: Sequence[Pass], expected: Scores, obstacle: str | None
+        self, engine: Any, probes: Sequence[Pass], expected: Scores, obstacle: str | None
     ) -> Engine:
         from gccp.lm.local.padding import generated_logprobs
 
-        engine = self.stock_engine(model)
         self._check_reads_left_to_right(engine, probes[1])
         fault = self._fault(lambda: engine.score(probes), expected)
         engine.scores_in_batches = not fault
         # Generation pads on the left, which a recurrent layer may not skip.
         prompts = [probe.prompt for probe in probes[1:3]]
         engine.generates_in_batches = not fault and not self._fault(
-            lambda: generated_logprobs(model, prompts),
-            lambda: [generated_logprobs(model, [prompt])[0] for prompt in prompts],
+            lambda: generated_logprobs(engine.model, prompts),
+            lambda: [generated_logprobs(engine.model, [prompt])[0] for prompt in prompts],
         )
         if fault:
             notice = f"one prompt at a time, which is much slower: in a padded batch, {fault}"
@@ -152,7 +144,7 @@ class Generative(LocalModel):
             log.warning("%s runs on stock transformers, which is slower: %s.", self.name, obstacle)
         return engine
 
-    def _check_reads_left_to_right(self, engine: "StockEngine", probe: Pass) -> None:
+    def _check_reads_left_to_right(self, engine: Any, probe: Pass) -> None:
         """A model that sees an answer's later tokens would score the answer by copying it."""
         first_step = probe._replace(picks=tuple(pick for pick in probe.picks if pick[0] == 0))
         answers = [
@@ -166,18 +158,18 @@ class Generative(LocalModel):
             )
 
     def _fault(
-        self, score: Callable[[], Scores], expected: Scores | Callable[[], Scores]
+        self, score: Callable[[], Iterable[list[float]]], expected: Scores | Callable[[], Scores]
     ) -> str | None:
         """What is wrong with a faster way of scoring, if anything is."""
         try:
             truth = expected() if callable(expected) else expected
-            return disagreement(truth, score(), self.placement.precision)
+            return disagreement(truth, list(score()), self.placement.precision)
         except Exception as error:
             return _described(error)
 
 
 def _described(error: Exception) -> str:
-    """Running out of memory is no fault of a path, and has its own message."""
-    if is_out_of_memory(error):
+    """A lack of memory or of a compiler is no fault of a path, and has its own message."""
+    if is_out_of_memory(error) or isinstance(error, CannotCompile):
         raise error
     return f"it raised {type(error).__name__} ({first_line(error)})"

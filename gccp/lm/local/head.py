@@ -1,6 +1,6 @@
 """From hidden states to log-probabilities, at the positions asked for and nowhere else."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -9,7 +9,7 @@ from accelerate.utils import align_module_device
 from torch import Tensor
 
 from gccp.lm.local.tokens import Pass
-from gccp.lm.local.transfers import to_device
+from gccp.lm.local.transfers import start_copy_to_host, to_device
 
 
 class Picks:
@@ -41,9 +41,13 @@ class Picks:
     def logprobs(self, logits: Tensor) -> Tensor:
         return logits.float().log_softmax(-1)[self._indices(logits.device)]
 
-    def by_pass(self, logprobs: Tensor) -> list[list[float]]:
-        values = iter(logprobs.tolist())
-        return [list(islice(values, count)) for count in self._counts]
+    def by_pass(self, logprobs: Tensor) -> Iterator[list[float]]:
+        """Returns at once. The host waits for the device only when the result is read."""
+        return self._split(start_copy_to_host(logprobs))
+
+    def _split(self, read: Callable[[], list[float]]) -> Iterator[list[float]]:
+        values = iter(read())
+        yield from (list(islice(values, count)) for count in self._counts)
 
     def _indices(self, device: torch.device) -> tuple[Tensor, Tensor]:
         return to_device(self._rows, device), to_device(self._tokens, device)
@@ -51,7 +55,7 @@ class Picks:
 
 def score_with_stock_model(
     model: Any, picks: Picks, places: Sequence[tuple[int, int]], **inputs: Any
-) -> list[list[float]]:
+) -> Iterator[list[float]]:
     """Runs a transformers model, feeding its output head only the picks' (row, column) places.
 
     Hooks on the head leave the rest to the model: some scale or cap their logits.

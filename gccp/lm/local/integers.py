@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from gccp.lm.local.linear import ACTIVATIONS, Linear, gelu_new
+from gccp.lm.local.linear import Linear, Scaled
 
 
 class Int8Linear(Linear):
@@ -21,21 +21,25 @@ class Int8Linear(Linear):
         rounded = (weight / self._scales[:, None]).round().to(torch.int8)
         self.weight = torch.ops.onednn.qlinear_prepack(rounded, [1024, weight.shape[1]])
 
-    def __call__(self, x: Tensor) -> Tensor:
-        return self.product(*_quantised(x))
+    def prepare(self, x: Scaled) -> Scaled:
+        """Unsigned bytes around 128, and each row's scale, which takes in the one that it had."""
+        earlier = 1.0 if x.scales is None else x.scales.float()
+        largest = x.values.abs().amax(-1, keepdim=True).float().clamp_min_(1e-12)
+        scales = (largest * earlier / 126.5).to(self.dtype)
+        steps = (x.values / (scales.float() / earlier)).add_(128.5)
+        # Uncompiled, floats become bytes one at a time, and by way of int32 four times as fast.
+        whole = steps if torch.compiler.is_compiling() else steps.to(torch.int32)
+        return Scaled(whole.to(torch.uint8), scales)
 
-    def activated(self, x: Tensor, activation: str, gate: Any) -> Tensor:
-        rows = _quantised(x)
-        is_quicker = activation == "gelu_new" and self.dtype == torch.float32
-        function = gelu_new if is_quicker else ACTIVATIONS[activation][0]
-        y = function(self.product(*rows))
-        return y.mul_(gate.product(*rows)) if gate else y
-
-    def product(self, rows: Tensor, scales: Tensor) -> Tensor:
+    def product(self, x: Scaled) -> Scaled:
         weights = self.weight, self._scales, self._zero_points
         output: tuple[Any, ...] = 1.0, 0, self.dtype, "none", [], ""
-        y = torch.ops.onednn.qlinear_pointwise(rows, 1.0, 128, *weights, None, *output)
-        return y.mul_(scales)
+        y = torch.ops.onednn.qlinear_pointwise(x.values, 1.0, 128, *weights, None, *output)
+        return Scaled(y, x.scales)
+
+    def can_fuse(self, activation: str) -> bool:
+        """The rows' scales come before the activation, and oneDNN has no place for them."""
+        return False
 
 
 class Int7Linear(Int8Linear):
@@ -45,11 +49,3 @@ class Int7Linear(Int8Linear):
 
 
 INTEGER_LINEARS: dict[str, type[Int8Linear]] = {"int8": Int8Linear, "int7": Int7Linear}
-
-
-def _quantised(x: Tensor) -> tuple[Tensor, Tensor]:
-    """Unsigned bytes around 128, and each row's scale."""
-    scales = x.abs().amax(-1, keepdim=True).clamp_min_(1e-12).div_(126.5)
-    scaled = x / scales if x.dtype == torch.float32 else x.float().div_(scales.float())
-    # PyTorch converts floats to bytes one at a time, and by way of int32 four times as fast.
-    return scaled.add_(128.5).to(torch.int32).to(torch.uint8), scales

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
@@ -14,11 +14,21 @@ from torch import Tensor
 for variable in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
     os.environ.setdefault(variable, "32")
 
+
+def gelu_new(x: Tensor) -> Tensor:
+    """GELU's tanh approximation. In float32 on a CPU, the sigmoid gives it twice as fast."""
+    if not (x.is_cpu and x.dtype == torch.float32):
+        return F.gelu(x, approximate="tanh")
+    scale = 2 * math.sqrt(2 / math.pi)
+    inner = torch.addcmul(x.new_tensor(scale), x, x, value=0.044715 * scale)
+    return inner.mul_(x).sigmoid_().mul_(x)
+
+
 # transformers' name: PyTorch's function, and oneDNN's name and algorithm.
 ACTIVATIONS: dict[str, tuple[Callable[[Tensor], Tensor], str, str]] = {
     "relu": (F.relu, "relu", ""),
     "gelu": (F.gelu, "gelu", "none"),
-    "gelu_new": (lambda x: F.gelu(x, approximate="tanh"), "gelu", "tanh"),
+    "gelu_new": (gelu_new, "gelu", "tanh"),
     "silu": (F.silu, "swish", ""),
 }
 
@@ -52,31 +62,55 @@ def matmul(a: Tensor, b: Tensor) -> Tensor:
     return (widened(a) @ widened(b)).to(a.dtype)
 
 
+class Scaled(NamedTuple):
+    """Rows of values, each of which is yet to be multiplied by its scale, if there are scales."""
+
+    values: Tensor
+    scales: Tensor | None = None
+
+    def unscaled(self) -> Tensor:
+        return self.values if self.scales is None else self.values * self.scales
+
+    def to(self, device: torch.device) -> "Scaled":
+        """Only a CPU has scales, and a model is never spread from there."""
+        return Scaled(self.values.to(device), self.scales)
+
+
 class Linear:
+    """`prepare` and `product` are apart, so that the first can be fused with what precedes it."""
+
     def __init__(self, weight: Tensor, pack: bool = True) -> None:
+        """With `pack`, it keeps nothing of a CPU's `weight`, whose memory can then be released."""
         self.dtype = weight.dtype
         self.device = weight.device
         self._onednn = has_onednn(weight)
         if self._onednn and pack and not needs_widening(weight):
             weight = torch.ops.mkldnn._reorder_linear_weight(weight, 1024)
+        elif pack and weight.is_cpu:
+            weight = weight.clone()
         self.weight = weight
 
     def __call__(self, x: Tensor) -> Tensor:
-        if self._onednn:
-            return self._fused(widened(x), "none", "")
-        return F.linear(x, self.weight)
+        return self.product(self.prepare(Scaled(x))).unscaled()
 
-    def activated(self, x: Tensor, activation: str, gate: Any) -> Tensor:
-        """activation(self(x)), times gate(x) if there is a gate."""
-        function, name, algorithm = ACTIVATIONS[activation]
-        if not self._onednn:
-            y = function(self(x))
-            return y.mul_(gate(x)) if gate else y
+    def prepare(self, x: Scaled) -> Scaled:
+        return Scaled(x.unscaled().to(self.dtype))
+
+    def product(self, x: Scaled) -> Scaled:
+        if self._onednn:
+            return Scaled(self._fused(widened(x.values), "none", ""))
+        return Scaled(F.linear(x.values, self.weight))
+
+    def can_fuse(self, activation: str) -> bool:
+        """Without AVX-512, oneDNN's fused GELU makes a float32 product a third slower."""
+        has_avx512 = torch.backends.cpu.get_cpu_capability() == "AVX512"
+        is_slow = activation == "gelu_new" and self.dtype == torch.float32 and not has_avx512
+        return self._onednn and not is_slow
+
+    def activated(self, x: Tensor, activation: str, gate: "Linear | None") -> Tensor:
+        """activation(self(x)), times gate(x) if there is a gate, within oneDNN's products."""
         x = widened(x)
-        if activation == "gelu_new" and self.dtype == torch.float32 and _lacks_avx512():
-            y = gelu_new(self(x))  # fused, it makes the product a third slower on these CPUs
-            return y.mul_(gate(x)) if gate else y
-        y = self._fused(x, name, algorithm)
+        y = self._fused(x, *ACTIVATIONS[activation][1:])
         if not gate:
             return y
         gated = torch.ops.mkldnn._linear_pointwise.binary
@@ -85,14 +119,3 @@ class Linear:
     def _fused(self, x: Tensor, name: str, algorithm: str) -> Tensor:
         y = torch.ops.mkldnn._linear_pointwise(x, widened(self.weight), None, name, [], algorithm)
         return y.to(self.dtype)
-
-
-def _lacks_avx512() -> bool:
-    return torch.backends.cpu.get_cpu_capability() != "AVX512"
-
-
-def gelu_new(x: Tensor) -> Tensor:
-    """The tanh approximation of GELU through the sigmoid, which PyTorch computes twice as fast."""
-    scale = 2 * math.sqrt(2 / math.pi)
-    inner = torch.addcmul(x.new_tensor(scale), x, x, value=0.044715 * scale)
-    return inner.mul_(x).sigmoid_().mul_(x)

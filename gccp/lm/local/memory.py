@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import mmap
+import platform
 import re
 import sys
 from collections import defaultdict
@@ -11,6 +12,8 @@ from typing import Any
 from gccp.errors import GccpError
 
 GB = 1e9
+M_TRIM_THRESHOLD = -1  # both from glibc's malloc.h
+M_MMAP_THRESHOLD = -3
 SCALES = 1.06  # what a quantised weight's scales and zero points add
 BITS_OF_METHOD = {"fp8": 8, "fbgemm_fp8": 8, "eetq": 8, "mxfp4": 4}
 _SIZE = re.compile(r"\d+(\.\d+)?([KMG]i?B)?", re.IGNORECASE)
@@ -69,6 +72,17 @@ def free_memory(device: str) -> None:
 
     gc.collect()
     (torch.mps if device == "mps" else torch.cuda).empty_cache()
+
+
+def keep_freed_memory() -> None:
+    """glibc would return each layer's activations to the system, and fault them in again.
+
+    That took a sixth of a CPU's time. Now the process keeps up to 128 MB that it has freed.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        libc.mallopt(M_TRIM_THRESHOLD, 128 << 20)
 
 
 def release_pages(weight: Any) -> None:

@@ -1,14 +1,18 @@
 """What the local back ends share: lazy loading, batching and timing."""
 
 import copy
+import hashlib
 import logging
 import time
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any, NamedTuple, Protocol
 
-from gccp._internal.digest import digest
+import orjson
+
 from gccp._internal.lazy import LOADING, loaded_once
 from gccp.errors import GccpError, Unavailable, first_line, flag, whole_number
 from gccp.lm.base import Backend
@@ -16,11 +20,12 @@ from gccp.lm.local.batches import Batches, Budget, PaddedBatches, size
 from gccp.lm.local.checkpoint import Checkpoint
 from gccp.lm.local.device import Placement
 from gccp.lm.local.memory import GB, free_memory, is_out_of_memory, refuse_parted_ties, weight_bytes
-from gccp.lm.local.tokenizer import TextTokenizer, Tokens
+from gccp.lm.local.tokenizer import TextTokenizer
 from gccp.lm.local.tokens import Pass, TokenRequest
 from gccp.lm.local.weights import PAPERS_MODELS
+from gccp.lm.local.words import Tokens
 from gccp.lm.prompt import Field, Fit
-from gccp.lm.requests import Answer
+from gccp.lm.requests import Answer, Cost
 
 log = logging.getLogger(__name__)
 
@@ -28,8 +33,8 @@ log = logging.getLogger(__name__)
 class Engine(Protocol):
     """A loaded model that scores and generates."""
 
-    def score(self, passes: Sequence[Pass]) -> list[list[float]]:
-        """The log-probabilities of each pass's picks."""
+    def score(self, passes: Sequence[Pass]) -> Iterable[list[float]]:
+        """The log-probabilities of each pass's picks. Reading them waits for the device."""
 
     def generate(self, prompts: Sequence[Tokens], max_tokens: int) -> list[Tokens]:
         """Greedy answers, each with its end token if it reached one."""
@@ -42,6 +47,14 @@ class Resolved(NamedTuple):
     precision: str
     commit: str | None
     revision: str
+
+
+class Started(NamedTuple):
+    """A batch that the device has been given."""
+
+    requests: list[TokenRequest]
+    answers: Iterable[Answer]
+    time: float
 
 
 class LocalModel(Backend[TokenRequest]):
@@ -74,8 +87,11 @@ class LocalModel(Backend[TokenRequest]):
         """Loads the weights, and gives what `read` computes with."""
 
     @abstractmethod
-    def read(self, engine: Any, batch: Sequence[TokenRequest]) -> list[Answer]:
-        """The answers to a batch, with no cost but their generated tokens."""
+    def read(self, engine: Any, batch: Sequence[TokenRequest]) -> Iterable[Answer]:
+        """The answers to a batch, with no cost but their generated tokens.
+
+        Unless they are a list, the device may still be computing them.
+        """
 
     @property
     def portable_name(self) -> str:
@@ -93,7 +109,9 @@ class LocalModel(Backend[TokenRequest]):
         """A stored format, in which spellings count only if there are some."""
         fields: list[Any] = [encoded.kind, encoded.prompt, encoded.prefix, encoded.continuations]
         fields += [encoded.max_tokens, encoded.shared]
-        return digest([*fields, encoded.spellings] if encoded.spellings else fields)
+        # These are the bytes that `digest` would hash, since they hold only integers and ASCII.
+        text = orjson.dumps([*fields, encoded.spellings] if encoded.spellings else fields)
+        return hashlib.sha256(text).hexdigest()[:32]
 
     def asks_for_labels(self, encoded: TokenRequest) -> bool:
         return encoded.kind in ("labels", "classes")
@@ -199,16 +217,35 @@ class LocalModel(Backend[TokenRequest]):
     def batches(self, engine: Any, encoded: Sequence[TokenRequest]) -> list[Batches]:
         return [PaddedBatches(encoded)]
 
+    @property
+    def is_asynchronous(self) -> bool:
+        """Whether the device goes on computing while the host does other work."""
+        return self.placement.device.startswith("cuda")
+
     def compute(self, encoded: Sequence[TokenRequest]) -> Iterator[dict[TokenRequest, Answer]]:
+        """Starts each batch before it reads the last one's answers, so that a GPU never waits."""
+        running: deque[Started] = deque()
+        finished_at = 0.0
+        for started in chain(self._started_batches(encoded), [None]):
+            running.extend([started] if started else [])
+            is_pending = started and self.is_asynchronous and not isinstance(started.answers, list)
+            while len(running) > bool(is_pending):
+                batch, answers, started_at = running.popleft()
+                answers = list(answers)
+                seconds = time.perf_counter() - max(started_at, finished_at)
+                finished_at = time.perf_counter()
+                yield _with_costs(batch, answers, seconds)
+
+    def _started_batches(self, encoded: Sequence[TokenRequest]) -> Iterator[Started]:
         engine = self.engine
         on_cpu = self.placement.device == "cpu"
         usual = self.cpu_batch_tokens if on_cpu else self.gpu_batch_tokens
         for queue in self.batches(engine, encoded):
             while queue.waiting:
                 batch, tokens = queue.take(self._budget.tokens(usual))
-                if answers := self._answers_if_they_fit(engine, batch):
+                if started := self._start_if_it_fits(engine, batch):
                     self._budget.fitted()
-                    yield answers
+                    yield started
                     continue
                 # Outside the handler, whose traceback holds on to the batch's tensors.
                 free_memory(self.placement.device)
@@ -218,33 +255,17 @@ class LocalModel(Backend[TokenRequest]):
                     "Out of memory: going on with batches of %d tokens for a while.", halved
                 )
 
-    def _answers_if_they_fit(
-        self, engine: Engine, batch: list[TokenRequest]
-    ) -> dict[TokenRequest, Answer] | None:
+    def _start_if_it_fits(self, engine: Engine, batch: list[TokenRequest]) -> Started | None:
+        start = time.perf_counter()
         try:
             with self.placement.computing():
-                return self._answer_batch(engine, batch)
-        except (RuntimeError, MemoryError) as error:
+                return Started(batch, self.read(engine, batch), start)
+        except Exception as error:
             if not is_out_of_memory(error):
                 raise
             if len(batch) == 1:
                 raise self._does_not_fit(f"a prompt of {size(batch[0])} tokens") from error
         return None
-
-    def _answer_batch(
-        self, engine: Engine, batch: list[TokenRequest]
-    ) -> dict[TokenRequest, Answer]:
-        start = time.perf_counter()
-        answers = self.read(engine, batch)
-        a_token = (time.perf_counter() - start) / sum(map(size, batch))
-        return {
-            request: answer._replace(
-                cost=answer.cost._replace(
-                    prompts=1, prompt_tokens=request.prompt_tokens, seconds=a_token * size(request)
-                )
-            )
-            for request, answer in zip(batch, answers, strict=True)
-        }
 
     @contextmanager
     def _loading(self) -> Iterator[None]:
@@ -266,3 +287,15 @@ class LocalModel(Backend[TokenRequest]):
             f"{self.name} ran out of memory for {what}. Use a smaller model, "
             "model.precision=bfloat16, or more GPUs with model.device_map=auto."
         )
+
+
+def _with_costs(
+    batch: list[TokenRequest], answers: list[Answer], seconds: float
+) -> dict[TokenRequest, Answer]:
+    """Shares a batch's seconds among its requests, by their tokens."""
+    a_token = seconds / sum(map(size, batch))
+    costed = {}
+    for request, (logprobs, text, cost, _) in zip(batch, answers, strict=True):
+        cost = Cost(1, request.prompt_tokens, cost.generated_tokens, 0, a_token * size(request))
+        costed[request] = Answer(logprobs, text, cost)
+    return costed

@@ -6,8 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from gccp.lm.local.tokenizer import Tokens
 from gccp.lm.local.transfers import to_device
+from gccp.lm.local.words import Tokens
 
 
 def pad(rows: Sequence[Tokens], device: torch.device, left: bool = False) -> tuple[Tensor, Tensor]:

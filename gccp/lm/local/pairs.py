@@ -7,7 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from gccp.errors import GccpError
-from gccp.lm.local.tokenizer import UNTYPABLE, TextTokenizer, Tokens
+from gccp.lm.local.tokenizer import UNTYPABLE, TextTokenizer
+from gccp.lm.local.words import Tokens
 from gccp.lm.prompt import Template
 
 log = logging.getLogger(__name__)
@@ -91,7 +92,7 @@ class PairFormat:
         tokenizer = self._tokenizer
         values = {QUERY: query, DOC: doc}
         pieces = re.split(f"({QUERY}|{DOC})", text)
-        if not any(control in query or control in doc for control in tokenizer.controls):
+        if not (tokenizer.has_control(query) or tokenizer.has_control(doc)):
             return tokenizer.with_controls("".join(values.get(piece, piece) for piece in pieces))
         tokens: Tokens = ()
         for piece in pieces:

@@ -5,8 +5,9 @@ from itertools import chain
 
 import numpy as np
 
-from gccp.lm.local.tokenizer import TextTokenizer, Tokens
+from gccp.lm.local.tokenizer import TextTokenizer
 from gccp.lm.local.tokens import Pass
+from gccp.lm.local.words import Tokens
 
 Scores = Sequence[Sequence[float]]
 

@@ -1,54 +1,65 @@
 """transformers' own forward pass, on padded batches or on one prompt at a time."""
 
+import heapq
 import math
-from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import Any
 
 from gccp.errors import Unavailable, first_line
 from gccp.lm.local.head import Picks, score_with_stock_model
 from gccp.lm.local.memory import is_out_of_memory
-from gccp.lm.local.padding import generate_greedily, input_device
-from gccp.lm.local.tokenizer import Tokens
+from gccp.lm.local.padding import decoder_start, generate_greedily, input_device, pad
 from gccp.lm.local.tokens import Pass
 from gccp.lm.local.transfers import cross_once
+from gccp.lm.local.words import Tokens
 
-Scorer = Callable[[Sequence[Pass]], list[list[float]]]
+Scorer = Callable[[Sequence[Pass]], Iterable[list[float]]]
 
 
-class StockEngine(ABC):
+class Stock:
+    longest_in_tree: float = 0
+
     def __init__(self, model: Any) -> None:
         self.model = model
         self.device = input_device(model)
         # The self-check turns these off for a model whose scores depend on padding.
-        self.scores_in_batches = self.generates_in_batches = True
-        self.longest_in_batch: float = math.inf
+        self.scores_in_batches = True
+        self.generates_in_batches = True
+        self.longest_in_batch = _longrope_threshold(model.config.get_text_config(decoder=True))
+        self._has_encoder = model.config.is_encoder_decoder
         cross_once(model)
 
-    @abstractmethod
     def padded_inputs(self, passes: Sequence[Pass]) -> dict[str, Any]:
         """The arguments of the model's forward pass."""
+        inputs: dict[str, Any] = {"use_cache": False}
+        if self._has_encoder:
+            start = (decoder_start(self.model),)
+            inputs["decoder_input_ids"], _ = pad([start + p.forced for p in passes], self.device)
+        rows = [p.prompt if self._has_encoder else p.prompt + p.forced for p in passes]
+        inputs["input_ids"], inputs["attention_mask"] = pad(rows, self.device)
+        return inputs
 
-    @abstractmethod
     def answer_column(self, sequence: Pass) -> int:
         """The column of the logits that predict the answer's first token."""
+        return 0 if self._has_encoder else len(sequence.prompt) - 1
 
-    def score(self, passes: Sequence[Pass]) -> list[list[float]]:
+    def score(self, passes: Sequence[Pass]) -> Iterable[list[float]]:
         batches = defaultdict(list)
         for index, sequence in enumerate(passes):
             is_alone = sequence.size > self.longest_in_batch
             batches[self.way_to_score(sequence), index if is_alone else None].append(index)
-        scores: dict[int, list[float]] = {}
-        for (way, _), indices in batches.items():
-            scores.update(zip(indices, way([passes[index] for index in indices]), strict=True))
-        return [scores[index] for index in range(len(passes))]
+        numbered = [
+            zip(indices, way([passes[index] for index in indices]), strict=True)
+            for (way, _), indices in batches.items()
+        ]
+        return (scores for _, scores in heapq.merge(*numbered))
 
     def way_to_score(self, sequence: Pass) -> Scorer:
         return self.score_padded if self.scores_in_batches else self.score_unchanged
 
-    def score_padded(self, passes: Sequence[Pass]) -> list[list[float]]:
+    def score_padded(self, passes: Sequence[Pass]) -> Iterable[list[float]]:
         picks = Picks(passes)
         places = [(row, self.answer_column(passes[row]) + step) for row, step in picks.places]
         return score_with_stock_model(self.model, picks, places, **self.padded_inputs(passes))
@@ -60,7 +71,7 @@ class StockEngine(ABC):
             picks = Picks([sequence])
             logits = self.model(**self.padded_inputs([sequence])).logits[0]
             columns = [self.answer_column(sequence) + step for _, step in picks.places]
-            scores += picks.by_pass(picks.logprobs(logits[columns]))
+            scores.append(picks.logprobs(logits[columns]).tolist())
         return scores
 
     def generate(self, prompts: Sequence[Tokens], max_tokens: int) -> list[Tokens]:
@@ -77,3 +88,18 @@ class StockEngine(ABC):
                 "Use a method that reads probabilities, such as pagc-qyg."
             ) from error
         return list(chain(*answers))
+
+
+def _longrope_threshold(config: Any) -> float:
+    """Phi-3 and Phi-4 rotate a whole batch differently once a prompt in it is longer than this."""
+    rope = getattr(config, "rope_parameters", None) or {}
+    by_layer_kind = [value for value in rope.values() if isinstance(value, dict)]
+    key = "original_max_position_embeddings"
+    return min(
+        (
+            settings.get(key) or getattr(config, key, math.inf)
+            for settings in (rope, *by_layer_kind)
+            if settings.get("rope_type") == "longrope" or "long_mscale" in settings
+        ),
+        default=math.inf,
+    )

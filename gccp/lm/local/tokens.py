@@ -1,13 +1,14 @@
 """Requests as tokens, and the forward passes that answer them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from gccp.errors import GccpError
-from gccp.lm.local.tokenizer import Tokens
+from gccp.lm.local.words import Tokens
 
 
 class Pass(NamedTuple):
@@ -41,36 +42,42 @@ class TokenRequest(NamedTuple):
 
     def passes(self) -> list[Pass]:
         """The fewest passes that will do: T5's `0` (two tokens) and `1` to `4` share one."""
-        stems: dict[Tokens, list[tuple[int, int]]] = {}
-        for tokens in self.continuations:
-            picks = enumerate(tokens, len(self.prefix))
-            stems.setdefault(self._stem(tokens), []).extend(picks)
-        return [
-            Pass(self.prompt, self.prefix + stem, tuple(picks)) for stem, picks in stems.items()
-        ]
+        plan = _plan(self.prefix, self.continuations)
+        return [Pass(self.prompt, forced, picks) for forced, picks in plan.passes]
 
     def logprobs(self, picked: Sequence[Sequence[float]]) -> tuple[float, ...]:
         """The answer, from the picks of each of `passes()`."""
         if self.kind == "likelihood":
             return tuple(picked[0])
-        stems = [self._stem(tokens) for tokens in self.continuations]
-        values = dict(zip(dict.fromkeys(stems), map(iter, picked), strict=True))
-        each = (
-            sum(next(values[stem]) for _ in tokens)
-            for stem, tokens in zip(stems, self.continuations, strict=True)
-        )
+        places = _plan(self.prefix, self.continuations).places
+        each = (sum(picked[number][picks]) for number, picks in places)
         if not self.spellings:
             return tuple(each)
         return tuple(float(np.logaddexp.reduce(list(islice(each, n)))) for n in self.spellings)
 
-    def _stem(self, tokens: Tokens) -> Tokens:
-        lead = len(tokens) - 1
-        stems = (other[:-1] for other in self.continuations)
-        return max((stem for stem in stems if stem[:lead] == tokens[:lead]), key=len)
+
+class _Plan(NamedTuple):
+    passes: list[tuple[Tokens, tuple[tuple[int, int], ...]]]  # as in `Pass`, without the prompt
+    places: list[tuple[int, slice]]  # for each continuation, its pass and its picks there
 
 
+@lru_cache(maxsize=1024)
+def _plan(prefix: Tokens, continuations: tuple[Tokens, ...]) -> _Plan:
+    """A continuation needs no pass of its own if it leaves a longer one only at its last token."""
+    stems: dict[Tokens, list[tuple[int, int]]] = {}
+    places = []
+    for tokens in continuations:
+        others = (other[:-1] for other in continuations)
+        stem = max((other for other in others if other[: len(tokens) - 1] == tokens[:-1]), key=len)
+        picks = stems.setdefault(stem, [])
+        places.append((list(stems).index(stem), slice(len(picks), len(picks) + len(tokens))))
+        picks.extend(enumerate(tokens, len(prefix)))
+    return _Plan([(prefix + stem, tuple(picks)) for stem, picks in stems.items()], places)
+
+
+@lru_cache(maxsize=1024)
 def distinct_labels(
-    labels: Sequence[str], tokens: Sequence[Tokens], unknown: int | None
+    labels: tuple[str, ...], tokens: tuple[Tokens, ...], unknown: int | None
 ) -> tuple[Tokens, ...]:
     for index, (label, mine) in enumerate(zip(labels, tokens, strict=True)):
         if not mine or unknown in mine:
@@ -81,4 +88,4 @@ def distinct_labels(
                     f"The tokenizer cannot tell the label {label!r} from {labels[other_at]!r}: "
                     "choose labels of which none begins another."
                 )
-    return tuple(tokens)
+    return tokens

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,10 +12,26 @@ from torch import Tensor
 PerDevice = Callable[[torch.device], Tensor]
 
 
-def to_device(values: Any, device: torch.device, dtype: torch.dtype | None = None) -> Tensor:
-    """`torch.tensor(..., device=)` would wait until the GPU has done all its work so far."""
-    on_host = torch.tensor(values, dtype=dtype, device="cpu")
-    return on_host.to(device, non_blocking=device.type == "cuda")
+def to_device(values: Any, device: torch.device) -> Tensor:
+    """A copy from ordinary memory may wait until the GPU has done all its work so far."""
+    on_host = torch.from_numpy(np.array(values))
+    if device.type == "cuda":
+        return on_host.pin_memory().to(device, non_blocking=True)
+    return on_host.to(device)
+
+
+def start_copy_to_host(tensor: Tensor) -> Callable[[], list[float]]:
+    """The function that it returns waits for this tensor, and not for work that came after it."""
+    if not tensor.is_cuda:
+        return tensor.cpu().tolist
+    on_host = tensor.to("cpu", non_blocking=True)
+    copied = torch.cuda.current_stream(tensor.device).record_event()
+
+    def read() -> list[float]:
+        copied.synchronize()
+        return on_host.tolist()
+
+    return read
 
 
 def per_device(tensor: Tensor) -> PerDevice:

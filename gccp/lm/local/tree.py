@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress, count
+from operator import ne
 
-from gccp.lm.local.tokenizer import Tokens
+from gccp.lm.local.words import Tokens
 
 
 @dataclass
@@ -16,8 +18,8 @@ class TreeRow:
 
 
 def shared_length(a: Tokens, b: Tokens) -> int:
-    pairs = enumerate(zip(a, b, strict=False))
-    return next((index for index, (x, y) in pairs if x != y), min(len(a), len(b)))
+    differences = compress(count(), map(ne, a, b))
+    return next(differences, min(len(a), len(b)))
 
 
 def lay_out(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import filterfalse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gccp._internal.lazy import loaded_once
 from gccp.errors import GccpError, flag
@@ -14,14 +14,11 @@ from gccp.lm.local.device import Float16
 from gccp.lm.local.generative import Generative
 from gccp.lm.local.model import Engine
 from gccp.lm.local.selfcheck import probes
-from gccp.lm.local.tokenizer import Tokens
 from gccp.lm.local.tokens import Pass, TokenRequest, distinct_labels
 from gccp.lm.local.tree import shared_length
+from gccp.lm.local.words import Tokens
 from gccp.lm.requests import Generation, Labels, Request
 from gccp.lm.spellings import letter_cases, reads_any_case
-
-if TYPE_CHECKING:
-    from gccp.lm.local.stock import StockEngine
 
 LABEL_CONTEXT_CHARACTERS = 16
 
@@ -60,16 +57,13 @@ class Causal(Generative):
         frame = {"frame": self._given_frame} if self._given_frame else {}
         return {**super().identity(), "chat_template": self._chat_template} | reading | path | frame
 
-    def stock_engine(self, model: Any) -> "StockEngine":
-        from gccp.lm.local.causal.stock import StockCausal
-
-        return StockCausal(model)
-
     def tuned_engine(self, model: Any) -> Engine:
-        from gccp.lm.local.causal.packing import pack_projections
+        from gccp.lm.local.causal.layers import compile_regions, pack_projections
         from gccp.lm.local.causal.tuned import TunedCausal
 
         pack_projections(model)
+        if self.compile:
+            compile_regions(model)
         return TunedCausal(model)
 
     def obstacle(self, model: Any) -> str | None:
@@ -116,9 +110,10 @@ class Causal(Generative):
 
     def _encode(self, request: Request, before: str, after: str) -> TokenRequest:
         tokenizer = self.tokenizer
-        content = request.prompt.render(tokenizer.cut)
+        parts = tokenizer.parts(request.prompt)
+        content = "".join(parts)
         if isinstance(request, Generation):
-            prompt = tokenizer.framed(before, content, after)
+            prompt = tokenizer.framed(before, parts, after)
             return TokenRequest("generation", prompt, max_tokens=request.max_tokens)
 
         if isinstance(request, Labels):
@@ -132,25 +127,29 @@ class Causal(Generative):
         if prefix:
             after += self._space_after(content, after) + prefix
         # A space belongs to the word that follows it.
-        content, after = (content, after.rstrip(" ")) if after else (content.rstrip(" "), "")
+        if not after and content.endswith(" "):
+            content = content.rstrip(" ")
+            parts = [content]
+        after = after.rstrip(" ")
         space = self._space_after(content, after)
         context = (content + after)[-LABEL_CONTEXT_CHARACTERS:]
         continuations = tuple(self._continuation(after, context, space + a) for a in answers)
         if kind == "labels":
-            distinct_labels(answers, continuations, tokenizer.stock.unk_token_id)
+            distinct_labels(answers, continuations, tokenizer.unknown)
         elif not continuations[0]:
             raise GccpError(f"The query {request.prompt.query!r} has no tokens: give it text.")
 
-        prompt = tokenizer.framed(before, content, after)
         if kind == "labels" and not self._given_frame:
             # The prompt's last tokens can depend on what follows: GPT-2 splits a blank line.
-            whole = tokenizer.framed(before, content, after + space + answers[0])
+            whole = tokenizer.framed(before, parts, after + space + answers[0])
             if whole[-len(continuations[0]) :] != continuations[0]:
                 raise GccpError(
                     f"The label {answers[0]!r} merges with the prompt's end: change the prompt."
                 )
             prompt = whole[: -len(continuations[0])]
-        opening = tokenizer.framed(before, request.prompt.opening(tokenizer.cut), "")
+        else:
+            prompt = tokenizer.framed(before, parts, after)
+        opening = tokenizer.framed(before, [request.prompt.opening(tokenizer.cut)], "")
         shared = shared_length(opening[:-1], prompt[:-1])
         if kind != "labels" or not self._any_case:
             return TokenRequest(kind, prompt, (), continuations, shared=shared)
@@ -194,7 +193,7 @@ class Causal(Generative):
         tokenizer = self.tokenizer
         if not after.endswith(tokenizer.controls):
             return tokenizer.continuation(context, text)
-        if any(control in text for control in tokenizer.controls):
+        if tokenizer.has_control(text):
             return tokenizer.tokens(text)
         # A control token is a clean break, after which some tokenizers start a new word.
         return tokenizer.with_controls(after + text)[len(tokenizer.with_controls(after)) :]

@@ -2,16 +2,15 @@
 
 import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import torch
 from transformers import DynamicCache
 from transformers.cache_utils import DynamicLayer, DynamicSlidingWindowLayer
 
-from gccp.lm.local.causal.stock import StockCausal
 from gccp.lm.local.head import Picks, score_with_stock_model
-from gccp.lm.local.stock import Scorer
+from gccp.lm.local.stock import Scorer, Stock
 from gccp.lm.local.tokens import Pass
 from gccp.lm.local.transfers import to_device
 from gccp.lm.local.tree import TreeRow, lay_out
@@ -40,7 +39,7 @@ def obstacle(model: Any) -> str | None:
     return None
 
 
-class TunedCausal(StockCausal):
+class TunedCausal(Stock):
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         config = model.config.get_text_config(decoder=True)
@@ -54,7 +53,7 @@ class TunedCausal(StockCausal):
     def way_to_score(self, sequence: Pass) -> Scorer:
         return self.score_as_tree if sequence.size <= self.longest_in_tree else self.score_padded
 
-    def score_as_tree(self, passes: Sequence[Pass]) -> list[list[float]]:
+    def score_as_tree(self, passes: Sequence[Pass]) -> Iterable[list[float]]:
         sequences = [sequence.prompt + sequence.forced for sequence in passes]
         rows, paths = lay_out(sequences, int(self.row_width))
         picks = Picks(passes)

@@ -1,21 +1,23 @@
 """T5's three kinds of layer, on packed rows: one row a token, sequence after sequence.
 
-Each takes the float32 residual stream and adds to it in place. Sequences of equal length lie
-side by side, so attention sees each such run as a dense batch and needs no padding.
+Sequences of equal length lie side by side, so attention sees each such segment as a dense batch
+and needs no padding.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from gccp.lm.local.linear import Linear, matmul, needs_widening
+from gccp.lm.local.linear import ACTIVATIONS, Linear, Scaled, matmul, needs_widening
 from gccp.lm.local.memory import release_pages
+from gccp.lm.local.t5.regions import Kernels
 from gccp.lm.local.transfers import PerDevice
 
 FEW_ROWS = 512
+PLAIN = Kernels()
 
 
 class Segment(NamedTuple):
@@ -35,19 +37,27 @@ class Memory(NamedTuple):
     mask: PerDevice | None
 
 
+class Stream(NamedTuple):
+    """The float32 residual stream, and the last layer's output, which the next norm adds to it."""
+
+    x: Tensor
+    update: Scaled | None = None
+
+
 class Norm:
-    def __init__(self, norm: Any) -> None:
+    def __init__(self, norm: Any, kernels: Kernels = PLAIN) -> None:
         self._weight = norm.weight.to(torch.float32, copy=True)
         self._epsilon = norm.variance_epsilon
-        self.device = self._weight.device
+        self._add_and_norm = kernels.add_and_norm
 
-    def __call__(self, x: Tensor, dtype: torch.dtype) -> Tensor:
-        if x.device.type != "cpu":
-            return F.rms_norm(x, x.shape[-1:], self._weight, self._epsilon).to(dtype)
-        # On the CPU, rms_norm makes several more passes over the rows than this.
-        scale = torch.linalg.vector_norm(x, dim=-1, keepdim=True)
-        scale = scale.square_().div_(x.shape[-1]).add_(self._epsilon).rsqrt_()
-        return (x * scale).mul_(self._weight).to(dtype)
+    def __call__(self, stream: Stream, following: Linear | None = None) -> tuple[Tensor, Scaled]:
+        """The stream with its update added, and its normed rows as the product wants them."""
+        x, update = stream
+        device = self._weight.device
+        if x.device != device:
+            x = x.to(device)
+            update = update and update.to(device)
+        return self._add_and_norm(x, update, self._weight, self._epsilon, following)
 
 
 def attend(q: Tensor, k: Tensor, v: Tensor, bias: Tensor | None) -> Tensor:
@@ -75,29 +85,32 @@ def joined(parts: Sequence[Tensor]) -> Tensor:
     return parts[0].contiguous() if len(parts) == 1 else torch.cat(list(parts))
 
 
-def take(*modules: Any) -> Tensor:
-    """The modules' weights, stacked. The modules lose them, so that one copy is held."""
-    weight = torch.cat([module.weight for module in modules])
+def take(*modules: Any, make: Callable[[Tensor], Any] = Linear) -> Any:
+    """Makes something of the modules' stacked weights. They lose them, so that one copy is held."""
+    weights = [module.weight for module in modules]
+    made = make(joined(weights))
     for module in modules:
         release_pages(module.weight)
         module.weight = None
-    return weight
+    return made
 
 
 class SelfAttention:
-    def __init__(self, layer: Any, linear: type[Linear] = Linear) -> None:
+    def __init__(self, layer: Any, kernels: Kernels = PLAIN) -> None:
         attention = layer.SelfAttention
         self._heads = attention.n_heads
-        self._norm = Norm(layer.layer_norm)
-        self._qkv = linear(take(attention.q, attention.k, attention.v))
-        self._out = linear(take(attention.o))
+        self._norm = Norm(layer.layer_norm, kernels)
+        self._qkv = take(attention.q, attention.k, attention.v, make=kernels.linear)
+        self._out = take(attention.o, make=kernels.linear)
+        # Only integers need work before the last product.
+        self._prepare = PLAIN.prepare if kernels.linear is Linear else kernels.prepare
 
     def __call__(
-        self, x: Tensor, segments: Sequence[Segment], past: list[Tensor] | None = None
-    ) -> Tensor:
-        """While generating, `past` gathers the keys and values of the only run."""
-        x = x.to(self._norm.device)
-        qkv = self._qkv(self._norm(x, self._qkv.dtype))
+        self, stream: Stream, segments: Sequence[Segment], past: list[Tensor] | None = None
+    ) -> Stream:
+        """While generating, `past` gathers the keys and values of the only segment."""
+        x, normed = self._norm(stream, self._qkv)
+        qkv = self._qkv.product(normed).unscaled()
         mixed = []
         for segment, rows in zip(
             segments, qkv.split([r.sequences * r.length for r in segments]), strict=True
@@ -113,7 +126,7 @@ class SelfAttention:
             if k.shape[2] > 1:
                 v = attend(q, k, v, segment.bias(x.device))
             mixed.append(v.transpose(1, 2).reshape(len(rows), -1))
-        return x.add_(self._out(joined(mixed)))
+        return Stream(x, self._out.product(self._prepare(joined(mixed), self._out)))
 
 
 class CrossAttention:
@@ -127,14 +140,15 @@ class CrossAttention:
         attention = layer.EncDecAttention
         self._heads = attention.n_heads
         self._norm = Norm(layer.layer_norm)
-        self._query = Linear(take(attention.q))
-        self._keys = take(attention.k).unflatten(0, (self._heads, -1))
-        self._values = take(attention.v).unflatten(0, (self._heads, -1)).mT.contiguous()
-        self._out = Linear(take(attention.o))
+        self._query = take(attention.q)
+        by_head = (self._heads, -1)
+        self._keys = take(attention.k, make=lambda w: w.unflatten(0, by_head).clone())
+        self._values = take(attention.v, make=lambda w: w.unflatten(0, by_head).mT.contiguous())
+        self._out = take(attention.o)
 
-    def __call__(self, x: Tensor, memories: Sequence[Memory]) -> Tensor:
-        x = x.to(self._norm.device)
-        q = self._query(self._norm(x, self._query.dtype)).unflatten(1, (self._heads, -1))
+    def __call__(self, stream: Stream, memories: Sequence[Memory]) -> Stream:
+        x, normed = self._norm(stream, self._query)
+        q = self._query.product(normed).values.unflatten(1, (self._heads, -1))
         folded = matmul(q.transpose(0, 1), self._keys).transpose(0, 1)
         sizes = [memory.sequences * memory.steps for memory in memories]
         mixed = []
@@ -144,20 +158,27 @@ class CrossAttention:
             queries = rows.reshape(len(states), 1, -1, x.shape[1])
             mixed.append(attend(queries, states, states, mask).reshape(rows.shape))
         values = matmul(joined(mixed).transpose(0, 1), self._values)
-        return x.add_(self._out(values.transpose(0, 1).flatten(1)))
+        return Stream(x, Scaled(self._out(values.transpose(0, 1).flatten(1))))
 
 
 class FeedForward:
-    def __init__(self, layer: Any, activation: str, linear: type[Linear] = Linear) -> None:
+    def __init__(self, layer: Any, activation: str, kernels: Kernels = PLAIN) -> None:
         dense = layer.DenseReluDense
         gated = hasattr(dense, "wi_1")
         self._activation = activation
-        self._norm = Norm(layer.layer_norm)
-        self._in = linear(take(dense.wi_0 if gated else dense.wi))
-        self._gate = linear(take(dense.wi_1)) if gated else None
-        self._out = linear(take(dense.wo).to(self._in.dtype))
+        self._activate = kernels.activate
+        self._norm = Norm(layer.layer_norm, kernels)
+        self._in = take(dense.wi_0 if gated else dense.wi, make=kernels.linear)
+        self._gate = take(dense.wi_1, make=kernels.linear) if gated else None
+        self._out = take(dense.wo, make=lambda weight: kernels.linear(weight.to(self._in.dtype)))
+        self._is_fused = self._in.can_fuse(activation)
 
-    def __call__(self, x: Tensor) -> Tensor:
-        x = x.to(self._norm.device)
-        normed = self._norm(x, self._in.dtype)
-        return x.add_(self._out(self._in.activated(normed, self._activation, self._gate)))
+    def __call__(self, stream: Stream) -> Stream:
+        x, normed = self._norm(stream, self._in)
+        if self._is_fused:
+            inner = Scaled(self._in.activated(normed.values, self._activation, self._gate))
+        else:
+            gate = self._gate and self._gate.product(normed)
+            function = ACTIVATIONS[self._activation][0]
+            inner = self._activate(self._in.product(normed), gate, function, self._out)
+        return Stream(x, self._out.product(inner))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gccp._internal.lazy import loaded_once
 from gccp.errors import GccpError
@@ -10,13 +10,9 @@ from gccp.lm.local.chat import chat_frame
 from gccp.lm.local.generative import Generative
 from gccp.lm.local.model import Engine
 from gccp.lm.local.selfcheck import SHORT_PROBES, probes
-from gccp.lm.local.tokenizer import Tokens
 from gccp.lm.local.tokens import Pass, TokenRequest, distinct_labels
+from gccp.lm.local.words import Tokens
 from gccp.lm.requests import Labels, Likelihood, Request
-
-if TYPE_CHECKING:
-    from gccp.lm.local.stock import StockEngine
-
 
 log = logging.getLogger(__name__)
 
@@ -29,21 +25,15 @@ class T5(Generative):
         if settings.get("precision") == "float16":
             raise GccpError("Flan-T5 overflows in float16: set model.precision=bfloat16.")
         super().__init__(name, path, **settings)
-        self._labels: dict[tuple[str, tuple[str, ...]], tuple[Tokens, ...]] = {}
         self._has_told_of_length = False
 
     def identity(self) -> dict[str, Any]:
         return {**super().identity(), "path": self.path}
 
-    def stock_engine(self, model: Any) -> "StockEngine":
-        from gccp.lm.local.t5.stock import StockT5
-
-        return StockT5(model)
-
     def tuned_engine(self, model: Any) -> Engine:
         from gccp.lm.local.t5.tuned import TunedT5
 
-        return TunedT5(model, self.placement.precision)
+        return TunedT5(model, self.placement.precision, self.compile)
 
     def obstacle(self, model: Any) -> str | None:
         from gccp.lm.local.t5.tuned import obstacle
@@ -57,13 +47,15 @@ class T5(Generative):
         return probes(self.tokenizer, self._added_tokens, self.window)
 
     def encode(self, requests: Sequence[Request]) -> list[TokenRequest]:
-        (start, end) = self._added_tokens
+        start, end = self._added_tokens
+        before, after = self._chat_frame
+        if before or after:
+            start = end = ()
         tokenizer = self.tokenizer
-        texts = [request.prompt.render(tokenizer.cut) for request in requests]
-        if frame := self._chat_frame:
-            prompts = [tokenizer.framed(frame[0], text, frame[1]) for text in texts]
-        else:
-            prompts = [start + tokens + end for tokens in tokenizer.batch(texts)]
+        prompts = [
+            start + tokenizer.framed(before, tokenizer.parts(request.prompt), after) + end
+            for request in requests
+        ]
         longest = max(map(len, prompts), default=0)
         self.check_fits_window(longest)
         self._tell_of_length(longest)
@@ -91,27 +83,22 @@ class T5(Generative):
         return self.tokenizer.added_tokens()
 
     @loaded_once
-    def _chat_frame(self) -> tuple[str, str] | None:
+    def _chat_frame(self) -> tuple[str, str]:
         """T5Gemma's instruction-tuned models have a chat template, and T5 has none."""
         stock = self.tokenizer.stock
-        return chat_frame(stock, self.name) if stock.chat_template else None
+        return chat_frame(stock, self.name) if stock.chat_template else ("", "")
 
     def _encode(self, request: Request, prompt: Tokens) -> TokenRequest:
         tokenizer = self.tokenizer
         if isinstance(request, Labels):
-            prefix = tokenizer.tokens(request.prefix)
-            return TokenRequest("labels", prompt, prefix, self._label_tokens(request))
+            prefix = request.prefix
+            space = " " if prefix else ""
+            labels = tuple(tokenizer.continuation(prefix, space + text) for text in request.labels)
+            distinct_labels(request.labels, labels, tokenizer.unknown)
+            return TokenRequest("labels", prompt, tokenizer.tokens(prefix), labels)
         if isinstance(request, Likelihood):
             target = tokenizer.tokens(tokenizer.cut(request.target))
             if not target:
                 raise GccpError(f"The query {request.target.text!r} has no tokens: give it text.")
             return TokenRequest("likelihood", prompt, continuations=(target,))
         return TokenRequest("generation", prompt, max_tokens=request.max_tokens)
-
-    def _label_tokens(self, request: Labels) -> tuple[Tokens, ...]:
-        prefix, labels = key = request.prefix, request.labels
-        if key not in self._labels:
-            space = " " if prefix else ""
-            tokens = [self.tokenizer.continuation(prefix, space + label) for label in labels]
-            self._labels[key] = distinct_labels(labels, tokens, self.tokenizer.stock.unk_token_id)
-        return self._labels[key]

@@ -1,8 +1,8 @@
 """T5's forward pass, rebuilt for many prompts and few decoder steps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from itertools import accumulate, chain, groupby
+from itertools import accumulate, chain, groupby, islice
 from typing import Any
 
 import torch
@@ -20,11 +20,13 @@ from gccp.lm.local.t5.layers import (
     Norm,
     Segment,
     SelfAttention,
+    Stream,
     joined,
 )
-from gccp.lm.local.tokenizer import Tokens
+from gccp.lm.local.t5.regions import Kernels
 from gccp.lm.local.tokens import Pass
 from gccp.lm.local.transfers import PerDevice, per_device, to_device
+from gccp.lm.local.words import Tokens
 
 # On a CPU the encoder takes a batch in slices that stay in cache. The decoder, which is bound by
 # reading its weights, takes it whole.
@@ -75,8 +77,8 @@ class PositionBias:
 class TunedT5:
     """Takes the weights out of `model`, which is of no use afterwards."""
 
-    def __init__(self, model: Any, precision: str | None = None) -> None:
-        """With an integer `precision`, the encoder's products are in integers."""
+    def __init__(self, model: Any, precision: str = "", compile: bool = False) -> None:
+        """An integer `precision` and `compile` are for the encoder, which does most of the work."""
         config = model.config
         encoder = model.encoder
         decoder = model.decoder
@@ -90,9 +92,10 @@ class TunedT5:
         self._output_scale = config.d_model**-0.5 if config.scale_decoder_outputs else 1.0
         self._encoder_bias = PositionBias(encoder, causal=False)
         self._decoder_bias = PositionBias(decoder, causal=True)
-        linear = INTEGER_LINEARS.get(precision or "", Linear)
+        kernels = Kernels(INTEGER_LINEARS.get(precision, Linear))
+        kernels = kernels.compiled() if compile else kernels
         self._encoder = [
-            (SelfAttention(attention, linear), FeedForward(dense, activation, linear))
+            (SelfAttention(attention, kernels), FeedForward(dense, activation, kernels))
             for attention, dense in (block.layer for block in encoder.block)
         ]
         self._decoder = [
@@ -103,19 +106,17 @@ class TunedT5:
         self._decoder_norm = Norm(decoder.final_layer_norm)
         self.dense = self._embedding.device.type != "cpu"
 
-    def score(self, passes: Sequence[Pass]) -> list[list[float]]:
-        count = len(passes)
-        passes = passes if self.dense else [*passes, PADDING_ROWS]
+    def score(self, passes: Sequence[Pass]) -> Iterable[list[float]]:
+        padded = passes if self.dense else [*passes, PADDING_ROWS]
+        picks = Picks(padded)
+        return islice(picks.by_pass(self.logprobs(padded, picks)), len(passes))
+
+    def logprobs(self, passes: Sequence[Pass], picks: Picks) -> Tensor:
         order = sorted(
             range(len(passes)),
             key=lambda index: (len(passes[index].prompt), len(passes[index].forced)),
         )
-        ordered = [passes[index] for index in order]
-        picks = Picks(ordered)
-        by_position = dict(zip(order, picks.by_pass(self.logprobs(ordered, picks)), strict=True))
-        return [by_position[index] for index in range(count)]
-
-    def logprobs(self, passes: Sequence[Pass], picks: Picks) -> Tensor:
+        passes = [passes[index] for index in order]
         steps = [len(sequence.forced) + 1 for sequence in passes]
         steps = [max(steps)] * len(steps) if self.dense else steps
         memories = self._encode([sequence.prompt for sequence in passes], steps)
@@ -124,12 +125,12 @@ class TunedT5:
         ]
         tokens = self._tokens([(self._start, *sequence.forced) for sequence in passes], steps)
         hidden = self._decode(tokens, segments, memories, [None] * len(self._decoder))
-        starts = [0, *accumulate(steps)]
+        starts = dict(zip(order, accumulate(steps, initial=0), strict=False))
         hidden = hidden[
             to_device([starts[index] + step for index, step in picks.places], hidden.device)
         ]
         hidden = hidden.to(self._head.device)
-        logits = self._head(hidden.to(self._head.dtype))
+        logits = self._head(hidden)
         return picks.logprobs(picks.sharpen(logits, hidden, self._head.weight, None))
 
     def generate(self, prompts: Sequence[Tokens], max_tokens: int) -> list[Tokens]:
@@ -141,7 +142,7 @@ class TunedT5:
         for step in range(max_tokens):
             segment = Segment(len(prompts), 1, self._row_of(bias, step))
             hidden = self._decode(tokens, [segment], memories, pasts).to(self._head.device)
-            tokens = self._head(hidden.to(self._head.dtype)).argmax(-1).to(self._embedding.device)
+            tokens = self._head(hidden).argmax(-1).to(self._embedding.device)
             written.append(tokens)
             looks = not self.dense or (step + 1) % GPU_STEPS_UNSEEN == 0
             if looks and (torch.stack(written) == self._end).any(0).all().item():
@@ -176,10 +177,11 @@ class TunedT5:
                 zip(lengths, prompts, strict=True), key=lambda pair: pair[0]
             )
         ]
-        x = self._embedding[self._tokens(prompts, lengths)].float()
+        stream = Stream(self._embedding[self._tokens(prompts, lengths)].float())
         for attend, feed_forward in self._encoder:
-            x = feed_forward(attend(x, segments))
-        return self._encoder_norm(x.to(self._encoder_norm.device), self._embedding.dtype)
+            stream = feed_forward(attend(stream, segments))
+        _, normed = self._encoder_norm(stream)
+        return normed.values.to(self._embedding.dtype)
 
     def _encoder_segment(self, prompts: Sequence[Tokens], length: int) -> Segment:
         bias = self._encoder_bias(length)
@@ -198,11 +200,11 @@ class TunedT5:
         memories: Sequence[Memory],
         pasts: Sequence[list[Tensor] | None],
     ) -> Tensor:
-        x = self._decoder_embedding[tokens.to(self._decoder_embedding.device)].float()
+        stream = Stream(self._decoder_embedding[tokens.to(self._decoder_embedding.device)].float())
         for (attend, cross, feed_forward), past in zip(self._decoder, pasts, strict=True):
-            x = feed_forward(cross(attend(x, segments, past), memories))
-        x = self._decoder_norm(x.to(self._decoder_norm.device), torch.float32)
-        return x.mul_(self._output_scale)
+            stream = feed_forward(cross(attend(stream, segments, past), memories))
+        _, normed = self._decoder_norm(stream)
+        return normed.values.mul_(self._output_scale)
 
     def _tokens(self, sequences: Sequence[Tokens], lengths: Sequence[int]) -> Tensor:
         padded = (
