@@ -11,14 +11,13 @@ RUN := $(BIN)/python run.py
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 EXTRAS := pyserini,irds,dense,peft,pyterrier,langchain,mteb,slurm,ray,joblib,optuna,oracles
 BOUNDED := analysis,openai,parquet,serve,irds,dense,peft,pyterrier,langchain,mteb,slurm,joblib,optuna
-LOWEST := $(VENV)/lowest
 REBUILT := report/paper-rows
 # More arguments for a target: make data ARGS="data_dir=/scratch/data"
 ARGS ?=
-EXPERIMENTS := table1,table2,table3,table4,table5,aggregators,m-sweep,z-sweep,beyond,budgets,tradeoffs
-DATASETS := dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
+# The cheap experiments come first.
+EXPERIMENTS := table1,aggregators,beyond,budgets,table4,table5,m-sweep,z-sweep,table3,tradeoffs,table2
 
-.PHONY: install demo test test-gpu test-extras test-server test-architectures test-lower-bounds lint data reproduce paper-rows notebooks tables figures report compare benchmark benchmark-scale benchmark-feed benchmark-weightings benchmark-serve
+.PHONY: install demo test test-slow test-newest test-gpu test-extras test-server test-architectures test-lower-bounds lint data reproduce paper-rows notebooks tables figures report compare benchmark benchmark-scale benchmark-feed benchmark-weightings benchmark-serve
 
 install: $(VENV)/.core
 
@@ -43,7 +42,10 @@ demo: $(VENV)/.core
 	$(RUN) -m experiment=demo $(ARGS)
 
 test: $(VENV)/.extra-dev
-	$(PYTEST) -m "not servers" $(ARGS)
+	$(PYTEST) -m "not servers and not slow" $(ARGS)
+
+test-slow: $(VENV)/.extra-dev
+	$(PYTEST) -m "slow and not servers and not extras" $(ARGS)
 
 # Compares the tuned path with stock transformers on this machine's GPUs. It downloads no model.
 test-gpu: $(VENV)/.core
@@ -61,13 +63,15 @@ test-server: $(VENV)/.extra-dev $(VENV)/.extra-server-test
 test-architectures: $(VENV)/.extra-dev
 	GCCP_ALL_ARCHITECTURES=1 $(PYTEST) tests/lm/test_architectures.py $(ARGS)
 
-# The tests, on the oldest versions that pyproject.toml allows. That torch is a CUDA build of 7 GB.
-test-lower-bounds: $(VENV)/.core
+# The tests, on the oldest or the newest versions that pyproject.toml allows. Either torch is a CUDA build of 7 GB.
+test-lower-bounds: RESOLUTION := lowest-direct
+test-newest: RESOLUTION := highest
+test-lower-bounds test-newest: $(VENV)/.core
 	$(INSTALL) uv
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
-	$(BIN)/uv pip install --python $(LOWEST) --resolution lowest-direct --editable ".[$(BOUNDED)]"
-	$(BIN)/uv pip install --quiet --python $(LOWEST) pytest pytest-xdist hypothesis ipykernel nbclient
-	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest --numprocesses 2 -m "not servers" $(ARGS)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/$(RESOLUTION)
+	$(BIN)/uv pip install --python $(VENV)/$(RESOLUTION) --resolution $(RESOLUTION) --editable ".[$(BOUNDED)]"
+	$(BIN)/uv pip install --quiet --python $(VENV)/$(RESOLUTION) pytest pytest-xdist hypothesis ipykernel nbclient
+	OMP_NUM_THREADS=1 $(VENV)/$(RESOLUTION)/bin/python -m pytest --numprocesses 2 -m "not servers" $(ARGS)
 
 lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .
@@ -75,15 +79,21 @@ lint: $(VENV)/.extra-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-data: $(VENV)/.extra-pyserini
-	$(RUN) -m action=prepare method=bm25 dataset=$(DATASETS) $(ARGS)
+CHECK_PYSERINI := -c 'import sys; sys.version_info >= (3, 11) or sys.exit( \
+	"error: make data needs Pyserini, and so Python 3.11 or later, but %s is %s. Remove $(VENV), " \
+	"and name a newer Python, as in make data PYTHON=python3.12" % (sys.executable, sys.version.split()[0]))'
+
+data: $(BIN)/python
+	@$(BIN)/python $(CHECK_PYSERINI)
+	@$(MAKE) --no-print-directory $(VENV)/.extra-pyserini
+	$(RUN) -m action=prepare method=bm25 dataset=paper $(ARGS)
 
 reproduce: $(VENV)/.core
 	$(RUN) -m experiment=$(EXPERIMENTS) $(ARGS)
 
 # With a cache and runs of its own, so that our scores never pass for the user's.
 paper-rows: $(VENV)/.extra-analysis
-	$(BIN)/gccp cache import results/scores/flan-t5-large.gz --cache-dir $(REBUILT)/cache
+	$(BIN)/gccp cache import results/scores/*.gz --cache-dir $(REBUILT)/cache
 	$(RUN) -m experiment=paper-rows cache_dir=$(REBUILT)/cache output_dir=$(REBUILT)/runs $(ARGS)
 	$(BIN)/python -m gccp tables --runs $(REBUILT)/runs --to $(REBUILT)
 	$(BIN)/python -m gccp figures --runs $(REBUILT)/runs --to $(REBUILT)

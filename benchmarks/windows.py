@@ -24,9 +24,10 @@ SCIFACT_DEPTH = 10
 DL19_DEPTH = 15
 OTHER_PASSAGES = 7
 SCORERS = {"cross-encoder": "cross-encoder", "RG-YN, Flan-T5-base": "rg-yn"}
+# long_documents, max_tokens.doc and window_tokens
 READINGS = [
-    *(("cut", 128), ("cut", 512), ("best-window", 256), ("best-window", 512)),
-    *(("windows", 128), ("windows", 256), ("windows", 512)),
+    *(("cut", 128, 0), ("cut", 512, 0), ("best-window", 256, 0), ("best-window", 512, 0)),
+    *(("windows", 128, 128), ("windows", 256, 256), ("windows", 512, 512), ("windows", 512, 256)),
 ]
 
 
@@ -43,8 +44,8 @@ def main() -> None:
     }
     for title, method in SCORERS.items():
         headings = (f"{name}: {value}" for name in collections for value in (HEADLINE, "tokens"))
-        rows = [[title, "max_tokens.doc", *headings]]
-        for long_documents, length in READINGS:
+        rows = [[title, "max_tokens.doc", "window_tokens", *headings]]
+        for long_documents, length, window in READINGS:
             reranker = Reranker.load(
                 "flan-t5-base",
                 method,
@@ -52,10 +53,11 @@ def main() -> None:
                 cache_dir=options.cache_dir,
                 max_doc_tokens=length,
                 long_documents=long_documents,
+                window_tokens=window or length,
             )
             cells = (cell for data in collections.values() for cell in _measured(reranker, data))
-            rows.append([long_documents, str(length), *cells])
-        print(aligned(rows, range(1, 6)), end="\n\n", flush=True)
+            rows.append([long_documents, str(length), str(window or "-"), *cells])
+        print(aligned(rows, range(1, 7)), end="\n\n", flush=True)
 
 
 def _load(name: str, data_dir: Path, depth: int, limit: int) -> Collection:

@@ -20,6 +20,7 @@ max_tokens: {query: null, doc: null, anchor: 128}
 long_documents: null
 adapt_text: null
 max_windows: 200
+window_tokens: 256
 
 depth: 100
 order: first-stage

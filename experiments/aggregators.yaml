@@ -1,7 +1,7 @@
 # The figure of the seven aggregators.
 shared:
   model: flan-t5-large
-  dataset: dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
+  dataset: paper
 grids:
   - method: pagc-qyg,pagc-qsg
     aggregation: linear,borda,condorcet,copeland,outrank,mct,dibra

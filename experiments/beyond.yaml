@@ -1,7 +1,7 @@
 # Not in the paper: our methods against PAGC-QYG, and a supervised cross-encoder.
 shared:
   model: flan-t5-large
-  dataset: dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
+  dataset: paper
 grids:
   - method: pagc-qyg,adaptive,cascade,cascade-bm25,cross-encoder,scout
   - method: pagc-qyg,cascade-bm25

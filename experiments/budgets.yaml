@@ -1,7 +1,7 @@
 # Not in the paper: adaptive PAGC and its simplest rival at several budgets.
 shared:
   model: flan-t5-large
-  dataset: dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
+  dataset: paper
 grids:
   - method: pagc-qyg,adaptive
   - {method: adaptive, method.rounds: "[10,5,5]", method.k: 6}

@@ -1,7 +1,7 @@
 # The figure of m, the documents that the anchor is made from.
 shared:
   model: flan-t5-large
-  dataset: dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
+  dataset: paper
 grids:
   - method: qg,rg-yn,rg-s
   - method: gccp,pagc-qyg,pagc-qsg

@@ -1,6 +1,6 @@
 # Table 4: homogeneous and heterogeneous components.
 shared:
   model: flan-t5-large,flan-t5-xl,flan-ul2
-  dataset: dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
+  dataset: paper
 grids:
   - method: pagc-sy,pagc-qs,gccp-x2,pagc-sg,pagc-qsy,gccp-x3,pagc-syg,pagc-qsg,pagc-qyg

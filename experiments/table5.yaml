@@ -1,7 +1,7 @@
 # Table 5: anchors. The ranking model writes the synthetic one, not GPT-4o.
 shared:
   model: flan-t5-large
-  dataset: dl19,dl20,covid,robust04,touche,scifact,signal,news,dbpedia,nfcorpus
+  dataset: paper
 grids:
   - method: gccp,pagc-qyg,pagc-qsg
     anchor: spectral,top,random,synthetic

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from gccp.hits import Hit, Hits
     from gccp.reranker import Reranker
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["GccpError", "GccpWarning", "Hit", "Hits", "Reranker"]
 
 

@@ -42,6 +42,7 @@ class Builder:
         reading = Reading(
             one_of("long_documents", config["long_documents"], LONG_DOCUMENTS),
             whole_number("max_windows", config["max_windows"]),
+            whole_number("window_tokens", config["window_tokens"]),
             flag("adapt_text", config["adapt_text"]),
             config["max_tokens"]["doc"],
         )

@@ -20,7 +20,7 @@ from gccp.upgrade.configs import current_config
 
 SHARED_BY_MODELS = ("precision", "device")
 MAX_NESTING = 8
-OF_A_WHOLE_RUN = {"long_documents", "max_windows", "adapt_text"}
+OF_A_WHOLE_RUN = {"long_documents", "max_windows", "window_tokens", "adapt_text"}
 # What it means if a config lacks one of these.
 IF_ABSENT: Config = {
     "limit": None,
@@ -30,6 +30,7 @@ IF_ABSENT: Config = {
     "long_documents": None,
     "adapt_text": None,
     "max_windows": 200,
+    "window_tokens": 256,
     "label": None,
     "order": "first-stage",
     **OF_THE_COMMAND,
@@ -109,17 +110,6 @@ class Composer:
             values[key] = OmegaConf.to_container(value, resolve=True) if is_node else value
         OmegaConf.copy_cache(config, self._clock)
         return values
-
-    def keys_set_by_user(self, overrides: Sequence[str]) -> set[str]:
-        """The dotted keys that the overrides set, or the user's own YAML files that they choose."""
-        trees = [(override_key(override), parsed(override).value()) for override in overrides]
-        with self.plain_errors():
-            trees += self.sources.users_configs(overrides, self._root)
-        return {
-            ".".join(map(str, filter(None, (package, *keys))))
-            for package, tree in trees
-            for keys, _ in nodes(tree)
-        }
 
     def _changed(self, draft: Draft, overrides: Sequence[str]) -> Draft:
         """Applies the overrides. As in Hydra, the choices come before the values."""

@@ -11,6 +11,7 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from omegaconf import ListConfig, OmegaConf
 
 from gccp.config.stored import escaped
+from gccp.data.paper_datasets import PAPER_DATASETS
 
 # The last part of each key that holds a path or a name.
 TEXT_KEYS = {
@@ -40,6 +41,8 @@ def parsed(override: str) -> Override:
 def as_meant(override: str) -> str:
     """An override as the user typed it, in the form in which Hydra reads it that way."""
     key, equals, value = override.partition("=")
+    if override == "dataset=paper":
+        return f"dataset={','.join(PAPER_DATASETS)}"
     if "sort(" in value and not re.search("""['"]""", value):
         # Hydra reverses a range by moving its ends, which gives other values.
         return key + equals + re.sub(r"\brange\([^()]*\)", _as_choice, value)

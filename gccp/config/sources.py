@@ -144,22 +144,6 @@ class Sources:
         with LOADING:
             return self.loader.load_configuration(root, list(overrides), mode)
 
-    def users_configs(self, overrides: Sequence[str], root: str) -> list[tuple[str, Any]]:
-        """The user's files that go into a composition: each one's package and its contents."""
-        if not self.users_folders:
-            return []
-        with LOADING:
-            chosen = self.loader.compute_defaults_list(root, list(overrides), RunMode.RUN).defaults
-        configs = []
-        for default in chosen:
-            name = f"{str(default.config_path).removesuffix('.yaml')}.yaml"
-            files = (folder / name for folder in self.users_folders)
-            file = next(filter(Path.is_file, files), None)
-            if file:
-                contents = OmegaConf.to_container(OmegaConf.load(file))
-                configs.append((default.package or "", contents))
-        return configs
-
     def defaults(self, choice: str = "") -> Draft:
         """The config with one choice made, such as `method=qg`, and no other change."""
         self.preload([choice])

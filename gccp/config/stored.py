@@ -6,6 +6,7 @@ from typing import Any
 
 import yaml
 
+from gccp._internal.addresses import without_password
 from gccp._internal.digest import digest
 from gccp._internal.trees import nodes, rebuilt, targets
 from gccp.errors import GccpError
@@ -41,11 +42,6 @@ _Dumper.add_implicit_resolver(
 def escaped(text: str) -> str:
     """Escapes `${`, so that OmegaConf takes it as plain text."""
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
-
-
-def without_password(text: str) -> str:
-    """The text without the user name and password of any URL in it."""
-    return re.sub(r"(?<=://)[^/\s]*@", "", text)
 
 
 def config_text(config: Mapping[str, Any]) -> str:

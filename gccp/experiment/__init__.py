@@ -1,1 +1,1 @@
-"""Config, run, evaluate, store. Only this package knows Hydra."""
+"""The command that makes runs: it expands a sweep into jobs, plans them and carries them out."""

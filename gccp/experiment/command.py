@@ -1,5 +1,6 @@
 """The command line: `python run.py` in a checkout, `gccp` once installed."""
 
+import os
 import sys
 from collections.abc import Sequence
 
@@ -11,6 +12,7 @@ from hydra.types import RunMode
 from gccp._internal import tracebacks
 from gccp.config.hydra_errors import plain_errors
 from gccp.config.sources import ROOT, VERSION_BASE, searching
+from gccp.errors import GccpError
 from gccp.experiment.arguments import Arguments
 from gccp.experiment.grid import register_grids
 from gccp.experiment.help import help_text
@@ -19,9 +21,28 @@ from gccp.experiment.task import TaskFunction
 
 
 def main(arguments: Sequence[str]) -> None:
+    if not _is_first_process():
+        return
     command = Arguments(arguments)
     with plain_errors(command.sources):
         _carry_out(command)
+
+
+def _is_first_process() -> bool:
+    """Under `accelerate launch` or torchrun, the first process runs workers on all their GPUs."""
+    # A scheduler may set WORLD_SIZE too, but only such a launcher gives the other two.
+    if not {"RANK", "WORLD_SIZE", "LOCAL_WORLD_SIZE"} <= os.environ.keys():
+        return True
+    count = int(os.environ.pop("LOCAL_WORLD_SIZE"))
+    if count != int(os.environ.pop("WORLD_SIZE")):
+        raise GccpError(
+            "gccp cannot be launched over several machines. Use hydra/launcher=slurm or ray-gpu, "
+            "or give each machine a part with shards=N shard=K."
+        )
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", ",".join(map(str, range(count))))
+    os.environ["CUDA_VISIBLE_DEVICES"] = ",".join(visible.split(",")[:count])
+    os.environ.pop("LOCAL_RANK", None)
+    return os.environ.pop("RANK") == "0"
 
 
 def _carry_out(arguments: Arguments) -> None:

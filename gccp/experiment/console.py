@@ -10,7 +10,6 @@ from tqdm import tqdm
 
 from gccp._internal.terminal import aligned
 from gccp.experiment.job import Job
-from gccp.experiment.processes import process_rank
 from gccp.experiment.runner import Runner
 from gccp.runs.read import StoredRun
 
@@ -21,8 +20,7 @@ class Lines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         is_trouble = record.levelno >= logging.WARNING
         is_verbose = logging.getLogger(record.name).isEnabledFor(logging.DEBUG)
-        # In all processes but the first, only trouble is worth a line.
-        is_ours = record.name.startswith(("gccp", "hydra_plugins")) and process_rank() == 0
+        is_ours = record.name.startswith(("gccp", "hydra_plugins"))
         if is_trouble or is_verbose or is_ours:
             tqdm.write(("warning: " if is_trouble else "") + record.getMessage(), file=sys.stderr)
 
@@ -57,7 +55,7 @@ def summary(runs: Sequence[StoredRun]) -> str:
 def report(finished: Mapping[Path, Job], runner: Runner) -> None:
     """Prints the summary table, under one anchor if that is asked for."""
     runs = [StoredRun(folder) for folder in finished]
-    if process_rank() or not runs:
+    if not runs:
         return
     if shown := next((r for r in runs if finished[r.folder].show_anchor and r.anchors), None):
         queries = runner.collection(finished[shown.folder]).queries

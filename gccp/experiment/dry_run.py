@@ -51,28 +51,25 @@ class DryRunner:
         self._prompts: dict[tuple[tuple[int, ...], str], Prompts] = {}
         self._caches: dict[str, CachedModel] = {}
 
-    def forecast(self, job: Job, lookups: int = 0) -> Forecast:
-        """Forecasts a job's cost.
-
-        With `lookups`, the prompts of so many queries are looked up in the cache.
-        """
+    def forecast(self, job: Job, size: int = 1, reads_cache: bool = False) -> Forecast:
+        """Forecasts a job's cost from a sample of `size` queries."""
         config = job.config
         shard = job.shard is not None and (job.shard, job.shards)
-        scope = repr([job.dataset.name, job.timing, shard, bool(lookups)])
+        scope = repr([job.dataset.name, job.timing, shard, reads_cache])
         order = job.reading.get("order"), job.reading.get("order_seed")
         if not job.backends:
             return Forecast(scope, [], 0)
         if digest(config["model"]) in job.backends:
             scope += repr([config["model"], config["cache_dir"]])
-        key = repr([config["dataset"], job.depth, job.limit, shard, lookups, order])
+        key = repr([config["dataset"], job.depth, job.limit, shard, size, order])
         if key not in self._samples:
-            queries, scale = self._sample(job, lookups)
+            queries, scale = self._sample(job, size)
             if job.order != "first-stage":
                 queries = [reordered(query, job.order, config["seed"]) for query in queries]
             self._samples[key] = Sample(queries, scale)
         sample = self._samples[key]
         parts = _parts(config["method"]) if sample.queries else ()
-        return Forecast(scope, [self._of(job, p, sample, lookups > 0) for p in parts], sample.scale)
+        return Forecast(scope, [self._of(job, p, sample, reads_cache) for p in parts], sample.scale)
 
     def _of(self, job: Job, method: Any, sample: Sample, reads_cache: bool) -> Prompts:
         # Without the cache, models of any size share one dry run.

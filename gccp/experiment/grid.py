@@ -1,6 +1,7 @@
 """From a command line to the overrides of each of its runs."""
 
 import itertools
+import logging
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,8 @@ from gccp.config.overrides import as_meant, override_key
 from gccp.config.sources import Sources, bundled
 from gccp.errors import GccpError, first_line
 
+log = logging.getLogger(__name__)
+
 
 class Grid(NamedTuple):
     """Overrides whose values are combined.
@@ -21,10 +24,12 @@ class Grid(NamedTuple):
     Attributes:
         settings: The command line replaces these.
         only: The command line chooses among these values, and any other one skips the grid.
+        own_keys: The keys of the settings that tell the grid's rows apart.
     """
 
     settings: Sequence[str] = ()
     only: Sequence[str] = ()
+    own_keys: Sequence[str] = ()
 
 
 def grid_files(sources: Sources) -> dict[str, Path]:
@@ -77,8 +82,10 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
         limited = set(map(override_key, grid.only))
         if any(override_key(word) in limited and _choice(word) not in allowed for word in typed):
             return []
+        replaced.update(dict.fromkeys(w for w in typed if override_key(w) in grid.own_keys))
         return product([*grid.settings, *grid.only, *typed])
 
+    replaced: dict[str, None] = {}
     runs: dict[tuple[str, ...], None] = {}
     for combination in product(arguments):
         file = files.get(experiment_name(combination))
@@ -97,6 +104,11 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
                 runs |= dict.fromkeys(product([*parameters(*chosen), *run]))
     if not runs:
         raise GccpError("No grid of the experiment has these values: see what its `only` allows.")
+    if replaced:
+        message = (
+            "%s replaces the values that the experiments list, so their other rows are left out."
+        )
+        log.info(message, " ".join(replaced))
     return [list(run) for run in runs]
 
 
@@ -119,13 +131,13 @@ def _grids(file: Path) -> list[Grid]:
     try:
         # All as text, for Hydra to read as it reads a command line.
         spec = yaml.load(file.read_bytes(), yaml.BaseLoader)
-        grids = [{**spec.get("shared", {}), **grid} for grid in spec["grids"]]
+        grids = [({**spec.get("shared", {}), **grid}, list(grid)) for grid in spec["grids"]]
     except (yaml.YAMLError, KeyError, TypeError, AttributeError) as error:
         raise GccpError(
             f"Cannot read {file} ({first_line(error)}): it needs a list named grids, or "
             "'# @package _global_' as its first line."
         ) from error
-    return [_grid(entries, file) for entries in grids]
+    return [_grid(entries, file)._replace(own_keys=keys) for entries, keys in grids]
 
 
 def _grid(entries: dict[str, Any], file: Path) -> Grid:

@@ -16,7 +16,6 @@ from gccp.config.sources import Draft
 from gccp.data.order import ORDERS, reordered
 from gccp.data.types import MAX_DEPTH, Query
 from gccp.errors import GccpError, flag, one_of, whole_number
-from gccp.experiment.redundancy import check_stored_scores
 from gccp.runs.code import with_code
 from gccp.runs.description import Description
 from gccp.runs.identity import Identity, named, run_identity
@@ -24,6 +23,7 @@ from gccp.runs.measures import measure_names
 from gccp.scheduling.diagnostics import PAPERS_LIMIT
 
 DECIDING_KEYS = ("method", "dataset", "depth", "limit", "timing", "measures")
+MANY_PROMPTS = 3000  # for one query. Only PRP-Graph and PRP-Allpair take more at depth 100.
 MAX_SHARDS = 1000  # Slurm's usual limit on an array
 
 
@@ -39,8 +39,10 @@ class Job:
         """`draft` is what Hydra made of the overrides, and `base` is where relative paths start."""
         self.overrides = list(overrides)
         self.config_dirs = composer.sources.users_folders
-        self._as_given = composer.resolve(draft or composer.draft(overrides))
-        self.config = config = anchored(self._as_given, base) if base else self._as_given
+        self.config_as_given = composer.resolve(draft or composer.draft(overrides))
+        self.config = config = (
+            anchored(self.config_as_given, base) if base else self.config_as_given
+        )
         self.depth = whole_number("depth", config["depth"], 1, MAX_DEPTH)
         self.limit = None if config["limit"] is None else whole_number("limit", config["limit"])
         self.timing = one_of("timing", config["timing"], ("throughput", "latency"))
@@ -64,19 +66,18 @@ class Job:
         self.defaults = kind_of_defaults(config["dataset"])
         # The code is hashed now that it has been imported, since its files may be edited later.
         with_code(config["method"], self.reading)
-        self._idle_overrides = check_stored_scores(composer, overrides, self._as_given["method"])
 
     @property
     def warnings(self) -> list[str]:
         """An unread model is no error here, since a sweep's other methods may read it."""
         sets_model = "model.name" in map(override_key, self.overrides)
         unread = self._builder.unread_model_name() if sets_model else None
-        return list(filter(None, [unread, self._builder.literal_escape(), *self._idle_overrides]))
+        return list(filter(None, [unread, self._builder.literal_escape()]))
 
     @cached_property
     def key(self) -> str:
         """A key that is equal for jobs that differ only in what their method does not read."""
-        return digest([*(self._as_given[key] for key in DECIDING_KEYS), self.reading])
+        return digest([*(self.config_as_given[key] for key in DECIDING_KEYS), self.reading])
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -87,6 +88,12 @@ class Job:
         if self.order == "shuffled":
             reading["order_seed"] = self.config["seed"]
         return reading
+
+    @property
+    def lateness(self) -> int:
+        """Sweeps put the runs that take days after all the others, and the longest last."""
+        prompts = self.ranker.expected_prompts(self.depth) // self.ranker.draws
+        return prompts if prompts > MANY_PROMPTS else 0
 
     def candidates(self, queries: Sequence[Query]) -> Sequence[Query]:
         """The queries with the candidates that the method gets, in the order that it gets them."""

@@ -18,6 +18,14 @@ from gccp.errors import GccpError, first_line, import_extra
 
 Batch = Sequence[Sequence[str]]  # each job's overrides
 
+Result = Path | GccpError | None  # a job's run folder or error. A shard has neither.
+
+
+def is_in_process(hydra: Any) -> bool:
+    """Whether a sweep's jobs run one after another in this process."""
+    launcher = hydra.launcher
+    return str(launcher._target_).endswith(".BasicLauncher") or launcher.get("n_jobs") == 1
+
 
 class Dispatch:
     """Launches one batch after another, and numbers their jobs throughout."""
@@ -29,9 +37,9 @@ class Dispatch:
         self._launched = 0
         self._failure: GccpError | None = None  # of the launcher itself, which ends all launches
 
-    def launch(self, jobs: Batch) -> list[Path | GccpError | None]:
+    def launch(self, jobs: Batch) -> list[Result]:
         """Gives each job's run folder or error."""
-        results: list[Path | GccpError | None] = []
+        results: list[Result] = []
         while len(results) < len(jobs) and not self._failure:
             batch = jobs[len(results) :][: self._batch_size]
             try:
@@ -53,7 +61,7 @@ def _launched(launcher: Launcher, batch: Batch, first: int) -> Sequence[JobRetur
     return [_launched(launcher, [job], number)[0] for number, job in enumerate(batch, first)]
 
 
-def _result(job: JobReturn) -> Path | GccpError | None:
+def _result(job: JobReturn) -> Result:
     try:
         # Hydra prints a line about a failure, which the sweep reports itself.
         with redirect_stderr(io.StringIO()):
@@ -77,15 +85,15 @@ def _dead_jobs_as_failures(launcher: Any, folder: Path) -> AbstractContextManage
     that they wait with is replaced by one that gives a failed job in place of that error.
     """
     if "submitit" in type(launcher).__module__:
-        return _patient_submitit(folder)
+        return _tolerant_submitit(folder)
     if type(launcher).__name__ == "RayLauncher":
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
         _allow_running_cluster(launcher.ray_cfg.init)
-        return _patient_ray(folder)
+        return _tolerant_ray(folder)
     return nullcontext()
 
 
-def _patient_submitit(folder: Path) -> AbstractContextManager[Any]:
+def _tolerant_submitit(folder: Path) -> AbstractContextManager[Any]:
     submitit = import_extra("submitit", "slurm")
     wait = submitit.Job.results
 
@@ -98,7 +106,7 @@ def _patient_submitit(folder: Path) -> AbstractContextManager[Any]:
     return patch.object(submitit.Job, "results", results)
 
 
-def _patient_ray(folder: Path) -> AbstractContextManager[Any]:
+def _tolerant_ray(folder: Path) -> AbstractContextManager[Any]:
     ray = import_extra("ray", "ray")
     wait = ray.get
 

@@ -52,7 +52,7 @@ def download_weights(jobs: Sequence[Job], runner: Runner) -> None:
             if job.cache_only or not lacking:
                 continue
             is_known = job.caches and all(model.has_entries() for model in job.caches)
-            parts = dry_runner.forecast(job, SAMPLED_QUERIES).parts if is_known else None
+            parts = dry_runner.forecast(job, SAMPLED_QUERIES, True).parts if is_known else None
             if parts is None or any(part.uncached for part in parts):
                 for model in lacking:
                     model.checkpoint.download()

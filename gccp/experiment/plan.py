@@ -8,15 +8,19 @@ from gccp._internal.terminal import aligned
 from gccp.cache.model import NotCached
 from gccp.errors import GccpError
 from gccp.experiment.dry_run import DryRunner, Forecast
-from gccp.experiment.finished import reason_to_redo
+from gccp.experiment.finished import finished_runs
 from gccp.experiment.job import Job
 from gccp.experiment.needs import needs
 from gccp.experiment.runner import Runner
-from gccp.runs.identity import run_hash
-from gccp.runs.read import StoredRun, find_folder
+from gccp.runs.read import StoredRun
 
-# A plan tokenizes about so many prompts to look them up, and scales that sample up to the rest.
+# A plan checks a sample of about so many prompts against the cache, and scales it up to the rest.
 MOST_LOOKUPS = 50_000
+ROUGH_SCALE = 2  # a sample of less than half of the queries gives a rough estimate
+ROUGH = (
+    "The new prompts are a rough estimate from a small sample of queries. Runs with different "
+    "anchors may share more prompts than that sample shows, or fewer."
+)
 
 
 def plan(jobs: Sequence[Job], runner: Runner, is_here: bool = True) -> str:
@@ -24,10 +28,10 @@ def plan(jobs: Sequence[Job], runner: Runner, is_here: bool = True) -> str:
 
     `is_here` is False if a launcher will run the jobs, on devices that this machine cannot see.
     """
-    done = finished_runs(jobs, runner)
-    with_cache = {job for job in jobs if job not in done and _has_cached_answers(job)}
-    prompts_a_query = sum(job.ranker.expected_prompts(job.depth) for job in with_cache)
-    lookups = max(MOST_LOOKUPS // max(prompts_a_query, 1), 1)
+    done = finished_runs(jobs, runner, is_here)
+    ready = [job for job in jobs if job not in done and job.dataset.is_ready()]
+    prompts_a_query = sum(job.ranker.expected_prompts(job.depth) for job in ready)
+    sample_size = max(MOST_LOOKUPS // max(prompts_a_query, 1), 1)
     dry_runner = DryRunner(runner)
     claimed: dict[str, set[int]] = defaultdict(set)
     notices: dict[str, None] = {}
@@ -41,7 +45,9 @@ def plan(jobs: Sequence[Job], runner: Runner, is_here: bool = True) -> str:
             scale = run.provenance["queries"]
             asked = run.means("costs.json")["prompts"] if job.backends else 0
         else:
-            forecast = _forecast(dry_runner, job, lookups if job in with_cache else 0, notices)
+            forecast = _forecast(dry_runner, job, sample_size, notices)
+            if forecast.scale > ROUGH_SCALE and not run:
+                notices[ROUGH] = None
             scale = forecast.scale
             asked = sum(part.asked for part in forecast.parts)
             new = {} if run else _new(forecast, claimed[forecast.scope])
@@ -75,8 +81,8 @@ def counting_what_is_missing(job: Job, runner: Runner) -> Iterator[None]:
         yield
     except NotCached as error:
         notices: dict[str, None] = {}
-        lookups = MOST_LOOKUPS // max(job.ranker.expected_prompts(job.depth), 1) + 1
-        forecast = _forecast(DryRunner(runner), job, lookups * _has_cached_answers(job), notices)
+        sample_size = MOST_LOOKUPS // max(job.ranker.expected_prompts(job.depth), 1) + 1
+        forecast = _forecast(DryRunner(runner), job, sample_size, notices)
         missing = max(round(forecast.scale * len(_new(forecast, set()))), error.missing)
         asked = max(round(forecast.scale * sum(part.asked for part in forecast.parts)), missing)
         about = job.description
@@ -89,21 +95,6 @@ def counting_what_is_missing(job: Job, runner: Runner) -> Iterator[None]:
         raise GccpError(" ".join([message, *notices])) from error
 
 
-def finished_runs(jobs: Sequence[Job], runner: Runner) -> dict[Job, StoredRun]:
-    """Resolves no model, since a login node's `precision=auto` is not that of its GPU nodes."""
-    done = {}
-    for job in jobs:
-        is_new = job.overwrite or not job.output_dir.is_dir()
-        if is_new or job.shard is not None or not job.dataset.is_ready():
-            continue
-        with suppress(GccpError):
-            identity = job.identity(runner.data_identity(job))
-            folder = find_folder(job.output_dir, job.dataset.name, run_hash(identity))
-            if folder and not reason_to_redo(StoredRun(folder)):
-                done[job] = StoredRun(folder)
-    return done
-
-
 def launch_groups(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
     """Groups to launch one after another, so that no two jobs score a prompt at the same time."""
     dry_runner = DryRunner(runner)
@@ -114,7 +105,7 @@ def launch_groups(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
             if job.config["cache_dir"] and len(jobs) > 1:
                 forecasts[job] = dry_runner.forecast(job)
     # Single scorers go first: they spread the work best, and leave PAGC nothing to score.
-    waiting = sorted(jobs, key=lambda job: len(forecasts[job].parts))
+    waiting = sorted(jobs, key=lambda job: (job.lateness, len(forecasts[job].parts)))
     cached: dict[str, set[int]] = defaultdict(set)
     groups = []
     while waiting:
@@ -136,18 +127,15 @@ def launch_groups(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
     return groups
 
 
-def _has_cached_answers(job: Job) -> bool:
-    return any(model.has_entries() for model in job.caches) and job.dataset.is_ready()
-
-
-def _forecast(dry_runner: DryRunner, job: Job, lookups: int, notices: dict[str, None]) -> Forecast:
+def _forecast(dry_runner: DryRunner, job: Job, size: int, notices: dict[str, None]) -> Forecast:
+    reads_cache = any(model.has_entries() for model in job.caches) and job.dataset.is_ready()
     try:
-        forecast = dry_runner.forecast(job, lookups)
+        forecast = dry_runner.forecast(job, size, reads_cache)
     except GccpError as error:
-        if not lookups:
+        if not reads_cache:
             raise
         notices[f"The cache was not read for {job.description.model}. {error}"] = None
-        return dry_runner.forecast(job)
+        return dry_runner.forecast(job, size)
     for part in forecast.parts:
         notices |= part.notices
     return forecast

@@ -8,15 +8,14 @@ from pathlib import Path
 from gccp._internal.digest import digest
 from gccp._internal.files import check_writable
 from gccp.data.types import Collection, Query
-from gccp.experiment.finished import bring_up_to_date, reason_to_redo
+from gccp.experiment.finished import reason_to_redo, reuse, stored_run
 from gccp.experiment.job import Job
-from gccp.experiment.processes import from_all, process_count, process_rank
 from gccp.experiment.reaggregation import RecentComponents
 from gccp.experiment.scoring import Scorer
-from gccp.runs.code import edited_files
+from gccp.runs.code import edited_files, refuse_late_edits
 from gccp.runs.identity import Identity, data_identity, run_hash
 from gccp.runs.measures import beyond_the_lists, difference_by_ties, warn_of_grade_one
-from gccp.runs.read import StoredRun, find_folder
+from gccp.runs.read import StoredRun
 from gccp.runs.write import Record, mark_started, unmark_started, write_output
 from gccp.scheduling.diagnostics import diagnose
 
@@ -32,44 +31,47 @@ class Runner:
         self._data_identity: Identity | None = None
         self._logged: set[str] = set()
 
-    def run(self, job: Job) -> Path:
-        """Gives the run's folder, which may be there already."""
+    def carry_out(self, job: Job) -> Path | None:
+        """Gives the run's folder, which may be there already. A shard only fills the cache."""
         collection = self.collection(job)
         queries = job.candidates(collection.queries)
+        if job.shard is not None:
+            count = len(self._scorer.rank(job, queries[job.shard :: job.shards]))
+            log.info("Shard %d of %d is in the cache: %d queries.", job.shard, job.shards, count)
+            return None
         identity = job.identity(self.data_identity(job))
         _warn_beforehand(job, identity, collection, queries)
-        # The first process decides for all, or they would wait for each other in vain.
-        stored, is_done = from_all(_stored_run(job, identity, collection))[0]
-        if stored and is_done:
-            if process_rank() == 0:
-                log.info("Done before: %s", stored)
-                for measure in bring_up_to_date(StoredRun(stored), job, collection):
-                    log.warning("Corrected %s in %s, which had a wrong value.", measure, stored)
-                _report_evidence(job, StoredRun(stored), collection)
-            return stored
-        description = job.description.behind(collection.first_stage)
-        folder = stored or job.output_dir / description.folder(run_hash(identity))
+        run = stored_run(job, identity)
+        reason = reason_to_redo(run) if run and not job.overwrite else None
+        if reason:
+            log.warning("Making %s again. %s.", run and run.folder, reason)
+        if run and not (reason or job.overwrite):
+            reuse(run, job, collection)
+            folder = run.folder
+        else:
+            folder = self._make(job, identity, queries, run)
+        _report_evidence(job, StoredRun(folder), collection)
+        return folder
+
+    def _make(
+        self, job: Job, identity: Identity, queries: Sequence[Query], replaced: StoredRun | None
+    ) -> Path:
+        collection = self.collection(job)
+        name = job.description.behind(collection.first_stage).folder(run_hash(identity))
+        folder = replaced.folder if replaced else job.output_dir / name
         check_writable(job.output_dir)
-        if process_rank() == 0:
-            mark_started(job.output_dir, _record(job, identity, collection, process_count()))
+        mark_started(job.output_dir, _record(job, identity, collection, 1))
         outcomes = self._recent.reaggregated(job, identity)
         if outcomes is None:
             outcomes = self._scorer.rank(job, queries)
             self._recent.keep(job, identity, outcomes)
+        refuse_late_edits()
         evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
         diagnostics = diagnose(evidence, job.ranker.reading.long_documents, job.cuts_as_in_paper)
-        if process_rank() == 0:
-            record = _record(job, identity, collection, self._scorer.processes)
-            replaces = stored is not None
-            write_output(folder, record, job.ranker, outcomes, diagnostics, collection, replaces)
-            unmark_started(job.output_dir, record)
-            _report_evidence(job, StoredRun(folder), collection)
+        record = _record(job, identity, collection, self._scorer.processes)
+        write_output(folder, record, job.ranker, outcomes, diagnostics, collection, bool(replaced))
+        unmark_started(job.output_dir, record)
         return folder
-
-    def score_shard(self, job: Job) -> int:
-        """Scores the job's share of the queries into the cache, and gives their number."""
-        queries = job.candidates(self.collection(job).queries)
-        return len(self._scorer.rank(job, queries[job.shard :: job.shards]))
 
     def close(self) -> None:
         """Ends the workers."""
@@ -111,17 +113,6 @@ class Runner:
                 handler.removeFilter(is_new)
 
 
-def _stored_run(job: Job, identity: Identity, collection: Collection) -> tuple[Path | None, bool]:
-    """The folder with this run's hash, if there is one, and whether it can be used as it is."""
-    folder = find_folder(job.output_dir, job.dataset.name, run_hash(identity))
-    if folder is None or job.overwrite or process_rank() > 0:
-        return folder, False
-    reason = reason_to_redo(StoredRun(folder))
-    if reason:
-        log.warning("Making %s again. %s.", folder, reason)
-    return folder, reason is None
-
-
 def _warn_beforehand(
     job: Job, identity: Identity, collection: Collection, queries: Sequence[Query]
 ) -> None:
@@ -135,8 +126,7 @@ def _warn_beforehand(
             log.warning("%s", line)
     edited = edited_files(identity["method"])
     if edited:
-        message = "This run has a version of its own, since these files are not as shipped: %s."
-        log.info(message, ", ".join(edited))
+        log.info("You edited these files, so this is a new run: %s.", ", ".join(edited))
 
 
 def _report_evidence(job: Job, run: StoredRun, collection: Collection) -> None:

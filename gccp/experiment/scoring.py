@@ -1,4 +1,4 @@
-"""Ranks a job's queries: in this process, in a pool of workers, or in a launcher's processes."""
+"""Ranks a job's queries: in this process, or in a pool of workers."""
 
 import logging
 import os
@@ -10,11 +10,9 @@ from gccp.cache.model import NotCached
 from gccp.config.build import Backends, Builder
 from gccp.data.types import Query
 from gccp.experiment.job import Job
-from gccp.experiment.processes import from_all, process_count, process_rank
 from gccp.experiment.worker_pool import allocation
 from gccp.experiment.worker_pool.pool import Pool
 from gccp.lm.base import Progress
-from gccp.lm.local.gpus import Gpu
 from gccp.scheduling.diagnostics import refuse_unreadable
 from gccp.scheduling.scheduler import Outcome, rank_all, rank_each
 
@@ -36,22 +34,17 @@ class Scorer:
             if job.backends and key not in job.backends:
                 backend.unload()
         refuse_unreadable(job.backends.values(), [q.text for q in queries if q.candidates])
-        rank = process_rank()
-        count = self.processes = process_count()
-        share = queries[rank::count]
-        total = sum(job.ranker.expected_prompts(len(q.candidates)) for q in share if q.candidates)
-        title = _announce(job)
-        with progress_bar(description=title, total=total, unit="prompt", shown=rank == 0) as bar:
+        self.processes = 1
+        sizes = (len(query.candidates) for query in queries)
+        total = sum(job.ranker.expected_prompts(size) for size in sizes if size)
+        with progress_bar(description=_announce(job), total=total, unit="prompt") as bar:
 
             def progress(done: int) -> None:
                 bar.total = max(bar.total, bar.n + done)  # a sort's count is only an estimate
                 bar.update(done)
 
-            outcomes = self._outcomes(job, share, progress)
-            shares = from_all(SpooledList(outcome.without_texts() for outcome in outcomes))
-        if count == 1:
-            return shares[0]
-        return SpooledList(shares[n % count][n // count] for n in range(len(queries)))
+            outcomes = self._outcomes(job, queries, progress)
+            return SpooledList(outcome.without_texts() for outcome in outcomes)
 
     def close(self) -> None:
         if self._pool:
@@ -97,7 +90,7 @@ class Scorer:
             if pool is None:  # loading it here offloads what does not fit, or says what to do
                 yield from rank_each(job.ranker, queries, False, progress)
                 return
-            self.processes = len(pool.groups)
+            self.processes = pool.size
             yield from pool.rank(job, queries, prompts_a_step, progress)
         except BaseException:
             # The other workers would go on with a run that has ended.
@@ -111,13 +104,13 @@ class Scorer:
         self.close()
         for backend in self.backends.values():
             backend.unload()
-        gpus: list[Gpu] = allocation.usable_gpus(job)
-        found = allocation.allocate(job, gpus)
+        # A download can take an hour, and other GPUs may be free by then.
+        for model in allocation.local_models(job):
+            model.checkpoint.download()
+        found = allocation.allocate(job, allocation.usable_gpus(job))
         log.info("%s", allocation.described(job, found))
         if not found.groups:
             return None
-        for model in allocation.local_models(job):
-            model.checkpoint.download()
         self._pool = Pool(found.groups)
         self._pools_models = set(job.backends)
         self._pools_workers = job.workers

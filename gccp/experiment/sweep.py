@@ -5,6 +5,7 @@ import logging
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
@@ -14,26 +15,25 @@ from omegaconf import DictConfig, OmegaConf, read_write
 from gccp._internal.files import check_writable
 from gccp._internal.tracebacks import explain
 from gccp.config.composer import Composer
-from gccp.config.overrides import as_override, as_typed
-from gccp.config.sources import Config, Draft, Sources
+from gccp.config.overrides import as_override, as_typed, override_key
+from gccp.config.sources import BUNDLED, ROOT, Config, Draft, Sources
 from gccp.data.sources.downloads import announce_downloads
 from gccp.errors import GccpError, whole_number
 from gccp.experiment import console
-from gccp.experiment.finished import bring_up_to_date
+from gccp.experiment.finished import finished_runs, reuse
 from gccp.experiment.grid import expand, swept_by
 from gccp.experiment.job import Job
-from gccp.experiment.launch import Dispatch
+from gccp.experiment.launch import Batch, Dispatch, Result, is_in_process
 from gccp.experiment.needs import download_weights, warn_of_small_gpus
-from gccp.experiment.plan import finished_runs, launch_groups, plan
-from gccp.experiment.processes import is_in_process, process_count
-from gccp.experiment.redundancy import warn_of_equal_runs
+from gccp.experiment.plan import launch_groups, plan
 from gccp.experiment.runner import Runner
-from gccp.experiment.task import LOGS
-from gccp.experiment.worker_pool.joblib_gpus import gpus_on_offer
+from gccp.experiment.task import LOGS, job_name, run_job
+from gccp.experiment.unused_settings import check_overrides, warn_of_equal_runs
+from gccp.experiment.worker_pool.allocation import is_on_gpu, local_models
 
 log = logging.getLogger(__name__)
 
-Result = Path | GccpError | None
+Launch = Callable[[Batch], list[Result]]
 # Many sites let one user have no more than 100 to 500 jobs in the queue.
 SLURM_JOBS_AT_A_TIME = 100
 
@@ -50,6 +50,7 @@ class Sweep:
         self._runner = Runner()
         arguments = [*swept_by(self._hydra), *as_typed(self._hydra.overrides.task)]
         self._runs = expand(sources, self._hydra.job.config_name, arguments)
+        self._jobs: dict[tuple[str, ...], Job] = {}
         self._composer.preload(dict.fromkeys(override for run in self._runs for override in run))
 
     def settings(self) -> Iterator[Config]:
@@ -112,7 +113,8 @@ class Sweep:
                 built[number] = Job(
                     self._composer, self._runs[number], self._runner.backends, draft
                 )
-        jobs = (built[number] for number in range(len(built)))
+        jobs = [built[number] for number in range(len(built))]
+        check_overrides(self._composer, jobs)
         return list(
             {(job.key, job.output_dir, job.action, job.shard): job for job in jobs}.values()
         )
@@ -137,11 +139,17 @@ class Sweep:
     def _launch(
         self, jobs: list[Job], make_launcher: Callable[[], Launcher], batch_size: int | None
     ) -> dict[Job, Result]:
+        needs_hydra = self._needs_hydra()
         folder = self._pin_folder(jobs[0])
+        self._keep_gpu_jobs_from_joblib(jobs)
         try:
             if is_in_process(self._hydra):
-                dispatch = Dispatch(make_launcher(), folder, batch_size)
-                return self._launch_group(dispatch, {job: job.overrides for job in _by_model(jobs)})
+                overrides = {job: job.overrides for job in _by_model(jobs)}
+                if needs_hydra:
+                    launch = Dispatch(make_launcher(), folder, batch_size).launch
+                    return self._launch_group(launch, overrides)
+                self._jobs = {tuple(job.overrides): job for job in jobs}
+                return self._launch_group(partial(self._run_here, folder), overrides)
             # Datasets are prepared here, since the jobs may have no network.
             results = self._prepare(jobs)
             results |= self._finished([job for job in jobs if job not in results], folder)
@@ -151,14 +159,46 @@ class Sweep:
             groups = launch_groups(left, self._runner)
             if len(groups) > 1:
                 log.info("Launching %d groups of runs, one after another.", len(groups))
-            with gpus_on_offer(self._hydra.launcher, left):
-                dispatch = Dispatch(make_launcher(), folder, batch_size)
-                for group in groups:
-                    overrides = {job: _with_our_folders(job) for job in group}
-                    results |= self._launch_group(dispatch, overrides)
+            launch = Dispatch(make_launcher(), folder, batch_size).launch
+            for group in groups:
+                overrides = {job: _with_our_folders(job) for job in group}
+                results |= self._launch_group(launch, overrides)
             return results
         finally:
+            self._runner.close()
             _prune(folder)
+
+    def _needs_hydra(self) -> bool:
+        """Whether anything could notice that a job is not started by Hydra's launcher.
+
+        That launcher composes each job's config anew, which takes longer than a run from the cache.
+        """
+        typed = set(map(override_key, as_typed(self._hydra.overrides.hydra)))
+        is_ours = self._composer.sources.paths == (BUNDLED,) and self._hydra.job.config_name == ROOT
+        reads_hydra = "${hydra:" in repr(self._runs)
+        return reads_hydra or not is_ours or typed != {"hydra.mode"}
+
+    def _run_here(self, folder: Path, batch: Batch) -> list[Result]:
+        results: list[Result] = []
+        for overrides in batch:
+            job = self._jobs.get(tuple(overrides))
+            job = job or Job(self._composer, overrides, self._runner.backends)
+            try:
+                results.append(run_job(job, self._runner))
+            except (Exception, SystemExit) as error:
+                results.append(GccpError(explain(error, folder)))
+                log.warning("%s failed: %s", job_name(job), results[-1])
+        return results
+
+    def _keep_gpu_jobs_from_joblib(self, jobs: Sequence[Job]) -> None:
+        """joblib's processes would all take the same GPU, whereas workers take one each."""
+        launcher = self._hydra.launcher
+        models = (model for job in jobs for model in local_models(job))
+        if launcher.get("n_jobs", 1) != 1 and any(map(is_on_gpu, models)):
+            log.info("joblib runs one job at a time, since each job uses all free GPUs.")
+            with read_write(self._hydra):
+                launcher.n_jobs = 1
+                self._hydra.overrides.hydra.append("hydra.launcher.n_jobs=1")
 
     def _finished(self, jobs: Sequence[Job], folder: Path) -> dict[Job, Result]:
         """The runs that need not wait for a GPU only to find that they are done.
@@ -167,20 +207,19 @@ class Sweep:
         """
         if self._hydra.callbacks or LOGS not in folder.parts:
             return {}
-        done = finished_runs(jobs, self._runner)
+        done = finished_runs(jobs, self._runner, is_here=False)
         for job, run in done.items():
-            log.info("Done before: %s", run.folder)
-            bring_up_to_date(run, job, self._runner.collection(job))
+            reuse(run, job, self._runner.collection(job))
         return {job: run.folder for job, run in done.items()}
 
     def _launch_group(
-        self, dispatch: Dispatch, overrides: Mapping[Job, list[str]]
+        self, launch: Launch, overrides: Mapping[Job, list[str]]
     ) -> dict[Job, Result]:
         """First the shards of the runs that have some, and then the runs, from the cache."""
         split = [job for job in overrides if job.shards > 1 and job.shard is None and job.backends]
-        done = finished_runs(split, self._runner)
+        done = finished_runs(split, self._runner, is_in_process(self._hydra))
         shards = [(job, shard) for job in split if job not in done for shard in range(job.shards)]
-        returned = dispatch.launch([[*overrides[job], f"++shard={shard}"] for job, shard in shards])
+        returned = launch([[*overrides[job], f"++shard={shard}"] for job, shard in shards])
         results: dict[Job, Result] = {}
         for (job, shard), error in zip(shards, returned, strict=True):
             if error:  # one job would now score that shard's queries, for however long it takes
@@ -189,7 +228,7 @@ class Sweep:
                     f"same command goes on from the cache. {error}"
                 )
         ready = [job for job in overrides if job not in results]
-        returned = dispatch.launch([overrides[job] for job in ready])
+        returned = launch([overrides[job] for job in ready])
         return results | dict(zip(ready, returned, strict=True))
 
     def _pin_folder(self, first: Job) -> Path:
@@ -213,7 +252,12 @@ def _by_model(jobs: Sequence[Job]) -> list[Job]:
     models = list(dict.fromkeys(tuple(job.backends) for job in jobs))
     datasets = list(dict.fromkeys(job.dataset.name for job in jobs))
     return sorted(
-        jobs, key=lambda job: (models.index(tuple(job.backends)), datasets.index(job.dataset.name))
+        jobs,
+        key=lambda job: (
+            job.lateness,
+            models.index(tuple(job.backends)),
+            datasets.index(job.dataset.name),
+        ),
     )
 
 
@@ -225,7 +269,7 @@ def _with_our_folders(job: Job) -> list[str]:
 
 def _prune(folder: Path) -> None:
     """Removes the jobs' folders that nothing was written to."""
-    if LOGS in folder.parts and process_count() == 1:
+    if LOGS in folder.parts:
         for path in (*folder.glob("[!.]*"), folder, folder.parent):
             with suppress(OSError):
                 path.rmdir()

@@ -21,10 +21,10 @@ from gccp.errors import GccpError
 from gccp.experiment import console
 from gccp.experiment.grid import grid_files
 from gccp.experiment.job import Job
+from gccp.experiment.launch import is_in_process
 from gccp.experiment.plan import counting_what_is_missing, plan
-from gccp.experiment.processes import is_in_process, process_count, process_rank
 from gccp.experiment.runner import Runner
-from gccp.experiment.worker_pool.joblib_gpus import claim_gpus
+from gccp.experiment.unused_settings import check_overrides
 from gccp.runs.checks import checksums
 from gccp.runs.measures import HEADLINE
 from gccp.runs.read import StoredRun
@@ -58,7 +58,6 @@ class TaskFunction:
     def __call__(self, config: DictConfig) -> Score:
         hydra = HydraConfig.get()
         job = None
-        claim_gpus()
         try:
             if not hydra.job.chdir:
                 os.chdir(hydra.runtime.cwd)  # a worker may have started elsewhere
@@ -67,11 +66,10 @@ class TaskFunction:
         except (Exception, SystemExit) as error:
             is_authors = hydra.mode == RunMode.RUN and tracebacks.passes_through_plugin(error)
             cause = tracebacks.explain(error, None if is_authors else _log_folder(job, hydra))
-        # Processes that go on without each other would fall out of step.
-        if process_count() > 1 or (hydra.mode == RunMode.RUN and not hydra.callbacks):
+        if hydra.mode == RunMode.RUN and not hydra.callbacks:
             sys.exit(f"error: {cause}")
         if job:
-            log.warning("%s failed: %s", _name(job), cause)
+            log.warning("%s failed: %s", job_name(job), cause)
         # Raised out here, since the first error's traceback would keep its tensors alive.
         raise GccpError(cause)
 
@@ -89,9 +87,8 @@ class TaskFunction:
         job = Job(composer, as_typed(hydra.overrides.task), self._runner.backends, draft, base)
         if job.workers is None and hydra.mode != RunMode.RUN and not is_in_process(hydra):
             job.workers = 1  # the launcher decides what runs where
-        for warning in job.warnings:
-            log.warning("%s", warning)
-        log.debug("Settings: %s", job.config)
+        if not _is_in_our_sweep(hydra):
+            check_overrides(composer, [job])
         return job
 
     def _carry_out(self, job: Job, hydra: Any) -> Score:
@@ -102,24 +99,32 @@ class TaskFunction:
             job.dataset.prepare()
             print(f"{job.dataset.name} is ready.")
             return Score(math.nan)
-        with counting_what_is_missing(job, self._runner):
-            if job.shard is not None:
-                count = self._runner.score_shard(job)
-                message = "Shard %d of %d is in the cache: %d queries."
-                log.info(message, job.shard, job.shards, count)
-                return Score(math.nan)
-            folder = self._runner.run(job)
-        if process_rank():
+        folder = run_job(job, self._runner)
+        if folder is None:
             return Score(math.nan)
         _copy_for_hydra(folder, Path(hydra.runtime.output_dir), Path(hydra.runtime.cwd))
-        if hydra.mode == RunMode.RUN or hydra.sweeper._target_ != OUR_SWEEPER:
+        if not _is_in_our_sweep(hydra):
             console.report({folder: job}, self._runner)
         score = Score(StoredRun(folder).metrics["mean"].get(HEADLINE, math.nan))
         score.folder = folder
         return score
 
 
-def _name(job: Job) -> str:
+def run_job(job: Job, runner: Runner) -> Path | None:
+    """Gives the run's folder. A shard has none."""
+    for warning in job.warnings:
+        log.warning("%s", warning)
+    log.debug("Settings: %s", job.config)
+    with counting_what_is_missing(job, runner):
+        return runner.carry_out(job)
+
+
+def _is_in_our_sweep(hydra: Any) -> bool:
+    """If so, the sweep has checked all its jobs together, and prints one summary of them."""
+    return bool(hydra.mode != RunMode.RUN and hydra.sweeper._target_ == OUR_SWEEPER)
+
+
+def job_name(job: Job) -> str:
     try:
         return f"{job.dataset.name} {job.description.title}"
     except GccpError:  # a replay's title needs its file of scores, which may be the cause

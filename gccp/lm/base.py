@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import PurePath
 from typing import Any, Generic, TypeVar
 
@@ -48,8 +48,8 @@ class Backend(LanguageModel, Generic[Encoded]):
     name: str
     is_remote = False  # if so, it can fail while idle, and `probe` is safe from any thread
     settings_key = "model"  # where its settings are, for messages
-    # In a worker, this hands the computing to the process that holds the weights.
-    delegate: Callable[[Sequence[Any], float], Iterator[dict[Any, Answer]]] | None = None
+    # It is entered while the model computes. In a worker, that lets another thread go on.
+    computing: Callable[[], AbstractContextManager[Any]] = nullcontext
 
     @property
     def portable_name(self) -> str:
@@ -127,16 +127,14 @@ class Backend(LanguageModel, Generic[Encoded]):
         """Closing the generator stops the work, as it must at Ctrl-C."""
         if not encoded:
             return
-        if self.delegate:
-            yield from self.delegate(encoded, encoding_seconds)
-            return
-        batches = self.compute(encoded)
-        try:
-            for batch in batches:
-                yield {item: self._finished(item, batch[item], encoding_seconds) for item in batch}
-        finally:
-            if isinstance(batches, Generator):
-                batches.close()
+        with self.computing():
+            batches = self.compute(encoded)
+            try:
+                for batch in batches:
+                    yield {key: self._finished(key, batch[key], encoding_seconds) for key in batch}
+            finally:
+                if isinstance(batches, Generator):
+                    batches.close()
 
     def _finished(self, item: Encoded, answer: Answer, encoding_seconds: float) -> Answer:
         answer = checked(answer, self.asks_for_labels(item), self.name)

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 from gccp._internal.digest import digest
 from gccp._internal.tracebacks import PACKAGE, is_users_file
 from gccp._internal.trees import rebuilt, targets
+from gccp.errors import GccpError
 from gccp.runs.changes import BUILT_IN_TARGETS, EDITED
 
 MANIFEST = Path(__file__).with_name("shipped_code.json")
@@ -36,6 +37,10 @@ WINDOWS = "gccp.scheduling.reading.Reader"
 class Module(NamedTuple):
     name: str
     file: Path
+
+
+# The source that was hashed of each module that only a function will import.
+_not_yet_imported: dict[Module, str] = {}
 
 
 def with_code(method: Any, reading: Mapping[str, Any]) -> Any:
@@ -57,6 +62,14 @@ def with_code(method: Any, reading: Mapping[str, Any]) -> Any:
     return method
 
 
+def refuse_late_edits() -> None:
+    """Raises if a module that a plug-in imports late was edited between its hash and its import."""
+    for module in [module for module in _not_yet_imported if module.name in sys.modules]:
+        if _source(module.file) != _not_yet_imported[module]:
+            raise GccpError(f"{module.file} has changed since this command began: run it again.")
+        del _not_yet_imported[module]
+
+
 def edited_files(method: Any) -> list[str]:
     """The files that differ from the shipped ones, in settings that have passed `with_code`."""
     return sorted({file for node in targets(method) for file in node.get(EDITED, ())})
@@ -76,7 +89,18 @@ def method_digests() -> dict[str, str]:
 
 @cache
 def shipped_digests() -> dict[str, str]:
-    return dict(json.loads(MANIFEST.read_bytes())["files"])
+    return dict(_manifest()["files"])
+
+
+def other_files() -> list[str]:
+    """The package's other modules. One that gccp did not ship is the user's own."""
+    names = {_short_name(file) for file in PACKAGE.rglob("*.py")}
+    return sorted(names - method_digests().keys())
+
+
+@cache
+def _manifest() -> Any:
+    return json.loads(MANIFEST.read_bytes())
 
 
 def _code_of(target: str) -> dict[str, Any]:
@@ -112,7 +136,9 @@ def _edited_files(roots: tuple[ModuleType, ...], is_plugin: bool) -> dict[str, s
     """The digest of each file that the roots lead to, that is not shipped and not a plug-in's."""
 
     def is_followed(file: Path) -> bool:
-        return is_users_file(file) or _short_name(file) in method_digests()
+        name = _short_name(file)
+        is_added = file.resolve().is_relative_to(PACKAGE) and name not in _manifest()["others"]
+        return is_added or is_users_file(file) or name in method_digests()
 
     covered = _plugin_sources(roots) if is_plugin else {}
     edited = {}
@@ -133,6 +159,8 @@ def _reached(roots: Iterable[ModuleType], is_followed: Callable[[Path], bool]) -
     for module in waiting:
         if module.name not in seen:
             seen.add(module.name)
+            if module.name not in sys.modules:
+                _not_yet_imported.setdefault(module, _source(module.file))
             yield module
             imported = (other for name in _imports(module) for other in _found(name))
             waiting += [other for other in imported if is_followed(other.file)]

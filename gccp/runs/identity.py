@@ -25,6 +25,7 @@ DATA_FIELDS = ("candidates", "passages", "qrels")
 READING_FIELDS = {
     "long_documents": "cut",
     "max_windows": 200,
+    "window_tokens": 256,
     "adapt_text": False,
     "order": "first-stage",
     "order_seed": 0,

@@ -11,9 +11,10 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
+from gccp._internal.addresses import without_password
 from gccp._internal.files import slug, whole_file, whole_folder
 from gccp._internal.spool import SpooledDict
-from gccp.config.stored import config_text, without_password
+from gccp.config.stored import config_text
 from gccp.data.trec import read_trec_run, write_run
 from gccp.data.types import USUAL_HITS, Collection, Input, Run, stored_inputs
 from gccp.lm.requests import Cost

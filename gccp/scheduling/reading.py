@@ -1,5 +1,6 @@
 """Decides what a model reads of each query, document and anchor."""
 
+import unicodedata
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,6 +29,7 @@ class Reading(NamedTuple):
     Attributes:
         long_documents: What is read of a document that exceeds its limit.
         max_windows: How many windows of a query's candidates are read, with `windows`.
+        window_tokens: How long those windows are at most.
         adapt_text: Whether unknown symbols are spelled out, a long query keeps its end, and
             documents in a script that a model cannot read are set aside.
         doc_tokens: The run's `max_tokens.doc`.
@@ -36,6 +38,7 @@ class Reading(NamedTuple):
 
     long_documents: str = "cut"
     max_windows: int = 200
+    window_tokens: int = 256
     adapt_text: bool = False
     doc_tokens: int = 128
     models: Sequence[LanguageModel] = ()
@@ -47,6 +50,7 @@ class Reading(NamedTuple):
             settings["long_documents"] = self.long_documents
         if self.long_documents == "windows":
             settings["max_windows"] = self.max_windows
+            settings["window_tokens"] = self.window_tokens
         if self.adapt_text:
             settings["adapt_text"] = True
         return settings
@@ -58,6 +62,9 @@ class Reader:
     def __init__(self, reading: Reading, query: Query) -> None:
         self.reading = reading
         self._query = query.text
+        # Windows are matched by these words. A document may write an accent in either form.
+        forms = (unicodedata.normalize(form, query.text) for form in ("NFC", "NFD"))
+        self._words = " ".join(forms) if reading.adapt_text else query.text
         self._passages = dict.fromkeys(candidate.text for candidate in query.candidates)
         self._windows: dict[tuple[LanguageModel, Field], list[Field]] = {}
         self._excerpts: dict[tuple[LanguageModel, Field], Field] = {}
@@ -80,7 +87,7 @@ class Reader:
         for lm in self.reading.models:
             fit = partial(self.fit, lm)
             has_choice = self.reading.long_documents != "cut" and text in self._passages
-            windows = windows_by_match(field, self._query, fit) if has_choice else ()
+            windows = windows_by_match(field, self._words, fit) if has_choice else ()
             if fit(field).is_unreadable and not any(windows):
                 return False
         return True
@@ -92,7 +99,8 @@ class Reader:
         if (lm, document) not in self._windows:
             documents = [document._replace(text=text) for text in self._passages]
             fit = partial(self.fit, lm)
-            chosen = choose_windows(documents, self._query, fit, self.reading.max_windows)
+            budget = self.reading.max_windows, self.reading.window_tokens
+            chosen = choose_windows(documents, self._words, fit, *budget)
             self._windows.update(zip([(lm, field) for field in documents], chosen, strict=True))
         return self._windows[lm, document]
 
@@ -104,7 +112,7 @@ class Reader:
             return field
         if (lm, field) not in self._excerpts:
             fit = partial(self.fit, lm) if self.reading.adapt_text else partial(_plain_fit, lm)
-            self._excerpts[lm, field] = best_window(field, self._query, fit)
+            self._excerpts[lm, field] = best_window(field, self._words, fit)
         return self._excerpts[lm, field]
 
     def as_sent(self, lm: LanguageModel, request: Request) -> Request:

@@ -33,17 +33,22 @@ class Window(NamedTuple):
 
 
 def choose_windows(
-    documents: Sequence[Field], query: str, fit: Callable[[Field], Fit], most: int
+    documents: Sequence[Field], query: str, fit: Callable[[Field], Fit], most: int, tokens: int
 ) -> list[list[Field]]:
     """Chooses the windows that pointwise scorers read of a query's candidates.
 
+    A document that exceeds its limit is split into windows of so many `tokens` at most.
     Each document's best lexical match is always read. Further windows follow, best match first,
     until there are `most` in all.
 
     Returns:
         For each document its windows, in the order of its text.
     """
-    sources = [windows_by_match(document, query, fit) for document in documents]
+    sources = []
+    for document in documents:
+        is_long = fit(document).end < len(document.text)
+        limit = min(tokens, document.max_tokens) if is_long else document.max_tokens
+        sources.append(windows_by_match(document._replace(max_tokens=limit), query, fit))
     chosen = [[window.field for window in islice(source, 1)] for source in sources]
     by_text = {doc.text: windows for doc, windows in zip(documents, chosen, strict=True)}
     further = heapq.merge(*sources, key=lambda window: window[:2])

@@ -1,12 +1,13 @@
-"""A text's content words, for matching texts without a model."""
+"""A text's content words, for matching texts without a model.
+
+scikit-learn takes a second to import, so that waits until it is needed.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import Stemmer
-from scipy import sparse
-from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS, TfidfVectorizer
 
 # Chinese and Japanese put no spaces between words, so there each character counts as one.
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff"
@@ -17,6 +18,8 @@ MAX_CHARACTERS = 20_000
 
 def placed_stems(text: str) -> Iterator[tuple[int, str]]:
     """Where each word starts, and its stem. English stop words are left out."""
+    from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
+
     stem = Stemmer.Stemmer("english").stemWord  # a stemmer must not be shared by threads
     for match in _WORD.finditer(text):
         word = match[0].lower()
@@ -26,6 +29,9 @@ def placed_stems(text: str) -> Iterator[tuple[int, str]]:
 
 def tf_idf(texts: Sequence[str]) -> Any:
     """Sparse unit rows over the stems, with sublinear term frequency."""
+    from scipy import sparse
+    from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS, TfidfVectorizer
+
     stems_of = Stemmer.Stemmer("english").stemWords
 
     def stems(text: str) -> list[str]:

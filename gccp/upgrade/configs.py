@@ -3,7 +3,12 @@
 from typing import Any
 
 # What it means if a stored config lacks one of these settings.
-_ORIGINAL_MEANINGS = {"long_documents": "cut", "max_windows": 200, "adapt_text": False}
+_ORIGINAL_MEANINGS = {
+    "long_documents": "cut",
+    "max_windows": 200,
+    "window_tokens": 256,
+    "adapt_text": False,
+}
 
 
 def current_config(stored: dict[str, Any]) -> dict[str, Any]:

@@ -1,22 +1,20 @@
 """Which GPUs a run gets, and what a plan says of them. The GPUs are pretended."""
 
-import json
-import os
-import sys
+from types import SimpleNamespace
 
 import pytest
 import torch
-from omegaconf import OmegaConf
 
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
-from gccp.experiment.worker_pool import allocation, joblib_gpus
+from gccp.experiment.worker_pool import allocation
+from gccp.experiment.worker_pool.pool import Pool
 from gccp.lm.local import host_memory
 from gccp.lm.local.device import Placement
 from tests.support.collection import write
 from tests.support.judges import composer
 from tests.support.machines import GB, pretend_gpus
-from tests.support.processes import ROOT, run
+from tests.support.processes import needs
 
 
 @pytest.fixture(autouse=True)
@@ -141,12 +139,25 @@ def test_a_plan_says_whether_it_will_work_before_anything_is_downloaded(monkeypa
     assert f"about {sum(row[1] for row in rows):,} prompts" in plan
 
 
-def test_joblibs_processes_get_different_gpus(monkeypatch):
-    pretend_gpus(monkeypatch, [24] * 4)
-    launcher = OmegaConf.create({"_target_": "joblib_launcher.JoblibLauncher", "n_jobs": -1})
-    claim = f"from {joblib_gpus.__name__} import *; claim_gpus(); print(os.environ[VISIBLE])"
-    with joblib_gpus.gpus_on_offer(launcher, [job()]):
-        _, folder, selectors = json.loads(os.environ[joblib_gpus.OFFER])
-        with joblib_gpus.FileLock(f"{folder}/0"):
-            second = run(sys.executable, "-c", claim, cwd=ROOT).stdout.strip()
-    assert (launcher.n_jobs, selectors, second) == (2, ["0,1", "2,3"], "2,3")
+def test_the_next_model_waits_until_our_workers_have_left_the_gpus(monkeypatch):
+    library = pretend_gpus(monkeypatch, [24])
+    pool = Pool([tuple(allocation.usable_gpus(job()))])
+    pid = pool._workers[0]._pid.result()
+    polls = iter([True] * 3)
+    dying = [SimpleNamespace(pid=pid, usedGpuMemory=20 * GB)]
+    library.nvmlDeviceGetComputeRunningProcesses = lambda _: dying if next(polls, False) else []
+    pool.close()
+    assert groups("model=flan-t5-large") == ["0"]
+
+
+@needs("hydra_plugins.hydra_joblib_launcher")
+def test_under_joblib_jobs_on_gpus_take_turns_and_use_workers(monkeypatch, cli):
+    pretend_gpus(monkeypatch, [24] * 2)
+    uses_workers = []
+    monkeypatch.setattr("gccp.experiment.sweep.download_weights", None)
+    monkeypatch.setattr(
+        "gccp.experiment.task.run_job",
+        lambda job, _: uses_workers.append(allocation.uses_workers(job)),
+    )
+    cli("-m", "dataset=demo", "method=qg,rg-yn", "hydra/launcher=joblib")
+    assert uses_workers == [True, True]

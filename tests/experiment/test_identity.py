@@ -30,7 +30,7 @@ from tests.support.released_defaults import defaults_of
 NEUTRAL_SETTINGS = (
     *("action", "label", "overwrite", "shard", "shards", "show_anchor"),
     *("cache_dir", "cache_only", "data_dir", "output_dir", "workers"),
-    *("model.batch_tokens", "model.device", "model.device_map"),
+    *("model.batch_tokens", "model.compile", "model.device", "model.device_map"),
     *("model.max_memory", "model.offload_dir"),
     *("model.api_key_env", "model.concurrency", "model.echo", "model.retries", "model.timeout"),
 )
@@ -145,9 +145,9 @@ def test_every_key_changes_the_identity_or_is_listed_as_neutral(tiny_t5, tiny_ll
                 continue  # read on other datasets
             if key == "model.revision" and is_folder:
                 continue  # a folder's revision is its contents
-            if key == "max_windows":
+            if key in ("max_windows", "window_tokens"):
                 windows = [*overrides, "long_documents=windows"]
-                assert hash_of([*windows, "max_windows=5"]) != hash_of(windows)
+                assert hash_of([*windows, f"{key}=5"]) != hash_of(windows)
                 continue
             if key == "shard":
                 changed = ["shards=2", "shard=1"]

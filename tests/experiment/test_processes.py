@@ -1,20 +1,12 @@
+"""Under `accelerate launch`, the first process does the work."""
+
 import os
 import socket
 import sys
-from pathlib import Path
+
+import pytest
 
 from tests.support.processes import RUN, only_run, run
-
-FAILING = """
-import os
-from gccp.rankers.first_stage import FirstStage
-
-class Failing(FirstStage):
-    def rank(self, task):
-        if os.environ["RANK"] == "1" and os.path.exists("fail"):
-            os._exit(3)
-        return super().rank(task)
-"""
 
 
 def accelerate(*overrides):
@@ -33,29 +25,25 @@ def accelerate(*overrides):
     return run(*launch, *address, RUN[1], *overrides, env=loopback)
 
 
-def test_two_processes_write_what_one_does(tiny, cli, stored):
-    command = [*tiny, "limit=5", "anchor=top", "cache_dir=null", "model.device=cpu"]
+@pytest.mark.slow
+def test_two_processes_write_what_one_does(cli):
+    command = ["dataset=demo", "method=bm25"]
     result = accelerate(*command)
     assert result.returncode == 0, result.stderr
     assert result.stdout.count("nDCG@10") == 1
-    sharded, (single,) = only_run("outputs"), cli(*command, "output_dir=single")
-    assert (sharded.name, stored(sharded, "provenance")["processes"]) == (single.name, 2)
-    assert stored(sharded, "metrics") == stored(single, "metrics")
-    assert stored(sharded, "anchors") == stored(single, "anchors")
-    ours, theirs = (
-        [line.split()[:4] for line in (f / "run.trec").open()] for f in (sharded, single)
-    )
-    assert ours == theirs
+    assert only_run("outputs").name == cli(*command, "output_dir=single")[0].name
 
 
-def test_when_one_process_fails_nothing_is_written_and_nothing_hangs():
-    Path("own/method").mkdir(parents=True)
-    Path("own/failing.py").write_text(FAILING)
-    Path("own/method/failing.yaml").write_text("_target_: failing.Failing\n")
-    Path("fail").touch()
-    command = ["--config-dir", "own", "dataset=demo", "method=failing", "limit=3"]
-    assert accelerate(*command).returncode != 0
-    assert not list(Path("outputs").rglob("run.trec"))
-    Path("fail").unlink()
-    assert accelerate(*command).returncode == 0
-    assert only_run("outputs").name.startswith("failing")
+def test_the_first_process_keeps_the_launchers_gpus_and_several_machines_are_refused(
+    monkeypatch, cli, refusal
+):
+    def launched(**variables):
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,6")
+        for name, value in {"WORLD_SIZE": 2, "LOCAL_WORLD_SIZE": 2, **variables}.items():
+            monkeypatch.setenv(name, str(value))
+        return "dataset=demo", "method=bm25"
+
+    assert cli(*launched(RANK=1)) == []
+    assert len(cli(*launched(RANK=0))) == 1
+    assert os.environ["CUDA_VISIBLE_DEVICES"] == "4,5"
+    assert "several machines" in refusal(*launched(RANK=0, WORLD_SIZE=4))

@@ -6,6 +6,7 @@ import pytest
 
 from gccp.data.trec import read_trec_run
 from gccp.experiment import plan
+from gccp.experiment.finished import finished_runs
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
 from tests.support.judges import composer
@@ -114,3 +115,40 @@ def test_a_plan_knows_that_a_datasets_file_has_changed(cli):
     write_files({"own/corpus.tsv": "a\tA tank top.\n"})
     cli(*command, "action=plan")
     assert "0 runs done" in cli.output.out
+
+
+def test_a_plan_and_a_run_agree_on_what_is_done(tiny, cli):
+    cli(*tiny, "method=rg-yn", "model.precision=float32")
+    cli(*tiny, "method=rg-yn", "model.precision=float32", "model.device=cpu", "action=plan")
+    assert "1 runs done" in cli.output.out
+
+
+def test_a_launchers_job_is_done_in_whatever_precision_its_node_chose(tiny, cli):
+    cli(*tiny, "method=rg-yn", "model.precision=int7")
+    job = Job(composer(), [*tiny, "method=rg-yn"], {})
+    assert not finished_runs([job], Runner(), is_here=False)
+    for precision in ("bfloat16", "float32"):
+        cli(*tiny, "method=rg-yn", f"model.precision={precision}", f"output_dir={precision}")
+        job = Job(composer(), [*tiny, "method=rg-yn", f"output_dir={precision}"], {})
+        assert finished_runs([job], Runner(), is_here=False)
+
+
+def test_a_plan_counts_the_prompts_that_similar_anchors_do_not_share(real_data, cli, monkeypatch):
+    command = ["-m", "method=gccp", "m=60,70", f"data_dir={real_data}", "action=plan"]
+    cli(*command, "model=flan-t5-small")
+    new_prompts = int(cli.output.out.splitlines()[2].split()[-2].replace(",", ""))
+    assert (1200 < new_prompts < 2800, "rough" in cli.output.out) == (True, False)
+    monkeypatch.setattr(plan, "MOST_LOOKUPS", 1)
+    cli(*command, "model=flan-t5-small")
+    assert "rough estimate" in cli.output.out
+
+
+def test_the_runs_that_take_days_come_last_and_a_replaced_list_is_noted(cli, monkeypatch):
+    started = []
+    monkeypatch.setattr("gccp.experiment.sweep.run_job", lambda job, _: started.append(job))
+    cli("-m", "experiment=table2,table5", "dataset=demo")
+    methods = [job.ranker.name for job in started]
+    assert methods[-6:] == ["prp-graph"] * 3 + ["prp-allpair"] * 3
+    assert "left out" not in cli.output.err
+    cli("-m", "experiment=table2,table5", "dataset=demo", "method=qg")
+    assert "method=qg replaces the values that the experiments list" in cli.output.err

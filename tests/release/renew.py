@@ -54,7 +54,7 @@ def _write(path, groups):
 
     def group(value):
         if not isinstance(value, dict):
-            return json.dumps(value)
+            return json.dumps(value, indent=2 if len(value) > 20 else None)
         lines = (f"  {json.dumps(key)}: {json.dumps(entry)}" for key, entry in value.items())
         return "{\n" + ",\n".join(lines) + "\n }"
 
@@ -75,7 +75,7 @@ def renew(new_choices):
         defaults[group][name] = defaults_of(group, name)
     _write(DEFAULTS, defaults)
     _write(RECORDED, {"corrections": [fix.name for fix in CORRECTIONS], "outputs": outputs})
-    _write(code.MANIFEST, {"files": code.method_digests()})
+    _write(code.MANIFEST, {"files": code.method_digests(), "others": code.other_files()})
 
 
 if __name__ == "__main__":

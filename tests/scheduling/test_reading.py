@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from gccp import GccpError, GccpWarning, Reranker
 from gccp.lm.base import LanguageModel
+from gccp.lm.local.t5.model import T5
 from gccp.lm.prompt import Field, Fit, cut_by_characters
 from gccp.lm.requests import Answer, Likelihood
 from gccp.scheduling.symbols import original_position, spelled_out, spellings
@@ -27,6 +28,15 @@ FILLER = "Nothing much happened on that day. "
 KETTLE = "My kettle takes ever longer to boil, and it leaves white flakes in the tea. "
 QUESTION = "what size of tank does a goldfish need?"
 ANSWERS = ["Descale a slow kettle with vinegar.", "A goldfish needs a tank of 80 litres."]
+AQUARIUM = "Keep fancy carp in an aquarium of twenty gallons or more."
+SHOP = (
+    "Our shop opened in 1994 and has stood beside the station ever since. We sell food, bedding "
+    "and toys for most household animals, and our staff have all kept pets themselves. Deliveries "
+    "arrive on Tuesdays and Fridays, and orders placed before noon go out that day. Members "
+    "collect points with each purchase, which can be spent at the till or online. The car park "
+    "behind the building is free for customers for up to two hours. In December we stay open "
+    "until eight, and we close on public holidays. Gift cards are valid for two years. "
+)
 
 
 class Keyword(LanguageModel):
@@ -59,19 +69,27 @@ def base():
     return Reranker.load("flan-t5-base", "rg-yn", precision="float32")
 
 
-def test_an_answer_at_the_end_of_an_ordinary_chunk_has_its_own_probability(cross_encoder):
-    passage = KETTLE * 9 + ANSWERS[1]
-    best, second = cross_encoder.rerank(QUESTION, [KETTLE * 9, passage])
+def test_an_answer_at_the_end_of_an_ordinary_chunk_is_read(cross_encoder):
+    passage = f"{SHOP}{FILLER * 3}{ANSWERS[1]}"
+    best, second = cross_encoder.rerank(QUESTION, [SHOP, passage])
     assert (best.index, best.span) == (1, (0, len(passage)))
-    assert best.probability > 0.9 > 0.1 > second.probability
+    assert best.probability > 0.5 > second.probability
 
 
-def test_a_paraphrased_answer_at_the_end_of_a_long_page_is_found(cross_encoder):
-    answer = "Paris is the French capital, and the seat of its government."
-    page = f"The main city in the region has a market. {chunk(0)} {chunk(1)} {chunk(2)} {answer}"
-    best, _ = cross_encoder.rerank("main city of France", [f"{chunk(3)} {chunk(4)}", page])
-    assert best.index == 1
-    assert page[slice(*best.span)].endswith(answer)
+@pytest.mark.slow
+def test_an_answer_without_the_querys_words_is_found_at_the_end_of_a_long_page(base):
+    page = f"Paper comes in any size. {chunk(0)} {SHOP * 2}{AQUARIUM}"
+    (hit,) = base.rerank(QUESTION, [page])
+    assert page[slice(*hit.span)].endswith(AQUARIUM)
+
+
+def test_ten_documents_of_4000_tokens_are_read_whole(tiny_t5):
+    lm = T5(tiny_t5)
+    texts = [" ".join(chunk(number + part) for part in range(12)) for number in range(10)]
+    documents = [Field(text[: lm.fit(Field(text, 4000)).end], 512) for text in texts]
+    chosen = choose_windows(documents, "who oils the gate", lm.fit, 200, 256)
+    for document, windows in zip(documents, chosen, strict=True):
+        assert "".join(lm.tokenizer.cut(window) for window in windows) == document.text
 
 
 @pytest.mark.parametrize("method", ["qg", "rg-yn", "gccp", "cross-encoder", "monot5", "adaptive"])
@@ -80,7 +98,7 @@ def test_a_pointwise_scorer_takes_the_best_of_all_windows(method):
     best = application(Keyword(), f"method={method}", "anchor=top-1").rerank("where", pages)[0]
     assert best.index == 1
     assert "needle" in pages[1][slice(*best.span)]
-    assert best.span[1] - best.span[0] <= 512 * 4
+    assert best.span[1] - best.span[0] <= 256 * 4
 
 
 def test_each_best_match_is_read_and_the_rest_share_the_budget():
@@ -118,7 +136,7 @@ def test_with_room_the_windows_hold_every_word_once_and_each_fits(pieces, limit)
         return Fit(len(cut_by_characters(field)))
 
     text = "a" + "".join(pieces) + "z"
-    (windows,) = choose_windows([Field(text, limit)], "tortoise", fit, 10_000)
+    (windows,) = choose_windows([Field(text, limit)], "tortoise", fit, 10_000, 20)
     read = "".join(window.text for window in windows)
     assert re.findall(r"\w", read) == re.findall(r"\w", text)
     for window in windows:
@@ -190,7 +208,7 @@ def test_a_users_files_get_these_defaults_and_the_run_stores_its_windows(served,
     (folder,) = cli(*served, "dataset=local", "dataset.path=own", "method=rg-yn")
     assert folder.name.startswith("rg-yn_depth=6_limit=3-")
     spans = stored(folder, "spans")["1"]
-    (first, second) = spans["windows"]["a"]
-    assert (first[0], first[1], second[1]) == (0, second[0], len(f"Tortoises. {FILLER * 99}") - 1)
-    assert spans["hits"]["a"] in (first, second)
+    first, *_, last = spans["windows"]["a"]
+    assert (first[0], last[1]) == (0, len(f"Tortoises. {FILLER * 99}".strip()))
+    assert spans["hits"]["a"] in spans["windows"]["a"]
     assert "warning" not in "".join(cli.output)

@@ -4,7 +4,6 @@ import base64
 import hashlib
 import http.client
 import logging
-import re
 import shutil
 import urllib.error
 import urllib.parse
@@ -14,6 +13,7 @@ from typing import IO, Any, Literal, NamedTuple
 
 from filelock import FileLock
 
+from gccp._internal.addresses import CREDENTIALS
 from gccp._internal.files import plain_write_errors
 from gccp._internal.progress import progress_bar
 from gccp.errors import GccpError, first_line
@@ -25,8 +25,6 @@ PAUSES = (1, 3, 10, 30)  # seconds before each further attempt
 LONGEST_PAUSE = 300  # whatever a server's Retry-After asks for
 TEMPORARY_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 MB = 1_000_000
-# A URL's user and password. A password may hold a slash, but a port is no password.
-CREDENTIALS = re.compile(r"(?<=://)([^/]*|[^/:]*:(?!\d+/).*)@")
 REMEDY = (
     "Check the network and HTTPS_PROXY, or set dataset.mirror to a URL or a folder that has the "
     "file. The same command resumes the download."

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
-from gccp.experiment.processes import process_count
 from gccp.lm.local.gpus import VISIBLE, Gpu
 from gccp.lm.local.memory import GB, headroom
 from gccp.lm.local.model import LocalModel
@@ -34,7 +33,6 @@ def reason_for_one_process(job: Job) -> str | None:
         "it also asks a server": len(models) < len(job.backends),
         "it is timed": job.timing == "latency",
         "it only reads the cache": job.cache_only,
-        "its processes are started from outside": process_count() > 1,
         "model.device_map or model.max_memory places its weights": not all(
             model.placement.is_left_to_us for model in models
         ),
@@ -47,11 +45,11 @@ def uses_workers(job: Job) -> bool:
     """Even one GPU gains from a worker, which prepares prompts while it computes."""
     if job.workers == 1 or reason_for_one_process(job):
         return False
-    return job.workers is not None or any(map(_is_on_gpu, local_models(job)))
+    return job.workers is not None or any(map(is_on_gpu, local_models(job)))
 
 
 def usable_gpus(job: Job) -> list[Gpu]:
-    on_gpus = [model.placement for model in local_models(job) if _is_on_gpu(model)]
+    on_gpus = [model.placement for model in local_models(job) if is_on_gpu(model)]
     if not on_gpus:
         return []
     placement = max(on_gpus, key=lambda found: ":" in found.asked_device)
@@ -69,9 +67,9 @@ def allocate(job: Job, gpus: Sequence[Gpu]) -> Allocation:
     """`gpus` are those that the job may use."""
     import torch
 
-    models = [model for model in local_models(job) if _is_on_gpu(model) or not gpus]
+    models = [model for model in local_models(job) if is_on_gpu(model) or not gpus]
     weights = sum(model.weight_bytes(model.placement.dtype.itemsize) for model in models)
-    needed = weights + headroom(weights)
+    needed = weights + headroom(weights, on_gpu=bool(gpus))
     wanted = job.workers if uses_workers(job) else 1
     if gpus:
         groups = _groups(gpus, weights)
@@ -119,5 +117,5 @@ def _groups(gpus: Sequence[Gpu], weights: float) -> list[Group]:
     return sorted(groups)
 
 
-def _is_on_gpu(model: LocalModel) -> bool:
+def is_on_gpu(model: LocalModel) -> bool:
     return model.placement.device.startswith("cuda")

@@ -1,0 +1,59 @@
+"""No setting is accepted and then ignored, and a plug-in's mistake names its class."""
+
+import pytest
+
+from tests.support.plugins import write_files
+
+ANCHORS = """
+from gccp.anchors.base import Anchor, Summary
+
+class Mine(Summary):
+    def __init__(self, alpha):
+        self.alpha = alpha
+
+    def summarise(self, passages):
+        return f"{self.alpha} {passages[0]}" if self.alpha >= 0 else passages
+
+class Listing(Anchor):
+    def build(self, task, name):
+        return [task.passages[0]]
+"""
+OWN = {
+    "own/anchors.py": ANCHORS,
+    "own/anchor/mine.yaml": "_target_: anchors.Mine\nalpha: 0.5\n",
+    "own/anchor/listing.yaml": "_target_: anchors.Listing\n",
+    "own/method/ours.yaml": 'defaults: [pagc, _self_]\ncomponents: ["gccp anchor=mine"]\n',
+}
+
+
+@pytest.fixture
+def own(served):
+    write_files(OWN)
+    return ["-cd", "own", *served]
+
+
+def test_a_component_with_the_runs_own_anchor_gets_its_swept_values(own, cli, stored):
+    folders = cli("-m", *own, "method=ours", "anchor=mine", "anchor.alpha=0,0.5,1")
+    anchors = [stored(folder, "anchors")["q1"][0]["gccp anchor=mine"] for folder in folders]
+    assert [anchor.split()[0] for anchor in anchors] == ["0", "0.5", "1"]
+
+
+@pytest.mark.parametrize(
+    "command", ["method=ours anchor.theta=0.1,0.5", "method=ours anchor=top", "method=gccp-x2 m=5"]
+)
+def test_a_setting_that_every_component_overrides_is_refused(own, refusal, command):
+    key = command.split()[1].partition("=")[0]
+    assert f"Set {key} inside each component's quotes" in refusal("-m", *own, *command.split())
+
+
+def test_a_setting_that_no_method_of_the_command_reads_is_a_warning(own, cli):
+    cli(*own, "method=rankgpt", "max_tokens.doc=50")
+    assert "max_tokens.doc=50 would change nothing" in cli.output.err
+    cli("-m", *own, "method=bm25,gccp", "m=3", "z=10", "aggregation=linear")
+    assert "would change nothing" not in cli.output.err
+
+
+def test_an_anchor_that_returns_the_wrong_kind_of_thing_is_named(own, refusal):
+    assert "Listing.build must be a generator" in refusal(*own, "anchor=listing", "method=gccp")
+    message = refusal(*own, "anchor=mine", "anchor.alpha=-1", "method=gccp")
+    assert "Mine.summarise must return one text, not list" in message
