@@ -12,12 +12,19 @@ from matplotlib.figure import Figure
 
 from .style import SMALL_FONT
 
-MOST_LABELS = 18  # a panel of one column's width holds no more that can be read
+MOST_LABELS = 16  # a panel of one column's width holds no more that can be read
 ATTEMPTS = 12
 LETTERS_A_LINE = 18
 MARK_RADIUS = 3  # points
 SHORTEST_LEADER = 6.5  # points; a nearer label needs no line to its mark
 DIRECTIONS = ["east", "west", "northeast", "northwest", "southeast", "southwest", "north", "south"]
+# The attempts take turns with these. Points often stand above each other, where a vertical line
+# would join them, and a crowded panel needs the places between the directions too.
+SEARCHES: list[dict[str, Any]] = [
+    {"direction": DIRECTIONS, "nbr_candidates": 1},
+    {"direction": DIRECTIONS[:-2], "nbr_candidates": 1},
+    {"direction": DIRECTIONS[:-2], "nbr_candidates": 400, "max_distance": 0.3},
+]
 
 
 class Label(NamedTuple):
@@ -36,15 +43,15 @@ def place_labels(axes: Any, labels: Sequence[Label]) -> bool:
     distances = np.linalg.norm(points[:, None] - points, axis=2)
     order = list(np.argsort(np.sort(distances)[:, :3].sum(axis=1)))
     for attempt in range(ATTEMPTS if len(labels) <= MOST_LABELS else 0):
-        # Points often stand above each other, where a vertical line would join them.
-        directions = DIRECTIONS[:-2] if attempt % 2 else DIRECTIONS
-        leaders, corners = _allocate(axes, points[order], [texts[n] for n in order], directions)
+        search = SEARCHES[attempt % len(SEARCHES)]
+        leaders, corners = _allocate(axes, points[order], [texts[n] for n in order], search)
         crowded = [
             n for n, line in zip(order, leaders, strict=True) if not _is_clear(line, points, axes)
         ]
         if not crowded:
             break
-        order.sort(key=lambda index: index not in crowded)
+        shuffled = np.random.default_rng(attempt).permutation(order)
+        order = sorted(shuffled, key=lambda index: index not in crowded)
     else:
         return False
     to_data = axes.transData.inverted().transform
@@ -56,7 +63,7 @@ def place_labels(axes: Any, labels: Sequence[Label]) -> bool:
     return True
 
 
-def _allocate(axes: Any, points: Any, texts: list[str], directions: list[str]) -> tuple[Any, Any]:
+def _allocate(axes: Any, points: Any, texts: list[str], search: dict[str, Any]) -> tuple[Any, Any]:
     """The line from each text to its point, and its lower left corner, in pixels or None.
 
     textalloc draws the whole figure at each call, so it gets an empty one of the panel's size.
@@ -84,12 +91,11 @@ def _allocate(axes: Any, points: Any, texts: list[str], directions: list[str]) -
             textsize=SMALL_FONT,
             margin=0.004,
             min_distance=0.006,
-            direction=directions,
-            nbr_candidates=1,  # so that it tries those directions alone
             draw_all=False,
             auto_ha=False,
             avoid_label_lines_overlap=True,
             avoid_crossing_label_lines=True,
+            **search,
         )
     return [np.transpose(leader[:2]) if leader else None for leader in leaders], corners
 

@@ -22,6 +22,10 @@ from .style import PANEL_HEIGHT, STYLE, WIDTH
 MOST_STACKED = 3  # more panels than this outgrow the page, so they span both of its columns
 PAGE_HEIGHT = 8.4  # inches
 LINE_HEIGHT = 0.14  # of the legend
+FORMATS: dict[str, Any] = {
+    "pdf": {"metadata": {"CreationDate": None}},
+    "png": {"pil_kwargs": {"compress_level": 3}},
+}
 LETTERS_A_COLUMN = 58
 HANDLE_LETTERS = 6
 
@@ -55,7 +59,7 @@ def save(plot: Plot, kind: str) -> bytes:
     """The figure as a `pdf` or `png` file. It holds no date, so it repeats byte for byte."""
     file = io.BytesIO()
     with matplotlib.rc_context(STYLE):
-        plot.figure.savefig(file, format=kind, dpi=300, metadata={"CreationDate": None})
+        plot.figure.savefig(file, format=kind, dpi=300, **FORMATS[kind])
     return file.getvalue()
 
 

@@ -15,7 +15,6 @@ from ..runs.series import swept_settings
 from ..runs.wording import METHODS
 from ..tables.rows import RULE, fill, plain_name
 from ..tables.spec import Options, Spec
-from .labels import MOST_LABELS
 from .plot import Plot
 from .style import STYLE
 from .sweeps import sweep_plots
@@ -27,6 +26,7 @@ ALWAYS_DRAWN = [
     *("prp-graph", "setwise", "pagc-qyg", "pagc-qsg"),
     *("adaptive", "cascade-bm25 aggregation=calibrated", "pagc-qy"),
 ]
+ROOM = 14  # methods; beyond that, the labels of a panel begin to crowd each other
 # The experiment that makes each figure's runs.
 EXPERIMENTS = {name: name for name in ("aggregators", "m-sweep", "z-sweep", "budgets")}
 EXPERIMENTS["latency"] = "tradeoffs"
@@ -93,7 +93,7 @@ def spec_figures(spec: Spec, runs: Sequence[Run], options: Options) -> list[Plot
 
 
 def _tradeoffs(grid: Grid, swept: set[str], options: Options) -> Iterator[Plot]:
-    """Every method is drawn if a panel can label them all.
+    """Every method is drawn if there is room for them all.
 
     If not, the points of a sweep go first, since they have a figure of their own, and then the
     built-in methods that the paper's figures lack. The user's own methods always stay.
@@ -105,7 +105,7 @@ def _tradeoffs(grid: Grid, swept: set[str], options: Options) -> Iterator[Plot]:
         left_out = []
         for optional, where in ((swept, "their sweeps' figures"), (METHODS, "gccp figures --spec")):
             dropped = [m for m in methods if m in optional and m not in {*ALWAYS_DRAWN, *labelled}]
-            if len(methods) > MOST_LABELS and dropped:
+            if len(methods) > ROOM and dropped:
                 methods = [method for method in methods if method not in dropped]
                 names = ", ".join(grid.name(model, method).shown for method in dropped)
                 left_out.append(f"{names}, for lack of room (see {where})")

@@ -5,7 +5,7 @@ from itertools import cycle
 from typing import Any
 
 WIDTH = 3.35  # inches: a column of the ACM template
-PANEL_HEIGHT = 2.5
+PANEL_HEIGHT = 2.8
 SMALL_FONT = 6.5
 STYLE = {
     "font.size": 8,

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from gccp._internal.files import slug
 
@@ -118,7 +118,7 @@ def _draw(axes: Any, points: pd.DataFrame, styles: dict[str, dict[str, Any]]) ->
     steps = (1,) if right / left > 300 else (1, 2, 5) if right / left > 5 else range(1, 10)
     axes.xaxis.set_major_locator(LogLocator(subs=tuple(steps)))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.minorticks_off()
     return [
         Label(row.x, row.value, _short(row.series), styles[row.method]["color"])
         for row in priced.itertuples()

@@ -59,7 +59,7 @@ class Prices(NamedTuple):
         return (prompt_tokens * self.prompt + costs.generated_tokens * self.generated) / 1000
 
 
-def query_costs(
+def read_costs(
     run: StoredRun, method: Any, sources: Mapping[str, Source], is_parallel: bool
 ) -> dict[str, Costs]:
     """`method` is the run's, with each of a replay's `sources` in the place of its replay."""

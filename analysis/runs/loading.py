@@ -18,7 +18,7 @@ from .filters import Choice, matches
 from .folders import default_roots, every_run, note_damage
 from .measures import stored_scores
 from .names import model_key, model_names
-from .results import query_results
+from .results import query_costs, query_results
 from .run import COMMAND, Run
 
 log = logging.getLogger(__name__)
@@ -49,19 +49,19 @@ def per_query(runs: Sequence[Run]) -> pd.DataFrame:
     Returns:
         The columns `run` (its hash), `method`, `model`, `dataset`, `query`, `measure` and `value`,
         the query's costs, and the settings that any of the runs has changed. The names are those
-        of the tables, so a sample is a dataset of its own, such as `dl19 first 10`. The `value` of
-        a query without judgments is NaN, and so are the `seconds` of a run that was not timed.
+        of the tables, so a sample is a dataset of its own, such as `dl19 first 10`. Only judged
+        queries have rows. The `seconds` of a run that was not timed are NaN.
     """
-    long = _settings(runs).join(query_results(runs).set_index("position"), how="inner")
+    results = query_results(runs).merge(query_costs(runs), on=["position", "query"])
+    long = _settings(runs).join(results.set_index("position"), how="inner")
     first = ["run", "method", "model", "dataset", "query", "measure", "value", *Costs._fields]
     return long[[*first, *long.columns.drop(first)]].reset_index(drop=True)
 
 
 def frame(runs: Sequence[Run]) -> pd.DataFrame:
     """A DataFrame with one row for each run: its names, its settings and its means."""
-    long = query_results(runs)
-    scores = long.pivot_table("value", "position", "measure")
-    costs = long.groupby("position")[list(Costs._fields)].mean()
+    scores = query_results(runs).pivot_table("value", "position", "measure")
+    costs = query_costs(runs).groupby("position")[list(Costs._fields)].mean()
     costs["prompt_tokens"] = costs["tokens"] - costs["generated_tokens"]
     return _settings(runs).join([scores, costs])
 
@@ -149,7 +149,7 @@ def _whole_runs(roots: Sequence[Path], data: Path | None) -> list[Run]:
             # Without checksums the check is slow, and is made when the ranking is read.
             if "files" in run.stored.provenance:
                 check_contents(run.stored)
-            run.stored.means("costs.json")
+            _ = run.mean_costs
             _scored(run)
         except Damaged as error:
             note_damage(run, error)

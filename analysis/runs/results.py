@@ -14,24 +14,32 @@ LEVEL = 0.05
 TIE = 1e-9
 CELL = ["row", "column", "measure"]
 QUERY = [*CELL, "part", "query"]
+MEAN_COSTS = ["prompts", "tokens", "generated_tokens", "cross_encoder_tokens"]
 # The runs behind each cell, by its row and column. A cell that averages datasets has one `part`
 # for each of them, and a part has several runs if it averages a setting such as the seed.
 Cells = Mapping[tuple[int, str], Sequence[Run]]
 
 
 def query_results(runs: Sequence[Run], measures: Sequence[str] = ()) -> pd.DataFrame:
-    """A row for each run, query and measure. `position` is the run's place in the list."""
-    records = []
-    for position, run in enumerate(runs):
-        for measure in measures or run.scores:
-            scores = run.scores[measure]
-            records += [(position, q, measure, scores.get(q), *c) for q, c in run.costs.items()]
-    numbers = ["value", *Costs._fields]
-    long = pd.DataFrame(records, columns=["position", "query", "measure", *numbers])
-    long = long.astype({"position": int, **dict.fromkeys(numbers, float)})
-    timed = [position for position, run in enumerate(runs) if hardware_of(run)]
-    long.loc[~long["position"].isin(timed), ["seconds", "parallel_seconds"]] = np.nan
-    return long
+    """A row for each run, measure and judged query. `position` is the run's place in the list."""
+    records = [
+        (position, measure, query, value)
+        for position, run in enumerate(runs)
+        for measure in measures or run.scores
+        for query, value in run.scores[measure].items()
+    ]
+    long = pd.DataFrame(records, columns=["position", "measure", "query", "value"])
+    return long.astype({"position": int, "value": float})
+
+
+def query_costs(runs: Sequence[Run]) -> pd.DataFrame:
+    """A row for each run and query. A run that was not timed has NaN for its seconds."""
+    records = [(n, query, *cost) for n, run in enumerate(runs) for query, cost in run.costs.items()]
+    costs = pd.DataFrame(records, columns=["position", "query", *Costs._fields])
+    is_timed = costs["position"].isin([n for n, run in enumerate(runs) if hardware_of(run)])
+    for column in ("seconds", "parallel_seconds"):
+        costs[column] = costs[column].where(is_timed)
+    return costs
 
 
 def hardware_of(run: Run) -> list[str]:
@@ -40,16 +48,23 @@ def hardware_of(run: Run) -> list[str]:
 
 
 def cell_results(cells: Cells, measures: Sequence[str]) -> pd.DataFrame:
-    """`query_results` for each cell, with the columns `row`, `column`, `part` and `repetition`."""
+    """Each cell's `query_results`, with its place in the table and each run's mean costs."""
     positions: dict[Run, int] = {}
     places = []
     for (row, column), runs in cells.items():
         datasets = list(dict.fromkeys(run.dataset for run in runs))
         for run in runs:
             position = positions.setdefault(run, len(positions))
-            places.append((row, column, datasets.index(run.dataset), run.repetition, position))
-    frame = pd.DataFrame(places, columns=["row", "column", "part", "repetition", "position"])
-    frame = frame.astype({"row": int, "part": int, "position": int})
+            costs = (getattr(run.mean_costs, cost) for cost in MEAN_COSTS)
+            places.append(
+                (row, column, datasets.index(run.dataset), run.repetition, position, *costs)
+            )
+    frame = pd.DataFrame(
+        places, columns=["row", "column", "part", "repetition", "position", *MEAN_COSTS]
+    )
+    frame = frame.astype(
+        {"row": int, "part": int, "position": int} | dict.fromkeys(MEAN_COSTS, float)
+    )
     return frame.merge(query_results(list(positions), measures), on="position")
 
 
@@ -59,7 +74,7 @@ def cell_means(long: pd.DataFrame) -> pd.DataFrame:
     `sd` is the standard deviation over the repetitions that all of its datasets have.
     """
     by_run = long.groupby([*CELL, "part", "repetition"])
-    runs = by_run[["value", *Costs._fields]].mean()
+    runs = by_run[["value", *MEAN_COSTS]].mean()
     counts = [is_count(measure) for measure in runs.index.get_level_values("measure")]
     runs["value"] = np.where(counts, by_run["value"].sum(), runs["value"])
     parts = runs.groupby([*CELL, "part"]).mean()
@@ -72,7 +87,7 @@ def cell_means(long: pd.DataFrame) -> pd.DataFrame:
 
 def query_scores(long: pd.DataFrame) -> pd.Series:
     """Each cell's value for each judged query, averaged over its repetitions."""
-    return long.groupby(QUERY)["value"].mean().dropna()
+    return long.groupby(QUERY)["value"].mean()
 
 
 def paired_tests(long: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from gccp.runs.identity import READING_FIELDS
 from gccp.runs.measures import HEADLINE
 from gccp.runs.read import StoredRun
 
-from .costs import Costs, Source, query_costs
+from .costs import Costs, Source, read_costs
 
 RESULTS = Path(__file__).parents[2] / "results"
 NO_MODEL = "no-model"
@@ -200,15 +200,22 @@ class Run:
         if self.kind == "first stage":
             return dict.fromkeys(self.stored.costs["per_query"], Costs())
         is_parallel = self.description.aggregation is not None and not self.has_budget
-        return query_costs(self.stored, self.identity["method"], self.sources, is_parallel)
+        return read_costs(self.stored, self.identity["method"], self.sources, is_parallel)
 
     @cached_property
+    def mean_costs(self) -> Costs:
+        """The mean costs of a query. Seconds are left to `Timings`, which knows which compare."""
+        if self.kind == "first stage":
+            return Costs()
+        if self.kind == "replay" or self.is_supervised:
+            return Costs(*map(fmean, zip(*self.costs.values(), strict=True)))
+        means = self.stored.means("costs.json")  # which is far quicker than reading each query's
+        tokens = means["prompt_tokens"] + means["generated_tokens"]
+        return Costs(means["prompts"], tokens, means["generated_tokens"])
+
+    @property
     def tokens(self) -> float:
-        """The language model's mean tokens for a query."""
-        if self.kind != "stored" or self.is_supervised:
-            return fmean(cost.tokens for cost in self.costs.values())
-        means = self.stored.means("costs.json")  # which is quick enough for a list of runs
-        return means["prompt_tokens"] + means["generated_tokens"]
+        return self.mean_costs.tokens
 
     @cached_property
     def qrels_hash(self) -> str:

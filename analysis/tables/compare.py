@@ -40,7 +40,8 @@ def named_pairs(pairs: Sequence[tuple[Run, Run]]) -> list[Pair]:
     found = named_datasets([run for run, _ in pairs])
     datasets = {run: title(name) for name, dataset in found.items() for run in dataset.runs}
     names = run_names([run for pair in pairs for run in pair])
-    return [Pair(datasets[run], names[run], names[rival], run, rival) for run, rival in pairs]
+    named = [Pair(datasets[run], names[run], names[rival], run, rival) for run, rival in pairs]
+    return sorted(named, key=lambda pair: list(found).index(pair.dataset.plain))
 
 
 def run_names(runs: Sequence[Run]) -> dict[Run, Name]:
