@@ -30,12 +30,13 @@ SKY = "#56B4E9"
 BLACK = "#000000"
 GREY = "#666666"
 BROWN = "#8C510A"
+OLIVE = "#999933"
 INDIGO = "#332288"
 LOOKS = {
     "bm25": (GREY, ""),
     "qg": (SKY, "o"),
     "rg-yn": (GREEN, "s"),
-    "rg-s": (GREY, "v"),
+    "rg-s": (OLIVE, "v"),
     "gccp": (ORANGE, "D"),
     "pagc-qyg": (BLUE, "o"),
     "pagc-qsg": (PURPLE, "s"),
@@ -51,7 +52,7 @@ LOOKS = {
     "cross-encoder": (PURPLE, "X"),
 }
 # Paul Tol's muted palette, and markers. Their numbers share no factor, so no look repeats soon.
-OTHER_COLOURS = ("#882255", "#999933", INDIGO, BROWN, "#44AA99", "#AA4499")
+OTHER_COLOURS = ("#882255", OLIVE, INDIGO, BROWN, "#44AA99", "#AA4499")
 OTHER_MARKERS = "pXd^Hsv<Po>"
 
 
