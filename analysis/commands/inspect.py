@@ -39,7 +39,8 @@ def main(arguments: argparse.Namespace) -> str:
     if not target:
         baseline = arguments.baseline and find_run(arguments.baseline, arguments.runs, beside=run)
         return close_ups[0].text(top, baseline, arguments.whole_texts)
-    contents.require_texts()
+    if contents.notes and not contents.texts:
+        raise GccpError(contents.notes[0])
     records = [_records(close_up, top, arguments.whole_texts) for close_up in close_ups]
     if target.suffix.lower() == ".csv":
         # A query may lack a column, such as the shares, and all rows need the same ones.

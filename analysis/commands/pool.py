@@ -29,8 +29,8 @@ def main(arguments: argparse.Namespace) -> str:
         raise GccpError(f"These runs are on {' and '.join(datasets)}: pool one dataset at a time.")
     grades = read_judgments(arguments.judgments) if arguments.judgments else []
     fills_holes = arguments.unjudged and any(run.judged for run in runs)
-    # Two runs may have one question under two ids, so a hit is known by the question's text.
-    pooled: dict[tuple[str, str], list[tuple[str, RunContents]]] = defaultdict(list)
+    # The runs that have each hit. One id may be another question in another run.
+    pooled: dict[tuple[str, str, str], list[RunContents]] = defaultdict(list)
     left_out = set()
     for run in runs:
         contents = RunContents(run, top)
@@ -42,28 +42,27 @@ def main(arguments: argparse.Namespace) -> str:
                 if doc in graded.get(query, ()) or doc in own.get(query, ()):
                     left_out.add((query, doc))
                 else:
-                    pooled[contents.questions.get(query, ""), doc].append((query, contents))
+                    pooled[query, contents.questions[query], doc].append(contents)
     if not pooled:
         return f"Every hit in the top {top} is judged already, so nothing was written."
-    places = {text: place for place, text in enumerate(dict.fromkeys(text for text, _ in pooled))}
+    places = {query: place for place, query in enumerate(dict.fromkeys(hit[:2] for hit in pooled))}
     records = []
     # A judge who can tell a hit's rank or its run grades it by that.
-    for question, doc in sorted(pooled, key=lambda hit: (places[hit[0]], digest(hit))):
-        query, contents = pooled[question, doc][0]
-        text = contents.texts.get(doc, "")
-        windows = [
-            other.windows(q, doc)
-            for q, other in pooled[question, doc]
-            if other.texts.get(doc, "") == text
-        ]
+    for query, question, doc in sorted(pooled, key=lambda hit: (places[hit[:2]], digest(hit))):
+        holders = pooled[query, question, doc]
+        contents = holders[0]
+        text = contents.texts[doc]
+        windows = [other.windows(query, doc) for other in holders if other.texts[doc] == text]
         record = {
             "query_id": query,
             "query": question,
             "doc_id": doc,
             "title": contents.titles.get(doc, ""),
+            "grade": "",
+            "text": excerpt(text, windows),
+            "key": pool_key(query, question, doc, fills_holes),
         }
-        record |= {"grade": "", "text": excerpt(text, windows)}
-        records.append(record | {"key": pool_key(query, question, doc, fills_holes)})
+        records.append(record)
     target = arguments.to
     inputs = [*input_paths(runs), *(arguments.judgments or ())]
     write_outputs(target.parent, {target.name: as_sheet(records)}, arguments.overwrite, inputs)

@@ -50,15 +50,16 @@ class RunContents:
         self.titles |= collection.titles
 
     def require_texts(self) -> None:
-        """Raises an error unless each top hit has a text, and its query too."""
-        lacking = [*(self._wanted - self.texts.keys()), *(self.hits.keys() - self.questions.keys())]
+        """Raises an error unless each query and each top hit has a text."""
+        lacking = [query for query in self.hits if not self.questions.get(query)]
+        # A corpus may have empty documents, but a dataset without one has no others.
+        lacking += sorted(
+            self._wanted - self.texts.keys() if any(self.texts.values()) else self._wanted
+        )
         if lacking:
-            advice = "Give its dataset a corpus and queries that hold it, or lower --top."
-            raise GccpError(
-                next(
-                    iter(self.notes), f"{self.run.name} has no text for {min(lacking)!r}. {advice}"
-                )
-            )
+            problem = f"{self.run.name} has no text for {lacking[0]!r}."
+            advice = "Run it with a dataset.queries and a dataset.corpus that hold it."
+            raise GccpError(self.notes[0] if self.notes else f"{problem} {advice}")
 
     def windows(self, query: str, doc: str) -> list[list[int]]:
         """The start and end of each part of a hit that the model read, the best one first."""

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -83,11 +83,13 @@ def measured_by(runs: Sequence[Run], files: Sequence[Path]) -> list[Run]:
 def _measured(run: Run, grades: Sequence[Grade], name: str) -> Run | None:
     hits = hits_of(run)
     fills_holes = any(grade.fills_holes for grade in grades) and bool(run.judged)
-    # Two datasets may both call a query q1.
-    if not (fills_holes or _has_a_hit({grade.doc for grade in grades}, hits)):
+    docs = {grade.doc for grade in grades}
+    if not fills_holes and all(docs.isdisjoint(ranking) for ranking in hits.values()):
         return None
     qrels = qrels_for(run, grades)
-    if not qrels:
+    # Two datasets may both call a query q1.
+    has_a_hit = any(doc in hits.get(query, ()) for query in qrels for doc in qrels[query])
+    if not (has_a_hit or (fills_holes and qrels)):
         return None
     if fills_holes:
         own = qrels_of(run.stored, run.data_folder)
@@ -98,7 +100,3 @@ def _measured(run: Run, grades: Sequence[Grade], name: str) -> Run | None:
     return replace(
         run, judgments=qrels, judged_by=name, scores=computed_scores(run, qrels, [HEADLINE])
     )
-
-
-def _has_a_hit(docs: set[str], hits: Mapping[str, Mapping[str, float]]) -> bool:
-    return any(not docs.isdisjoint(ranking) for ranking in hits.values())

@@ -57,6 +57,12 @@ def read_grades(file: Path) -> list[Grade]:
     for columns in (["key", "grade"], ["query_id", "doc_id", "grade"]):
         with suppress(MissingColumns):
             return list(_sheet_grades(file, columns))
+    with suppress(MissingColumns):
+        # As qrels without a grade, each of its rows would count as relevant.
+        read_columns(file, ["key", "query_id"], lossy=True)
+        raise GccpError(
+            f"{file} is a pool without its column grade: give that column its name back."
+        )
     qrels = read_qrels_file(file).items()
     return [Grade(file, query, doc, grade) for query, docs in qrels for doc, grade in docs.items()]
 

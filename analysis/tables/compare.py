@@ -85,7 +85,7 @@ def comparison(pairs: Sequence[Pair], measure: str, omissions: Omissions) -> Tab
     caption = [
         f"{measure} against a baseline, with the 95% confidence interval of the difference, the "
         "queries won, tied and lost, and the p of a two-sided paired t-test, before and after "
-        f"Holm's correction for these {tests['p'].count()} tests."
+        "Holm's correction for the number of tests in this table."
     ]
     if tests["p"].isna().any():
         caption.append(UNDEFINED_TEST)

@@ -162,4 +162,5 @@ def _listed(value: Any) -> list[Any]:
 def _text(key: str, value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise GccpError(f"{key} must be text, not {value!r}.")
-    return one_of(key, value.strip().lower(), CHOICES[key]) if key in CHOICES else value.strip()
+    text = value.replace("\N{NO-BREAK SPACE}", " ").strip()
+    return one_of(key, text.lower(), CHOICES[key]) if key in CHOICES else text

@@ -95,6 +95,8 @@ def test_no_command_replaces_grades(runs, cli, refusal):
 def test_judgments_that_cannot_be_used_are_refused(runs, cli, refusal):
     cli("pool", "gccp")
     assert "has no grade yet" in refusal("tables", "--judgments", "pool.csv")
+    Path("renamed.csv").write_bytes(Path("pool.csv").read_bytes().replace(b",grade,", b",mark,"))
+    assert "without its column grade" in refusal("tables", "--judgments", "renamed.csv")
     Path("other.txt").write_text("q1 0 elsewhere 1\n")
     assert "judges no hit" in refusal("tables", "--judgments", "other.txt")
     header = "query_id,doc_id,grade\n"
@@ -182,6 +184,12 @@ def test_filled_holes_add_to_a_runs_own_judgments(served, cli):
     assert (row["Judged queries"], row["Judged@10"]) == ("2", "1.0000")
     assert row["Best possible nDCG@10"] == row["nDCG@10"] != "0.0000"
     assert "Judgments: those of local, and holes.csv." in Path("report/table1.tex").read_text()
+
+
+def test_a_run_without_texts_is_not_pooled(cli, refusal):
+    write({"a.run": "1 Q0 a 1 2 a\n", "qrels.txt": "1 0 a 1\n"})
+    cli("dataset=local", "dataset.run=data/a.run", "dataset.qrels=data/qrels.txt", "method=bm25")
+    assert "has no text for '1'" in refusal("pool", "a")
 
 
 def test_a_colleague_sees_what_the_model_read_and_text_stays_text(runs, cli, server):
