@@ -17,7 +17,7 @@ from ..runs.measures import with_first_stages
 from ..runs.results import critical_t, query_scores
 from ..runs.run import FIRST_STAGE, NO_MODEL, Run
 from ..runs.series import BUDGET, Series, axis_order, without_settings
-from ..runs.wording import method_name
+from ..runs.wording import method_names
 from .plot import Plot, cell_points, draw_level, exported, finish, panels
 from .style import looks
 
@@ -66,8 +66,10 @@ def sweep_plots(
             continue
         beside = points[points["base"].isna() & points["panel"].isin(swept["panel"])]
         # A label names one of the points, and not their series.
-        examples = (replace(without_settings(cell[0], key), label=None) for cell in swept["runs"])
-        swept["series"] = [method_name(example).shown for example in examples]
+        names = method_names(
+            replace(without_settings(c[0], key), label=None) for c in swept["runs"]
+        )
+        swept["series"] = [names[base].shown for base in swept["base"]]
         x_label, places = _axis(key, sorted(set(swept["setting"]), key=axis_order))
         swept["x"] = [places[setting] for setting in swept["setting"]]
         if key == BUDGET:
@@ -121,11 +123,11 @@ def _axis(key: str, values: Sequence[Any]) -> tuple[str, dict[Any, Any]]:
 
 
 def _figure(points: pd.DataFrame, x_label: str, measure: str) -> Figure:
+    points = points.assign(look=points["base"].where(points["base"].notna(), points["method"]))
     by_panel = points.groupby("panel", sort=False)
     figure, all_axes = panels([name for name, _ in by_panel], x_label, measure)
-    points = points.assign(look=points["base"].fillna(points["method"]))
     styles = looks(points["look"])
-    for axes, (_, rows) in zip(all_axes, points.groupby("panel", sort=False), strict=True):
+    for axes, (_, rows) in zip(all_axes, by_panel, strict=True):
         _draw(axes, rows, styles)
     finish(figure)
     return figure

@@ -65,8 +65,9 @@ def tradeoff_plots(
         caption = [CAPTIONS[name].format(measure=options.measure, prices=options.prices), LEGEND]
         caption += [OURS] if drawn["series"].str.contains(" (ours", regex=False).any() else []
         apart = drawn[drawn["cross_encoder_tokens"] > 0].groupby("series")["cross_encoder_tokens"]
-        for series, tokens in apart.mean().items() if name != "latency" else ():
-            caption.append(f"{series} also has {tokens:,.0f} cross-encoder tokens per query.")
+        for series, tokens in apart if name != "latency" else ():
+            ends = dict.fromkeys(f"{count:,.0f}" for count in (tokens.min(), tokens.max()))
+            caption.append(f"{series} has {' to '.join(ends)} cross-encoder tokens per query.")
         remarks = grid.remarks(runs)
         if name == "latency":
             remarks += timings.remarks(run for cell in found["runs"] for run in cell)

@@ -149,7 +149,7 @@ def _whole_runs(roots: Sequence[Path], data: Path | None) -> list[Run]:
             # Without checksums the check is slow, and is made when the ranking is read.
             if "files" in run.stored.provenance:
                 check_contents(run.stored)
-            _ = run.mean_costs
+            _ = run.mean_costs, run.faults  # which read further files
             _scored(run)
         except Damaged as error:
             note_damage(run, error)
