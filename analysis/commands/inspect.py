@@ -109,7 +109,7 @@ def _table(hits: list[dict[str, Any]]) -> str:
         + f"<br>{html.escape(' '.join(hit['text'].split()))}"
         for hit in hits
     ]
-    number = "{:.3g}".format
+    number = "{:.4g}".format
     return str(
         frame.to_html(
             index=False, escape=False, na_rep="", float_format=number, border=0, classes="hits"

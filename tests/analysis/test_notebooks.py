@@ -24,6 +24,7 @@ def importable(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_is_committed_with_its_outputs(path):
+    assert "site-packages" not in path.read_text()
     for outputs in (run(path), outputs_of(json.loads(path.read_text()))):
         assert any("image/png" in output.get("data", {}) for output in outputs)
 

@@ -219,6 +219,7 @@ def test_an_anchor_that_another_model_wrote_is_not_called_the_ranking_models(ser
     assert rows == ["", "Synthetic (by GPT-4o)"]
 
 
+@pytest.mark.slow
 def test_other_models_and_methods_go_to_beyond(store, cli, cells, sheet):
     store("pagc-qyg", [0.5] * 2, model="flan-t5-base")
     cli("tables")
