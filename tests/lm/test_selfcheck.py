@@ -97,6 +97,7 @@ def test_a_torch_without_a_private_function(
     kind, function, tiny_t5, tiny_llama, monkeypatch, caplog
 ):
     monkeypatch.setattr(torch.ops.mkldnn, function, None)
+    monkeypatch.setattr(torch.backends.cpu, "get_cpu_capability", lambda: "AVX512")  # uses both
     monkeypatch.delattr(torch.cpu, "_is_avx512_bf16_supported")
     assert_falls_back(kind, tiny_t5 if kind is T5 else tiny_llama, "auto", caplog, "TypeError")
 

@@ -213,9 +213,9 @@ def test_a_head_that_is_tied_to_the_embeddings_scores_as_in_transformers(tmp_pat
 
 def test_a_prompt_longer_than_the_model_was_trained_on_gets_one_warning(tiny_t5, caplog):
     lm = T5(tiny_t5)
-    for words in (400, 600, 700):
+    for words in (600, 2100, 2200):
         lm.encode([Labels(Prompt((Field("water " * words, 9000),), "q"), ("no", "yes"))])
-        assert caplog.text.count("longer than the 512 tokens") == (words > 512)
+        assert caplog.text.count("over 2,048 tokens") == (words > 2048)
 
 
 def test_an_unknown_activation_falls_back(tmp_path, caplog):

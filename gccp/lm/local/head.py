@@ -5,7 +5,6 @@ from itertools import islice
 from typing import Any
 
 import torch
-from accelerate.utils import align_module_device
 from torch import Tensor
 
 from gccp.lm.local.tokens import Pass
@@ -60,6 +59,7 @@ def score_with_stock_model(
 
     Hooks on the head leave the rest to the model: some scale or cap their logits.
     """
+    from accelerate.utils import align_module_device
 
     def select(_: Any, args: tuple[Tensor, ...]) -> Tensor:
         return args[0][to_device(places, args[0].device).unbind(1)][None]

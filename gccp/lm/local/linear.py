@@ -80,14 +80,14 @@ class Linear:
     """`prepare` and `product` are apart, so that the first can be fused with what precedes it."""
 
     def __init__(self, weight: Tensor, pack: bool = True) -> None:
-        """With `pack`, it keeps nothing of a CPU's `weight`, whose memory can then be released."""
         self.dtype = weight.dtype
         self.device = weight.device
         self._onednn = has_onednn(weight)
-        if self._onednn and pack and not needs_widening(weight):
+        # With AVX2, float32 is as fast in the checkpoint's own layout, which saves the copy.
+        has_avx512 = torch.backends.cpu.get_cpu_capability() == "AVX512"
+        self._is_float32_on_avx2 = weight.dtype == torch.float32 and not has_avx512
+        if self._onednn and pack and not (needs_widening(weight) or self._is_float32_on_avx2):
             weight = torch.ops.mkldnn._reorder_linear_weight(weight, 1024)
-        elif pack and weight.is_cpu:
-            weight = weight.clone()
         self.weight = weight
 
     def __call__(self, x: Tensor) -> Tensor:
@@ -102,10 +102,8 @@ class Linear:
         return Scaled(F.linear(x.values, self.weight))
 
     def can_fuse(self, activation: str) -> bool:
-        """Without AVX-512, oneDNN's fused GELU makes a float32 product a third slower."""
-        has_avx512 = torch.backends.cpu.get_cpu_capability() == "AVX512"
-        is_slow = activation == "gelu_new" and self.dtype == torch.float32 and not has_avx512
-        return self._onednn and not is_slow
+        """With AVX2, oneDNN's fused GELU makes a float32 product a third slower."""
+        return self._onednn and not (activation == "gelu_new" and self._is_float32_on_avx2)
 
     def activated(self, x: Tensor, activation: str, gate: "Linear | None") -> Tensor:
         """activation(self(x)), times gate(x) if there is a gate, within oneDNN's products."""

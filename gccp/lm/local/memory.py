@@ -7,6 +7,8 @@ import platform
 import re
 import sys
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from gccp.errors import GccpError
@@ -72,6 +74,18 @@ def free_memory(device: str) -> None:
 
     gc.collect()
     (torch.mps if device == "mps" else torch.cuda).empty_cache()
+
+
+@contextmanager
+def no_garbage_collection() -> Iterator[None]:
+    """Importing PyTorch makes a million objects, which the collector would walk for a second."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def keep_freed_memory() -> None:

@@ -19,7 +19,14 @@ from gccp.lm.base import Backend
 from gccp.lm.local.batches import Batches, Budget, PaddedBatches, size
 from gccp.lm.local.checkpoint import Checkpoint
 from gccp.lm.local.device import Placement
-from gccp.lm.local.memory import GB, free_memory, is_out_of_memory, refuse_parted_ties, weight_bytes
+from gccp.lm.local.memory import (
+    GB,
+    free_memory,
+    is_out_of_memory,
+    no_garbage_collection,
+    refuse_parted_ties,
+    weight_bytes,
+)
 from gccp.lm.local.tokenizer import TextTokenizer
 from gccp.lm.local.tokens import Pass, TokenRequest
 from gccp.lm.local.weights import PAPERS_MODELS
@@ -139,10 +146,12 @@ class LocalModel(Backend[TokenRequest]):
         self.checkpoint.pin(resolved.commit, resolved.revision)
 
     @loaded_once
+    @no_garbage_collection()
     def config(self) -> Any:
         return self.checkpoint.load_config()
 
     @loaded_once
+    @no_garbage_collection()
     def tokenizer(self) -> TextTokenizer:
         return TextTokenizer(self.checkpoint.load_tokenizer())
 
@@ -198,6 +207,7 @@ class LocalModel(Backend[TokenRequest]):
         return model
 
     @loaded_once
+    @no_garbage_collection()
     def engine(self) -> Any:
         self.engine_name = None
         with self._loading(), self.placement.computing():

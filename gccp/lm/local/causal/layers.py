@@ -34,8 +34,8 @@ def pack_projections(model: Any) -> None:
     for parent in model.modules():
         for name, child in list(parent.named_children()):
             if name in PROJECTIONS and type(child) is nn.Linear:
-                setattr(parent, name, Packed(child))
-                if uses[id(child.weight)] == 1:
+                setattr(parent, name, packed := Packed(child))
+                if packed.weight.is_mkldnn and uses[id(child.weight)] == 1:
                     release_pages(child.weight)
 
 

@@ -87,10 +87,10 @@ def joined(parts: Sequence[Tensor]) -> Tensor:
 
 def take(*modules: Any, make: Callable[[Tensor], Any] = Linear) -> Any:
     """Makes something of the modules' stacked weights. They lose them, so that one copy is held."""
-    weights = [module.weight for module in modules]
-    made = make(joined(weights))
+    made = make(joined([module.weight for module in modules]))
     for module in modules:
-        release_pages(module.weight)
+        if getattr(made, "weight", None) is not module.weight:
+            release_pages(module.weight)
         module.weight = None
     return made
 
@@ -171,11 +171,10 @@ class FeedForward:
         self._in = take(dense.wi_0 if gated else dense.wi, make=kernels.linear)
         self._gate = take(dense.wi_1, make=kernels.linear) if gated else None
         self._out = take(dense.wo, make=lambda weight: kernels.linear(weight.to(self._in.dtype)))
-        self._is_fused = self._in.can_fuse(activation)
 
     def __call__(self, stream: Stream) -> Stream:
         x, normed = self._norm(stream, self._in)
-        if self._is_fused:
+        if self._in.can_fuse(self._activation):
             inner = Scaled(self._in.activated(normed.values, self._activation, self._gate))
         else:
             gate = self._gate and self._gate.product(normed)

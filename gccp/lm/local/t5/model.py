@@ -15,6 +15,8 @@ from gccp.lm.local.words import Tokens
 from gccp.lm.requests import Labels, Likelihood, Request
 
 log = logging.getLogger(__name__)
+# Flan-T5's tokenizer states 512, but it was tuned on this many (google-research/FLAN, issue 36).
+FLAN_TOKENS = 2048
 
 
 class T5(Generative):
@@ -63,12 +65,12 @@ class T5(Generative):
 
     def _tell_of_length(self, longest: int) -> None:
         """T5's positions are relative, so it takes any length, whether it can use it or not."""
-        trained = self.tokenizer.stock.model_max_length
+        trained = max(self.tokenizer.stock.model_max_length, FLAN_TOKENS)
         if longest > trained and not self._has_told_of_length:
             self._has_told_of_length = True
             log.warning(
-                "Some prompts are longer than the %s tokens that %s was trained on. It reads them "
-                "whole, but may judge them less well. max_tokens.doc shortens them.",
+                "Some prompts have over %s tokens, which is more than %s was trained on. It reads "
+                "them whole, but may judge them less well. Lower max_tokens.doc to shorten them.",
                 *(f"{trained:,}", self.name),
             )
 

@@ -11,7 +11,6 @@ from torch import Tensor
 from gccp.lm.local.head import Picks
 from gccp.lm.local.integers import INTEGER_LINEARS
 from gccp.lm.local.linear import ACTIVATIONS, Linear
-from gccp.lm.local.memory import release_pages
 from gccp.lm.local.padding import decoder_start, up_to_end
 from gccp.lm.local.t5.layers import (
     CrossAttention,
@@ -58,8 +57,6 @@ class PositionBias:
 
     def __init__(self, stack: Any, causal: bool) -> None:
         self._attention = stack.block[0].layer[0].SelfAttention
-        weight = self._attention.relative_attention_bias.weight
-        weight.data = weight.data.clone()
         self._causal = causal
         self._length = 0
 
@@ -85,10 +82,9 @@ class TunedT5:
         activation = config.dense_act_fn
         self._start = decoder_start(model)
         self._end = config.eos_token_id
-        self._embedding, self._decoder_embedding, head = _copies(
-            encoder.embed_tokens.weight, decoder.embed_tokens.weight, model.lm_head.weight
-        )
-        self._head = Linear(head, pack=False)
+        self._embedding = encoder.embed_tokens.weight
+        self._decoder_embedding = decoder.embed_tokens.weight
+        self._head = Linear(model.lm_head.weight, pack=False)
         self._output_scale = config.d_model**-0.5 if config.scale_decoder_outputs else 1.0
         self._encoder_bias = PositionBias(encoder, causal=False)
         self._decoder_bias = PositionBias(decoder, causal=True)
@@ -234,14 +230,6 @@ class TunedT5:
             return zeros.masked_fill_(is_padding, -torch.inf)
 
         return mask
-
-
-def _copies(*weights: Tensor) -> list[Tensor]:
-    """One tensor left in the checkpoint's memory map would keep all of it. Tied ones stay tied."""
-    copies = {weight: weight.clone() for weight in set(weights)}
-    for weight in copies:
-        release_pages(weight)
-    return [copies[weight] for weight in weights]
 
 
 def _aligned(length: int) -> int:
