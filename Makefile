@@ -17,7 +17,7 @@ ARGS ?=
 # The cheap experiments come first.
 EXPERIMENTS := table1,aggregators,beyond,budgets,table4,table5,m-sweep,z-sweep,table3,tradeoffs,table2
 
-.PHONY: install demo test test-slow test-newest test-gpu test-extras test-server test-architectures test-lower-bounds lint data reproduce paper-rows notebooks tables figures report compare benchmark benchmark-scale benchmark-feed benchmark-weightings benchmark-serve
+.PHONY: install demo test test-slow test-newest test-gpu test-extras test-server test-architectures test-lower-bounds lint data reproduce paper-rows notebooks tables figures report compare benchmark benchmark-scale benchmark-feed benchmark-host benchmark-weightings benchmark-waits benchmark-serve
 
 install: $(VENV)/.core
 
@@ -47,9 +47,9 @@ test: $(VENV)/.extra-dev
 test-slow: $(VENV)/.extra-dev
 	$(PYTEST) -m "slow and not servers and not extras" $(ARGS)
 
-# Compares the tuned path with stock transformers on this machine's GPUs. It downloads no model.
-test-gpu: $(VENV)/.core
-	$(BIN)/python -m tests.gpu.compare $(ARGS)
+# Checks the scores and times the rivals on this machine's GPU. It downloads no model.
+test-gpu: $(VENV)/.extra-analysis $(VENV)/.extra-serve
+	$(BIN)/python -m benchmarks.gpu $(ARGS)
 
 test-extras: $(VENV)/.extra-dev $(VENV)/.llm-rankers $(VENV)/.rank-llm $(VENV)/.clients
 	$(INSTALL) --editable ".[$(EXTRAS)]"
@@ -121,12 +121,15 @@ $(VENV)/.clients: tests/server/clients.txt | $(BIN)/python
 	$(VENV)/clients/bin/python -m pip install --quiet --no-compile --requirement $<
 	@touch $@
 
-benchmark: $(VENV)/.llm-rankers $(VENV)/.extra-server-test
+benchmark: $(VENV)/.llm-rankers $(VENV)/.extra-server-test $(VENV)/.extra-dense
 	$(INSTALL) ctranslate2
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-benchmark-scale benchmark-feed benchmark-weightings: benchmark-%: $(VENV)/.core
+benchmark-scale benchmark-feed benchmark-host benchmark-weightings: benchmark-%: $(VENV)/.core
 	$(BIN)/python -m benchmarks.$* $(ARGS)
+
+benchmark-waits: $(VENV)/.extra-analysis $(VENV)/.extra-serve $(VENV)/.extra-langchain $(VENV)/.extra-pyterrier
+	$(BIN)/python -m benchmarks.waits $(ARGS)
 
 benchmark-serve: $(VENV)/.extra-serve
 	$(BIN)/python -m benchmarks.serve $(ARGS)

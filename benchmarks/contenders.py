@@ -1,21 +1,27 @@
-"""gccp, llm-rankers and a stock transformers loop, each ranking one query's candidates.
+"""gccp and its peers, each ranking one query's candidates.
 
 None loads its weights before its first query, so that a GPU need hold only one at a time.
 """
 
 import contextlib
+import importlib.util
 import io
-import math
+import json
+import subprocess
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
-from statistics import fmean
+from importlib.machinery import ModuleSpec
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import torch
 import transformers
 
+from benchmarks import stock
+from benchmarks.checkouts import PROGRAMS, Checkout, as_json
 from gccp.aggregation.linear import linear
 from gccp.config.build import Backends, Builder
 from gccp.config.composer import Composer
@@ -24,14 +30,11 @@ from gccp.config.sources import bundled
 from gccp.data.types import Query
 from gccp.lm.local.checkpoint import Checkpoint
 from gccp.lm.local.memory import free_memory
-from gccp.lm.local.padding import input_device, pad
 from gccp.lm.local.tokens import TokenRequest
 from gccp.lm.prompt import Field
-from gccp.scheduling.scheduler import rank_all
-from gccp.scheduling.task import Task
+from gccp.scheduling.scheduler import ActiveQuery, rank_all
 
 Contender = Callable[[Query], dict[str, float]]
-BATCH = 32
 # llm-rankers' yes/no prompt and score, so that every contender sees the same text.
 PEER_YES_NO = {
     "prompts.rg-yn.template": "Passage: {doc}\nQuery: {query}\n"
@@ -52,11 +55,13 @@ def model_settings(model: str) -> dict[str, Any]:
 
 
 class Ours:
-    def __init__(self, method: str, settings: dict[str, Any]) -> None:
+    def __init__(
+        self, method: str, settings: dict[str, Any], backends: Backends = BACKENDS
+    ) -> None:
+        self._arguments = method, settings
         settings = {**settings, "method": method, "cache_dir": None}
-        builder = Builder(
-            Composer().compose([as_override(*pair) for pair in settings.items()]), BACKENDS
-        )
+        config = Composer().compose([as_override(*pair) for pair in settings.items()])
+        builder = Builder(config, backends)
         self.ranker = builder.ranker()
         self.backend: Any = next(iter(builder.used.values()))
 
@@ -64,15 +69,18 @@ class Ours:
         (outcome,) = rank_all(self.ranker, [query])
         return dict(zip((c.id for c in query.candidates), outcome.draws[0].scores, strict=True))
 
+    def with_new_model(self) -> "Ours":
+        """A copy that shares no weights, and whose tokenizer remembers nothing yet."""
+        return Ours(*self._arguments, {})
+
     def encoded(self, query: Query) -> list[TokenRequest]:
         """What the model is given for this query, where that is known before any answer."""
-        return list(
-            self.backend.encode([request for _, request in next(self.ranker.rank(Task(query)))])
-        )
+        questions = ActiveQuery(self.ranker, query).questions
+        return list(self.backend.encode([request for _, request in questions]))
 
 
 def peer(ours: Ours, method: str) -> Contender:
-    """llm-rankers, with the settings of its README."""
+    """llm-rankers as it ships: float16 on a GPU, float32 on a CPU, and its README's batches."""
 
     def rank(query: Query) -> dict[str, float]:
         from llmrankers.rankers import SearchResult
@@ -89,15 +97,37 @@ def peer(ours: Ours, method: str) -> Contender:
 
 def stock_loop(ours: Ours) -> Contender:
     """Our own tokens through transformers, in padded batches of 32 in first-stage order."""
-    score = _t5_scores if ours.backend.config.is_encoder_decoder else _causal_scores
 
-    @torch.inference_mode()
     def rank(query: Query) -> dict[str, float]:
-        model = _stock_model(ours.backend)
         requests = ours.encoded(query)
-        scores = []
-        for start in range(0, len(requests), BATCH):
-            scores += score(model, requests[start : start + BATCH])
+        scores = map(stock.score, requests, stock.logprobs(_stock_model(ours.backend), requests))
+        return dict(zip((c.id for c in query.candidates), scores, strict=True))
+
+    return rank
+
+
+def sentence_transformers(ours: Ours, precision: str) -> Contender:
+    """Its `CrossEncoder` with its default batches, on passages that are cut as ours are."""
+
+    def rank(query: Query) -> dict[str, float]:
+        cut = ours.backend.tokenizer.cut
+        pairs = [(query.text, cut(Field(c.text, 128))) for c in query.candidates]
+        model = _cross_encoder(ours.backend, precision)
+        scores = model.predict(pairs, activation_fn=torch.nn.Identity()).tolist()
+        return dict(zip((c.id for c in query.candidates), scores, strict=True))
+
+    return rank
+
+
+def other_checkout(checkout: Checkout, method: str, settings: dict[str, Any]) -> Contender:
+    """Another version of gccp, in a process of its own that waits for each query."""
+    reading = {"max_tokens.doc": 128, "max_tokens.query": 128, "long_documents": "cut"}
+    argument = json.dumps({"method": method, **settings, **reading})
+
+    def rank(query: Query) -> dict[str, float]:
+        process = _waiting_process(checkout, argument)
+        print(as_json([query]), file=process.stdin, flush=True)
+        scores = json.loads(process.stdout.readline())
         return dict(zip((c.id for c in query.candidates), scores, strict=True))
 
     return rank
@@ -117,45 +147,11 @@ def stock_pagc(scorers: Sequence[Ours]) -> Contender:
 def unload_all(device: str) -> None:
     _peers_ranker.cache_clear()
     _stock_model.cache_clear()
+    _cross_encoder.cache_clear()
+    _waiting_process.cache_clear()  # it ends when its input is closed
     for backend in BACKENDS.values():
         backend.unload()
     free_memory(device)
-
-
-def _t5_scores(model: Any, batch: Sequence[TokenRequest]) -> list[float]:
-    ids, mask = pad([request.prompt for request in batch], input_device(model))
-    target, _ = pad([request.prefix + request.continuations[-1] for request in batch], ids.device)
-    logits = model(input_ids=ids, attention_mask=mask, labels=target).logits
-    picked = logits.float().log_softmax(-1).gather(2, target[..., None].to(logits.device))[..., 0]
-    return list((picked[:, -1].exp() if batch[0].kind == "labels" else picked.mean(1)).tolist())
-
-
-def _causal_scores(model: Any, batch: Sequence[TokenRequest]) -> list[float]:
-    """Padded on the left, so that the output head runs on the last positions alone."""
-    passes = [sequence for request in batch for sequence in request.passes()]
-    ids, mask = pad(
-        [sequence.prompt + sequence.forced for sequence in passes], input_device(model), left=True
-    )
-    logits = model(
-        input_ids=ids,
-        attention_mask=mask,
-        position_ids=(mask.cumsum(1) - 1).clamp(min=0),
-        logits_to_keep=max(len(sequence.forced) for sequence in passes) + 1,
-        use_cache=False,
-    ).logits
-    places = [
-        (row, step - len(sequence.forced) - 1, token)
-        for row, sequence in enumerate(passes)
-        for step, token in sequence.picks
-    ]
-    picked = iter(logits.float().log_softmax(-1)[torch.tensor(places).unbind(1)].tolist())
-    logprobs = [
-        request.logprobs([[next(picked) for _ in sequence.picks] for sequence in request.passes()])
-        for request in batch
-    ]
-    return [
-        math.exp(steps[-1]) if batch[0].kind == "labels" else fmean(steps) for steps in logprobs
-    ]
 
 
 @cache
@@ -164,12 +160,30 @@ def _stock_model(backend: Any) -> Any:
 
 
 @cache
+def _cross_encoder(backend: Any, precision: str) -> Any:
+    from sentence_transformers import CrossEncoder
+
+    options = {"dtype": getattr(torch, precision)}
+    return CrossEncoder(backend.name, device=backend.placement.device, model_kwargs=options)
+
+
+@cache
+def _waiting_process(checkout: Checkout, settings: str) -> Any:
+    command = ["python", "-W", "ignore", PROGRAMS / "ranker.py", settings]
+    return checkout.start(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+
+@cache
 def _peers_ranker(backend: Any, method: str) -> Any:
+    for library in ("openai", "tiktoken"):  # it imports these for models that we do not time
+        if not importlib.util.find_spec(library):
+            sys.modules[library] = ModuleType(library)
+            sys.modules[library].__spec__ = ModuleSpec(library, None)
     from llmrankers import pairwise, pointwise, setwise
 
     transformers.T5Tokenizer.batch_encode_plus = transformers.T5Tokenizer.__call__
     name = backend.name
-    device = backend.placement.device
+    device = backend.placement.device.partition(":")[0]  # it knows a GPU only as "cuda"
     sort = "heapsort" if method in ("setwise", "prp-heapsort") else "bubblesort"
     if method.startswith("setwise"):
         ranker = setwise.SetwiseLlmRanker(
@@ -179,9 +193,5 @@ def _peers_ranker(backend: Any, method: str) -> Any:
         ranker = pairwise.PairwiseLlmRanker(name, None, device, method=sort)
     else:
         kind = {"rg-yn": "yes_no", "qg": "qlm"}[method]
-        ranker = pointwise.PointwiseLlmRanker(name, None, device, kind, BATCH)
-    # It has no setting for the precision, so its weights give way to a copy in ours.
-    ranker.llm = None
-    free_memory(device)
-    ranker.llm = _stock_model(backend)
+        ranker = pointwise.PointwiseLlmRanker(name, None, device, kind, stock.BATCH)
     return ranker

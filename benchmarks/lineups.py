@@ -1,13 +1,17 @@
 """Who is timed against whom, for each method."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from benchmarks.checkouts import Checkout
 from benchmarks.contenders import (
     PEER_YES_NO,
     Contender,
     Ours,
     model_settings,
+    other_checkout,
     peer,
+    sentence_transformers,
     stock_loop,
     stock_pagc,
 )
@@ -24,25 +28,31 @@ MIXTURES = {
     "pagc-qyg": ("qg", "rg-yn", "gccp"),
     "pagc-yg": ("rg-yn", "gccp"),
 }
-METHODS = ("rg-yn", "qg", "gccp", *SORTS, *MIXTURES)
+METHODS = ("rg-yn", "qg", "gccp", "cross-encoder", *SORTS, *MIXTURES)
 
 
-def lineup(model: str, method: str, server: LlamaCpp | None) -> dict[str, Contender]:
+def lineup(
+    model: str, method: str, server: LlamaCpp | None, versions: Sequence[Checkout]
+) -> dict[str, Contender]:
     """The first is the yardstick: in float32 on a CPU, and in `auto`'s precision on a GPU."""
+    if method == "cross-encoder":
+        return _cross_encoders()
     auto = Ours("qg", model_settings(model)).backend
     on_cpu = auto.placement.device == "cpu"
     usual = auto.placement.precision
     exact = "float32" if on_cpu else usual
     has_peer = auto.config.is_encoder_decoder and method in ("rg-yn", "qg", *SORTS)
 
-    def ours(name: str, precision: str) -> Ours:
+    def settings(precision: str) -> dict[str, Any]:
         prompt: dict[str, Any] = PEER_YES_NO if has_peer and method == "rg-yn" else {}
-        return Ours(name, {**model_settings(model), "model.precision": precision, **prompt})
+        return {**model_settings(model), "model.precision": precision, **prompt}
+
+    def ours(name: str, precision: str) -> Ours:
+        return Ours(name, settings(precision))
 
     field: dict[str, Contender] = {}
     if has_peer:
-        for precision in (exact, usual) if method == "rg-yn" else (exact,):
-            field[f"llm-rankers {precision}"] = peer(ours(method, precision), method)
+        field["llm-rankers"] = peer(ours(method, exact), method)
     if method in MIXTURES:
         name = "stock loop, PAGC-QYG" if method in SELECTIVE else "stock loop"
         field[f"{name} {exact}"] = stock_pagc([ours(scorer, exact) for scorer in MIXTURES[method]])
@@ -60,11 +70,27 @@ def lineup(model: str, method: str, server: LlamaCpp | None) -> dict[str, Conten
         precisions = [exact, integers or usual]
     else:
         precisions = [usual] if method == "adaptive" else [exact, usual]
-    for precision in precisions:
-        field[f"gccp {precision}"] = ours(method, precision)
     if integers and method == "rg-yn":
         field["CTranslate2 int8"] = ctranslate2(ours(method, exact), "int8")
-        field[f"gccp {integers}"] = ours(method, integers)
+        precisions.append(integers)
+    for precision in precisions:
+        for version in versions:
+            field[f"{version.name} {precision}"] = other_checkout(
+                version, method, settings(precision)
+            )
+        field[f"gccp {precision}"] = ours(method, precision)
+        if method in ("rg-yn", "pagc-qyg"):
+            compiled = settings(precision) | {"model.compile": True}
+            field[f"gccp {precision}, compiled"] = Ours(method, compiled)
+    return field
+
+
+def _cross_encoders() -> dict[str, Contender]:
+    field: dict[str, Contender] = {}
+    for precision in ("float32", "bfloat16"):
+        ours = Ours("cross-encoder", {"method.model.precision": precision})
+        field[f"sentence-transformers {precision}"] = sentence_transformers(ours, precision)
+        field[f"gccp {precision}"] = ours
     return field
 
 

@@ -15,6 +15,8 @@ import torch
 from gccp.lm.local.integers import INTEGER_LINEARS
 from gccp.lm.local.linear import Linear, Scaled
 
+PRODUCTS_AT_A_TIME = 8
+
 
 class Reading(NamedTuple):
     result: Any
@@ -49,8 +51,8 @@ def measure(work: Callable[[], Any]) -> Reading:
 
 
 @torch.inference_mode()
-def product_peak(precision: str, device: str) -> float:
-    """Operations a second of the fastest kernel that we know, sustained for a second."""
+def product_peak(precision: str, device: str, seconds: float = 1) -> float:
+    """Operations a second of the fastest kernel that we know, sustained for so long."""
     size = 1024 if device == "cpu" else 8192
     dtype = getattr(torch, {"int8": "bfloat16", "int7": "float32"}.get(precision, precision))
     x, weight = torch.randn(2, size, size, dtype=dtype, device=device)
@@ -59,9 +61,10 @@ def product_peak(precision: str, device: str) -> float:
     product()
     start = time.perf_counter()
     count = 0
-    while time.perf_counter() - start < 1:
-        product().values[0, 0].item()
-        count += 1
+    while time.perf_counter() - start < seconds:
+        # Several at a time, so that a GPU seldom waits for the host.
+        [product() for _ in range(PRODUCTS_AT_A_TIME)][-1].values[0, 0].item()
+        count += PRODUCTS_AT_A_TIME
     return 2 * size**3 * count / (time.perf_counter() - start)
 
 

@@ -7,11 +7,15 @@ from gccp.config.composer import Composer
 from gccp.data.types import Collection
 
 
-def first_queries(count: int, depth: int) -> tuple[str, Collection]:
-    """DL19's if it is prepared, else the bundled sample's, with a line that says which."""
+def prepared(dataset: str) -> str:
+    """That dataset if it is prepared, and else the bundled sample."""
     data = Path(Composer().compose([])["data_dir"]).expanduser()
-    name = "dl19" if (data / "dl19").is_dir() else "demo"
-    dataset = Builder(Composer().compose([f"dataset={name}"]), {}).dataset()
-    collection = dataset.load(depth, count)
+    return dataset if (data / dataset).is_dir() else "demo"
+
+
+def first_queries(count: int, depth: int, dataset: str = "dl19") -> tuple[str, Collection]:
+    """A line that says which queries these are, and the queries."""
+    name = prepared(dataset)
+    collection = Builder(Composer().compose([f"dataset={name}"]), {}).dataset().load(depth, count)
     deepest = max(len(query.candidates) for query in collection.queries)
     return f"The first {len(collection.queries)} queries of {name}, at depth {deepest}", collection

@@ -3,8 +3,6 @@
 import argparse
 import json
 import re
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -18,6 +16,7 @@ from urllib.request import ProxyHandler, build_opener
 import numpy as np
 import psutil
 
+from benchmarks.checkouts import THIS, Checkout
 from benchmarks.sample import first_queries
 from gccp import Reranker
 
@@ -31,14 +30,16 @@ class Reply(NamedTuple):
 
 
 @contextmanager
-def serving(overrides: Sequence[str]) -> Iterator[tuple[str, psutil.Process]]:
+def serving(
+    overrides: Sequence[str], checkout: Checkout = THIS
+) -> Iterator[tuple[str, psutil.Process]]:
     with tempfile.NamedTemporaryFile() as log:
-        command = [sys.executable, "-m", "gccp", "serve", "server.port=0", *overrides]
-        with subprocess.Popen(command, stderr=log) as process:
+        command = ["python", "-m", "gccp", "serve", "server.port=0", *overrides]
+        with checkout.start(command, stderr=log) as process:
             try:
                 while not (url := re.search(r" at (http[^,]*)", Path(log.name).read_text())):
                     if process.poll() is not None:
-                        sys.exit(Path(log.name).read_text())
+                        raise RuntimeError(Path(log.name).read_text())
                     time.sleep(0.1)
                 yield url[1], psutil.Process(process.pid)
             finally:

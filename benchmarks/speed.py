@@ -1,15 +1,20 @@
-"""gccp beside llm-rankers, a stock loop, CTranslate2 and llama.cpp, with the cache off."""
+"""gccp beside llm-rankers, a stock loop, CTranslate2, llama.cpp and sentence-transformers.
+
+The score cache is off.
+"""
 
 import argparse
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from statistics import fmean
 
+import torch
 import transformers
 
+import gccp
+from benchmarks import checkouts
 from benchmarks.contenders import Contender, Ours, model_settings, unload_all
 from benchmarks.ctranslate2 import translator
 from benchmarks.lineups import METHODS, MIXTURES, SELECTIVE, SORTS, lineup
@@ -22,7 +27,7 @@ from gccp.errors import GccpError
 from gccp.runs.measures import HEADLINE, evaluate
 
 Readings = dict[str, list[Reading]]
-T5_METHODS = ("scout", "rg-yn", "qg", "gccp", "setwise")
+T5_METHODS = ("scout", "rg-yn", "qg", "gccp", "setwise", "cross-encoder")
 CAUSAL_METHODS = ("pagc-qyg", "pagc-yg")
 
 
@@ -45,7 +50,9 @@ def compare(
     field: dict[str, Contender],
     collection: Collection,
     unload: Callable[[], None] | None,
+    elsewhere: tuple[str, ...],
 ) -> str:
+    """The contenders whose names begin as one of `elsewhere` run in other processes."""
     queries = collection.queries
     readings: Readings = defaultdict(list)
     shares: dict[str, list[float]] = defaultdict(list)
@@ -75,7 +82,7 @@ def compare(
                 f"{fmean(reading.seconds for reading in yardstick) / seconds:.2f}x",
                 f"{min(ratios):.2f}-{max(ratios):.2f}",
                 f"{fmean(shares[name]):.0%}" if shares[name] else "-",
-                "-" if name == "llama.cpp" else memory,  # another process
+                "-" if name.startswith(elsewhere) else memory,
                 f"{evaluate([run], collection.qrels, [HEADLINE])['mean'][HEADLINE]:.4f}",
                 _agreement(method, name, readings),
             ]
@@ -127,13 +134,12 @@ def report(model: str, collection: Collection, options: argparse.Namespace) -> N
 
     try:
         for method in methods:
-            field = lineup(model, method, None if obstacle else server)
+            field = lineup(model, method, None if obstacle else server, checkouts.others(options))
             field = {name: field[name] for name in field if name.startswith(tuple(options.only))}
             one_at_a_time = options.one_at_a_time or device != "cpu"
-            print(
-                f"\n{compare(method, field, collection, unload if one_at_a_time else None)}",
-                flush=True,
-            )
+            elsewhere = ("llama.cpp", *(other.name for other in checkouts.others(options)))
+            table = compare(method, field, collection, unload if one_at_a_time else None, elsewhere)
+            print(f"\n{table}", flush=True)
     finally:
         unload()
 
@@ -148,16 +154,14 @@ def main() -> None:
     add("--depth", type=int, default=100)
     add("--gguf", type=Path, help="the model's weights for llama.cpp")
     add("--one-at-a-time", action="store_true", help="load one contender at a time, as on a GPU")
+    checkouts.add_options(parser)
     options = parser.parse_args()
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
     try:
         description, collection = first_queries(options.queries, options.depth)
-        print(
-            ", ".join(
-                f"{library} {version(library)}" for library in ("gccp", "torch", "transformers")
-            )
-        )
+        libraries = (gccp, torch, transformers)
+        print(", ".join(f"{library.__name__} {library.__version__}" for library in libraries))
         print(description)
         for model in options.model:
             report(model, collection, options)

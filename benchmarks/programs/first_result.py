@@ -1,0 +1,8 @@
+"""The README's example."""
+
+from gccp import Reranker
+
+if __name__ == "__main__":
+    reranker = Reranker.load(model="flan-t5-base", method="adaptive")
+    passages = ["Trains run on rails.", "Goldfish grow all their lives."]
+    print(reranker.rerank("do goldfish grow", passages))
