@@ -1,7 +1,7 @@
 _target_: gccp.data.sources.paper.PaperDataset
 collection: null  # one of the ten in gccp/data/paper_datasets.py
 name: ${dataset.collection}
-# These are the collection's by default. Set them for another of Pyserini's datasets.
+# These are the collection's by default.
 pyserini: {index: null, topics: null, qrels: null}
 remove_query: null
 reported_bm25: null

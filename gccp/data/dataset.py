@@ -2,9 +2,10 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Protocol
 
 from gccp._internal.spool import SpooledDict, SpooledList
 from gccp.data import types
@@ -20,14 +21,24 @@ log = logging.getLogger(__name__)
 Lookup = Callable[[Collection[str]], Iterable[Document]]
 
 
+class Source(Protocol):
+    """A table or a retriever."""
+
+    input: Input | None
+
+
 @dataclass(frozen=True)
 class Contents:
     queries: dict[str, str]
     qrels: Qrels
     run: Run
     lookup: Lookup | None  # None if there is no corpus
-    inputs: Callable[[], list[Input]] = list  # of the files that have been read by then
+    sources: Sequence[Source] = ()
     first_stage: str = BM25  # the name of the retriever that made the run
+
+    def inputs(self) -> list[Input]:
+        """What has been read or retrieved so far."""
+        return [source.input for source in self.sources if source.input]
 
     def documents(self, wanted: Collection[str]) -> Iterator[Document]:
         """Yields each wanted document once, and raises if the corpus lacks one."""
@@ -50,7 +61,7 @@ class Contents:
             check_overlap("the run", run, "the queries", queries, "are left out")
         if qrels:
             check_overlap("the qrels", qrels, "the queries", queries, "are left out")
-            check_overlap("the queries", queries, "the qrels", qrels, "are in no metric")
+            check_overlap("the queries", queries, "the qrels", qrels, "are not evaluated")
         if qrels and run:
             judged = [query for query in qrels if query in queries]
             check_overlap("the qrels", judged, "the run", run, "have no hit and count as 0")
@@ -75,7 +86,7 @@ class Dataset(ABC):
         """Without `with_text`, a source may leave out the corpus and the first stage."""
 
     def prepare(self) -> None:  # noqa: B027
-        """Does now whatever needs Java or a network."""
+        """Does the work that needs Java or a network, so that later runs need neither."""
 
     def downloads(self) -> list[Download]:
         """What `prepare` would fetch, where its size is known."""
@@ -88,7 +99,7 @@ class Dataset(ABC):
         return True
 
     def voter_reader(self) -> VoterReader:
-        """How a method's own run files are read on this dataset."""
+        """How the run files that a method fuses or replays are read on this dataset."""
         return VoterReader()
 
     def load(
@@ -102,7 +113,7 @@ class Dataset(ABC):
         chosen = list(islice(useful, limit))
         texts, titles = _texts(contents, chosen if with_text and contents.lookup else [], depth)
 
-        def built(query: str) -> Query:
+        def with_candidates(query: str) -> Query:
             hits = run.get(query, {})
             first = islice(hits.items(), depth)
             candidates = tuple(Candidate(doc, score, texts.get(doc, "")) for doc, score in first)
@@ -113,7 +124,7 @@ class Dataset(ABC):
             log.warning(
                 "None of the first %d queries is judged, so there are no metrics.", len(chosen)
             )
-        queries = SpooledList(map(built, chosen))
+        queries = SpooledList(map(with_candidates, chosen))
         first_stage = self.first_stage or contents.first_stage
         return types.Collection(queries, judged, contents.inputs(), first_stage, run, titles)
 
@@ -130,7 +141,7 @@ def distinct(documents: Iterable[Document], keep_first: bool = False) -> Iterato
             if not keep_first:
                 raise GccpError(
                     f"The corpus has two texts for document {document.id!r}: keep one, or name the "
-                    "ids' column in dataset.columns.corpus.id."
+                    "column of ids in dataset.columns.corpus.id."
                 )
             conflicts.append(document.id)
     if conflicts:

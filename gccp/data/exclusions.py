@@ -2,17 +2,16 @@
 
 import logging
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
 from gccp._internal.spool import SpooledDict
-from gccp.data.types import Qrels, Run
+from gccp.data.types import Run
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Exclusions:
+class Exclusions(NamedTuple):
     """The rules for one dataset.
 
     Attributes:
@@ -23,13 +22,8 @@ class Exclusions:
     """
 
     remove_query: bool = False
-    documents: Mapping[str, Collection[str]] = field(default_factory=dict)
-    qrels: Qrels = field(default_factory=dict)
-
-    @property
-    def most(self) -> int:
-        """How many more hits to retrieve, so that enough remain."""
-        return 1 + max(map(len, self.documents.values()), default=0)
+    documents: Mapping[str, Collection[str]] = {}
+    qrels: Mapping[str, Mapping[str, int]] = {}
 
     def of(self, query: str) -> set[str]:
         docs = {*self.documents.get(query, ()), *([query] if self.remove_query else ())}
@@ -39,8 +33,7 @@ class Exclusions:
         """Each query's first `hits` that remain. It is `run` itself if that changes nothing."""
         affected = sum(not docs.isdisjoint(run[query]) for query in run if (docs := self.of(query)))
         if affected:
-            message = "Left out a query's own id or its excluded documents from %d queries' hits."
-            log.info(message, affected)
+            log.info("Left out the query itself or excluded documents in %d queries.", affected)
         elif hits is None:
             return run
         kept: SpooledDict[dict[str, float]] = SpooledDict()

@@ -12,7 +12,7 @@ TAGS_OF_TOOLS = ("anserini", "pyserini", "pyterrier", "faiss", "first-stage", "r
 
 
 def first_stage_name(name: str) -> str:
-    """The name of a retriever, a run's tag or its file, with BM25's spellings as one."""
+    """Gives all implementations of BM25 one name."""
     return BM25 if name.lower() in ("bm25", "bm25s", "lucene") else name
 
 
@@ -22,8 +22,7 @@ def name_of_run_file(path: Path, tag: str = "") -> str:
     tag = re.sub(r"-[0-9a-f]{10}$", "", tag)
     if len(tag) > 1 and tag.lower() not in TAGS_OF_TOOLS:
         return first_stage_name(tag)
-    stem = Path(re.sub(r"\.(gz|bz2|xz|zst|zip)$", "", path.name)).stem
-    return first_stage_name(stem)
+    return first_stage_name(Path(re.sub(r"\.(gz|bz2|xz|zst|zip)$", "", path.name)).stem)
 
 
 def chosen_name(value: Any) -> str | None:

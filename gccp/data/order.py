@@ -1,4 +1,4 @@
-"""`order`: the candidates in another order, to see how much a method leans on the first stage."""
+"""`order`: reorders the candidates, to see how much a method depends on the first stage."""
 
 import random
 
@@ -8,7 +8,7 @@ ORDERS = ("first-stage", "shuffled", "reversed")
 
 
 def reordered(query: Query, order: str, seed: int) -> Query:
-    """The first-stage scores stay with the positions, or they would give the true order away."""
+    """The first-stage scores stay with the positions, or they would reveal the original order."""
     moved = list(query.candidates)
     if order == "reversed":
         moved.reverse()

@@ -21,15 +21,8 @@ def existing(key: str, value: Any) -> Path | None:
 
 
 def fingerprint(path: Path | None) -> str | None:
-    """Changes when the file does. Lucene never rewrites a file but under a new segments name."""
-    if path is None:
-        return None
-    if path.is_dir():
-        return digest(
-            [file_digest(file) for file in sorted(path.glob("segments_*")) or _files(path)]
-        )
-    return file_digest(path)
-
-
-def _files(folder: Path) -> list[Path]:
-    return sorted(filter(Path.is_file, folder.rglob("*")))
+    """A digest of a file or folder. For a Lucene index, its segments file is enough."""
+    if path is None or not path.is_dir():
+        return file_digest(path) if path else None
+    files = sorted(path.glob("segments_*")) or sorted(filter(Path.is_file, path.rglob("*")))
+    return digest(list(map(file_digest, files)))

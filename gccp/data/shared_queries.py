@@ -10,9 +10,9 @@ log = logging.getLogger(__name__)
 
 
 def check_overlap(
-    name: str, ids: Collection[str], other_name: str, other_ids: Collection[str], fate: str
+    name: str, ids: Collection[str], other_name: str, other_ids: Collection[str], consequence: str
 ) -> None:
-    """Refuses if no id is shared, and else says what happens to those that the other lacks."""
+    """Refuses if no id is shared, and warns of those in `ids` that `other_ids` lacks."""
     known = set(other_ids)
     lacking = [query for query in ids if query not in known]
     if len(lacking) == len(ids):
@@ -23,7 +23,7 @@ def check_overlap(
     if lacking:
         log.warning(
             "%d of the %d queries in %s are not in %s (such as %r): they %s.",
-            *(len(lacking), len(ids), name, other_name, lacking[0], fate),
+            *(len(lacking), len(ids), name, other_name, lacking[0], consequence),
         )
 
 

@@ -1,4 +1,4 @@
-"""The TREC run files that gccp writes, from which trec_eval reads the same order."""
+"""The TREC files that gccp writes. trec_eval reads a run in the same order as gccp."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,20 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from gccp.data.readers.files import Layout
-from gccp.data.readers.headers import TREC_RUN
-from gccp.data.readers.runs import read_run
-from gccp.data.readers.settings import Settings
-from gccp.data.readers.table import Table
+from gccp.data.readers import TREC_QRELS, TREC_RUN, Layout, Settings, Table, read_run
 from gccp.data.types import Run
 
-RUN_LAYOUT = Layout("trec", " ", header=TREC_RUN)
+LAYOUTS = {
+    "queries": Layout("tsv", "\t", "doubled", ("id", "text")),
+    "qrels": Layout("trec", " ", header=TREC_QRELS),
+    "run": Layout("trec", " ", header=TREC_RUN),
+    "corpus": Layout("jsonl"),
+}
+
+
+def written_table(path: Path, role: str) -> Table:
+    """A file that gccp wrote, whose layout is known."""
+    table = Table(path, Settings(role, are_settable=False, is_verbatim=True))
+    table.layouts[path] = LAYOUTS[role]
+    return table
 
 
 def read_trec_run(path: Path) -> Run:
     """Reads a run file that gccp wrote."""
-    settings = Settings("run", are_settable=False, is_verbatim=True)
-    return read_run(Table(path, settings, layout=RUN_LAYOUT))
+    return read_run(written_table(path, "run"))
 
 
 def write_run(path: Path, run: Run, tag: str) -> None:
@@ -32,7 +39,7 @@ def write_run(path: Path, run: Run, tag: str) -> None:
 
 
 def strictly_falling(scores: Mapping[str, float]) -> dict[str, float]:
-    """The nearest scores from which trec_eval reads this very order.
+    """The nearest scores from which trec_eval reads exactly this order.
 
     It ignores ranks, holds scores as float32, and breaks ties by id.
     """

@@ -1,4 +1,4 @@
-"""What every source of data hands on."""
+"""The types of queries, documents, runs and qrels."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -48,7 +48,7 @@ class Download(NamedTuple):
 
 @dataclass(frozen=True)
 class Input:
-    """What was taken as the queries, the corpus, the run or the qrels."""
+    """What was read as the queries, the corpus, the run or the qrels."""
 
     role: str
     path: str | None  # None for a run that was retrieved

@@ -17,7 +17,6 @@ from gccp._internal.tracebacks import explain
 from gccp.config.composer import Composer
 from gccp.config.overrides import as_override, as_typed, override_key
 from gccp.config.sources import BUNDLED, ROOT, Config, Draft, Sources
-from gccp.data.sources.downloads import announce_downloads
 from gccp.errors import GccpError, whole_number
 from gccp.experiment import console
 from gccp.experiment.finished import finished_runs, reuse
@@ -67,7 +66,6 @@ class Sweep:
         warn_of_equal_runs(job.config for job in jobs)
         if planned := [job for job in jobs if job.action == "plan"]:
             print(plan(planned, self._runner, is_here=is_in_process(self._hydra)))
-        announce_downloads(job.dataset for job in jobs if job.action != "plan")
         results = self._prepare([job for job in jobs if job.action == "prepare"], announce=True)
         if to_run := [job for job in jobs if job.action == "run"]:
             results |= self._launch(to_run, make_launcher, batch_size)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from gccp._internal.digest import digest
+from gccp._internal.files import slug
 from gccp._internal.targets import Allowed, instantiate
 from gccp.data.dataset import Dataset
 from gccp.data.sources.local import DemoDataset, LocalDataset
@@ -17,8 +18,7 @@ from gccp.data.types import Collection, Document, Qrels
 from gccp.errors import GccpError
 from gccp.runs.identity import data_identity
 from gccp.runs.read import StoredRun
-from gccp.upgrade.datasets import RecordedDataset
-from gccp.upgrade.prepared import has_guessed_layouts
+from gccp.upgrade.datasets import RecordedDataset, has_guessed_layouts
 
 Found = TypeVar("Found")
 
@@ -137,11 +137,10 @@ def _datasets(run: StoredRun, data: Path | None) -> Iterator[Callable[[], Datase
     is_local = "path" in settings or (moved_to and not settings)
     if is_local and has_guessed_layouts(run.provenance):
         yield partial(RecordedDataset, settings, run.provenance, moved_to)
-    for table in run.provenance.get("inputs", ()) if "data_dir" in settings else ():
-        if table["role"] == "queries":  # it lies in the prepared folder that the run read
-            yield partial(LocalDataset, Path(table["path"]).parent)
-    cache = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")).expanduser()
-    if (prepared := Path(os.environ.get("GCCP_DATA", cache / "gccp/data"), name)).is_dir():
-        yield partial(LocalDataset, prepared)
+    # The run's prepared folder may have been replaced since by one with another suffix.
+    cache = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache"), "gccp/data")
+    for root in filter(None, [data, settings.get("data_dir"), os.environ.get("GCCP_DATA", cache)]):
+        for pattern in (slug(name), f"{slug(name)}-{'[0-9a-f]' * 8}"):
+            yield from (partial(LocalDataset, p) for p in Path(root).expanduser().glob(pattern))
     if name == "demo":
         yield DemoDataset

@@ -4,61 +4,39 @@ Those releases guessed roles, columns and encodings, and did not render Markdown
 the result against the run's hashes, so a wrong reading here is never used.
 """
 
-import io
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from gccp.data.dataset import distinct
 from gccp.data.exclusions import Exclusions
-from gccp.data.readers.files import MAX_LINE, File, Layout
-from gccp.data.readers.folders import table_at
+from gccp.data.readers import Layout, Settings, Table, table_at
 from gccp.data.readers.names import is_data
 from gccp.data.readers.pages import PageFolder
-from gccp.data.readers.settings import USUAL_NAMES, Settings, normalised
-from gccp.data.readers.table import Table
+from gccp.data.readers.settings import USUAL_NAMES, normalised
 from gccp.data.sources.local import LocalDataset
-from gccp.data.text import SURROGATE
 from gccp.data.types import Document, Qrels
 from gccp.errors import GccpError
+from gccp.upgrade.files import GuessedFile
 from gccp.upgrade.pages import read_unrendered_pages
 
 # Release 0.2 recorded only the log's name for a format.
 FORMATS = {"TSV": "tsv", "CSV": "csv", "space-separated text": "spaces"}
-KEPT_SETTINGS = ("index", "retriever", "split", "remove_query", "columns", "dense", "format")
+KEPT_SETTINGS = ("index", "retriever", "split", "remove_query", "columns", "dense")
 # Of several usual names for a column, release 0.1 took the one that comes first here.
 PRIORITY = (
     *("qid", "queryid", "topicid", "questionid", "docid", "docno", "corpusid", "documentid"),
     *("passageid", "pid", "did", "id", "text", "query", "querytext", "question", "title"),
     *("contents", "passage", "body", "content", "segment", "abstract"),
 )
-ENTITY = re.compile(r"""<!ENTITY\s+([\w.-]+)\s+(["'])([^&<]{0,1000}?)\2\s*>""")
 
 
-class GuessedFile(File):
-    """UTF-16 needed no byte-order mark, and a line that was not UTF-8 was Windows-1252."""
-
-    def decoded(self, binary: Any) -> IO[str]:
-        start = binary.peek(4)[:4]
-        if start in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
-            return io.TextIOWrapper(binary, "utf-32")
-        if start[:2] not in (b"\xff\xfe", b"\xfe\xff") and start.count(0) == 2:
-            return io.TextIOWrapper(binary, "utf-16-be" if start[0] == 0 else "utf-16-le")
-        return super().decoded(binary)
-
-    def lines(self, longest: int = MAX_LINE + 1) -> Iterator[tuple[int, str]]:
-        entities: dict[str, str] = {}
-        for number, line in super().lines(longest):
-            if SURROGATE.search(line):
-                line = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-            if self.settings.format in ("topics", "sgml"):
-                entities.update((f"&{name};", text) for name, _, text in ENTITY.findall(line))
-                line = re.sub(r"&[\w.-]+;", lambda found: entities.get(found[0], found[0]), line)
-            if not (self.settings.format == "lines" and line.startswith("# ")):
-                yield number, line
+def has_guessed_layouts(provenance: Mapping[str, Any]) -> bool:
+    """Whether a run's provenance is of a release up to 0.3."""
+    return all("dialect" in layout for layout in provenance.get("layouts", ()))
 
 
 class RecordedDataset(LocalDataset):
@@ -66,7 +44,7 @@ class RecordedDataset(LocalDataset):
 
     Args:
         settings: The run's `dataset` settings.
-        provenance: The run's.
+        provenance: The run's provenance.
         moved_to: The dataset's folder, if it has moved.
     """
 
@@ -84,7 +62,7 @@ class RecordedDataset(LocalDataset):
             files = {role: _moved(file, root, moved_to) for role, file in files.items()}
         kept = {key: settings[key] for key in KEPT_SETTINGS if key in settings}
         super().__init__(moved_to or root, **files, **kept)
-        self._retriever.normalised = str
+        self._retriever.normalise = str
         self._paths = files
 
     @cached_property
@@ -123,7 +101,7 @@ class RecordedDataset(LocalDataset):
             name = recorded[0]["format"]
             columns |= recorded[0]["columns"]
         else:
-            name = stated.format or FORMATS.get(described.get("format", ""))
+            name = FORMATS.get(described.get("format", ""))
             columns |= {key: _cells(text) for key, text in described.get("columns", {}).items()}
         return replace(stated, format=name, columns=columns, is_verbatim=True)
 
@@ -131,21 +109,20 @@ class RecordedDataset(LocalDataset):
         if self.tables.keys().isdisjoint(("queries", "qrels")):
             raise GccpError("its files are not here")
 
-    def _queries_and_judgments(self) -> tuple[dict[str, str], Qrels, Exclusions]:
+    def _exclusions(self, qrels: Qrels) -> Exclusions:
         """A document with the query's id was left out even if it was relevant."""
-        queries, qrels, exclusions = super()._queries_and_judgments()
-        return queries, qrels, Exclusions(exclusions.remove_query)
+        return Exclusions(super()._exclusions(qrels).remove_query)
 
-    def _lists_candidates(self, qrels: Qrels) -> bool:
+    def _qrels_list_candidates(self, qrels: Qrels) -> bool:
         inputs = self._provenance.get("inputs", ())
         was_retrieved = any(table["role"] == "run" for table in inputs)
-        return not was_retrieved and super()._lists_candidates(qrels)
+        return not was_retrieved and super()._qrels_list_candidates(qrels)
 
-    def _documents(self, wanted: Collection[str] | None = None) -> Iterable[Document]:
+    def _documents(self) -> Iterable[Document]:
         table = self.tables["corpus"]
         if isinstance(table, PageFolder):
-            return read_unrendered_pages(table.path, GuessedFile)
-        return distinct(super()._documents(wanted), keep_first=True)
+            return read_unrendered_pages(table.path)
+        return distinct(super()._documents(), keep_first=True)
 
 
 def _moved(file: Any, root: Any, moved_to: Path) -> Any:

@@ -1,26 +1,26 @@
-"""A folder of pages as release 0.3 read it: Markdown's source, less comments and front matter."""
+"""Pages as release 0.3 read them: Markdown's source, without comments and front matter."""
 
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from gccp.data.readers.files import File
 from gccp.data.readers.pages import list_pages, page_id
 from gccp.data.readers.settings import Settings
 from gccp.data.types import Document
 from gccp.errors import GccpError
+from gccp.upgrade.files import GuessedFile
 
 FRONT_MATTER = re.compile(r"\A(---|\+\+\+)[ \t]*\n(\s*[\w-]+ *[:=].*?)\n\1[ \t]*(\n|\Z)", re.DOTALL)
 TITLE = re.compile(r"""^title *[:=] *["']?(.+?)["']? *$""", re.MULTILINE)
 
 
-def read_unrendered_pages(root: Path, file_class: type[File]) -> Iterator[Document]:
+def read_unrendered_pages(root: Path) -> Iterator[Document]:
     """It skipped .mdx pages, and those that were empty or not text."""
     for page in list_pages(root)[0]:
         text = ""
         with suppress(GccpError):
-            lines = file_class(page, Settings("corpus"), "surrogateescape").lines()
+            lines = GuessedFile(page, Settings("corpus"), "surrogateescape").lines()
             text = "".join(line for _, line in lines)
         if page.suffix.lower() in (".md", ".markdown"):
             text = _without_comments(text)

@@ -1,80 +1,73 @@
-"""Prepared datasets whose dataset.json records less than today's."""
+"""Decides whether a dataset that an earlier release prepared can still be used."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gccp.data.first_stages import BM25, first_stage_name, name_of_run_file
-from gccp.data.readers.qrels import read_qrels
-from gccp.data.readers.runs import read_run
-from gccp.data.readers.table import Table
-from gccp.data.readers.texts import read_queries
+from gccp.data.paper_datasets import PAPER_DATASETS
+from gccp.data.readers import Table, read_qrels, read_queries, read_run
+from gccp.data.sources.prepared import READER_VERSION, read_manifest, read_prepared
 from gccp.errors import GccpError
 
 log = logging.getLogger(__name__)
 
-READERS: dict[str, Callable[[Table], Any]] = {
-    "queries": read_queries,
-    "qrels": read_qrels,
-    "run": read_run,
-}
 
+def usable_folder(
+    folder_of: Callable[[Mapping[str, Any]], Path],
+    settings: Mapping[str, Any],
+    user_tables: Mapping[str, Table],
+) -> Path:
+    """The prepared folder for these settings.
 
-def current_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
-    """Releases up to 0.2 did not name the first stage, but their source's settings tell it."""
-    source = manifest.get("source", {})
-    if "run" in source:
-        paths = (table["path"] for table in manifest.get("inputs", ()) if table["role"] == "run")
-        name = name_of_run_file(Path(next(paths, None) or "run"))
-    else:
-        name = first_stage_name(source.get("retriever", BM25))
-    return {"first_stage": name} | manifest
-
-
-def has_guessed_layouts(record: Mapping[str, Any]) -> bool:
-    """Whether a manifest or a run's provenance is of a release up to 0.3."""
-    return all("dialect" in layout for layout in record.get("layouts", ()))
-
-
-def check_prepared(
-    folder: Path, manifest: dict[str, Any], queries: Mapping[str, str], tables: Iterable[Table]
-) -> None:
-    """Refuses a folder that was prepared from a misreading of the user's `tables`.
-
-    Its name depends on those files' bytes, so it would be used for ever.
+    If an earlier release's folder is outdated, it stays as it is for the runs that were made on
+    it, and the dataset is prepared again under another name.
     """
-    _warn_of_first_release(folder, manifest)
-    for table in tables if manifest and has_guessed_layouts(manifest) else ():
-        role = table.settings.role
-        found = READERS[role](table)
-        if role == "queries" and any(found.get(q, text) != text for q, text in queries.items()):
-            raise GccpError(
-                f"{folder} was prepared by an earlier gccp, which read {table.path} differently. "
-                "Move the folder away, and it is prepared again."
-            )
+    folder = folder_of(settings)
+    # Releases up to 0.2 left Pyserini's settings out of the folder's name, whatever they were.
+    older = folder_of({key: value for key, value in settings.items() if key != "retrieval"})
+    if older != folder and folder_of({}).name not in PAPER_DATASETS and any(older.glob("*")):
+        log.warning(
+            "%s does not say which dataset.pyserini and dataset.remove_query it was prepared with. "
+            "If you have changed them since, delete the folder.",
+            older,
+        )
+        folder = older
+    renewed = folder_of({**settings, "reader_version": READER_VERSION})
+    if renewed.is_dir():
+        return renewed
+    manifest = read_manifest(folder)
+    if (
+        manifest
+        and "reader_version" not in manifest
+        and _is_outdated(folder, manifest, user_tables)
+    ):
+        log.warning("An earlier gccp prepared %s differently, so %s replaces it.", folder, renewed)
+        return renewed
+    return folder
 
 
-def _warn_of_first_release(folder: Path, manifest: dict[str, Any]) -> None:
-    """Release 0.1 recorded no inputs."""
+def _is_outdated(folder: Path, manifest: dict[str, Any], user_tables: Mapping[str, Table]) -> bool:
+    """Whether preparing the dataset today would give other queries or candidates, or be refused."""
     source = manifest.get("source", {})
     name = source.get("id", "")
-    is_affected = "run" in source or name.startswith("bright") or "diversity" in name
-    if is_affected and "inputs" not in manifest:
+    was_misread = "run" in source or name.startswith("bright") or "diversity" in name
+    if was_misread and "inputs" not in manifest:  # release 0.1 recorded no inputs
         log.warning(
             "%s was prepared by gccp 0.1, which misread PyTerrier's run files, diversity qrels "
             "and BRIGHT's excluded documents. If it holds one of these, delete the folder.",
             folder,
         )
-
-
-def is_prepared_without_settings(folder: Path) -> bool:
-    """Releases up to 0.2 left Pyserini's settings out of the folder's name, whatever they were."""
-    if not any(folder.glob("*")):
+    if not (user_tables or name.startswith("beir/")):
         return False
-    log.warning(
-        "%s does not say which dataset.pyserini and dataset.remove_query it was prepared with. "
-        "If you have changed them since, delete the folder.",
-        folder,
-    )
+    with suppress(GccpError):
+        stored = read_prepared(folder)
+        for role in user_tables.keys() - {"queries"}:
+            (read_run if role == "run" else read_qrels)(user_tables[role])
+        queries = read_queries(user_tables["queries"]) if "queries" in user_tables else {}
+        # A document with the query's id was left out even if it was relevant.
+        lacks_answers = any(grades.get(query, 0) > 0 for query, grades in stored.qrels.items())
+        has_other_texts = any(queries.get(q, text) != text for q, text in stored.queries.items())
+        return has_other_texts or (lacks_answers and name.startswith("beir/"))
     return True

@@ -124,9 +124,10 @@ def test_empty_candidates_get_a_warning(caplog):
     assert "1 of the 3 candidates have an empty text, such as '2'" in caplog.text
 
 
-def test_plain_lines_are_refused_even_if_one_begins_with_an_id():
-    with pytest.raises(GccpError, match=r"No query id is shared by the queries \(such as .q1"):
-        with_file("queries", "2 fast trains\ndo goldfish grow\nis milk white\n").load()
+@pytest.mark.parametrize("text", ["2 fast trains\ndo fish grow\nis milk white", "Mine\n1 a\n2 b"])
+def test_queries_are_refused_if_the_first_line_and_the_others_disagree_on_ids(text):
+    with pytest.raises(GccpError, match=r"format\.queries=spaces.*format\.queries=lines"):
+        with_file("queries", text).load()
 
 
 def test_only_trec_topics_lose_their_zeros():

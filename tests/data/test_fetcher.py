@@ -23,7 +23,7 @@ TARGET = Path("here/file")
 
 @pytest.fixture
 def site(monkeypatch):
-    monkeypatch.setattr(fetcher, "PAUSES", (0, 0))
+    monkeypatch.setattr(fetcher, "LONGEST_PAUSE", 0)
     monkeypatch.setattr(fetcher, "TIMEOUT", 0.3)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("PYSERINI_CACHE", raising=False)
@@ -46,7 +46,7 @@ def test_a_server_without_ranges_starts_again(site):
 
 @pytest.mark.parametrize(
     ("faults", "cause", "attempts"),
-    [([404], "answered 404", 1), ([429] * 9, "answered 429", 3), (["hang"] * 9, "timed out", 3)],
+    [([404], "answered 404", 1), ([429] * 9, "answered 429", 8), (["hang"] * 9, "timed out", 8)],
 )
 def test_an_error_gives_the_url_and_what_came_back(site, faults, cause, attempts):
     site.faults = faults
@@ -99,7 +99,7 @@ def test_a_mirrors_checksums_may_be_written_as_any_tool_writes_them(site, line):
     site.files = packed_index(write({"segments_1": "x"}, "index"), name)
     md5, file = site.files["indexes/MD5SUMS"].decode().split()
     site.files["indexes/MD5SUMS"] = line.format(MD5=md5.upper(), md5=md5, file=file).encode()
-    site.faults = [503] * 3
+    site.faults = [503] * 8
     with pytest.raises(GccpError, match="MD5SUMS: the server answered 503"):
         Publisher(Path("data"), site.url).index(name)
     assert (Publisher(Path("data"), site.url).index(name) / "segments_1").is_file()
@@ -132,6 +132,8 @@ def test_an_index_is_unpacked_once_and_a_mirror_must_vouch_for_its_own(site, cap
     assert [path.name for path in publisher.index(name).iterdir()] == ["segments_1"]
     assert "is not the file that Pyserini publishes" in caplog.text
     assert not list(Path("data").rglob("*.tar.gz"))
+    with pytest.raises(GccpError, match=r"only the paper's indexes.*dataset\.index"):
+        publisher.index("msmarco-v2-passage")
 
 
 def test_every_file_of_the_ten_datasets_has_a_checksum():

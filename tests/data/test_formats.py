@@ -240,10 +240,11 @@ def test_trec_topics(text):
         (read_corpus, "id,title,text\n1,a,b,c\n", "line 2: .*4 columns, not 3"),
         (read_corpus, '1\t"two\nlines"\n', "line 2: .*dataset.format.corpus=quoted-tsv"),
         (read_corpus, '{"id": "1", "text": "a"}\n{"id": "2", "te', "line 2: invalid JSON"),
+        (read_run, '{"q": {"d": %s}}' % ("1" * 10_000), "line 1: invalid JSON"),
         (read_corpus, '[{"id": "1", "text": "a"},\n', "line 1: invalid JSON"),
         (read_corpus, '{"key": "1", "text": "a"}\n', "line 1: found no id column.*corpus.id="),
         (read_corpus, '{"id": "1", "text": ["a"]}\n', "line 1: .*is not text"),
-        (read_corpus, gzip.compress(b"1\ta\n" * 999, mtime=0)[:-9], "is damaged"),
+        (read_corpus, gzip.compress(b"1\ta\n" * 999, mtime=0)[:-9], "Compressed file ended"),
     ],
     ids=lambda value: value[:40] if isinstance(value, str) else "",
 )

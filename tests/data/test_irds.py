@@ -101,13 +101,10 @@ def test_scoreddocs_and_diversity_qrels(records, caplog):
         records.serve(docs, queries, retriever="scoreddocs")
 
 
-@pytest.mark.parametrize(
-    ("error", "remedy"),
-    [(FileNotFoundError("disks45"), "you must supply"), (ConnectionError("down"), "the network")],
-)
-def test_an_error_names_its_own_cause(records, error, remedy):
+@pytest.mark.parametrize("error", [FileNotFoundError("disks45"), ImportError("no warc3")])
+def test_an_error_names_its_own_cause(records, error):
     def queries():
         raise error
 
-    with pytest.raises(GccpError, match=f"{error}.*{remedy}"):
+    with pytest.raises(GccpError, match=f"{error}.*ir-datasets.com"):
         records.serve([records.formats.GenericDoc("a", "a")], queries)

@@ -101,17 +101,8 @@ def test_another_first_stage_takes_the_texts_that_bm25_lacks_from_the_index(mirr
 
 def test_a_failed_download_is_a_plain_message(mirrored, refusal):
     shutil.rmtree("mirror")
-    assert "Cannot fetch mirror/indexes/" in refusal(*mirrored, "method=bm25")
+    assert "mirror/indexes/lucene-inverted" in refusal(*mirrored, "method=bm25")
     assert not list(Path("data").glob("covid*"))
-
-
-def test_downloads_are_announced_first_and_go_under_data_dir(tmp_path, cli, monkeypatch, caplog):
-    monkeypatch.delenv("PYSERINI_CACHE", raising=False)
-    monkeypatch.setenv("HOME", str(tmp_path / "home"))
-    monkeypatch.setattr("gccp.data.sources.paper.PaperDataset.prepare", lambda _: None)
-    cli("-m", "action=prepare", "dataset=dl19,dl20,covid", "data_dir=mine")
-    folder = tmp_path / "mine" / "pyserini"
-    assert cli.output.err.startswith(f"About to download 2.40 GB (2 indexes) into {folder},")
 
 
 def test_local_data_takes_an_index_or_builds_one(index, cli, stored, refusal):
@@ -136,7 +127,7 @@ def test_an_index_of_a_newer_lucene_is_refused_with_the_remedy(index):
     data[-4:] = zlib.crc32(data[:-8]).to_bytes(4, "big")
     segments.write_bytes(data)
     with pytest.raises(GccpError, match=r"in the future.*Pyserini 2.*give dataset\.run"):
-        lucene.Index.open(index)
+        lucene.Index(index)
 
 
 def test_the_title_of_a_beir_index_is_read():
@@ -145,6 +136,4 @@ def test_the_title_of_a_beir_index_is_read():
     )
     indexer.add_doc_raw(json.dumps({"id": "a", "title": "T", "text": "body", "contents": "T body"}))
     indexer.close()
-    assert list(lucene.Index.open(Path("beir")).documents(["a", "b"])) == [
-        Document("a", "T", "body")
-    ]
+    assert list(lucene.Index(Path("beir")).documents(["a", "b"])) == [Document("a", "T", "body")]

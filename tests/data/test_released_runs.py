@@ -39,6 +39,12 @@ DATASETS = {
         "qrels.txt": "1 0 é 1\n".encode("utf-16-le"),
         "run.txt": "1 Q0 é 1 0.25 near\n1 Q0 b 2 0.75 near\n".encode("cp1252"),
     },
+    "json": {
+        "queries.json": '{"1": "jaguar\tcat", "2": "car",}',
+        "corpus.json": '[{"id": 2e5, "title": NaN, "text": "A cat,]"}, {"id": 7, "text": "a"},]',
+        "run.jsonl": '{"qid": 1, "docid": 2e5, "score": 2, "note": NaN}\n',
+        "qrels.json": '{"1": {"2e5": 1},}',
+    },
     "beir": {
         "queries.jsonl": '{"_id": "1", "text": "jaguar", "instruction": "The car.", "title": "J"}',
         "corpus.json": '{"1": "A jaguar hunts.", "2": "The jaguar is a cat.", "3": "A car."}',
@@ -104,16 +110,39 @@ def test_a_run_that_recorded_less_is_read_too(name, lacking, expected):
     assert texts_of(RecordedDataset({"path": name}, provenance, None).load()) == expected["layout"]
 
 
-def test_a_folder_prepared_from_a_misread_file_is_refused_and_its_runs_still_open(cli, refusal):
-    write({"queries.jsonl": '{"id": "1", "text": "fish", "instruction": "Only tanks."}'}, ".")
-    command = ["dataset=dl19", "dataset.queries=queries.jsonl", "data_dir=data", "method=bm25"]
-    prepared = instantiate(composer().compose(command)["dataset"]).folder
+def prepared_by_an_earlier_release(command, queries, qrels, source):
+    folder = instantiate(composer().compose(command)["dataset"]).folder
     documents = [Document("a", "", "A tank.")]
-    contents = Contents({"1": "fish"}, {"1": {"a": 1}}, {"1": {"a": 1.0}}, lambda _: documents)
-    write_prepared(prepared, contents, 100, {})
-    manifest = json.loads((prepared / "dataset.json").read_bytes())
-    (prepared / "dataset.json").write_text(json.dumps(manifest | {"layouts": [{}]}))
+    write_prepared(
+        folder, Contents(queries, qrels, {"1": {"a": 1.0}}, lambda _: documents), 100, source
+    )
+    return folder
+
+
+def without_reader_version(folder):
+    manifest = json.loads((folder / "dataset.json").read_bytes())
+    del manifest["reader_version"]
+    (folder / "dataset.json").write_text(json.dumps(manifest))
+
+
+@pytest.mark.parametrize(
+    ("dataset", "text", "grades", "is_outdated"),
+    [
+        (["dataset=dl19", "dataset.queries=queries.jsonl"], "fish", {"a": 1}, True),
+        (["dataset=dl19", "dataset.queries=queries.jsonl"], "fish In tanks.", {"1": 1}, False),
+        (["dataset=irds", "dataset.id=beir/faq"], "fish", {"a": 1, "1": 1}, True),
+        (["dataset=irds", "dataset.id=beir/faq"], "fish", {"a": 1, "1": 0}, False),
+    ],
+)
+def test_an_outdated_prepared_folder_is_not_used_again_but_its_runs_open(
+    dataset, text, grades, is_outdated, cli
+):
+    write({"queries.jsonl": '{"id": "1", "text": "fish", "instruction": "In tanks."}'}, ".")
+    command = [*dataset, "data_dir=data", "method=bm25"]
+    source = {"id": "beir/faq"} if "dataset=irds" in dataset else {}
+    prepared = prepared_by_an_earlier_release(command, {"1": text}, {"1": grades}, source)
     (folder,) = cli(*command)
-    (prepared / "dataset.json").write_text(json.dumps(manifest | {"layouts": [{"dialect": {}}]}))
-    assert "read queries.jsonl differently" in refusal(*command)
-    assert texts_of(collection_of(StoredRun(folder))) == {"1": ["fish", "A tank."]}
+    without_reader_version(prepared)
+    today = instantiate(composer().compose(command)["dataset"])
+    assert (today.folder != prepared, not today.is_ready()) == (is_outdated, is_outdated)
+    assert texts_of(collection_of(StoredRun(folder))) == {"1": [text, "A tank."]}

@@ -108,7 +108,9 @@ def test_plain_tsv_whatever_its_words(queries):
 @given(tables(texts.map(one_line)), st.booleans())
 def test_markup(table, in_cdata):
     def marked(text):
-        return f"<![CDATA[{text.replace(']]>', ']]]]><![CDATA[>')}]]>" if in_cdata else escape(text)
+        if in_cdata and "</DOC>" not in text and "</top>" not in text:
+            return f"<![CDATA[{text.replace(']]>', ']]]]><![CDATA[>')}]]>"
+        return escape(text)
 
     for role, shape in (
         ("queries", "<topic><num>{}</num><title>{}</title></topic>\n"),

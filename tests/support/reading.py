@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-from gccp.data.readers import qrels, runs, texts
-from gccp.data.readers.folders import table_at
-from gccp.data.readers.settings import settings_by_role
+from gccp.data.readers import qrels, runs, settings_by_role, table_at, texts
 
 READERS = {
     "queries": texts.read_queries,

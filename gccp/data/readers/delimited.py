@@ -30,9 +30,10 @@ def read_delimited(file: File, layout: Layout) -> Iterator[Record]:
         else:
             cells = [unquoted(c) if '""' in c else c for c in line.rstrip("\n").split(delimiter)]
         if cells and (cells[0].strip() or any(map(str.strip, cells))):
-            if len(cells) != width:
-                cells = _fitted(cells, line, file, layout, number)
-            yield number, header, cells
+            row = (
+                cells if len(cells) == width else _fit_to_header(cells, line, number, file, layout)
+            )
+            yield number, header, row
 
 
 def read_lines(file: File, layout: Layout) -> Iterator[Record]:
@@ -41,7 +42,7 @@ def read_lines(file: File, layout: Layout) -> Iterator[Record]:
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """One line's cells, for a look at the line: a quote may be left open."""
+    """Splits one line to find a file's layout. Unlike the reader, it accepts an unclosed quote."""
     if delimiter == SPACES:
         return line.split()
     cells = re.findall(rf"(?:^|[{delimiter}]) *({QUOTED.pattern}|[^{delimiter}]*)", f" {line}")
@@ -53,7 +54,7 @@ def unquoted(cell: str) -> str:
 
 
 def has_long_tag(cells: Sequence[str]) -> bool:
-    """A run's tag may hold spaces. An id with spaces would shift a number into the tag's place."""
+    """Whether a TREC run's line has extra cells because its tag has spaces, and not its id."""
     return [bool(NUMBER.fullmatch(cell)) for cell in cells[3:6]] == [True, True, False]
 
 
@@ -66,56 +67,45 @@ def _ends_in_text(file: File, layout: Layout) -> bool:
 def _is_comment(line: str, file: File, layout: Layout) -> bool:
     """An id may begin with # too, so a line that has the shape of a record is one."""
     cells = split(line, layout.delimiter)
-    if len(cells) < 2 or re.search(r'\s|^#"', cells[0]) or layout.format == "colon":
+    is_prose = layout.delimiter == SPACES and not re.match(r"#+[^#\s]|#+\s+Q?0\s", line)
+    if len(cells) < 2 or re.search(r'\s|^#"', cells[0]) or is_prose or layout.format == "colon":
         return True
-    is_bare = not cells[0].strip("#")
-    if file.settings.has_text:
-        return is_bare and layout.delimiter == SPACES
     is_as_wide = len(cells) == len(layout.header) or has_long_tag(cells)
-    has_number = any(map(NUMBER.fullmatch, cells[2:]))
-    is_prose = is_bare and layout.delimiter == SPACES and cells[1] not in ("0", "Q0")
-    return is_prose or not (is_as_wide and has_number)
+    return not (file.settings.has_text or (is_as_wide and any(map(NUMBER.fullmatch, cells[2:]))))
 
 
 def _quoted_row(lines: Iterator[str], delimiter: str, file: File, number: int) -> list[str]:
-    hosts_limit = csv.field_size_limit(MAX_LINE)
+    previous_limit = csv.field_size_limit(MAX_LINE)
     try:
         return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error as error:
         problem = 'a quote is not closed where its cell ends. Inside quotes, write " as "".'
         raise file.error(number, problem) from error
     finally:
-        csv.field_size_limit(hosts_limit)
+        csv.field_size_limit(previous_limit)
 
 
-def _fitted(cells: list[str], line: str, file: File, layout: Layout, number: int) -> list[str]:
+def _fit_to_header(
+    cells: list[str], line: str, number: int, file: File, layout: Layout
+) -> list[str]:
     """The cells of a row that has more or fewer than the header."""
     width = len(layout.header)
+    remedy = "Quote text that holds the delimiter or a line break."
     if layout.format == "trec" or layout.header[1:2] == ("Q0",):
         # trec_eval takes any white space. Between tabs, an id may hold spaces.
         for words in (line.strip().split("\t"), " ".join(cells).split()):
             if len(words) == width or (width == 6 and has_long_tag(words)):
                 return words[:width]
-    elif layout.delimiter != SPACES:
-        # Editors add and strip empty cells at a line's end.
-        is_complete = len(cells) > width or _has_used_columns(cells, file, layout)
-        if is_complete and not any(map(str.strip, cells[width:])):
-            return (cells + [""] * width)[:width]
-        if len(cells) > width and _ends_in_text(file, layout):
+    elif any(map(str.strip, cells[width:])):
+        if _ends_in_text(file, layout):
             return [*cells[: width - 1], layout.delimiter.join(cells[width - 1 :])]
-    remedy = "Fix the line, and quote text that holds the delimiter or a line break."
-    advice = ""
+    elif layout.delimiter != SPACES:
+        # Editors add and strip empty cells at a line's end, such as a grade that is not filled in.
+        used = file.settings.positions(layout.header).items()
+        if all(max(at) < len(cells) or (key == "grade" and layout.has_header) for key, at in used):
+            return (cells + [""] * width)[:width]
     if layout.delimiter == SPACES:
-        remedy = "Fix the line. If an id holds a space, separate the columns with tabs."
-    elif layout.delimiter == "\t" and layout.quoting != "full":
-        advice = f"If it is quoted, set dataset.format.{file.settings.role}=quoted-tsv."
-    problem = f"{shown(line.strip())} has {len(cells)} columns, not {width}."
-    raise file.error(number, f"{problem} {remedy}", advice)
-
-
-def _has_used_columns(cells: list[str], file: File, layout: Layout) -> bool:
-    """Whether a short row still has every column that is read. An empty grade may be left off."""
-    positions = file.settings.positions(layout.header)
-    if layout.has_header:
-        positions.pop("grade", None)
-    return all(position < len(cells) for found in positions.values() for position in found)
+        remedy = "If an id holds a space, separate the columns with tabs."
+    problem = f"{shown(line.strip())} has {len(cells)} columns, not {width}. Fix the line. {remedy}"
+    advice = f"If cells are quoted, set dataset.format.{file.settings.role}=quoted-tsv."
+    raise file.error(number, problem, advice if layout.format == "tsv" else "")

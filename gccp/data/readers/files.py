@@ -1,4 +1,4 @@
-"""One input file: its lines as text, its layout, and errors that name it."""
+"""One input file: its lines as text, its layout, and errors that give its name and line."""
 
 import codecs
 import io
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import webencodings
+from xopen import xopen
 
 from gccp.data.readers.settings import Header, Settings
 from gccp.errors import GccpError, first_line
@@ -38,6 +39,10 @@ class Layout(NamedTuple):
     first_line: int = 0  # of the records
     within: tuple[str, ...] = ()  # the JSON keys that lead to the data
 
+    @property
+    def is_positional(self) -> bool:
+        return bool(self.header) and not self.has_header
+
 
 @dataclass(frozen=True, eq=False)
 class File:
@@ -50,10 +55,12 @@ class File:
         advice = advice if self.settings.are_settable else ""
         return GccpError(f"{self.path}, line {line}: {message} {advice}".strip())
 
+    def unreadable(self, error: Exception) -> GccpError:
+        cause = getattr(error, "strerror", None) or first_line(error)
+        return GccpError(f"Cannot read {self.path}: {cause}. Check the path, or copy it again.")
+
     def lines(self, longest: int = MAX_LINE + 1) -> Iterator[tuple[int, str]]:
         """Numbered lines with their newline. A longer line comes in pieces."""
-        from xopen import xopen
-
         number = 1
         try:
             with (
@@ -81,10 +88,7 @@ class File:
         except (GccpError, MemoryError):
             raise
         except Exception as error:  # each decompressor has its own classes
-            if cause := getattr(error, "strerror", None):
-                raise GccpError(f"Cannot read {self.path}: {cause}. Check the path.") from error
-            message = f"{self.path} is damaged ({first_line(error)}): copy it again."
-            raise GccpError(message) from error
+            raise self.unreadable(error) from error
 
     def decoded(self, binary: Any) -> IO[str]:
         """As in a browser, a byte-order mark overrides the stated encoding."""
@@ -99,9 +103,7 @@ class File:
         filled = (pair for pair in self.lines(HEAD_WIDTH) if not BLANK_ROW.fullmatch(pair[1]))
         for number, piece in islice(filled, HEAD_LINES):
             if "\0" in piece and not head:
-                advice = (
-                    "If it is UTF-16 without a byte-order mark, set dataset.encoding=utf-16-le."
-                )
+                advice = "For UTF-16 without a byte-order mark, set dataset.encoding=utf-16-le."
                 raise self.error(number, "this is not text. Save the file as UTF-8.", advice)
             head.setdefault(number, piece.rstrip("\n"))
         return head
@@ -123,7 +125,7 @@ def record_of(line: int, fields: Mapping[str, Any]) -> Record:
 
 
 def shown(value: Any) -> str:
-    """Enough of a value to find it by."""
+    """The value, quoted and shortened for a message."""
     quoted = repr(value)
     return quoted if len(quoted) <= 70 else f"{quoted[:66]}..."
 

@@ -14,28 +14,29 @@ from gccp.errors import GccpError
 
 log = logging.getLogger(__name__)
 
-FIRST_RECORD = re.compile(r'\s*(<doc[\s>]|\{")|\S+\t', re.IGNORECASE)
+FIRST_RECORD = re.compile(r'\s*(<doc[\s>]|\{")|\S+\t|$', re.IGNORECASE)
 
 
 def table_at(path: Path, settings: Settings) -> Table:
-    role = settings.role
     if not path.is_dir():
         return Table(path, settings)
-    if role == "corpus" and _holds_pages(path, settings):
+    if settings.role == "corpus" and _holds_pages(path, settings):
         return PageFolder(path, settings)
     inside = sorted(file for file in path.rglob("*") if file.is_file() and file.stat().st_size)
     files = [f for f in inside if all(is_data(Path(p)) for p in f.relative_to(path).parts)]
     if not files:
-        raise GccpError(f"The folder {path} holds no {role}: check dataset.{role}.")
-    if role == "corpus" and not all(SHARD.search(file.name) for file in files):
+        raise GccpError(
+            f"The folder {path} holds no {settings.role}: check dataset.{settings.role}."
+        )
+    if settings.role == "corpus" and not all(SHARD.search(file.name) for file in files):
         return Table(path, settings, files)
-    chosen = chosen_files(files, settings, may_differ=settings.has_text)
+    chosen = choose_files(files, settings, may_differ=settings.has_text)
     if others := [file.name for file in files if file not in chosen]:
         log.info("Not read in %s: %s. dataset.split chooses the split.", path, listed(others))
     return Table(path, settings, chosen)
 
 
-def chosen_files(paths: Sequence[Path], settings: Settings, may_differ: bool = False) -> list[Path]:
+def choose_files(paths: Sequence[Path], settings: Settings, may_differ: bool = False) -> list[Path]:
     """The split's one file or its shards. With `may_differ`, any files of the split."""
     role = settings.role
     files = of_split(paths, settings.split) or (list(paths) if role == "corpus" else [])
@@ -73,7 +74,5 @@ def _holds_pages(folder: Path, settings: Settings) -> bool:
 
 
 def _holds_records(page: Path, settings: Settings) -> bool:
-    if page.suffix.lower() != ".txt":
-        return False
-    first = File(page, settings, errors="replace").first_lines[0]
-    return not first or bool(FIRST_RECORD.match(first))
+    file = File(page, settings, errors="replace")
+    return page.suffix.lower() == ".txt" and bool(FIRST_RECORD.match(file.first_lines[0]))

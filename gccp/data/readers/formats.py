@@ -14,7 +14,7 @@ from gccp.data.readers.lists import flattened, list_key
 from gccp.data.readers.parquet import read_parquet
 from gccp.errors import GccpError
 
-# By the name that `dataset.format` takes: the reader, and the name in the log.
+# For each layout's format: its reader, and its name in the log.
 READERS: dict[str, tuple[Callable[[File, Layout], Iterator[Record]], str]] = {
     "tsv": (read_delimited, "TSV"),
     "quoted-tsv": (read_delimited, "quoted TSV"),
@@ -34,14 +34,13 @@ READERS: dict[str, tuple[Callable[[File, Layout], Iterator[Record]], str]] = {
     "lines": (read_lines, "one question a line"),
 }
 CONVERT = "Save it as CSV, TSV, JSONL or Parquet."
-UNREAD_SUFFIXES = {
+# Formats that gccp does not read, by a pattern for the suffix or for the start of the text.
+UNSUPPORTED = {
     r"\.(xls[xmb]?|ods)$": f"an Excel workbook or another spreadsheet. {CONVERT}",
     r"\.(pkl|pickle|pt)$": f"a Python pickle, which can run code when it is opened. {CONVERT}",
     r"\.(feather|arrow|npy|npz|h5|db|sqlite)$": f"a binary table. {CONVERT}",
     r"\.(zip|tar|tgz|7z|z)$": "an archive. Unpack it.",
     r"\.(pdf|docx?|rtf)$": "a formatted document. Save it as plain text.",
-}
-UNREAD_STARTS = {
     r"version https://git-lfs": "a Git LFS pointer. Fetch the data with git lfs pull.",
     r"\.I \d+\s*\n": f"in Cranfield's .I format. {CONVERT}",
 }
@@ -62,14 +61,14 @@ def layout_of(file: File) -> Layout:
 
 
 def records(file: File, layout: Layout) -> Iterator[Record]:
+    """The file's records. Those that list a query's documents become one for each document."""
     found = READERS[layout.format][0](file, layout)
-    first = next(found, None)
-    if first is None:
-        return iter(())
-    _, header, cells = first
-    key = list_key(dict(zip(header, cells, strict=True)), file.settings.role)
-    found = chain([first], found)
-    return flattened(found, key, file) if key and file.settings.missing(header) else found
+    for first in found:
+        _, header, cells = first
+        key = list_key(dict(zip(header, cells, strict=True)), file.settings.role)
+        found = chain([first], found)
+        return flattened(found, key, file) if key and file.settings.missing(header) else found
+    return found
 
 
 def no_records(path: Path) -> GccpError:
@@ -81,9 +80,9 @@ def _format_of(file: File) -> str:
     with suppress(OSError), file.path.open("rb") as binary:
         if suffix == ".parquet" or binary.read(5) == b"PAR1\x15":
             return "parquet"
-    refuse_unread(file, UNREAD_SUFFIXES, suffix)
+    refuse_unsupported(file, suffix)
     start = "\n".join(file.first_lines)
-    refuse_unread(file, UNREAD_STARTS, start)
+    refuse_unsupported(file, start)
     if MARKUP_START.match(start):
         element = ELEMENT.search(start)
         if not element or "<!ENTITY" in start[: element.start()]:
@@ -96,7 +95,7 @@ def _format_of(file: File) -> str:
     return "json" if has_json_name or JSON_START.match(start) else "delimited"
 
 
-def refuse_unread(file: File, kinds: dict[str, str], text: str) -> None:
-    for pattern, kind in kinds.items():
-        if re.match(pattern, text):
+def refuse_unsupported(file: File, suffix_or_start: str) -> None:
+    for pattern, kind in UNSUPPORTED.items():
+        if re.match(pattern, suffix_or_start):
             raise GccpError(f"gccp cannot read {file.path}, which is {kind}")

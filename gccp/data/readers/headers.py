@@ -26,13 +26,19 @@ TOP1000 = Layout("top1000", "\t", header=("qid", "pid", "query", "passage"))
 TOP1000_LINE = re.compile(r"(?:(?=[\w.#-]*\d)[\w.#-]+\t){2}(?:(?=[^\t]*[^\W\d])[^\t]+(?:\t|$)){2}")
 TREC_LINE = re.compile(r"\s*\S+\s+Q?0(\s+\S+){2}")
 FIRST_DELIMITER = re.compile(rf"(?:{QUOTED.pattern}|[^;,|]*)([;,|])")
+FOR_SENTENCES = (
+    " If a space follows each id, set dataset.format.queries=spaces. If there are no ids, set "
+    "dataset.format.queries=lines."
+)
 RECORD_LINE = re.compile(r'\s*(<top|\{")|[^\t]+\t+\S')
-LEADING_ID = re.compile(r'\s*"?(?=[\w.#/-]*\d)[\w.#/-]+"?([;,|: ])')
+# An id has a digit, but is no word like 2FA or 401k.
+LEADING_ID = re.compile(r'\s*"?(?!\d+[A-Za-z]+ )(?=[\w.#/-]*\d)[\w.#/-]+"?([;,|: ])')
 
 
 def delimited_layout(file: File) -> Layout:
     """The header is the first row that holds the required names."""
     settings = file.settings
+    # A column that the user gave by its number says nothing about a row being the header.
     by_name = {key: cells for key, cells in settings.columns.items() if int not in map(type, cells)}
     readings = [replace(settings, columns=by_name), replace(settings, columns={})]
 
@@ -53,7 +59,7 @@ def delimited_layout(file: File) -> Layout:
 def find_header(
     file: File, is_header: Callable[[list[str]], bool], rows: int = TITLE_ROWS
 ) -> Layout | None:
-    """Tries each comment, and as many other rows as `rows`."""
+    """Looks in the first `rows` rows, and in the comments among them."""
     for number, line in file.head.items():
         is_comment = line.startswith("#")
         below = next((text for n, text in file.head.items() if n > number and text[0] != "#"), "")
@@ -77,7 +83,7 @@ def _possible_delimiters(file: File, line: str) -> str:
 
 
 def _layout(file: File, delimiter: str, line: str, header: Header, first_line: int = 0) -> Layout:
-    """A quote in TSV is text, unless the file begins with a quoted cell, as it does if all are."""
+    """In TSV a quote is text, unless the first cell of the file is quoted."""
     stated = file.settings.format
     name = {"\t": "tsv", SPACES: "spaces", ":": "colon"}.get(delimiter, "csv")
     if name == "tsv" and not stated and QUOTED.fullmatch(line.partition("\t")[0]):
@@ -97,7 +103,7 @@ def _by_position(file: File) -> Layout:
     if TOP1000_LINE.fullmatch(first.rstrip()) and not (settings.format or settings.columns):
         return TOP1000
     delimiter = _delimiter(file)
-    if not delimiter and role == "queries" and not settings.columns:
+    if delimiter == "" and role == "queries" and not settings.columns:
         return Layout("lines")
     header = _usual_header(file, split(first, delimiter), delimiter) if delimiter else None
     if header:
@@ -107,13 +113,13 @@ def _by_position(file: File) -> Layout:
     raise file.error(
         next(number for number, line in file.head.items() if line == first),
         f"cannot tell the columns of {shown(first.strip())}. Add a header such as '{example}'.",
-        f"Or give the columns' names or numbers, as in {' '.join(keys)}, and the format in "
-        f"dataset.format.{role}: tsv, csv, spaces{' or lines' if role == 'queries' else ''}.",
+        f"Or give the format and the columns, as in dataset.format.{role}=tsv {' '.join(keys)}."
+        + (FOR_SENTENCES if role == "queries" else ""),
     )
 
 
-def _delimiter(file: File) -> str:
-    """The character that ends the first record's id, or "" for plain sentences."""
+def _delimiter(file: File) -> str | None:
+    """The character that ends the first record's id: "" for plain sentences, and None in doubt."""
     settings = file.settings
     lines = file.first_lines
     found = FIRST_DELIMITER.match(lines[0])
@@ -128,22 +134,23 @@ def _delimiter(file: File) -> str:
         return found[1]
     if not settings.has_text:
         return found[1] if found and " " not in found[0].strip() else SPACES
-    # Any sentence splits at a space, so here every line must begin with an id that has a digit.
-    ids = list(filter(None, map(LEADING_ID.match, lines)))
-    if len(ids) == len(lines) or re.match(r"[\w.#/-]*\d[;,|]\S", lines[0]):
-        return ids[0][1]
-    # Records below a stray line are no sentences. As TSV, that line is reported.
-    is_damaged = 2 * len(ids) > len(lines) or any(map(RECORD_LINE.match, lines))
-    return "\t" if is_damaged else ""
+    # Any sentence splits at a space, so here an id must have a digit. The first line decides
+    # whether there are ids, and the other lines must not contradict it.
+    with_ids = sum(bool(LEADING_ID.match(line)) for line in lines)
+    if found := LEADING_ID.match(lines[0]):
+        return (
+            found[1]
+            if with_ids == len(lines) or re.match(r"[\w.#/-]*\d[;,|]\S", lines[0])
+            else None
+        )
+    return None if 2 * with_ids > len(lines) or any(map(RECORD_LINE.match, lines)) else ""
 
 
 def _usual_header(file: File, cells: list[str], delimiter: str) -> Header | None:
     """The names of the first record's cells, or None if it is no record of this role."""
     settings = file.settings
     role = settings.role
-    width = len(cells)
-    while width > 2 and not cells[width - 1]:
-        width -= 1
+    width = max([min(len(cells), 2), *(number for number, cell in enumerate(cells, 1) if cell)])
     if delimiter == ":":  # the Million Query track's lines are id:priority:text
         has_priority = all(re.match(r"\d+:\d:.", line) for line in file.first_lines)
         return ("id", "priority", "text") if has_priority else ("id", "text")

@@ -3,19 +3,26 @@
 import json
 import logging
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-from gccp.data.readers.files import File, Layout, Record, record_of, shown, suffix_of
-from gccp.data.readers.json_stream import MAX_COMMAS, MAX_NESTING, TOO_DEEP, TOO_LARGE, JsonStream
+from gccp.data.readers.files import File, Layout, Record, listed, record_of, suffix_of
+from gccp.data.readers.json_stream import (
+    MAX_COMMAS,
+    MAX_NESTING,
+    TOO_DEEP,
+    TOO_LARGE,
+    JsonStream,
+    Keys,
+)
 from gccp.data.readers.lists import hit_fields, list_key
 
 log = logging.getLogger(__name__)
 
-OUTLINE = 2000  # events
-PAIR = ("qid", "docid", "score")
+PREVIEW = 2000  # events that are read to find a file's shape
+NESTED_HEADER = ("qid", "docid", "score")
 # The members of an evaluation set that LlamaIndex saved, by role.
-BUNDLE = {"queries": "queries", "corpus": "corpus", "qrels": "relevant_docs"}
+LLAMAINDEX = {"queries": "queries", "corpus": "corpus", "qrels": "relevant_docs"}
 # Numbers stay as written, since an id may be 2e5. Python writes NaN for a missing value.
 DECODER = json.JSONDecoder(
     parse_int=str, parse_float=str, parse_constant=lambda _: None, strict=False
@@ -24,52 +31,41 @@ DECODER = json.JSONDecoder(
 
 def json_layout(file: File) -> Layout:
     settings = file.settings
-    stated = None if settings.format == "json" else settings.format
     first, second = [*map(str.strip, file.first_lines), ""][:2]
     has_lines = suffix_of(file.path) in (".jsonl", ".ndjson") or second.startswith("{")
     is_jsonl = has_lines and first.startswith("{") and not first.endswith(("{", "[", ","))
-    if stated == "jsonl" or (is_jsonl and not stated):
+    if is_jsonl or settings.format == "jsonl":
         return Layout("jsonl")
-    outline = JsonStream(file, OUTLINE).record()
-    if not isinstance(outline, dict):
+    _, _, start = next(JsonStream(file, PREVIEW).values(0))
+    if not isinstance(start, dict) or list_key(start, "run") or list_key(start, "qrels"):
         return Layout("json-array")
-    key = next(iter(outline), "")
-    if key in BUNDLE.values() and isinstance(outline[key], dict):
-        name = "json-keyed" if settings.has_text else "json-nested"
-        return Layout(name, within=(BUNDLE.get(settings.role, "run"),))
-    name = stated or _shape(outline, file)
-    return Layout(name, within=_wrapper(outline, file) if name == "json-nested" else ())
+    key, value = next(iter(start.items()), ("", None))
+    by_id = "json-keyed" if settings.has_text else "json-nested"
+    if key in LLAMAINDEX.values() and isinstance(value, dict):
+        return Layout(by_id, within=(LLAMAINDEX.get(settings.role, "run"),))
+    if key in ("columns", "schema", "data") and isinstance(value, dict | list):
+        return Layout("json-table")
+    if any(map(settings.knows, start)):
+        are_columns = all(isinstance(member, dict | list | None) for member in start.values())
+        return Layout("json-table" if are_columns else "json-array")
+    if settings.has_text or (isinstance(value, dict) and not settings.missing(list(value)[:100])):
+        return Layout("json-keyed")
+    return Layout("json-nested", within=_wrapping_keys(start, settings.split))
 
 
-def _shape(outline: dict[str, Any], file: File) -> str:
-    settings = file.settings
-    key, value = next(iter(outline.items()), ("", None))
-    has_names = any(map(settings.knows, outline))
-    are_columns = has_names and all(isinstance(v, dict | list | None) for v in outline.values())
-    if list_key(outline, "run") or list_key(outline, "qrels"):
-        return "json-array"
-    if are_columns or (key in ("columns", "schema", "data") and isinstance(value, dict | list)):
-        return "json-table"
-    if has_names:
-        return "json-array"
-    has_records = isinstance(value, dict) and not settings.missing(list(value)[:100])
-    return "json-keyed" if settings.has_text or has_records else "json-nested"
-
-
-def _wrapper(outline: dict[str, Any], file: File) -> tuple[str, ...]:
+def _wrapping_keys(start: dict[str, Any], split: str | None) -> tuple[str, ...]:
     """The keys that lead to {query: {document: score}}, as in FlagEmbedding's and MTEB's files."""
     deeper = [
         key
-        for key, value in outline.items()
+        for key, value in start.items()
         if isinstance(value, dict) and isinstance(next(iter(value.values()), None), dict | list)
     ]
     if not deeper:
         return ()
-    split = file.settings.split
     if split and deeper[0] in ("train", "dev", "test", "validation"):
         return (split,)
     key = "test" if "test" in deeper else deeper[0]
-    return key, *_wrapper(outline[key], file)
+    return key, *_wrapping_keys(start[key], split)
 
 
 def read_jsonl(file: File, layout: Layout) -> Iterator[Record]:
@@ -90,84 +86,63 @@ def read_jsonl(file: File, layout: Layout) -> Iterator[Record]:
 
 def read_array(file: File, layout: Layout) -> Iterator[Record]:
     """An array of objects, or objects of several lines each, one after another."""
-    stream = JsonStream(file)
-    while stream.kind != "end":
-        for _ in stream.members() if stream.kind == "start_array" else range(1):
-            yield _record(file, stream.line, stream.record())
-        stream.advance()
+    is_array = file.first_lines[0].lstrip().startswith("[")
+    for line, _, value in JsonStream(file).values(1 if is_array else 0):
+        yield _record(file, line, value)
 
 
 def read_keyed(file: File, layout: Layout) -> Iterator[Record]:
     """{id: text} or {id: {fields}}, as BEIR holds a corpus and pandas writes orient="index"."""
-    stream = JsonStream(file)
     has_own_id = None
-    for key in _keys_within(stream, layout.within, file):
-        value = stream.record()
+    for line, (key,), value in _values_within(file, layout, 1):
         fields = value if isinstance(value, dict) else {"text": value}
         if has_own_id is None:
             has_own_id = "id" not in file.settings.missing(list(fields))
-        yield record_of(stream.line, fields if has_own_id else {"id": key} | fields)
+        yield record_of(line, fields if has_own_id else {"id": key} | fields)
 
 
 def read_nested(file: File, layout: Layout) -> Iterator[Record]:
     """{query: {document: number}} or {query: [documents]}, as ranx, BEIR and MTEB write them."""
-    stream = JsonStream(file)
-    for query in _keys_within(stream, layout.within, file):
-        if stream.kind == "start_map":
-            for doc in stream.members():
-                yield stream.line, PAIR, (query, doc, stream.record())
-        elif stream.kind == "start_array":
-            for index in stream.members():
-                fields = hit_fields(stream.record(), index, file.settings.role)
-                yield record_of(stream.line, {"qid": query} | fields)
+    for line, (query, key), value in _values_within(file, layout, 2):
+        if isinstance(key, str):
+            yield line, NESTED_HEADER, (query, key, value)
         else:
-            problem = f'{shown(query)} holds no documents. Shape it as {{"q1": {{"d1": 1}}}}.'
-            raise file.error(stream.line, problem)
+            yield record_of(line, {"qid": query} | hit_fields(value, key, file.settings.role))
 
 
 def read_table(file: File, layout: Layout) -> Iterator[Record]:
     """pandas' other orients: rows under "data", or one member for each column."""
-    stream = JsonStream(file)
     columns: dict[str, dict[str, Any]] = {}
-    for name in _keys_within(stream, (), file):
-        if name == "data" and stream.kind == "start_array":
+    has_rows = False
+    for line, keys, value in JsonStream(file).values(2):
+        name, key = (*keys, None, None)[:2]
+        if name == "data" and isinstance(key, int):
+            has_rows = True
             names = list(map(str, columns.get("columns", {}).values()))
-            for _ in stream.members():
-                row = stream.record()
-                is_listed = isinstance(row, list) and len(row) == len(names)
-                fields = dict(zip(names, row, strict=True)) if is_listed else row
-                yield _record(file, stream.line, fields)
-            return
-        if stream.kind.startswith("start") and "columns" not in columns:
+            is_listed = isinstance(value, list) and len(value) == len(names)
+            yield _record(file, line, dict(zip(names, value, strict=True)) if is_listed else value)
+        elif key is not None and (name == "columns" or "columns" not in columns):
             # Every column repeats the rows' keys, and interning keeps one copy of each.
-            columns[name] = {sys.intern(str(key)): stream.record() for key in stream.members()}
-        else:
-            stream.skip()
-    for key in next(iter(columns.values()), ()):
-        yield record_of(1, {name: column.get(key) for name, column in columns.items()})
+            columns.setdefault(str(name), {})[sys.intern(str(key))] = value
+    for row in () if has_rows else next(iter(columns.values()), ()):
+        yield record_of(1, {name: column.get(row) for name, column in columns.items()})
 
 
-def _keys_within(stream: JsonStream, within: Sequence[str], file: File) -> Iterator[str]:
-    """The keys of the object that `within` leads to. The caller takes each value."""
-    yield from _keys_below(stream, within, file)
-    stream.advance()
-    if stream.kind != "end":
-        advice = f"If each line is a record, set dataset.format.{file.settings.role}=jsonl."
-        raise file.error(stream.line, "more JSON follows the first object. Keep one.", advice)
-
-
-def _keys_below(stream: JsonStream, within: Sequence[str], file: File) -> Iterator[str]:
-    if stream.kind != "start_map":
-        raise file.error(stream.line, "an object was expected here. Check the file.")
-    for key in stream.members():
-        if not within:
-            yield key
-        elif key == within[0]:
-            yield from _keys_below(stream, within[1:], file)
-        else:
-            if stream.kind == "start_map" and key not in ("mteb_model_meta", *BUNDLE.values()):
-                log.warning("%s also holds %r, but only %r is read.", file.path, key, within[0])
-            stream.skip()
+def _values_within(file: File, layout: Layout, depth: int) -> Iterator[tuple[int, Keys, Any]]:
+    """The values that lie `depth` below the keys `layout.within`, which are left off their keys."""
+    outer = len(layout.within)
+    others = set()
+    for line, keys, value in JsonStream(file).values(outer + depth):
+        if keys[:outer] == layout.within:
+            if len(keys) < outer + depth:
+                example = '{"d1": "text"}' if depth == 1 else '{"q1": {"d1": 1}}'
+                raise file.error(line, f"an object was expected here, as in {example}.")
+            yield line, keys[outer:], value
+        elif keys[outer:] and keys[0] not in ("mteb_model_meta", *LLAMAINDEX.values()):
+            others.add("/".join(map(str, keys[:outer])))
+    if others:
+        message = "%s also holds %s, but only %s is read."
+        log.warning(message, file.path, listed(sorted(others)), "/".join(layout.within))
 
 
 def _record(file: File, line: int, value: Any) -> Record:

@@ -1,8 +1,7 @@
-"""Reads a large JSON text one value at a time, within the limits on a record."""
+"""Reads a large JSON file one value at a time, within the limits on a record."""
 
 from collections.abc import Iterator
-from itertools import chain, count, islice, repeat
-from operator import add
+from itertools import islice
 from typing import Any
 
 import ijson
@@ -17,81 +16,71 @@ PIECE = 16_384  # characters
 TOO_LARGE = f"this record has over {MAX_RECORD:,} characters or {MAX_COMMAS:,} commas. Split it."
 TOO_DEEP = f"this JSON is nested over {MAX_NESTING} deep. Flatten the record."
 
+Event = tuple[str, Any]  # ijson's name for it, and its value
+Keys = tuple[Any, ...]  # an object's key or an array's index, for each level of nesting
+
 
 class JsonStream:
-    """A cursor over ijson's events. `kind` is the current event's, and "end" after the last.
+    """Builds values from ijson's events. Numbers become text, as in every other format.
 
-    With `most_events`, the text seems to end after that many, so that its start can be looked at.
+    Args:
+        file: The file.
+        most_events: Stops after this many, to look at the start of a value of any size.
     """
 
     def __init__(self, file: File, most_events: int | None = None) -> None:
-        self.line = 1
-        self.kind = ""
-        self._scalar: Any = None
         self._file = file
         self._pieces = file.lines(PIECE)
-        self._pieces_to_read = 1
-        self._piece_size = (0, 0)  # characters and commas
+        self._line = 1
+        self._last_read = (0, 0)  # characters and commas
         self._record_size = (0, 0)
-        events = ijson.basic_parse(self, multiple_values=True)
-        self._events: Iterator[tuple[str, Any]] = chain(
-            islice(events, most_events), repeat(("end", None))
-        )
-        self.advance()
+        self._events = islice(ijson.basic_parse(self, multiple_values=True), most_events)
+
+    def values(self, depth: int) -> Iterator[tuple[int, Keys, Any]]:
+        """The line, keys and value of everything at this depth, and of any scalar above it."""
+        try:
+            for event in self._events:
+                yield from self._descend(event, (), depth)
+        # ijson raises SystemError for an integer with more digits than Python converts.
+        except (ijson.JSONError, ValueError, ArithmeticError, SystemError) as error:
+            problem = f"invalid JSON ({first_line(error.__cause__ or error)}). Fix the record."
+            raise self._file.error(self._line, problem) from error
 
     def read(self, size: int) -> bytes:
-        """Feeds ijson. It scans an unfinished string anew with each piece, so the pieces grow."""
+        """Called by ijson. It rescans an unfinished string each time, so long records get more."""
+        characters, commas = self._record_size
         # Far into a long file, speed is worth an error's line number being a few too high.
-        wanted = self._pieces_to_read + min(self.line // 10_000, 15)
-        pieces = list(islice(self._pieces, wanted if size else 0))
-        self._pieces_to_read = min(2 * self._pieces_to_read, 512)
-        self.line = pieces[-1][0] if pieces else self.line
+        count = 1 + characters // (8 * PIECE) + min(self._line // 10_000, 15)
+        pieces = list(islice(self._pieces, count if size else 0))
+        self._line = pieces[-1][0] if pieces else self._line
         text = "".join([piece for _, piece in pieces])
-        self._piece_size = (len(text), text.count(","))
-        characters, commas = map(add, self._record_size, self._piece_size)
-        if characters > MAX_RECORD or commas > MAX_COMMAS:
-            raise self._file.error(self.line, TOO_LARGE)
-        self._record_size = (characters, commas)
+        self._last_read = (len(text), text.count(","))
+        self._record_size = (characters + len(text), commas + self._last_read[1])
+        if self._record_size[0] > MAX_RECORD or self._record_size[1] > MAX_COMMAS:
+            raise self._file.error(self._line, TOO_LARGE)
         return text.encode()
 
-    def advance(self) -> None:
-        self._pieces_to_read = 1
-        try:
-            self.kind, self._scalar = next(self._events)
-        except (ijson.JSONError, ValueError, ArithmeticError) as error:
-            problem = f"invalid JSON ({first_line(error)}). Fix the record."
-            raise self._file.error(self.line, problem) from error
+    def _descend(self, event: Event, keys: Keys, depth: int) -> Iterator[tuple[int, Keys, Any]]:
+        if depth and event[0].startswith("start"):
+            for key, member in self._members():
+                yield from self._descend(member, (*keys, key), depth - 1)
+        else:
+            yield self._line, keys, self._value(event, len(keys) + 1)
+            self._record_size = self._last_read
 
-    def members(self) -> Iterator[Any]:
-        """The current object's keys, or the array's indices. The caller takes each value."""
-        for index in count():
-            self.advance()
-            if self.kind in ("end_map", "end_array", "end"):
+    def _members(self) -> Iterator[tuple[Any, Event]]:
+        """The key and first event of each member of the object or array that has just begun."""
+        for index, event in enumerate(self._events):
+            if event[0].startswith("end"):
                 return
-            key = index
-            if self.kind == "map_key":
-                key = self._scalar
-                self.advance()
-            yield key
+            is_key = event[0] == "map_key"
+            yield (event[1], next(self._events, ("null", None))) if is_key else (index, event)
 
-    def record(self) -> Any:
-        """The current value, with its numbers as text, since an id may be too long for a float."""
-        self._record_size = self._piece_size
-        return str(self._scalar) if self.kind == "number" else self._value(1)
-
-    def skip(self) -> None:
-        """Passes over the current value, which may be of any size."""
-        depth = int(self.kind.startswith("start"))
-        while depth:
-            self._record_size = self._piece_size
-            self.advance()
-            depth += self.kind.startswith("start") - self.kind.startswith("end")
-
-    def _value(self, depth: int) -> Any:
-        if not self.kind.startswith("start"):
-            return str(self._scalar) if self.kind == "number" else self._scalar
+    def _value(self, event: Event, depth: int) -> Any:
+        kind, scalar = event
+        if not kind.startswith("start"):
+            return str(scalar) if kind == "number" else scalar
         if depth > MAX_NESTING:
-            raise self._file.error(self.line, TOO_DEEP)
-        if self.kind == "start_map":
-            return {key: self._value(depth + 1) for key in self.members()}
-        return [self._value(depth + 1) for _ in self.members()]
+            raise self._file.error(self._line, TOO_DEEP)
+        members = {key: self._value(member, depth + 1) for key, member in self._members()}
+        return members if kind == "start_map" else list(members.values())

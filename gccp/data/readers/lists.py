@@ -9,6 +9,7 @@ from gccp.data.readers.settings import DOC_ID, Settings, normalised
 
 RANKED_LISTS = ("candidates", "hits", "ctxs", "corpusids", "docids")
 RELEVANT_LISTS = ("answerpids", "goldids")
+ANY_DOC_ID = re.compile(f"id|docno|{DOC_ID}")
 # The id of a question that has none, as DPR's do. It is the record's position.
 NUMBERED = "question number"
 
@@ -29,7 +30,7 @@ def flattened(records: Iterable[Record], key: str, file: File) -> Iterator[Recor
             raise file.error(line, f"this record has no list {key!r}. Add one.")
         if not (hits or query):
             continue
-        query = _with_id(query, hits, position, file.settings)
+        query = _with_query_id(query, hits, position, file.settings)
         if role == "queries":
             yield record_of(line, query)
             continue
@@ -54,16 +55,12 @@ def hit_fields(hit: Any, index: int, role: str) -> dict[str, Any]:
     inner = fields.get("doc", fields.get("content"))
     if not isinstance(inner, dict):
         return fields
-    # rank_llm nests the document, whose own ids may be of a whole page.
-    ids = {key: value for key, value in fields.items() if _is_doc_id(key)}
-    return ids | {key: value for key, value in inner.items() if not _is_doc_id(key)}
+    # rank_llm nests the document, and an id in there may be that of the whole page.
+    ids = {key: value for key, value in fields.items() if ANY_DOC_ID.fullmatch(normalised(key))}
+    return ids | {k: value for k, value in inner.items() if not ANY_DOC_ID.fullmatch(normalised(k))}
 
 
-def _is_doc_id(key: str) -> bool:
-    return bool(re.fullmatch(f"id|docno|{DOC_ID}", normalised(key)))
-
-
-def _with_id(
+def _with_query_id(
     query: dict[str, Any], hits: list[Any], position: int, settings: Settings
 ) -> dict[str, Any]:
     inner = query.get("query")

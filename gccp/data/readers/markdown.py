@@ -10,7 +10,7 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.front_matter import front_matter_plugin
 
 from gccp.data.readers.files import File
-from gccp.data.readers.tags import parsed
+from gccp.data.readers.tags import parse_tags
 
 BLOCK = re.compile(r"/?(p|h[1-6]|li|pre|blockquote|div|tr|table|hr|details|summary|dt|dd|section)")
 TOML_FRONT_MATTER = re.compile(r"\+\+\+ *\n(.*?\n)\+\+\+ *(\n|\Z)", re.DOTALL)
@@ -18,7 +18,7 @@ TOML_STRING = re.compile(r"""^(\w+) *= *["'](.*)["'] *$""", re.MULTILINE)
 MDX_CODE = re.compile(r"<p>(import|export) .*?</p>|(?<=<p>)\{/\*.*?\*/\}", re.DOTALL)
 
 
-def rendered(source: str, file: File) -> tuple[str, str]:
+def render_markdown(source: str, file: File) -> tuple[str, str]:
     """The title, and the rest with a blank line between its paragraphs.
 
     The title is the front matter's, or else the heading that opens the page.
@@ -27,7 +27,7 @@ def rendered(source: str, file: File) -> tuple[str, str]:
     if file.path.suffix.lower() == ".mdx":
         html = MDX_CODE.sub("", html)
     pieces = []
-    for tag, attributes, text in parsed(html, file, 1):
+    for tag, attributes, text in parse_tags(html, file, 1):
         gap = {"br": "\n", "td": " ", "th": " ", "img": attributes.get("alt") or ""}.get(tag, "")
         if tag not in ("script", "style"):
             is_between_cells = tag in ("tr", "/td", "/th")

@@ -1,11 +1,12 @@
 """TREC's topics and SGML documents. They are seldom valid XML, so an HTML parser reads them."""
 
+import io
 import re
 from collections.abc import Collection, Iterator
-from itertools import islice, takewhile
+from itertools import dropwhile, islice, takewhile
 
 from gccp.data.readers.files import MAX_LINE, File, Layout, Record, record_of
-from gccp.data.readers.tags import Token, parsed
+from gccp.data.readers.tags import Token, parse_tags
 
 MAX_FIELDS = 50  # of one topic
 INLINE = ("a", "b", "code", "em", "font", "i", "span", "strong", "sub", "sup", "tt", "u")
@@ -17,13 +18,14 @@ FIELD_NAMES = {"desc": "description", "narr": "narrative", "number": "num"}
 
 
 def read_sgml(file: File, layout: Layout) -> Iterator[Record]:
-    for line, tokens in _elements(file, "DOC"):
-        ids = [*map(_text, _split(tokens, ["docno"])[0])] or [tokens[0].attributes.get("id") or ""]
+    for line, tokens in _elements(file, "doc"):
+        ids = [*map(_text, _partition(tokens, ["docno"])[0])] or [
+            tokens[0].attributes.get("id") or ""
+        ]
         if len(ids) != 1 or not ids[0]:
-            problem = "this document needs one <DOCNO>, and its own </DOC>. Fix it."
-            raise file.error(line, problem)
-        titles, rest = _split(_split(tokens, NOT_TEXT)[1], TITLES)
-        title, text = (_text(*parts) for parts in (titles, _split(rest, BODIES)[0] or [rest]))
+            raise file.error(line, "this document needs one <DOCNO> and its own </DOC>. Fix it.")
+        titles, rest = _partition(_partition(tokens, NOT_TEXT)[1], TITLES)
+        title, text = (_text(*parts) for parts in (titles, _partition(rest, BODIES)[0] or [rest]))
         if file.settings.role == "queries":
             yield record_of(line, {"num": ids[0], "text": f"{title} {text}"})
         else:
@@ -53,54 +55,44 @@ def read_topics(file: File, layout: Layout) -> Iterator[Record]:
 
 def _elements(file: File, *names: str) -> Iterator[tuple[int, list[Token]]]:
     """Each is parsed by itself, so that a broken web page cannot swallow the documents after it."""
-    closing = re.compile(rf"(</(?:{'|'.join(names)})\s*>)", re.IGNORECASE)
-    opening = re.compile(rf"<(?:{'|'.join(names)})[\s>]", re.IGNORECASE)
-    pending: list[str] = []
-    size = number = 0
-    is_in_cdata = False
+    closing = re.compile(rf"</(?:{'|'.join(names)})\s*>", re.IGNORECASE)
+    pending = io.StringIO()
+    number = 0
     for number, line in file.lines():
-        for index, part in enumerate(closing.split(line)):
-            if index % 2 and (not is_in_cdata or part == line.strip()):
-                markup = "".join(pending).replace("&hyph;", "-").replace("&blank;", " ")
-                tokens = parsed(markup, file, number)
-                tags = [token.tag for token in tokens]
-                found = (tags.index(name) for name in map(str.lower, names) if name in tags)
-                yield number, tokens[min(found, default=0) :]
-                pending = []
-                size = 0
-                is_in_cdata = False
-                continue
-            opened = part.rfind("<![CDATA[")
-            closed = part.rfind("]]>")
-            is_in_cdata = is_in_cdata if opened == closed else opened > closed
-            pending.append(part)
-            size += len(part)
-        if size > MAX_LINE:
-            problem = f"no </{names[0]}> in {MAX_LINE:,} characters. Close each <{names[0]}>."
-            raise file.error(number, problem)
-    if opening.search("".join(pending)):
-        raise file.error(number, f"the last <{names[0]}> has no </{names[0]}>. Close it.")
+        *closed, rest = closing.split(line)
+        for end in closed:
+            markup = (pending.getvalue() + end).replace("&hyph;", "-").replace("&blank;", " ")
+            tokens = parse_tags(markup, file, number)
+            yield number, list(dropwhile(lambda token: token.tag not in names, tokens)) or tokens
+            pending = io.StringIO()
+        pending.write(rest)
+        if pending.tell() > MAX_LINE:
+            raise file.error(number, f"no </{names[0]}> in {MAX_LINE:,} characters. Add it.")
+    if re.search(rf"<({'|'.join(names)})[\s>]", pending.getvalue(), re.IGNORECASE):
+        raise file.error(number, f"the last <{names[0]}> has no </{names[0]}>. Add it.")
 
 
-def _split(tokens: list[Token], names: Collection[str]) -> tuple[list[list[Token]], list[Token]]:
-    """The closed elements of these names, and the tokens outside them."""
+def _partition(
+    tokens: list[Token], names: Collection[str]
+) -> tuple[list[list[Token]], list[Token]]:
+    """The elements of these names that have an end tag, and the tokens outside them."""
     last = {token.tag: position for position, token in enumerate(tokens)}
     elements: list[list[Token]] = []
     outside: list[Token] = []
-    awaited = None
+    end_tag = None
     for position, token in enumerate(tokens):
-        if token.tag == awaited:
-            awaited = None
-        elif not awaited and token.tag in names and last.get(f"/{token.tag}", 0) > position:
-            awaited = f"/{token.tag}"
+        if token.tag == end_tag:
+            end_tag = None
+        elif not end_tag and token.tag in names and last.get(f"/{token.tag}", 0) > position:
+            end_tag = f"/{token.tag}"
             elements.append([])
-        (elements[-1] if awaited else outside).append(token)
+        (elements[-1] if end_tag else outside).append(token)
     return elements, outside
 
 
 def _field(tokens: list[Token]) -> str:
-    """The first token's element. Classic topics close none, so there the next field ends it."""
-    closed = _split(tokens, [tokens[0].tag])[0]
+    """The text of the first token's element. Without an end tag, it ends at the next field."""
+    closed = _partition(tokens, [tokens[0].tag])[0]
     inline = takewhile(lambda token: token.tag.lstrip("/") in INLINE, tokens[1:])
     text = _text(closed[0] if closed else [tokens[0], *inline], joins=INLINE)
     return text[label.end() :] if (label := FIELD_LABEL.match(text)) else text

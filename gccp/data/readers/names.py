@@ -21,12 +21,10 @@ OTHER_NAMES = (
     ("corpus", r"pages"),
     ("run", r".*[._-]run\..*|.*\.res|top1000.*"),
 )
-# A file with one of these words is not read, but neither is it passed over.
+# A file with one of these words is not read, but gccp stops if its role has no other file.
 HINTS = (
     ("qrels", r".*(qrel|judg|relevan|label|truth|gold(?![a-z])).*"),
     ("run", r"(.*[^a-z])?(runs?|results?|rankings?|ranks|bm25|candidates|predictions)([^a-z].*)?"),
-    ("queries", r".*(quer|topic|question).*"),
-    ("corpus", r".*(corpus|collection|doc|passage).*"),
 )
 SPLITS = {"train", "dev", "test", "valid", "validation", "eval"}
 NOT_DATA = re.compile(

@@ -1,15 +1,15 @@
 """A folder of pages as the corpus."""
 
+import io
 import logging
 import os
 import re
-from collections.abc import Collection, Iterator
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import quote
 
-from gccp._internal.spool import SpooledDict
+from gccp._internal.spool import SpooledList
 from gccp.data.readers.files import MAX_LINE, File, listed
-from gccp.data.readers.settings import Settings
 from gccp.data.readers.table import Table
 from gccp.data.text import clean_id
 from gccp.data.types import Document, Input
@@ -30,31 +30,19 @@ class Page(Document):
 class PageFolder(Table):
     """A corpus with one document in each file, whose id is its path within the folder."""
 
-    def __init__(self, path: Path, settings: Settings) -> None:
-        super().__init__(path, settings)
-        # Parsing Markdown is slow, and the pages are read to retrieve and again for their texts.
-        self._parsed: SpooledDict[Page] = SpooledDict()
-
-    def documents(self, wanted: Collection[str] | None) -> Iterator[Document]:
-        pages, skipped = list_pages(self.path)
-        for path in pages:
-            doc_id = clean_id(page_id(self.path, path))
-            if wanted is not None and doc_id not in wanted:
-                continue
-            version = f"{path} {path.stat().st_mtime_ns}"
-            if version not in self._parsed:
-                self._parsed[version] = _read_page(doc_id, File(path, self.settings))
-            page = self._parsed[version]
-            if page.passage or wanted:
-                yield page
+    @cached_property
+    def pages(self) -> SpooledList[Page]:
+        """Parsed once, since that is slow and they are read both to retrieve and to rerank."""
+        paths, skipped = list_pages(self.path)
+        pages: SpooledList[Page] = SpooledList()
+        for path in paths:
+            page = _read_page(clean_id(page_id(self.path, path)), File(path, self.settings))
+            if page.passage:
+                pages.append(page)
             else:
                 skipped.append(path)
-        if self.input is None:
-            self.input = Input("corpus", str(self.path), "one document a file", {}, len(pages))
-            log.info("%s", self.input)
-            self._warn_of(skipped)
-
-    def _warn_of(self, skipped: list[Path]) -> None:
+        self.input = Input("corpus", str(self.path), "one document a file", {}, len(pages))
+        log.info("%s", self.input)
         if skipped:
             log.warning(
                 "Skipped %d of the entries of %s: %s. A page is a %s file with text, which is "
@@ -62,6 +50,7 @@ class PageFolder(Table):
                 *(len(skipped), self.path, listed(page_id(self.path, path) for path in skipped)),
                 ", ".join(PAGE_SUFFIXES),
             )
+        return pages
 
 
 def list_pages(root: Path) -> tuple[list[Path], list[Path]]:
@@ -70,9 +59,9 @@ def list_pages(root: Path) -> tuple[list[Path], list[Path]]:
     others: list[Path] = []
     inside = root.resolve()
     for folder, children, files in os.walk(root, onerror=lambda e: others.append(Path(e.filename))):
-        closed = [n for n in children if n.startswith(".") or Path(folder, n).is_symlink()]
-        children[:] = sorted(set(children) - set(closed))
-        for name in sorted([*files, *closed]):
+        not_entered = [n for n in children if n.startswith(".") or Path(folder, n).is_symlink()]
+        children[:] = sorted(set(children) - set(not_entered))
+        for name in sorted([*files, *not_entered]):
             path = Path(folder, name)
             has_page_name = path.suffix.lower() in PAGE_SUFFIXES and not name.startswith(".")
             is_page = has_page_name and path.is_file() and path.resolve().is_relative_to(inside)
@@ -81,22 +70,20 @@ def list_pages(root: Path) -> tuple[list[Path], list[Path]]:
 
 
 def page_id(root: Path, page: Path) -> str:
-    """What a run file cannot hold, such as a space, is written as in a URL."""
+    """The relative path. A character that a run file cannot hold is percent-encoded."""
     unwritable = r"[\s%\x00-\x1f\udc80-\udcff]|^#"
     return re.sub(unwritable, lambda c: quote(os.fsencode(c[0])), page.relative_to(root).as_posix())
 
 
 def _read_page(doc_id: str, file: File) -> Page:
-    lines = []
-    length = 0
+    text = io.StringIO()
     for number, line in file.lines():
-        lines.append(line)
-        length += len(line)
-        if length > MAX_LINE or (number == 1 and "\0" in line):
+        text.write(line)
+        if text.tell() > MAX_LINE or (number == 1 and "\0" in line):
             problem = f"a page must be text of at most {MAX_LINE:,} characters. Split or move it."
             raise file.error(number, problem)
     if file.path.suffix.lower() not in MARKDOWN:
-        return Page(doc_id, "", "".join(lines).strip())
-    from gccp.data.readers.markdown import rendered
+        return Page(doc_id, "", text.getvalue().strip())
+    from gccp.data.readers.markdown import render_markdown
 
-    return Page(doc_id, *rendered("".join(lines), file))
+    return Page(doc_id, *render_markdown(text.getvalue(), file))

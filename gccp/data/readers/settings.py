@@ -11,17 +11,8 @@ Header = tuple[str, ...]
 Columns = Mapping[str, Sequence[str | int]]  # for each column, its names or its numbers from 1
 
 FORMATS = (
-    *("tsv", "quoted-tsv", "csv", "spaces", "trec", "colon", "top1000", "lines", "jsonl", "json"),
-    *(
-        "json-array",
-        "json-keyed",
-        "json-nested",
-        "json-table",
-        "parquet",
-        "topics",
-        "sgml",
-        "pages",
-    ),
+    *("tsv", "quoted-tsv", "csv", "spaces", "trec", "colon", "top1000", "lines"),
+    *("jsonl", "json", "parquet", "topics", "sgml", "pages"),
 )
 QUERY_ID = "qid|queryid|topicid|questionid|questionnumber"
 DOC_ID = "docid|corpusid|documentid|passageid|pid|did"
@@ -77,7 +68,7 @@ class Settings:
 
     Attributes:
         are_settable: Whether the command takes these settings, so that errors may advise them.
-        is_verbatim: Takes ids and order as they stand, without the checks on users' files.
+        is_verbatim: Whether ids and order are taken as they are, as in gccp's own files.
     """
 
     role: str
@@ -93,8 +84,10 @@ class Settings:
         return self.role in ("queries", "corpus")
 
     @property
-    def is_stated(self) -> bool:
-        return bool(self.format or self.columns or self.encoding != "utf-8")
+    def stated(self) -> dict[str, Any]:
+        """The settings that differ from their defaults, except for the split."""
+        values = {"columns": self.columns, "format": self.format, "encoding": self.encoding}
+        return {key: value for key, value in values.items() if value and value != "utf-8"}
 
     @property
     def is_numbered(self) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import groupby, islice, repeat
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from gccp.data.readers.files import File, Layout, Record, listed, shown
 from gccp.data.readers.formats import READERS, layout_of, no_records, records
@@ -24,49 +24,38 @@ TEXT_COLUMNS = ("title", "text", "instruction")
 PRINTABLE_ASCII = re.compile(r"[!-~]+")
 CONTROL = re.compile(r"[\x00-\x1f\ud800-\udfff]")
 
-
-class Block(NamedTuple):
-    file: File
-    lines: Sequence[int]
-    columns: dict[str, Sequence[Any]]  # those that these records have
+# Consecutive records of a file: their line numbers, and the values of each column that they have.
+Block = tuple[File, Sequence[int], dict[str, Sequence[Any]]]
 
 
 class Table:
-    """A file, or the `files` that a folder or a table's shards consist of.
+    """A file, or the `files` of a folder, or a table's shards.
 
     Attributes:
-        path: The file or folder as the user knows it.
+        path: The file or folder that messages name.
+        layouts: Those that are known beforehand, by file. The others are found on first use.
         input: What was read, once all of it has been.
-        renamed: The ids that were changed so far, by their kind and new spelling.
+        renamed: The original spelling of each id that was changed, by its column and new spelling.
+        has_distinct_ranks: Whether some query of a run has several ranks. `read_run` sets it.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        settings: Settings,
-        files: Sequence[Path] = (),
-        layout: Layout | None = None,
-    ) -> None:
+    def __init__(self, path: Path, settings: Settings, files: Sequence[Path] = ()) -> None:
         self.path = path
         self.settings = settings
         self.files = [File(file, settings) for file in files or [path]]
+        self.layouts: dict[Path, Layout] = {}
         self.input: Input | None = None
         self.renamed: dict[tuple[str, str], str] = {}
-        self.layouts = dict.fromkeys(files or [path], layout) if layout else {}
+        self.has_distinct_ranks = False
 
     @property
     def layout(self) -> Layout:
-        return self.layout_of(self.files[0])
-
-    def layout_of(self, file: File) -> Layout:
-        if file.path not in self.layouts:
-            self.layouts[file.path] = layout_of(file)
-        return self.layouts[file.path]
+        return self._layout_of(self.files[0])
 
     @cached_property
     def first(self) -> Record:
         for file in self.files:
-            for record in records(file, self.layout_of(file)):
+            for record in records(file, self._layout_of(file)):
                 return record
         raise no_records(self.path)
 
@@ -74,28 +63,45 @@ class Table:
     def columns(self) -> dict[str, list[str | int]]:
         """The names or numbers of each column's cells. Reading adds those of later records."""
         line, header, _ = self.first
-        positions = self._positions(self.files[0], line, header, is_first=True)
+        if absent := self.settings.absent(header):
+            key = f"dataset.columns.{self.settings.role}.{absent[0]}"
+            problem = f"{key} names a column that is not among {self._described(header)}."
+            raise self.files[0].error(line, problem)
+        positions = self._positions(self.files[0], line, header)
         return {key: [self._name(header, p) for p in found] for key, found in positions.items()}
 
+    @property
+    def unread(self) -> dict[str, Any]:
+        """The first record's named cells that belong to no column."""
+        _, header, cells = self.first
+        used = {p for found in self.settings.positions(header).values() for p in found}
+        names = {p: self._name(header, p) for p in range(len(header[:100])) if p not in used}
+        return {name: cells[p] for p, name in names.items() if isinstance(name, str)}
+
     def blocks(self) -> Iterator[Block]:
+        """Logs what was read after the first complete pass."""
         count = 0
         for block in self._blocks():
-            count += len(block.lines)
+            count += len(block[1])
             yield block
         if self.input is None:
-            # An id that a later one collides with is found only on a second pass.
-            for _ in self._blocks() if self.renamed else ():
-                pass
-            self.describe(count)
+            if self.renamed:  # a second pass finds the earlier ids that a renamed one collides with
+                sum(1 for _ in self._blocks())
+            self.input = self._as_input(count)
+            unread = f" Not read: {listed(map(shown, self.unread))}." if self.unread else ""
+            log.info("%s%s", self.input, unread)
 
     def rows(self) -> Iterator[tuple[File, int, dict[str, Any]]]:
         for file, lines, columns in self.blocks():
             pairs = (zip(repeat(column), cells) for column, cells in columns.items())
             yield from zip(repeat(file), lines, map(dict, zip(*pairs, strict=True)))
 
-    def describe(self, count: int) -> None:
+    def _layout_of(self, file: File) -> Layout:
+        return self.layouts.get(file.path) or self.layouts.setdefault(file.path, layout_of(file))
+
+    def _as_input(self, count: int) -> Input:
         role = self.settings.role
-        layouts = [self.layout_of(file) for file in self.files]
+        layouts = list(map(self._layout_of, self.files))
         formats = ", ".join(dict.fromkeys(READERS[layout.format][1] for layout in layouts))
         formats = formats.format(role=role) + (f" in {len(layouts)} files" if layouts[1:] else "")
         columns = {
@@ -107,77 +113,61 @@ class Table:
             {"file": file.path.name, "role": role, **layout._asdict(), "columns": self.columns}
             for file, layout in zip(self.files, layouts, strict=True)
         ]
-        self.input = Input(role, str(self.path), formats, columns, count, stored)
-        unread = f" Not read: {listed(map(shown, self.unread))}." if self.unread else ""
-        log.info("%s%s", self.input, unread)
-
-    @property
-    def unread(self) -> dict[str, Any]:
-        """The first record's named cells that belong to no column."""
-        _, header, cells = self.first
-        used = {p for found in self.settings.positions(header).values() for p in found}
-        names = {p: self._name(header, p) for p in range(len(header[:100])) if p not in used}
-        return {name: cells[p] for p, name in names.items() if isinstance(name, str)}
+        return Input(role, str(self.path), formats, columns, count, stored)
 
     def _blocks(self) -> Iterator[Block]:
         size = TEXT_BLOCK if self.settings.has_text else RUN_BLOCK
         known: dict[Header, dict[str, list[int]]] = {}
         columns = self.columns
         for file in self.files:
-            for header, lines, cells in _batches(records(file, self.layout_of(file)), size):
+            for header, lines, cells in _batches(records(file, self._layout_of(file)), size):
                 if header not in known:
                     known[header] = self._positions(file, lines[0], header)
-                block = Block(file, lines, {})
+                block = {}
                 for column, positions in known[header].items():
-                    names = [self._name(header, position) for position in positions]
-                    columns.setdefault(column, names)
-                    parts = [cells[position :: len(header)] for position in positions]
-                    block.columns[column] = self._values(block, column, names, parts)
-                yield block
+                    parts = {self._name(header, p): cells[p :: len(header)] for p in positions}
+                    columns.setdefault(column, list(parts))
+                    block[column] = self._values(file, lines, column, parts)
+                yield file, lines, block
 
-    def _positions(
-        self, file: File, line: int, header: Header, is_first: bool = False
-    ) -> dict[str, list[int]]:
-        settings = self.settings
-        key = f"dataset.columns.{settings.role}"
-        layout = self.layout_of(file)
-        is_numbered = layout.header and not layout.has_header
-        has = f"{len(header)} columns and no header" if is_numbered else listed(map(shown, header))
-        if is_first and (absent := settings.absent(header)):
-            raise file.error(line, f"{key}.{absent[0]} names a column that is not among {has}.")
-        missing = settings.missing(header)
-        if missing and not (layout.format == "top1000" and missing == ["score"]):
-            advice = " ".join(f"{key}.{column}=<name>" for column in missing)
-            problem = f"found no {missing[0]} column for the {settings.role} among {has}."
+    def _positions(self, file: File, line: int, header: Header) -> dict[str, list[int]]:
+        role = self.settings.role
+        missing = self.settings.missing(header)
+        if missing and not (self.layout.format == "top1000" and missing == ["score"]):
+            advice = " ".join(f"dataset.columns.{role}.{column}=<name>" for column in missing)
+            problem = (
+                f"found no {missing[0]} column for the {role} among {self._described(header)}."
+            )
             raise file.error(line, f"{problem} Rename the columns.", f"Or set {advice}.")
-        return settings.positions(header)
+        return self.settings.positions(header)
+
+    def _described(self, header: Header) -> str:
+        is_positional = self.layout.is_positional
+        return f"{len(header)} unnamed columns" if is_positional else listed(map(shown, header))
 
     def _name(self, header: Header, position: int) -> str | int:
         name = header[position]
-        is_numbered = self.layout.header and not self.layout.has_header
-        return name if name and header.count(name) == 1 and not is_numbered else position + 1
+        is_named = name and header.count(name) == 1 and not self.layout.is_positional
+        return name if is_named else position + 1
 
     def _values(
-        self, block: Block, column: str, names: list[str | int], parts: Sequence[Sequence[Any]]
+        self, file: File, lines: list[int], column: str, parts: dict[str | int, list[Any]]
     ) -> Sequence[Any]:
         """Texts that the user listed are joined. Otherwise several columns must agree."""
         if column in TEXT_COLUMNS:
-            parts = [_texts(block, part) for part in parts]
-        if len(parts) == 1:
-            values = parts[0]
-        elif self.settings.columns.get(column):
-            values = [" ".join(filter(None, cells)) for cells in zip(*parts, strict=True)]
-        else:
-            rows = zip(block.lines, *parts, strict=True)
-            values = [_agreed(block.file, line, column, names, cells) for line, *cells in rows]
-        return self._ids(block, column, values) if column in ID_COLUMNS else values
-
-    def _ids(self, block: Block, column: str, values: Sequence[Any]) -> Sequence[str]:
+            parts = {name: [*map(_text, repeat(file), lines, part)] for name, part in parts.items()}
+        values, *others = parts.values()
+        if others and self.settings.columns.get(column):
+            values = [" ".join(filter(None, cells)) for cells in zip(values, *others, strict=True)]
+        elif others:
+            rows = zip(lines, values, *others, strict=True)
+            values = [_common_value(file, line, column, [*parts], cells) for line, *cells in rows]
+        if column not in ID_COLUMNS:
+            return values
         are_texts = {*map(type, values)} == {str} and all(values)
         if are_texts and not self.renamed and PRINTABLE_ASCII.fullmatch("".join(values)):
             return values
-        pairs = zip(block.lines, values, strict=True)
-        return [self._id(block.file, line, column, value) for line, value in pairs]
+        return list(map(self._id, repeat(file), lines, repeat(column), values))
 
     def _id(self, file: File, line: int, column: str, value: Any) -> str:
         text = value.strip() if isinstance(value, str) else ""
@@ -197,36 +187,34 @@ class Table:
 
 
 def _batches(found: Iterator[Record], size: int) -> Iterator[tuple[Header, list[int], list[Any]]]:
-    """Records with one header, with all cells in one list, which spares the garbage collector."""
+    """Records with one header. A flat list of cells is less work for the garbage collector."""
     for header, group in groupby(found, itemgetter(1)):
-        while True:
-            lines = []
-            cells: list[Any] = []
-            for line, _, row in islice(group, size):
+        for first_line, _, first_cells in group:
+            lines = [first_line]
+            cells = list(first_cells)
+            for line, _, row in islice(group, size - 1):
                 lines.append(line)
                 cells += row
-            if not lines:
-                break
             yield header, lines, cells
 
 
-def _texts(block: Block, values: Sequence[Any]) -> list[str]:
-    for line, value in zip(block.lines, values, strict=True):
-        if not (isinstance(value, str) or value is None):
-            raise block.file.error(line, f"{shown(value)} is not text. Make it a string.")
-    return [well_formed(value or "").strip() for value in values]
+def _text(file: File, line: int, value: Any) -> str:
+    if not (isinstance(value, str) or value is None):
+        raise file.error(line, f"{shown(value)} is not text. Make it a string.")
+    return well_formed(value or "").strip()
 
 
-def _agreed(file: File, line: int, column: str, names: list[str | int], cells: list[Any]) -> Any:
+def _common_value(
+    file: File, line: int, column: str, names: list[str | int], cells: list[Any]
+) -> Any:
     """The one value of several cells that each have a usual name for this column."""
     filled = [cell for cell in cells if cell not in ("", None)]
     if all(cell == filled[0] for cell in filled):
         return filled[0] if filled else ""
     key = f"dataset.columns.{file.settings.role}.{column}"
-    advice = " or ".join(f"'{key}={name}'" for name in names)
-    if column in TEXT_COLUMNS:
-        advice = f"'{key}=[{','.join(map(str, names))}]' to read all, or {advice}"
-    problem = (
-        f"{' and '.join(map(shown, names))} could each be the {column} column, and they differ."
+    joined = [f"[{','.join(map(str, names))}]"] if column in TEXT_COLUMNS else []
+    raise file.error(
+        line,
+        f"{listed(map(shown, names))} differ, and each could be the {column} column. Keep one.",
+        f"Or set {' or '.join(repr(f'{key}={choice}') for choice in [*joined, *names])}.",
     )
-    raise file.error(line, f"{problem} Keep one.", f"Or set {advice}.")

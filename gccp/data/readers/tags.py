@@ -21,7 +21,7 @@ class Token(NamedTuple):
     text: list[str]
 
 
-def parsed(markup: str, file: File, line: int) -> list[Token]:
+def parse_tags(markup: str, file: File, line: int) -> list[Token]:
     if markup.count("<") > MAX_TAGS:
         raise file.error(line, f"this document has over {MAX_TAGS:,} tags. Split it.")
     # Python's versions differ on CDATA, marked sections and a < that begins no tag.

@@ -1,6 +1,7 @@
 """Queries and documents."""
 
 from collections.abc import Collection, Iterator
+from itertools import repeat
 
 from gccp.data.readers.files import shown
 from gccp.data.readers.pages import PageFolder
@@ -9,8 +10,11 @@ from gccp.data.text import clean_id
 from gccp.data.types import Document
 
 
-def read_queries(table: Table) -> dict[str, str]:
-    """An instruction follows its query's text, as in MTEB."""
+def read_queries(table: Table, others: Collection[str] = ()) -> dict[str, str]:
+    """An instruction follows its query's text, as in MTEB.
+
+    The numbers of TREC topics are padded with zeros as they are in `others`.
+    """
     queries: dict[str, str] = {}
     for file, line, row in table.rows():
         query = row["id"]
@@ -19,31 +23,30 @@ def read_queries(table: Table) -> dict[str, str]:
             raise file.error(line, f"query {shown(query)} has no text. Give it some, or remove it.")
         if queries.setdefault(query, text) != text:
             raise file.error(line, f"query {shown(query)} has another text above. Keep one.")
-    return queries
+    names = matched_topic_numbers(table, queries, others)
+    return {names.get(query, query): text for query, text in queries.items()}
 
 
 def read_excluded(table: Table) -> dict[str, set[str]]:
-    """The documents that each query excludes, as BRIGHT's do. Call it after `read_queries`."""
+    """The documents that each query excludes, as BRIGHT's do."""
     excluded = {}
-    for file, line, row in table.rows() if "excluded" in table.columns else ():
+    for file, line, row in table.rows():
         ids = row.get("excluded") or []
         if not (isinstance(ids, list) and all(isinstance(doc, str) for doc in ids)):
             problem = f"the excluded ids {shown(ids)} are not a list. Save the queries as JSONL."
             advice = "To ignore them, set 'dataset.columns.queries.excluded=[]'."
             raise file.error(line, problem, advice)
-        excluded[row["id"]] = set(map(clean_id, ids))
+        if ids:
+            excluded[row["id"]] = set(map(clean_id, ids))
     return excluded
 
 
-def read_corpus(table: Table, wanted: Collection[str] | None = None) -> Iterator[Document]:
-    """Yields at least the `wanted` documents, and by default all."""
+def read_corpus(table: Table) -> Iterator[Document]:
     if isinstance(table, PageFolder):
-        yield from table.documents(wanted)
+        yield from table.pages
         return
-    for _, lines, columns in table.blocks():
-        yield from map(
-            Document, columns["id"], columns.get("title", [""] * len(lines)), columns["text"]
-        )
+    for _, _, columns in table.blocks():
+        yield from map(Document, columns["id"], columns.get("title", repeat("")), columns["text"])
 
 
 def matched_topic_numbers(
@@ -55,10 +58,3 @@ def matched_topic_numbers(
     theirs = {query.lstrip("0"): query for query in others if query.isdigit() and query not in ids}
     unmatched = (query for query in ids if query.isdigit() and query not in others)
     return {query: theirs[query.lstrip("0")] for query in unmatched if query.lstrip("0") in theirs}
-
-
-def read_topics(table: Table, others: Collection[str]) -> dict[str, str]:
-    """The queries, with TREC's topic numbers padded as in `others`."""
-    queries = read_queries(table)
-    names = matched_topic_numbers(table, queries, others)
-    return {names.get(query, query): text for query, text in queries.items()}

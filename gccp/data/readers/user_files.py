@@ -6,7 +6,7 @@ from pathlib import Path
 from gccp.data.readers import qrels
 from gccp.data.readers.delimited import read_delimited
 from gccp.data.readers.files import File, suffix_of
-from gccp.data.readers.formats import UNREAD_SUFFIXES, refuse_unread
+from gccp.data.readers.formats import refuse_unsupported
 from gccp.data.readers.headers import find_header
 from gccp.data.readers.settings import Settings, normalised
 from gccp.data.readers.table import Table
@@ -32,7 +32,7 @@ def read_columns(
         lossy: Replaces bytes that are not UTF-8, for a caller that needs only ASCII cells.
     """
     file = File(path, QRELS, "replace" if lossy else "strict")
-    refuse_unread(file, UNREAD_SUFFIXES, suffix_of(path))
+    refuse_unsupported(file, suffix_of(path))
     wanted = set(map(normalised, required))
     layout = find_header(file, lambda cells: wanted <= set(map(normalised, cells)))
     if layout is None:

@@ -45,11 +45,9 @@ def search(documents: Iterable[Document], queries: Mapping[str, str], hits: int)
     run: SpooledDict[dict[str, float]] = SpooledDict()
     query_words = bm25s.tokenize(list(queries.values()), return_ids=False, **analysis)
     unreadable = []
-    for query, words in zip(queries, query_words, strict=True):
+    for (query, text), words in zip(queries.items(), query_words, strict=True):
         known = [word for word in words if word and word in index.vocab_dict]
-        is_unspaced = 2 * len(UNSPACED.findall(queries[query])) > sum(
-            map(str.isalpha, queries[query])
-        )
+        is_unspaced = 2 * len(UNSPACED.findall(text)) > sum(map(str.isalpha, text))
         if is_unspaced and not any(map(UNSPACED.search, known)):
             unreadable.append(query)
         if known:

@@ -21,7 +21,7 @@ def check_readable(unreadable: Collection[str], total: int, what: str, remedy: s
         log.warning("%s", problem)
 
 
-def lack_of_evidence(run: Run, queries: Mapping[str, str]) -> str | None:
+def uninformative_scores(run: Run, queries: Mapping[str, str]) -> str | None:
     """Describes the problem if all scores are equal, or all queries have one ranking."""
     if all(
         len(hits) > 1 and len({round(s, 6) for s in hits.values()}) == 1 for hits in run.values()

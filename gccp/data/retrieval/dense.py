@@ -15,7 +15,7 @@ from gccp._internal.files import check_writable, whole_folder
 from gccp._internal.lazy import LOADING
 from gccp._internal.progress import progress_bar
 from gccp.data.paths import fingerprint
-from gccp.data.retrieval.checks import check_readable, lack_of_evidence
+from gccp.data.retrieval.checks import check_readable
 from gccp.data.trec import read_trec_run, write_run
 from gccp.data.types import Document, Run
 from gccp.errors import GccpError, first_line, import_extra, whole_number
@@ -71,37 +71,28 @@ class DenseSearch:
         return run
 
     def _search(self, documents: Iterable[Document], queries: Mapping[str, str], hits: int) -> Run:
-        model = self._loaded()
-        import torch
-
+        library = import_extra("sentence_transformers", "dense")
+        model = self._load(library)
         query_prefix, doc_prefix = self._prefixes(model.prompts)
         message = "Encoding with %s, up to %s tokens a text, with the prefixes %r and %r."
         log.info(message, self.model, model.max_seq_length, query_prefix, doc_prefix)
         self._check_tokenizer(model.tokenizer, queries, "queries")
         how = {"batch_size": self.batch_size, "convert_to_tensor": True, "show_progress_bar": False}
         asked = model.encode_query(list(queries.values()), prompt=query_prefix, **how).float()
-        best = torch.empty(len(queries), 0, device=asked.device)
-        places = best.long()
-        ids = list[str]()
+        best: dict[str, list[tuple[float, str]]] = {}  # negated scores, and documents
         stream = iter(progress_bar(documents, description="Encoding the corpus", unit="doc"))
         while block := list(islice(stream, BLOCK)):
-            passages = {document.id: document.passage for document in block}
-            if not ids:
-                self._check_tokenizer(model.tokenizer, passages, "documents")
-            vectors = model.encode_document(list(passages.values()), prompt=doc_prefix, **how)
-            scores = torch.cat([best, model.similarity(asked, vectors.float())], dim=1)
-            new = torch.arange(len(ids), len(ids) + len(block), device=asked.device)
-            places = torch.cat([places, new.expand(len(queries), -1)], dim=1)
-            best, kept = scores.topk(min(hits, scores.shape[1]), dim=1)
-            places = places.gather(1, kept)
-            ids.extend(passages)
-        run = {}
-        for query, found, values in zip(queries, places.tolist(), best.tolist(), strict=True):
-            pairs = zip((ids[place] for place in found), values, strict=True)
-            run[query] = dict(sorted(pairs, key=lambda pair: (-pair[1], pair[0])))
-        if problem := run and lack_of_evidence(run, queries):
-            raise GccpError(f"{self.model} {problem}: check the texts and dataset.dense.model.")
-        return run
+            if not best:
+                sample = {document.id: document.passage for document in block}
+                self._check_tokenizer(model.tokenizer, sample, "documents")
+            vectors = model.encode_document([d.passage for d in block], prompt=doc_prefix, **how)
+            found = library.util.semantic_search(
+                asked, vectors.float(), top_k=hits, score_function=model.similarity
+            )
+            for query, matches in zip(queries, found, strict=True):
+                pairs = [(-match["score"], block[match["corpus_id"]].id) for match in matches]
+                best[query] = sorted(best.get(query, []) + pairs)[:hits]
+        return {query: {doc: -score for score, doc in pairs} for query, pairs in best.items()}
 
     def _check_tokenizer(self, tokenizer: Any, texts: Mapping[str, str], what: str) -> None:
         if not hasattr(tokenizer, "unk_token"):
@@ -119,15 +110,13 @@ class DenseSearch:
         """The hub's commit. A folder's contents are in the identity already."""
         from huggingface_hub import hf_hub_download
 
-        for name in (
-            () if Path(self.model).expanduser().is_dir() else ("", "sentence-transformers/")
-        ):
+        is_folder = Path(self.model).expanduser().is_dir()
+        for owner in () if is_folder else ("", "sentence-transformers/"):
             with suppress(OSError, ValueError):  # loading the model will say what is wrong
-                return Path(hf_hub_download(name + self.model, "config.json")).parent.name
+                return Path(hf_hub_download(owner + self.model, "config.json")).parent.name
         return None
 
-    def _loaded(self) -> Any:
-        library = import_extra("sentence_transformers", "dense")
+    def _load(self, library: Any) -> Any:
         logging.getLogger("sentence_transformers").setLevel(logging.WARNING)
         folder = Path(self.model).expanduser()
         try:

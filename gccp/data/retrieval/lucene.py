@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from gccp._internal.progress import progress_bar
 from gccp._internal.spool import SpooledDict
-from gccp.data.readers.settings import Settings
+from gccp.data.readers import Settings
 from gccp.data.retrieval.bm25s import K1, B
 from gccp.data.retrieval.jvm import pyserini_module
 from gccp.data.text import well_formed
@@ -23,17 +22,13 @@ NEWER_LUCENE = (
 
 
 class Index:
-    """Paths go to Java resolved: its working folder is fixed when it starts."""
+    """A Lucene index. Java gets absolute paths, since its working folder is fixed at its start."""
 
-    def __init__(self, searcher: Any) -> None:
-        self._searcher = searcher
-        searcher.set_bm25(K1, B)
-
-    @classmethod
-    def open(cls, folder: Path) -> "Index":
+    def __init__(self, folder: Path) -> None:
         searcher = pyserini_module("search.lucene").LuceneSearcher
-        with plain_errors(f"open {folder} as a Lucene index", "Check dataset.index."):
-            return cls(searcher(str(folder.resolve())))
+        with _java_errors(f"open {folder} as a Lucene index", "Check dataset.index."):
+            self._searcher = searcher(str(folder.resolve()))
+        self._searcher.set_bm25(K1, B)
 
     @classmethod
     def build(cls, documents: Iterable[Document], folder: Path) -> "Index":
@@ -45,17 +40,15 @@ class Index:
             for document in progress_bar(documents, description="Indexing", unit="doc")
             if document.passage
         )
-        try:
+        with closing(indexer):
             while batch := list(islice(records, 1000)):
                 indexer.add_batch_raw(batch)
-        finally:
-            indexer.close()
-        return cls.open(folder)
+        return cls(folder)
 
     def search(self, queries: Mapping[str, str], hits: int) -> Run:
         run: SpooledDict[dict[str, float]] = SpooledDict()
         for query, text in progress_bar(queries.items(), description="Searching", unit="query"):
-            with plain_errors(f"search for query {query!r}", "Shorten it, or check the index."):
+            with _java_errors(f"search for query {query!r}", "Shorten it, or check the index."):
                 run[query] = {
                     str(hit.docid): hit.score for hit in self._searcher.search(text, hits)
                 }
@@ -68,7 +61,7 @@ class Index:
 
 
 @contextmanager
-def plain_errors(action: str, remedy: str) -> Iterator[None]:
+def _java_errors(action: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # Java's exceptions have no narrower Python class
@@ -88,7 +81,7 @@ def _document(doc_id: str, raw: str | None, contents: str | None) -> Document:
         for column, positions in Settings("corpus").positions(list(record)).items()
     }
     title, text = (row.get("title"), row["text"]) if "text" in row else ("", contents)
-    if "text" not in row and contents is None:
+    if text is None:
         raise GccpError(
             f"The index stores no text for {doc_id!r}: build it with --storeContents, or from "
             "JSON with --storeRaw."

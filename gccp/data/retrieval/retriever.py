@@ -8,11 +8,10 @@ from typing import Any
 
 from gccp.data.dataset import distinct
 from gccp.data.exclusions import Exclusions
-from gccp.data.first_stages import first_stage_name
-from gccp.data.readers.runs import read_run
-from gccp.data.readers.table import Table
+from gccp.data.first_stages import first_stage_name, name_of_run_file
+from gccp.data.readers import Table, read_run
 from gccp.data.retrieval import bm25s, lucene
-from gccp.data.retrieval.checks import lack_of_evidence
+from gccp.data.retrieval.checks import uninformative_scores
 from gccp.data.retrieval.dense import DenseSearch
 from gccp.data.text import composed
 from gccp.data.types import Document, Input, Run
@@ -21,92 +20,83 @@ from gccp.errors import GccpError, one_of
 log = logging.getLogger(__name__)
 
 Corpus = Callable[[], Iterable[Document]]
-BM25 = ("bm25s", "lucene")
+BM25_KINDS = ("bm25s", "lucene")
 
 
 class Retriever:
-    # BM25 reads the texts in this form, so that a word matches however its accents are encoded.
-    normalised: Callable[[str], str] = staticmethod(composed)
+    """The first stage that a dataset's settings choose.
+
+    Attributes:
+        name: What tables call it.
+        suffix: The end of the dataset's name, which keeps these candidates apart from BM25's.
+        normalise: Applied to BM25's texts, so that words match however accents are encoded.
+        input: What was retrieved, once it has been.
+    """
 
     def __init__(
         self,
-        retriever: str = "bm25s",
-        run: Path | None = None,
-        index: Path | None = None,
-        dense: Mapping[str, Any] | None = None,
-        more_retrievers: Collection[str] = (),
+        kind: str,
+        run: Path | None,
+        index: Path | None,
+        dense: Mapping[str, Any] | None,
+        more_kinds: Collection[str] = (),
     ) -> None:
-        self.retriever = one_of("dataset.retriever", retriever, (*BM25, "dense", *more_retrievers))
-        self.run = run
+        self.kind = one_of("dataset.retriever", kind, (*BM25_KINDS, "dense", *more_kinds))
+        self.name = first_stage_name(kind)
+        self.suffix = "" if kind in BM25_KINDS else f"-{kind}"
         self.index = index
         self.dense = DenseSearch(**(dense or {}))
-        if run and index:
-            raise GccpError("A run file and dataset.index are two first stages: give one.")
-        if other := run or index:
-            self.check_beside(other)
-        if self.dense != DenseSearch(cache_dir=self.dense.cache_dir) and retriever != "dense":
+        self.normalise: Callable[[str], str] = composed
+        self.input: Input | None = None
+        self.check_only_first_stage(run)
+        if self.dense != DenseSearch(cache_dir=self.dense.cache_dir) and kind != "dense":
             raise GccpError("The settings in dataset.dense need dataset.retriever=dense: add it.")
 
-    @property
-    def suffix(self) -> str:
-        """The end of the dataset's name, which keeps these candidates apart from BM25's."""
-        return "" if self.retriever in BM25 else f"-{self.retriever}"
-
-    @property
-    def name(self) -> str:
-        """What tables call the first stage, if it is no run file."""
-        return first_stage_name(self.retriever)
-
-    @property
-    def label(self) -> str:
-        """What the log calls the retriever."""
-        if self.retriever == "dense":
-            return self.dense.model
-        return "lucene" if self.index else self.retriever
-
-    def check_beside(self, other: Path) -> None:
-        if self.retriever not in BM25:
+    def check_only_first_stage(self, run: Path | None) -> None:
+        retriever = self.suffix and f"dataset.retriever={self.kind}"
+        given = list(filter(None, [run, self.index and "dataset.index", retriever]))
+        if len(given) > 1:
             raise GccpError(
-                f"{other} and dataset.retriever={self.retriever} are two first stages. Give one; "
-                "dataset.run=false ignores a run in the dataset's folder."
+                f"{given[0]} and {given[1]} are two first stages. Give one; dataset.run=false "
+                "ignores a run in the dataset's folder."
             )
 
-    def retrieved(
+    def retrieve(
         self, queries: Mapping[str, str], corpus: Corpus, hits: int, exclusions: Exclusions
     ) -> Run:
-        asked = hits + exclusions.most
-        if self.retriever == "dense":
-            run = self.dense.search(lambda: distinct(corpus()), queries, asked)
-        else:
-            run = self._by_bm25(queries, corpus, asked)
-        run = exclusions.applied_to(run, hits)
+        label = self.dense.model if self.kind == "dense" else "lucene" if self.index else self.kind
+        log.info("No run file: retrieving with %s.", label)
+        asked = hits + 1 + max(map(len, exclusions.documents.values()), default=0)
+        search = self.dense.search if self.kind == "dense" else self._search_bm25
+        run = exclusions.applied_to(search(lambda: distinct(corpus()), queries, asked), hits)
         if not run:
             raise GccpError("No query has a hit: check that the queries are for this corpus.")
-        if self.retriever != "dense" and (problem := lack_of_evidence(run, queries)):
-            # In a small corpus BM25 can tie by chance.
-            log.warning("BM25 %s. Check the texts and their language.", problem)
+        if problem := uninformative_scores(run, queries):
+            message = f"{label} {problem}. Check the texts and their language."
+            if self.kind == "dense":
+                raise GccpError(message)
+            log.warning("%s", message)  # in a small corpus, BM25 can tie by chance
+        self.input = Input("run", None, f"retrieved with {label}", {}, sum(map(len, run.values())))
+        log.info("%s", self.input)
         return run
 
-    def _by_bm25(self, queries: Mapping[str, str], corpus: Corpus, hits: int) -> Run:
-        queries = {query: self.normalised(text) for query, text in queries.items()}
+    def _search_bm25(self, corpus: Corpus, queries: Mapping[str, str], hits: int) -> Run:
+        queries = {query: self.normalise(text) for query, text in queries.items()}
         if self.index:
-            return lucene.Index.open(self.index).search(queries, hits)
-        documents = (Document(d.id, "", self.normalised(d.passage)) for d in distinct(corpus()))
-        if self.retriever == "bm25s":
+            return lucene.Index(self.index).search(queries, hits)
+        documents = (Document(doc.id, "", self.normalise(doc.passage)) for doc in corpus())
+        if self.kind == "bm25s":
             return bm25s.search(documents, queries, hits)
         with tempfile.TemporaryDirectory() as folder:
             return lucene.Index.build(documents, Path(folder)).search(queries, hits)
 
-    def described(self, run: Run) -> Input:
-        described = Input(
-            "run", None, f"retrieved with {self.label}", {}, sum(map(len, run.values()))
-        )
-        log.info("%s", described)
-        return described
 
-
-def read_first_stage(table: Table, exclusions: Exclusions) -> Run:
+def read_first_stage(table: Table, exclusions: Exclusions) -> tuple[Run, str]:
+    """A run file's hits, and the name of the retriever that made it."""
     run = read_run(table)
-    if "score" in table.columns and (problem := lack_of_evidence(run, {})):
+    if "score" in table.columns and (problem := uninformative_scores(run, {})):
         log.warning("%s %s. Check that it is the right file.", table.path, problem)
-    return exclusions.applied_to(run)
+    _, header, cells = table.first
+    has_tag = len(header) == 6 and header[1] == "Q0" and table.layout.format == "trec"
+    name = name_of_run_file(table.path, cells[-1].strip() if has_tag else "")
+    return exclusions.applied_to(run), name

@@ -1,10 +1,9 @@
 """The paper's ten datasets, from Pyserini's prebuilt indexes, topics and qrels."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from gccp._internal.files import whole_file
@@ -13,23 +12,18 @@ from gccp.data.dataset import Contents
 from gccp.data.exclusions import Exclusions
 from gccp.data.paper_datasets import PAPER_DATASETS
 from gccp.data.paths import existing, fingerprint
-from gccp.data.readers.folders import table_at
-from gccp.data.readers.qrels import read_qrels
-from gccp.data.readers.runs import retriever_of
-from gccp.data.readers.settings import settings_by_role
-from gccp.data.readers.texts import read_corpus, read_topics
+from gccp.data.readers import read_corpus, read_qrels, read_queries, settings_by_role, table_at
 from gccp.data.retrieval import lucene
 from gccp.data.retrieval.jvm import require_pyserini
 from gccp.data.retrieval.retriever import read_first_stage
 from gccp.data.shared_queries import check_overlap
-from gccp.data.sources.prepared import write_corpus, written_table
+from gccp.data.sources.prepared import write_corpus
 from gccp.data.sources.published import Publisher, read_topics_as_anserini
 from gccp.data.sources.remote import RemoteDataset
-from gccp.data.trec import strictly_falling
-from gccp.data.types import Document, Download
+from gccp.data.trec import strictly_falling, written_table
+from gccp.data.types import Document, Download, Qrels, Run
 from gccp.data.voters import VoterReader
-from gccp.errors import GccpError, flag, one_of
-from gccp.upgrade.prepared import is_prepared_without_settings
+from gccp.errors import flag, one_of
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +31,7 @@ RETRIEVAL_KEYS = {"index", "topics", "qrels", "remove_query"}
 
 
 class PaperDataset(RemoteDataset):
-    """One of the paper's datasets, or any other that Pyserini has an index for.
+    """One of the paper's datasets.
 
     Args:
         collection: One of the paper's ten, which gives the next three their defaults.
@@ -76,26 +70,22 @@ class PaperDataset(RemoteDataset):
             self.size = known.queries
         # The paper's rule has no exception for a relevant document.
         self._exclusions = Exclusions(flag("dataset.remove_query", self._names["remove_query"]))
-        self._index = existing("index", index)
-        self._queries = existing("queries", queries)
-        self._qrels = existing("qrels", qrels)
+        files = {"index": index, "queries": queries, "qrels": qrels}
+        self._files = {key: existing(key, value) for key, value in files.items()}
         self._run = existing("run", run)
         self._settings = settings_by_role(columns, format, encoding)
-        for role, path in (("queries", self._queries), ("qrels", self._qrels)):
-            if path:
+        for role in ("queries", "qrels"):
+            if path := self._files[role]:
                 self.user_tables[role] = table_at(path, self._settings[role])
         self._publisher = Publisher(self.data_dir, mirror)
 
     def variant(self) -> dict[str, Any]:
-        files = {"index": self._index, "queries": self._queries, "qrels": self._qrels}
-        variant: dict[str, Any] = {key: fingerprint(path) for key, path in files.items()}
-        for key in ("columns", "format", "encoding"):
-            values = {role: getattr(self._settings[role], key) for role in ("queries", "qrels")}
-            variant[key] = {role: v for role, v in values.items() if v and v != "utf-8"} or None
-        if self.name in PAPER_DATASETS:
-            is_usual = self._names == PAPER_DATASETS[self.name].retrieval
-        else:
-            is_usual = is_prepared_without_settings(self.folder_of(variant))
+        variant: dict[str, Any] = {key: fingerprint(path) for key, path in self._files.items()}
+        for role in ("queries", "qrels"):
+            for key, value in self._settings[role].stated.items():
+                variant.setdefault(key, {})[role] = value
+        known = PAPER_DATASETS.get(self.name)
+        is_usual = known and known.retrieval == self._names
         return variant if is_usual else {**variant, "retrieval": self._names}
 
     def voter_reader(self) -> VoterReader:
@@ -105,48 +95,60 @@ class PaperDataset(RemoteDataset):
         if self.is_ready():
             return []
         require_pyserini()
-        return [] if self._index else self._publisher.downloads(self._names["index"])
+        return [] if self._files["index"] else self._publisher.downloads(self._names["index"])
 
     def prepare(self) -> None:
         """With another first stage, the texts that BM25's candidates lack are fetched too."""
         super().prepare()
         if self._run:
-            contents = self._with_other_run(self._run, self.prepared(), self.hits)
-            docs = (doc for hits in contents.run.values() for doc in islice(hits, self.hits))
-            for _ in contents.documents(dict.fromkeys(docs)):
-                pass
-
-    def contents(self, depth: int, with_text: bool) -> Contents:
-        if not self._run:
-            return super().contents(depth, with_text)
-        return self._with_other_run(self._run, self.prepared(), max(depth, self.hits))
+            self.load(self.hits)
 
     def fetch(self) -> Contents:
         require_pyserini()  # before the downloads
-        qrels_file = self._qrels or self._publisher.file("qrels", self._names["qrels"])
-        tables = [table_at(qrels_file, self._settings["qrels"])]
-        qrels = read_qrels(tables[0])
-        if self._queries:
-            tables.append(self.user_tables["queries"])
-            queries = read_topics(tables[1], qrels)
+        path = self._files["qrels"] or self._publisher.file("qrels", self._names["qrels"])
+        tables = self.user_tables | {"qrels": table_at(path, self._settings["qrels"])}
+        qrels = read_qrels(tables["qrels"])
+        if "queries" in tables:
+            queries = read_queries(tables["queries"], qrels)
         else:
             queries = read_topics_as_anserini(self._publisher.file("topics", self._names["topics"]))
         check_overlap("the qrels", qrels, "the topics", queries, "are left out")
         judged = {query: text for query, text in queries.items() if query in qrels}
-        index = self._opened_index()
+        index = self._open_index()
         run = self._exclusions.applied_to(index.search(judged, self.hits + 1), self.hits)
-        inputs = [table.input for table in tables if table.input]
-        return Contents(judged, qrels, run, index.documents, lambda: inputs)
+        self._compare_with_paper(run, {query: qrels[query] for query in judged})
+        return Contents(judged, qrels, run, index.documents, list(tables.values()))
 
-    def inspect(self, contents: Contents) -> None:
+    def contents(self, depth: int, with_text: bool) -> Contents:
+        prepared = super().contents(depth, with_text and not self._run)
+        if not self._run:
+            return prepared
+        table = table_at(self._run, self._settings["run"])
+        whole, name = read_first_stage(table, self._exclusions)
+        check_overlap("the run", whole, "the queries", prepared.queries, "are left out")
+        run = SpooledDict((query, whole[query]) for query in prepared.queries if query in whole)
+
+        def lookup(wanted: Collection[str]) -> Iterator[Document]:
+            known = set()
+            for document in prepared.lookup(wanted) if prepared.lookup else ():
+                known.add(document.id)
+                yield document
+            if lacking := set(wanted) - known:
+                # All queries' at once, so that a run with another limit needs no index again.
+                docs = {doc for hits in run.values() for doc in islice(hits, max(depth, self.hits))}
+                yield from self._more_texts(docs - known, lacking)
+
+        sources = [s for s in prepared.sources if not (s.input and s.input.role == "run")]
+        return replace(
+            prepared, run=run, lookup=lookup, sources=[*sources, table], first_stage=name
+        )
+
+    def _compare_with_paper(self, run: Run, qrels: Qrels) -> None:
         import ir_measures
 
-        run = {query: strictly_falling(scores) for query, scores in contents.run.items()}
+        run = {query: strictly_falling(scores) for query, scores in run.items()}
         # trec_eval crashes on a query whose grades are all negative.
-        qrels = {
-            query: {doc: max(grade, 0) for doc, grade in contents.qrels[query].items()}
-            for query in contents.queries
-        }
+        qrels = {query: {d: max(g, 0) for d, g in docs.items()} for query, docs in qrels.items()}
         measured = (ir_measures.nDCG @ 10).calc_aggregate(qrels, run)
         if self._reported and abs(measured - self._reported) > 1e-4:
             log.warning(
@@ -155,52 +157,22 @@ class PaperDataset(RemoteDataset):
                 *(self.name, measured, self._reported),
             )
 
-    def _opened_index(self) -> lucene.Index:
+    def _open_index(self) -> lucene.Index:
         require_pyserini()
-        return lucene.Index.open(self._index or self._publisher.index(self._names["index"]))
+        return lucene.Index(self._files["index"] or self._publisher.index(self._names["index"]))
 
-    def _with_other_run(self, path: Path, prepared: Contents, depth: int) -> Contents:
-        table = table_at(path, self._settings["run"])
-        run = read_first_stage(table, self._exclusions)
-
-        def lookup(wanted: Collection[str]) -> Iterator[Document]:
-            lacking = set(wanted)
-            known = set()
-            for document in prepared.lookup(wanted) if prepared.lookup else ():
-                known.add(document.id)
-                yield document
-            if lacking - known:
-                # All at once, so that a run with another limit needs no index again.
-                judged = (run.get(query, ()) for query in prepared.queries)
-                docs = {doc for hits in judged for doc in islice(hits, depth)}
-                yield from self._further_texts(docs - known, lacking - known)
-
-        def inputs() -> list[Any]:
-            kept = [found for found in prepared.inputs() if found.role != "run"]
-            return [*kept, *filter(None, [table.input])]
-
-        check_overlap("the run", run, "the queries", prepared.queries, "are left out")
-        judged_run = SpooledDict((query, run[query]) for query in prepared.queries if query in run)
-        return replace(
-            prepared, run=judged_run, lookup=lookup, inputs=inputs, first_stage=retriever_of(table)
-        )
-
-    def _further_texts(self, docs: set[str], needed: set[str]) -> Iterable[Document]:
+    def _more_texts(self, docs: set[str], needed: set[str]) -> list[Document]:
         """Texts from the index. They are kept beside the prepared folder, which never changes."""
         path = self.folder.with_name(f"{self.folder.name}.more-texts.v1.jsonl.gz")
         kept = list(read_corpus(written_table(path, "corpus"))) if path.exists() else []
         have = {document.id for document in kept}
-        if needed <= have:
-            return kept
-        try:
-            index = self._opened_index()
-        except GccpError as error:
-            raise GccpError(
-                f"{len(needed - have):,} candidates of {self._run} are not among BM25's, so their "
-                f"texts must come from the index. {error}"
-            ) from error
-        kept += index.documents(sorted(docs - have))
-        if kept:
-            with whole_file(path) as unfinished:
-                write_corpus(unfinished, kept)
+        if needed - have:
+            message = (
+                "%d candidates of %s are not among BM25's, so their texts come from the index."
+            )
+            log.info(message, len(needed - have), self._run)
+            if found := list(self._open_index().documents(sorted(docs - have))):
+                kept += found
+                with whole_file(path) as unfinished:
+                    write_corpus(unfinished, kept)
         return kept

@@ -10,25 +10,20 @@ from gccp._internal.files import whole_folder
 from gccp._internal.spool import SpooledDict
 from gccp.data.dataset import Contents
 from gccp.data.first_stages import BM25
-from gccp.data.readers.files import Layout
-from gccp.data.readers.headers import TREC_QRELS
-from gccp.data.readers.qrels import read_qrels
-from gccp.data.readers.runs import read_run
-from gccp.data.readers.settings import Settings
-from gccp.data.readers.table import Table
-from gccp.data.readers.texts import read_corpus, read_queries
-from gccp.data.trec import RUN_LAYOUT, write_run
+from gccp.data.readers import Settings, Table, read_corpus, read_qrels, read_queries, read_run
+from gccp.data.trec import write_run, written_table
 from gccp.data.types import Document, stored_inputs
 from gccp.errors import GccpError
-from gccp.upgrade.prepared import current_manifest
+from gccp.upgrade.manifests import current_manifest
 
 FORMAT = 1
+READER_VERSION = 2  # raise it if the same source would be prepared differently
 MANIFEST = "dataset.json"
 FILES = {
-    "queries": ("queries.tsv", Layout("tsv", "\t", "doubled", ("id", "text"))),
-    "qrels": ("qrels.txt", Layout("trec", " ", header=TREC_QRELS)),
-    "run": ("bm25.trec", RUN_LAYOUT),
-    "corpus": ("corpus.jsonl.gz", Layout("jsonl")),
+    "queries": "queries.tsv",
+    "qrels": "qrels.txt",
+    "run": "bm25.trec",
+    "corpus": "corpus.jsonl.gz",
 }
 
 
@@ -36,7 +31,9 @@ def write_prepared(folder: Path, contents: Contents, hits: int, source: Mapping[
     run = SpooledDict((q, contents.run[q]) for q in contents.queries if q in contents.run)
     wanted = dict.fromkeys(doc for ranking in run.values() for doc in list(ranking)[:hits])
     with whole_folder(folder) as unfinished:
-        queries = (f"{_cell(query)}\t{_cell(text)}" for query, text in contents.queries.items())
+        queries = (
+            f"{_tsv_cell(query)}\t{_tsv_cell(text)}" for query, text in contents.queries.items()
+        )
         _write_lines(unfinished / "queries.tsv", queries)
         if contents.qrels:
             grades = ((q, *pair) for q, pairs in contents.qrels.items() for pair in pairs.items())
@@ -45,6 +42,7 @@ def write_prepared(folder: Path, contents: Contents, hits: int, source: Mapping[
         write_corpus(unfinished / "corpus.jsonl.gz", contents.documents(wanted))
         manifest = {
             "format": FORMAT,
+            "reader_version": READER_VERSION,
             "judged": bool(contents.qrels),
             "hits": hits,
             "source": source,
@@ -61,29 +59,24 @@ def read_prepared(folder: Path) -> Contents:
         read_qrels(tables["qrels"]) if "qrels" in tables else {},
         read_run(tables["run"]),
         lambda _: read_corpus(tables["corpus"]),
-        lambda: [table.input for table in tables.values() if table.input],
-        first_stage=read_manifest(folder).get("first_stage", BM25),
+        list(tables.values()),
+        read_manifest(folder).get("first_stage", BM25),
     )
 
 
 def prepared_tables(folder: Path) -> dict[str, Table]:
     manifest = read_manifest(folder)
     roles = [role for role in FILES if role != "qrels" or manifest.get("judged", True)]
-    paths = {role: folder / FILES[role][0] for role in roles}
+    paths = {role: folder / FILES[role] for role in roles}
     if missing := [path.name for path in paths.values() if not path.is_file()]:
         raise GccpError(
             f"{folder} lacks {missing[0]}: delete the folder, and it is prepared again."
         )
-    if not manifest:  # somebody else wrote these files
+    if not manifest:  # another program wrote these files
         return {
             role: Table(path, Settings(role, are_settable=False)) for role, path in paths.items()
         }
     return {role: written_table(path, role) for role, path in paths.items()}
-
-
-def written_table(path: Path, role: str) -> Table:
-    settings = Settings(role, are_settable=False, is_verbatim=True)
-    return Table(path, settings, layout=FILES[role][1])
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -110,7 +103,7 @@ def _write_lines(path: Path, lines: Iterable[str]) -> None:
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8", newline="\n")
 
 
-def _cell(text: str) -> str:
+def _tsv_cell(text: str) -> str:
     """Plain TSV, except for a cell that would be read back as a quoted one."""
     text = " ".join(text.split())
     return '"' + text.replace('"', '""') + '"' if text.startswith('"') else text
