@@ -6,14 +6,13 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from gccp.data.readers.files import File, Layout, Record, listed, record_of, suffix_of
+from gccp.data.readers.files import File, Layout, Record, listed, record_of, shown, suffix_of
 from gccp.data.readers.json_stream import (
     MAX_COMMAS,
     MAX_NESTING,
     TOO_DEEP,
     TOO_LARGE,
     JsonStream,
-    Keys,
 )
 from gccp.data.readers.lists import hit_fields, list_key
 
@@ -94,7 +93,7 @@ def read_array(file: File, layout: Layout) -> Iterator[Record]:
 def read_keyed(file: File, layout: Layout) -> Iterator[Record]:
     """{id: text} or {id: {fields}}, as BEIR holds a corpus and pandas writes orient="index"."""
     has_own_id = None
-    for line, (key,), value in _values_within(file, layout, 1):
+    for line, key, value in _members(file, layout):
         fields = value if isinstance(value, dict) else {"text": value}
         if has_own_id is None:
             has_own_id = "id" not in file.settings.missing(list(fields))
@@ -103,11 +102,15 @@ def read_keyed(file: File, layout: Layout) -> Iterator[Record]:
 
 def read_nested(file: File, layout: Layout) -> Iterator[Record]:
     """{query: {document: number}} or {query: [documents]}, as ranx, BEIR and MTEB write them."""
-    for line, (query, key), value in _values_within(file, layout, 2):
-        if isinstance(key, str):
-            yield line, NESTED_HEADER, (query, key, value)
+    for line, query, docs in _members(file, layout):
+        if isinstance(docs, dict):
+            yield from ((line, NESTED_HEADER, (query, *pair)) for pair in docs.items())
+        elif isinstance(docs, list):
+            for index, hit in enumerate(docs):
+                yield record_of(line, {"qid": query} | hit_fields(hit, index, file.settings.role))
         else:
-            yield record_of(line, {"qid": query} | hit_fields(value, key, file.settings.role))
+            problem = f'{shown(query)} holds no documents. Shape it as {{"q1": {{"d1": 1}}}}.'
+            raise file.error(line, problem)
 
 
 def read_table(file: File, layout: Layout) -> Iterator[Record]:
@@ -128,18 +131,15 @@ def read_table(file: File, layout: Layout) -> Iterator[Record]:
         yield record_of(1, {name: column.get(row) for name, column in columns.items()})
 
 
-def _values_within(file: File, layout: Layout, depth: int) -> Iterator[tuple[int, Keys, Any]]:
-    """The values that lie `depth` below the keys `layout.within`, which are left off their keys."""
-    outer = len(layout.within)
+def _members(file: File, layout: Layout) -> Iterator[tuple[int, str, Any]]:
+    """The line, key and value of each member of the object that `layout.within` leads to."""
+    depth = len(layout.within)
     others = set()
-    for line, keys, value in JsonStream(file).values(outer + depth):
-        if keys[:outer] == layout.within:
-            if len(keys) < outer + depth:
-                example = '{"d1": "text"}' if depth == 1 else '{"q1": {"d1": 1}}'
-                raise file.error(line, f"an object was expected here, as in {example}.")
-            yield line, keys[outer:], value
-        elif keys[outer:] and keys[0] not in ("mteb_model_meta", *LLAMAINDEX.values()):
-            others.add("/".join(map(str, keys[:outer])))
+    for line, keys, value in JsonStream(file).values(depth + 1):
+        if keys[depth:] and keys[:depth] == layout.within:
+            yield line, keys[-1], value
+        elif keys[depth:] and keys[0] not in ("mteb_model_meta", *LLAMAINDEX.values()):
+            others.add("/".join(map(str, keys[:depth])))
     if others:
         message = "%s also holds %s, but only %s is read."
         log.warning(message, file.path, listed(sorted(others)), "/".join(layout.within))

@@ -15,6 +15,8 @@ MAX_NESTING = 100
 PIECE = 16_384  # characters
 TOO_LARGE = f"this record has over {MAX_RECORD:,} characters or {MAX_COMMAS:,} commas. Split it."
 TOO_DEEP = f"this JSON is nested over {MAX_NESTING} deep. Flatten the record."
+STARTS = ("start_map", "start_array")
+ENDS = ("end_map", "end_array")
 
 Event = tuple[str, Any]  # ijson's name for it, and its value
 Keys = tuple[Any, ...]  # an object's key or an array's index, for each level of nesting
@@ -39,8 +41,7 @@ class JsonStream:
     def values(self, depth: int) -> Iterator[tuple[int, Keys, Any]]:
         """The line, keys and value of everything at this depth, and of any scalar above it."""
         try:
-            for event in self._events:
-                yield from self._descend(event, (), depth)
+            yield from self._descend(None, depth)
         # ijson raises SystemError for an integer with more digits than Python converts.
         except (ijson.JSONError, ValueError, ArithmeticError, SystemError) as error:
             problem = f"invalid JSON ({first_line(error.__cause__ or error)}). Fix the record."
@@ -60,25 +61,27 @@ class JsonStream:
             raise self._file.error(self._line, TOO_LARGE)
         return text.encode()
 
-    def _descend(self, event: Event, keys: Keys, depth: int) -> Iterator[tuple[int, Keys, Any]]:
-        if depth and event[0].startswith("start"):
-            for key, member in self._members():
-                yield from self._descend(member, (*keys, key), depth - 1)
-        else:
-            yield self._line, keys, self._value(event, len(keys) + 1)
-            self._record_size = self._last_read
+    def _descend(self, outer: Keys | None, depth: int) -> Iterator[tuple[int, Keys, Any]]:
+        """`outer` leads to the object or array that has just begun. It is None at the top level."""
+        for key, event in self._members():
+            keys = () if outer is None else (*outer, key)
+            if depth and event[0] in STARTS:
+                yield from self._descend(keys, depth - 1)
+            else:
+                yield self._line, keys, self._value(event, len(keys) + 1)
+                self._record_size = self._last_read
 
     def _members(self) -> Iterator[tuple[Any, Event]]:
         """The key and first event of each member of the object or array that has just begun."""
         for index, event in enumerate(self._events):
-            if event[0].startswith("end"):
+            if event[0] in ENDS:
                 return
             is_key = event[0] == "map_key"
             yield (event[1], next(self._events, ("null", None))) if is_key else (index, event)
 
     def _value(self, event: Event, depth: int) -> Any:
         kind, scalar = event
-        if not kind.startswith("start"):
+        if kind not in STARTS:
             return str(scalar) if kind == "number" else scalar
         if depth > MAX_NESTING:
             raise self._file.error(self._line, TOO_DEEP)

@@ -18,7 +18,7 @@ def read_numbers(file: File, lines: Sequence[int], cells: Sequence[Any], name: s
     """Reads a block of one column. Refuses it if a separator could mark decimals or thousands."""
     with suppress(TypeError, ValueError):
         numbers = list(map(float, cells))
-        has_separators = re.search("[_.]" if name == "rank" else "_", "".join(cells))
+        has_separators = any(mark in "".join(cells) for mark in ("_." if name == "rank" else "_"))
         if math.isfinite(sum(numbers)) and not has_separators:
             return numbers
     texts = [str(cell).strip() for cell in cells]

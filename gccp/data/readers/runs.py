@@ -5,7 +5,7 @@ import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from operator import gt
+from operator import gt, itemgetter, neg
 
 from gccp._internal.spool import Spool, SpooledDict
 from gccp.data.readers.files import SHARD, File, shown
@@ -38,15 +38,16 @@ def read_run(table: Table) -> Run:
     trend: Counter[str] = Counter()
     repeated = None
     for query, hits in _hits_by_query(table):
-        listed = sorted(hits, key=lambda hit: (hit[1], hit[0]), reverse=True) if order[1:] else hits
+        listed = sorted(hits, key=itemgetter(1, 0), reverse=True) if order[1:] else hits
         trend.update(_trend([score for score, _, _ in listed]))
-        ranking: dict[str, float] = {}
-        for score, _, doc in sorted(hits, reverse=True) if order else hits:
-            ranking.setdefault(doc, score)
+        table.has_distinct_ranks |= listed[0][1] != listed[-1][1]
+        if order:
+            hits.sort(reverse=True)
+        ranking = {doc: score for score, _, doc in hits}
         if len(ranking) < len(hits):
+            ranking.update((doc, score) for score, _, doc in reversed(hits))  # the first is kept
             repeated = Counter(doc for _, _, doc in hits).most_common(1)[0][0], query
         run[query] = ranking
-        table.has_distinct_ranks |= listed[0][1] != listed[-1][1]
     if repeated:
         message = "%s lists documents twice for a query, such as %s for %s: each is kept once."
         log.warning(message, table.path, *repeated)
@@ -65,11 +66,12 @@ def _hits_by_query(table: Table) -> Iterator[tuple[str, list[Hit]]]:
         numbers = {
             n: read_numbers(file, lines, columns[n], n) for n in ORDER_COLUMNS if n in columns
         }
-        minus_ranks = [-rank for rank in numbers.get("rank", [0.0] * len(lines))]
-        minus_distances = [-distance for distance in numbers.get("distance", ())]
+        minus_ranks = list(map(neg, numbers.get("rank", [0.0] * len(lines))))
+        minus_distances = list(map(neg, numbers.get("distance", ())))
         scores = numbers.get("score") or minus_distances or minus_ranks
+        block = zip(scores, minus_ranks, columns["doc"], strict=True)
         by_query = defaultdict(list)
-        for query, hit in zip(columns["query"], zip(scores, minus_ranks, columns["doc"])):  # noqa: B905
+        for query, hit in zip(columns["query"], block, strict=True):
             by_query[query].append(hit)
         for query, hits in by_query.items():
             sizes[query] += len(hits)
