@@ -17,7 +17,7 @@ from gccp.errors import GccpError
 
 log = logging.getLogger(__name__)
 
-# Gives at least the documents asked for, and may stream the whole corpus to do so.
+# Returns at least the documents asked for, and may stream the whole corpus to do so.
 Lookup = Callable[[Collection[str]], Iterable[Document]]
 
 
@@ -44,7 +44,7 @@ class Contents:
         """Yields each wanted document once, and raises if the corpus lacks one."""
         missing = dict.fromkeys(wanted)
         found = self.lookup(wanted) if self.lookup else ()
-        for document in distinct(document for document in found if document.id in wanted):
+        for document in without_duplicates(document for document in found if document.id in wanted):
             del missing[document.id]
             yield document
         if missing:
@@ -109,8 +109,8 @@ class Dataset(ABC):
         contents.check()
         run = contents.run
         qrels = contents.qrels
-        useful = (q for q in contents.queries if not run or q in run or q in qrels)
-        chosen = list(islice(useful, limit))
+        usable = (q for q in contents.queries if not run or q in run or q in qrels)
+        chosen = list(islice(usable, limit))
         texts, titles = _texts(contents, chosen if with_text and contents.lookup else [], depth)
 
         def with_candidates(query: str) -> Query:
@@ -129,7 +129,9 @@ class Dataset(ABC):
         return types.Collection(queries, judged, contents.inputs(), first_stage, run, titles)
 
 
-def distinct(documents: Iterable[Document], keep_first: bool = False) -> Iterator[Document]:
+def without_duplicates(
+    documents: Iterable[Document], keep_first: bool = False
+) -> Iterator[Document]:
     """Yields each id once. Two texts under one id are an error, unless `keep_first` is set."""
     seen: dict[str, int] = {}
     conflicts = []

@@ -7,7 +7,7 @@ from gccp._internal.digest import digest, file_digest
 from gccp.errors import GccpError
 
 
-def existing(key: str, value: Any) -> Path | None:
+def existing_path(key: str, value: Any) -> Path | None:
     """The path that `dataset.<key>` names, if it is set."""
     if value is None:
         return None

@@ -106,7 +106,7 @@ def _search(
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """The log showed what was read when the run was made."""
+    """Silences the readers' log, which was shown when the run was made."""
     logger = logging.getLogger("gccp.data")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -137,7 +137,7 @@ def _datasets(run: StoredRun, data: Path | None) -> Iterator[Callable[[], Datase
     is_local = "path" in settings or (moved_to and not settings)
     if is_local and has_guessed_layouts(run.provenance):
         yield partial(RecordedDataset, settings, run.provenance, moved_to)
-    # The run's prepared folder may have been replaced since by one with another suffix.
+    # The settings may now lead to another prepared folder than the one that the run read.
     cache = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache"), "gccp/data")
     for root in filter(None, [data, settings.get("data_dir"), os.environ.get("GCCP_DATA", cache)]):
         for pattern in (slug(name), f"{slug(name)}-{'[0-9a-f]' * 8}"):

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-# What it means if a stored config lacks one of these settings.
-_ORIGINAL_MEANINGS = {
+# The value that was in effect if a stored config lacks one of these settings.
+_IMPLIED_VALUES = {
     "long_documents": "cut",
     "max_windows": 200,
     "window_tokens": 256,
@@ -13,7 +13,7 @@ _ORIGINAL_MEANINGS = {
 
 def current_config(stored: dict[str, Any]) -> dict[str, Any]:
     """The settings with those that were added since, at the values that the run had in effect."""
-    return stored | {key: value for key, value in _ORIGINAL_MEANINGS.items() if key not in stored}
+    return stored | {key: value for key, value in _IMPLIED_VALUES.items() if key not in stored}
 
 
 def is_escaped(stored: dict[str, Any]) -> bool:

@@ -1,8 +1,8 @@
-"""The wrong results that gccp has corrected, and which stored runs hold one.
+"""Bug fixes that changed results, and the stored runs that each may affect.
 
-A correction keeps a run's hash, so it must say which runs it can affect, from what their folders
-hold. Those are marked in tables and made again, and so is a run that is in doubt. Each new run
-lists the corrections that it has.
+A correction does not change a run's hash, so it decides from a run's folder whether it applies.
+Affected runs, and doubtful ones, are marked in tables and run again. Each new run records the
+corrections that it was made with.
 """
 
 import re
@@ -22,13 +22,13 @@ _SUMMARIES = ("gccp.anchors.spectral", "gccp.anchors.interleaved")
 
 
 class Ranked(NamedTuple):
-    """What went into a ranking. The functions are called only if the method makes that needed."""
+    """What the corrections know about a run. The functions are called only when needed."""
 
     method: Any  # as in the run's identity
-    has_plain_text: bool  # which is sure only of `SINGLE_LINE_DATASETS`
+    has_plain_text: bool  # known only for `SINGLE_LINE_DATASETS`
     scores: Callable[[], Iterable[float]]  # of all components
     has_windows: bool = False  # long_documents=best-window
-    lacks_labels: Callable[[], bool] = lambda: False  # in some answer
+    lacks_labels: Callable[[], bool] = lambda: False  # whether some answer had no label
 
 
 class Correction(NamedTuple):
@@ -39,8 +39,8 @@ class Correction(NamedTuple):
     wrong_measures: Callable[["StoredRun"], list[str]] = lambda _: []
 
 
-def _measured_together(run: "StoredRun") -> list[str]:
-    """Release 0.1, which kept no evidence, merged measures of one name and averaged the counts."""
+def _measures_computed_together(run: "StoredRun") -> list[str]:
+    """Release 0.1 (no evidence.json) mixed up measures of one name, and averaged the counts."""
     if run.path("evidence.json").exists():
         return []
     names = {measure: re.sub(r"\(.*\)", "", measure) for measure in run.identity["measures"]}
@@ -48,7 +48,7 @@ def _measured_together(run: "StoredRun") -> list[str]:
     return [measure for measure, name in names.items() if uses[name] > 1 or name.startswith("Num")]
 
 
-def _lacking_queries(run: "StoredRun") -> list[str]:
+def _measures_with_missing_queries(run: "StoredRun") -> list[str]:
     """A mean left out the queries that a provider skips, and gdeval cut ids at a hyphen."""
     metrics = run.json("metrics.json")
     tables = [metrics["per_query"], metrics.get("first_stage", {}).get("per_query", {})]
@@ -64,14 +64,17 @@ def _lacking_queries(run: "StoredRun") -> list[str]:
 
 
 def _has_certain_score(ranked: Ranked) -> bool:
-    takers = ("gccp.aggregation.calibrated.calibrated", "gccp.rankers.adaptive.Adaptive")
-    if not any(node["_target_"] in takers for node in targets(ranked.method)):
+    users_of_probabilities = (
+        "gccp.aggregation.calibrated.calibrated",
+        "gccp.rankers.adaptive.Adaptive",
+    )
+    if not any(node["_target_"] in users_of_probabilities for node in targets(ranked.method)):
         return False
     return any(score in (0, 1) for score in ranked.scores())
 
 
 def _summarises_paragraphs(ranked: Ranked) -> bool:
-    """A plug-in's anchor may build on ours."""
+    """A plug-in's anchor is included, since it may use gccp's sentence splitting."""
     return not ranked.has_plain_text and any(
         node["_target_"].startswith(_SUMMARIES) or ("_anchor_" in node and "_source_" in node)
         for node in targets(ranked.method)
@@ -89,7 +92,7 @@ def _has_unchecked_answers(ranked: Ranked) -> bool:
     return has_excess or ranked.lacks_labels()
 
 
-def _reads_written_orders(ranked: Ranked) -> bool:
+def _parses_generated_rankings(ranked: Ranked) -> bool:
     return any(
         node["_target_"] == "gccp.rankers.tourrank.TourRank" or node.get("mode") == "generation"
         for node in targets(ranked.method)
@@ -109,13 +112,13 @@ def _has_windowed_anchors(ranked: Ranked) -> bool:
 CORRECTIONS = (
     Correction(
         "measures-apart",
-        "its measures were computed together, which could spoil one",
-        wrong_measures=_measured_together,
+        "its measures were computed in one call, which could give one of them a wrong value",
+        wrong_measures=_measures_computed_together,
     ),
     Correction(
         "all-queries",
         "a mean left out some queries",
-        wrong_measures=_lacking_queries,
+        wrong_measures=_measures_with_missing_queries,
     ),
     Correction(
         "certain-scores",
@@ -124,18 +127,18 @@ CORRECTIONS = (
     ),
     Correction(
         "paragraphs",
-        "its anchors' sentences ran on across paragraphs, headings and list items",
+        "its anchors' sentences were not split at paragraphs, headings and list items",
         affects_ranking=_summarises_paragraphs,
     ),
     Correction(
         "checked-answers",
-        "a server's answer that held no label, or a token twice, was scored as it came",
+        "a server's answer without a label, or with a repeated token, was scored unchecked",
         affects_ranking=_has_unchecked_answers,
     ),
     Correction(
         "written-orders",
-        "numbered lists, thinking and numbers from 0 were misread in the orders that a model wrote",
-        affects_ranking=_reads_written_orders,
+        "generated rankings were misread if they had list numbers, reasoning or ids from 0",
+        affects_ranking=_parses_generated_rankings,
     ),
     Correction(
         "readable-windows",
@@ -165,17 +168,19 @@ def ranking_faults(run: "StoredRun") -> list[str]:
     ranked = Ranked(
         method, has_plain_text, lambda: _component_scores(run), has_windows, lacks_labels
     )
-    return [fix.fault for fix in _lacked_by(run) if fix.affects_ranking(ranked)]
+    return [fix.fault for fix in _missing_corrections(run) if fix.affects_ranking(ranked)]
 
 
 def wrong_measures(run: "StoredRun") -> list[str]:
     """The run's stored measures that must be computed again from its run file."""
     if len(run.identity["measures"]) == 1:  # nDCG@10 alone has always been right
         return []
-    return list(dict.fromkeys(m for fix in _lacked_by(run) for m in fix.wrong_measures(run)))
+    return list(
+        dict.fromkeys(m for fix in _missing_corrections(run) for m in fix.wrong_measures(run))
+    )
 
 
-def _lacked_by(run: "StoredRun") -> list[Correction]:
+def _missing_corrections(run: "StoredRun") -> list[Correction]:
     return [fix for fix in CORRECTIONS if fix.name not in run.provenance.get("corrections", ())]
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gccp.data.dataset import distinct
+from gccp.data.dataset import without_duplicates
 from gccp.data.exclusions import Exclusions
 from gccp.data.readers import Layout, Settings, Table, table_at
 from gccp.data.readers.names import is_data
@@ -122,7 +122,7 @@ class RecordedDataset(LocalDataset):
         table = self.tables["corpus"]
         if isinstance(table, PageFolder):
             return read_unrendered_pages(table.path)
-        return distinct(super()._documents(), keep_first=True)
+        return without_duplicates(super()._documents(), keep_first=True)
 
 
 def _moved(file: Any, root: Any, moved_to: Path) -> Any:

@@ -7,7 +7,7 @@ from gccp.data.first_stages import BM25, first_stage_name, name_of_run_file
 
 
 def current_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
-    """Releases up to 0.2 did not name the first stage, but their source's settings tell it."""
+    """Releases up to 0.2 did not name the first stage, so it is derived from the source."""
     source = manifest.get("source", {})
     if "run" in source:
         paths = (table["path"] for table in manifest.get("inputs", ()) if table["role"] == "run")

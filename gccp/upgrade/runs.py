@@ -18,7 +18,7 @@ _BENCHMARK_TARGET = re.compile(rb"_target_: gccp\.data\.[\w.]+\.(Paper|Ir|Demo)D
 
 
 def current_provenance(run: "StoredRun", stored: dict[str, Any]) -> dict[str, Any]:
-    """Names the run anew. Release 0.2 stored some wrong names, and 0.3 had one set of defaults."""
+    """Renames the run. Release 0.2 stored some wrong names, and 0.3 had one set of defaults."""
     if "defaults" in stored:
         return stored
     defaults = "benchmark" if _is_on_a_benchmark(run, stored) else "application"
@@ -29,13 +29,13 @@ def current_provenance(run: "StoredRun", stored: dict[str, Any]) -> dict[str, An
 
 
 def first_stage_name(provenance: dict[str, Any]) -> str:
-    """For a folder without first-stage.txt. Its overrides or its input files tell."""
-    typed = _overrides(provenance)
-    if typed.get("dataset.run", "null") not in ("null", "false"):
-        return name_of_run_file(Path(typed["dataset.run"]))
+    """The name for a folder without first-stage.txt, from its overrides or its input files."""
+    overrides = _overrides(provenance)
+    if overrides.get("dataset.run", "null") not in ("null", "false"):
+        return name_of_run_file(Path(overrides["dataset.run"]))
     for retriever in ("dense", "scoreddocs"):
         is_suffix = provenance["run"]["dataset"].endswith(f"-{retriever}")
-        if is_suffix or typed.get("dataset.retriever") == retriever:
+        if is_suffix or overrides.get("dataset.retriever") == retriever:
             return retriever
     for table in provenance.get("inputs", ()):
         if table["role"] == "run" and table["path"]:
@@ -50,11 +50,13 @@ def damage_without_checksums(run: "StoredRun", hits: dict[str, Counter[str]]) ->
     """
     costs = run.costs["per_query"]
     # A query that has cost a prompt, or that has a figure above 0, had hits.
-    least = Counter(query for query, cost in costs.items() if cost["prompts"])
-    least |= Counter(query for query, row in run.metrics["per_query"].items() if any(row.values()))
+    expected = Counter(query for query, cost in costs.items() if cost["prompts"])
+    expected |= Counter(
+        query for query, row in run.metrics["per_query"].items() if any(row.values())
+    )
     for counts in hits.values():
-        least |= counts
-    for query in least - hits["run.trec"]:
+        expected |= counts
+    for query in expected - hits["run.trec"]:
         return f"its run.trec lacks hits of query {query!r}"
     return "its costs.json lacks queries" if len(costs) != run.provenance["queries"] else None
 
@@ -68,5 +70,5 @@ def _is_on_a_benchmark(run: "StoredRun", provenance: dict[str, Any]) -> bool:
 
 
 def _overrides(provenance: dict[str, Any]) -> dict[str, str]:
-    overrides = (word.lstrip("+").partition("=") for word in provenance["overrides"])
-    return {key: value.strip("'\"") for key, _, value in overrides}
+    parts = (word.lstrip("+").partition("=") for word in provenance["overrides"])
+    return {key: value.strip("'\"") for key, _, value in parts}

@@ -8,7 +8,7 @@ import pytest
 from gccp.data.paper_datasets import PAPER_DATASETS
 from gccp.data.sources import fetcher
 from gccp.data.sources.fetcher import Checksum, fetch
-from gccp.data.sources.published import Publisher, catalogue, read_topics_as_anserini
+from gccp.data.sources.published import Downloader, catalogue, read_topics_as_anserini
 from gccp.errors import GccpError
 from tests.support import reading
 from tests.support.collection import write
@@ -89,7 +89,7 @@ def test_an_index_on_the_hub_takes_the_users_endpoint_and_token(site, monkeypatc
     monkeypatch.setenv("HOME", str(Path.cwd()))
     site.faults = [402]
     with pytest.raises(GccpError, match=r"datasets/castorini/.*402 Your quota is used up"):
-        Publisher(Path("data"), None).index(RETRIEVAL["scifact"]["index"])
+        Downloader(Path("data"), None).index(RETRIEVAL["scifact"]["index"])
     assert site.authorizations == ["Bearer made-up"]
 
 
@@ -101,8 +101,8 @@ def test_a_mirrors_checksums_may_be_written_as_any_tool_writes_them(site, line):
     site.files["indexes/MD5SUMS"] = line.format(MD5=md5.upper(), md5=md5, file=file).encode()
     site.faults = [503] * 8
     with pytest.raises(GccpError, match="MD5SUMS: the server answered 503"):
-        Publisher(Path("data"), site.url).index(name)
-    assert (Publisher(Path("data"), site.url).index(name) / "segments_1").is_file()
+        Downloader(Path("data"), site.url).index(name)
+    assert (Downloader(Path("data"), site.url).index(name) / "segments_1").is_file()
 
 
 def test_the_users_proxy_is_used(site, monkeypatch):
@@ -125,15 +125,15 @@ def test_an_index_is_unpacked_once_and_a_mirror_must_vouch_for_its_own(site, cap
     name = RETRIEVAL["scifact"]["index"]
     site.files = packed_index(write({"segments_1": "x"}, "index"), name)
     checksums = site.files.pop("indexes/MD5SUMS")
-    publisher = Publisher(Path("data"), site.url)
+    downloader = Downloader(Path("data"), site.url)
     with pytest.raises(GccpError, match="whose checksum"):
-        publisher.index(name)
+        downloader.index(name)
     site.files["indexes/MD5SUMS"] = checksums
-    assert [path.name for path in publisher.index(name).iterdir()] == ["segments_1"]
+    assert [path.name for path in downloader.index(name).iterdir()] == ["segments_1"]
     assert "is not the file that Pyserini publishes" in caplog.text
     assert not list(Path("data").rglob("*.tar.gz"))
     with pytest.raises(GccpError, match=r"only the paper's indexes.*dataset\.index"):
-        publisher.index("msmarco-v2-passage")
+        downloader.index("msmarco-v2-passage")
 
 
 def test_every_file_of_the_ten_datasets_has_a_checksum():
@@ -144,14 +144,14 @@ def test_every_file_of_the_ten_datasets_has_a_checksum():
 
 def test_anserinis_files_have_our_checksums_and_give_the_prepared_queries(real_data):
     there = anserinis_files(real_data)
-    publisher = Publisher(Path("data"), str(real_data.parent / "anserini"))
+    downloader = Downloader(Path("data"), str(real_data.parent / "anserini"))
     wanted = [(kind, name) for kind in ("topics", "qrels") for name in catalogue()[kind]]
-    fetched = [publisher.file(k, n) for k, n in wanted if catalogue()[k][n]["path"] in there]
+    fetched = [downloader.file(k, n) for k, n in wanted if catalogue()[k][n]["path"] in there]
     assert len(fetched) == len(there) == 19
     for dataset in ("dl19", "dl20", "scifact", "nfcorpus"):
         names = RETRIEVAL[dataset]
-        qrels = reading.read_qrels(publisher.file("qrels", names["qrels"]))
-        topics = read_topics_as_anserini(publisher.file("topics", names["topics"]))
+        qrels = reading.read_qrels(downloader.file("qrels", names["qrels"]))
+        topics = read_topics_as_anserini(downloader.file("topics", names["topics"]))
         queries = {
             query: " ".join(text.split()) for query, text in topics.items() if query in qrels
         }

@@ -72,3 +72,9 @@ def test_a_voters_ties_follow_its_ranks_as_a_first_stages_do(cli, fusion, aggreg
     (first_stage,) = cli(*fusion[:2], "method=bm25", "dataset.run=a.trec")
     for folder in (fused, first_stage):
         assert list(read_trec_run(folder / "run.trec")["1"]) == list("bcad")
+
+
+def test_the_datasets_columns_apply_only_to_a_voter_that_needs_them(cli, fusion):
+    Path("b.trec").write_text("1 Q0 y 1 0.1 b\n1 Q0 x 2 0.7 b\n1 Q0 z 3 0.9 b\n")
+    (folder,) = cli(*fusion, "dataset.columns.run.distance=5")
+    assert list(read_trec_run(folder / "run.trec")["1"]) == ["y", "x", "z"]

@@ -30,10 +30,9 @@ def read_delimited(file: File, layout: Layout) -> Iterator[Record]:
         else:
             cells = [unquoted(c) if '""' in c else c for c in line.rstrip("\n").split(delimiter)]
         if cells and (cells[0].strip() or any(map(str.strip, cells))):
-            row = (
-                cells if len(cells) == width else _fit_to_header(cells, line, number, file, layout)
-            )
-            yield number, header, row
+            if len(cells) != width:
+                cells = _fit_to_header(cells, line, number, file, layout)
+            yield number, header, cells
 
 
 def read_lines(file: File, layout: Layout) -> Iterator[Record]:

@@ -20,7 +20,7 @@ MAX_LINE = 16_000_000  # characters
 HEAD_LINES = 100
 HEAD_WIDTH = 100_000  # characters of each line
 COMPRESSED = re.compile(r"\.(gz|bz2|xz|zst)$", re.IGNORECASE)
-# As the Hugging Face hub and Spark name them. Other numbers may count years, versions or systems.
+# As the Hugging Face hub and Spark name them. Other numbers may be years or versions.
 SHARD = re.compile(r"[-_.]?(\d+-of-(\d+)|(?<![a-z])(part|shard|chunk)[-_.]?\d+).*", re.IGNORECASE)
 BLANK_ROW = re.compile(r'[\s,;"]*')
 
@@ -110,7 +110,7 @@ class File:
 
     @property
     def first_lines(self) -> list[str]:
-        """The head without its comments, unless it has nothing else. It is never empty."""
+        """The first lines without comments, unless all are comments. The list is never empty."""
         lines = list(self.head.values())
         return [line for line in lines if not line.startswith("#")] or lines or [""]
 

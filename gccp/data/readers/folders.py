@@ -1,4 +1,4 @@
-"""The table that a path stands for: a file, a folder of its parts, or a folder of pages."""
+"""Opens a path as a table: a file, a folder of shards, or a folder of pages."""
 
 import logging
 import re
@@ -52,7 +52,9 @@ def choose_files(paths: Sequence[Path], settings: Settings, may_differ: bool = F
         )
     shard = SHARD.search(files[0].name)
     if shard and len(files) < int(shard[2] or 0):
-        log.warning("Only %d of the shards of %s are there. Fetch the rest.", len(files), files[0])
+        log.warning(
+            "Only %d of the shards of %s are present. Download the rest.", len(files), files[0]
+        )
     return files
 
 
@@ -62,15 +64,17 @@ def _holds_pages(folder: Path, settings: Settings) -> bool:
         return settings.format == "pages"
     pages, others = list_pages(folder)
     tables = [path for path in others if path.is_file() and is_data(path)]
-    proper = [page for page in pages if page.stem.lower() not in ("readme", "license", "licence")]
-    page = next((page for page in proper if not _holds_records(page, settings)), None)
+    content_pages = [
+        page for page in pages if page.stem.lower() not in ("readme", "license", "licence")
+    ]
+    page = next((page for page in content_pages if not _holds_records(page, settings)), None)
     named = [path for path in tables if role_of(path) == "corpus" or SHARD.search(path.name)]
     if page and (named := [path for path in named if path.parent == folder]):
         raise GccpError(
             f"{folder} holds both pages, such as {page.name}, and the table {named[0].name}. Set "
             "dataset.format.corpus=pages, or to the table's format, such as jsonl or tsv."
         )
-    return bool(page) or bool(pages and not (proper or tables))
+    return bool(page) or bool(pages and not (content_pages or tables))
 
 
 def _holds_records(page: Path, settings: Settings) -> bool:

@@ -31,7 +31,7 @@ FOR_SENTENCES = (
     "dataset.format.queries=lines."
 )
 RECORD_LINE = re.compile(r'\s*(<top|\{")|[^\t]+\t+\S')
-# An id has a digit, but is no word like 2FA or 401k.
+# An id has a digit, but is not a word such as 2FA or 401k.
 LEADING_ID = re.compile(r'\s*"?(?!\d+[A-Za-z]+ )(?=[\w.#/-]*\d)[\w.#/-]+"?([;,|: ])')
 
 
@@ -106,7 +106,7 @@ def _by_position(file: File) -> Layout:
     if delimiter == "" and role == "queries" and not settings.columns:
         return Layout("lines")
     header = _usual_header(file, split(first, delimiter), delimiter) if delimiter else None
-    if header:
+    if delimiter and header:
         return _layout(file, delimiter, first, header)
     keys = (f"dataset.columns.{role}.{group[0]}={n}" for n, group in enumerate(REQUIRED[role], 1))
     example = ",".join(POSITIONS[role][2 if settings.has_text else 3])
@@ -138,19 +138,18 @@ def _delimiter(file: File) -> str | None:
     # whether there are ids, and the other lines must not contradict it.
     with_ids = sum(bool(LEADING_ID.match(line)) for line in lines)
     if found := LEADING_ID.match(lines[0]):
-        return (
-            found[1]
-            if with_ids == len(lines) or re.match(r"[\w.#/-]*\d[;,|]\S", lines[0])
-            else None
-        )
+        is_clear = with_ids == len(lines) or re.match(r"[\w.#/-]*\d[;,|]\S", lines[0])
+        return found[1] if is_clear else None
     return None if 2 * with_ids > len(lines) or any(map(RECORD_LINE.match, lines)) else ""
 
 
 def _usual_header(file: File, cells: list[str], delimiter: str) -> Header | None:
-    """The names of the first record's cells, or None if it is no record of this role."""
+    """The names of the first record's cells, or None if it is not a record of this role."""
     settings = file.settings
     role = settings.role
-    width = max([min(len(cells), 2), *(number for number, cell in enumerate(cells, 1) if cell)])
+    width = len(cells)
+    while width > 2 and not cells[width - 1]:
+        width -= 1
     if delimiter == ":":  # the Million Query track's lines are id:priority:text
         has_priority = all(re.match(r"\d+:\d:.", line) for line in file.first_lines)
         return ("id", "priority", "text") if has_priority else ("id", "text")

@@ -45,7 +45,7 @@ def read_topics(file: File, layout: Layout) -> Iterator[Record]:
             raise file.error(line, "this topic needs one <num> and a <title>. Fix it.")
         if not starts:
             fields.setdefault("text", _text([topic, *tokens], joins=INLINE) or None)
-        # Where a topic has several of these, the first is its short form.
+        # Of several usual names for the query, the short form is read. The others are renamed.
         for longer in [name for name in fields if name in ("title", "query")][1:]:
             fields[f"other {longer}"] = fields.pop(longer)
         if "title" in fields and "question" in fields:

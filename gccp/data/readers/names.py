@@ -14,7 +14,7 @@ USUAL_NAMES = (
     ("corpus", r"(corpus|collection|docs|documents|passages)([._-]?(\d|part).*|\..*)?"),
     ("run", r"run|.*\.(trec|run)|top_ranked|(candidates|retrieve_results.*)\.jsonl?"),
 )
-# These count for a role that no file has a usual name for.
+# These are used for a role if no file has one of the names above.
 OTHER_NAMES = (
     ("qrels", r".*qrel.*|qas\..*"),
     ("queries", r"questions([._-].*)?|examples(\..*)?"),
@@ -52,7 +52,7 @@ def has_split(path: Path, split: str) -> bool:
 
 
 def of_split(paths: Sequence[Path], split: str | None) -> list[Path]:
-    """The split's files, or else those that name no split. Without a split, any will do."""
+    """The split's files, or else those that name no split, or else all if none was asked for."""
     wanted = [path for path in paths if has_split(path, split or "test")]
     unmarked = [path for path in paths if _words(path.name).isdisjoint(SPLITS)]
     return wanted or unmarked or ([] if split else list(paths))

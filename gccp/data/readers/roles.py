@@ -1,4 +1,4 @@
-"""Gives a dataset's files their roles by key and by name, and accounts for the other files."""
+"""Gives a dataset's files their roles by key and by name, and reports the unread files."""
 
 import logging
 from collections.abc import Collection, Mapping

@@ -1,4 +1,4 @@
-"""Runs. They are read a block of lines at a time and kept on disk, so any size will do."""
+"""Runs. They are read a block of lines at a time and kept on disk, so they may have any size."""
 
 import logging
 import re
@@ -20,7 +20,7 @@ MAX_HITS = 100_000
 ORDER_COLUMNS = ("score", "distance", "rank")  # the first that a file has gives the order
 KEY = "dataset.columns.run"
 DECIMAL = re.compile(r"-?\d+[.,]\d+")
-FEWEST_RISES = 4  # this many steps up and none down is no chance
+FEWEST_RISES = 4  # unnamed scores that rise this often, and never fall, may be distances
 
 Hit = tuple[float, float, str]  # its score, its negated rank and its document
 
@@ -106,7 +106,7 @@ def _trend(scores: Sequence[float]) -> dict[str, int]:
 
 
 def _check_order(table: Table, order: list[str], trend: Counter[str]) -> None:
-    """Refuses a run whose numbers may mean something else than they were read as."""
+    """Refuses a run whose numbers may have another meaning than the one they were read with."""
     file = table.files[0]
     line, header, _ = table.first
     stated = table.settings.columns

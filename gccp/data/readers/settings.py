@@ -96,7 +96,7 @@ class Settings:
         return not any(map(numbered.isdisjoint, REQUIRED[self.role]))
 
     def positions(self, header: Sequence[str]) -> dict[str, list[int]]:
-        """Where the header has each column: as the user named it, or else by its usual names."""
+        """Each column's positions in the header, by the user's setting or else by usual names."""
         names = list(map(normalised, header))
         found = {key: _stated_positions(cells, header) for key, cells in self.columns.items()}
         usual = USUAL_NAMES[self.role]
@@ -120,8 +120,8 @@ class Settings:
         found = self.positions(header).keys()
         return [group[0] for group in groups if found.isdisjoint(group)]
 
-    def absent(self, header: Sequence[str]) -> list[str]:
-        """The columns for which the user has named a cell that the header lacks."""
+    def unmatched(self, header: Sequence[str]) -> list[str]:
+        """The columns whose setting names something that the header lacks."""
         stated = () if self.is_verbatim else self.columns.items()
         return [key for key, cells in stated if len(_stated_positions(cells, header)) < len(cells)]
 
@@ -134,7 +134,7 @@ class Settings:
 def settings_by_role(
     columns: Any = None, formats: Any = None, encoding: Any = None, split: Any = None
 ) -> dict[str, Settings]:
-    """Checks a dataset's settings. One name as `encoding` holds for every role."""
+    """Checks a dataset's settings. A single name as `encoding` applies to every role."""
     if isinstance(encoding, str | int):
         encoding = dict.fromkeys(USUAL_NAMES, encoding)
     columns = _given("dataset.columns", columns, USUAL_NAMES)
@@ -160,7 +160,7 @@ def normalised(name: str) -> str:
 
 
 def _stated_positions(cells: Sequence[str | int], header: Sequence[str]) -> list[int]:
-    """A name that is spelt exactly as in the header wins over one that only normalises alike."""
+    """An exact match in the header is preferred to one that ignores case and punctuation."""
     known: dict[str | int, int] = {normalised(name): index for index, name in enumerate(header)}
     known |= {name: index for index, name in enumerate(header)}
     known |= {index + 1: index for index in range(len(header))}
@@ -170,7 +170,7 @@ def _stated_positions(cells: Sequence[str | int], header: Sequence[str]) -> list
 
 def _given(key: str, settings: Any, names: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(settings, Mapping | None):
-        raise GccpError(f"{key} holds more keys ({', '.join(names)}): set one of those.")
+        raise GccpError(f"{key} needs one of the keys {', '.join(names)} after it.")
     pairs = (settings or {}).items()
     return {one_of(f"A key of {key}", k, names): value for k, value in pairs if value is not None}
 

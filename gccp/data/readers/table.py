@@ -63,8 +63,8 @@ class Table:
     def columns(self) -> dict[str, list[str | int]]:
         """The names or numbers of each column's cells. Reading adds those of later records."""
         line, header, _ = self.first
-        if absent := self.settings.absent(header):
-            key = f"dataset.columns.{self.settings.role}.{absent[0]}"
+        if unmatched := self.settings.unmatched(header):
+            key = f"dataset.columns.{self.settings.role}.{unmatched[0]}"
             problem = f"{key} names a column that is not among {self._described(header)}."
             raise self.files[0].error(line, problem)
         positions = self._positions(self.files[0], line, header)

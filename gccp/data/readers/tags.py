@@ -42,10 +42,10 @@ class _Parser(HTMLParser):
         self._is_in_svg = False
 
     def handle_starttag(self, tag: str, attrs: Sequence[tuple[str, str | None]]) -> None:
-        # A drawing's <text> and <title> are not the document's.
+        # An SVG image's <text> and <title> are not the document's fields.
         self._is_in_svg = tag == "svg" or (self._is_in_svg and tag != "/svg")
-        is_drawn = self._is_in_svg and tag.lstrip("/") not in ("script", "style")
-        self.tokens.append(Token("" if is_drawn else tag, dict(attrs), []))
+        is_svg_tag = self._is_in_svg and tag.lstrip("/") not in ("script", "style")
+        self.tokens.append(Token("" if is_svg_tag else tag, dict(attrs), []))
 
     def handle_endtag(self, tag: str) -> None:
         self.handle_starttag(f"/{tag}", ())

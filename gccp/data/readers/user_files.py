@@ -1,4 +1,4 @@
-"""Reads a file that a command names outside any dataset, so errors advise no `dataset.*` key."""
+"""Reads files such as `--judgments`. Their errors suggest no `dataset.*` setting."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""BM25 without Java, as near to Lucene's as bm25s gets."""
+"""BM25 without Java, with the settings of bm25s that are closest to Lucene's."""
 
 import logging
 import re

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 FORMAT = 1
 BLOCK = 2048  # documents
-# These models need their prefixes, and their files do not say so.
+# E5 models need prefixes, but their configuration files do not list them.
 E5 = re.compile(r"(^|[/_-])e5-(small|base|large|mistral)", re.IGNORECASE)
 E5_INSTRUCTION = (
     "Instruct: Given a web search query, retrieve relevant passages that answer the query\nQuery: "
@@ -77,17 +77,25 @@ class DenseSearch:
         message = "Encoding with %s, up to %s tokens a text, with the prefixes %r and %r."
         log.info(message, self.model, model.max_seq_length, query_prefix, doc_prefix)
         self._check_tokenizer(model.tokenizer, queries, "queries")
-        how = {"batch_size": self.batch_size, "convert_to_tensor": True, "show_progress_bar": False}
-        asked = model.encode_query(list(queries.values()), prompt=query_prefix, **how).float()
+        options = {
+            "batch_size": self.batch_size,
+            "convert_to_tensor": True,
+            "show_progress_bar": False,
+        }
+        query_vectors = model.encode_query(
+            list(queries.values()), prompt=query_prefix, **options
+        ).float()
         best: dict[str, list[tuple[float, str]]] = {}  # negated scores, and documents
         stream = iter(progress_bar(documents, description="Encoding the corpus", unit="doc"))
         while block := list(islice(stream, BLOCK)):
             if not best:
                 sample = {document.id: document.passage for document in block}
                 self._check_tokenizer(model.tokenizer, sample, "documents")
-            vectors = model.encode_document([d.passage for d in block], prompt=doc_prefix, **how)
+            vectors = model.encode_document(
+                [d.passage for d in block], prompt=doc_prefix, **options
+            )
             found = library.util.semantic_search(
-                asked, vectors.float(), top_k=hits, score_function=model.similarity
+                query_vectors, vectors.float(), top_k=hits, score_function=model.similarity
             )
             for query, matches in zip(queries, found, strict=True):
                 pairs = [(-match["score"], block[match["corpus_id"]].id) for match in matches]

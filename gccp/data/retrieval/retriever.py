@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from gccp.data.dataset import distinct
+from gccp.data.dataset import without_duplicates
 from gccp.data.exclusions import Exclusions
 from gccp.data.first_stages import first_stage_name, name_of_run_file
 from gccp.data.readers import Table, read_run
@@ -68,7 +68,9 @@ class Retriever:
         log.info("No run file: retrieving with %s.", label)
         asked = hits + 1 + max(map(len, exclusions.documents.values()), default=0)
         search = self.dense.search if self.kind == "dense" else self._search_bm25
-        run = exclusions.applied_to(search(lambda: distinct(corpus()), queries, asked), hits)
+        run = exclusions.applied_to(
+            search(lambda: without_duplicates(corpus()), queries, asked), hits
+        )
         if not run:
             raise GccpError("No query has a hit: check that the queries are for this corpus.")
         if problem := uninformative_scores(run, queries):

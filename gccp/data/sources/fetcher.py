@@ -80,25 +80,25 @@ def _attempt(url: str, part: Path, checksum: Checksum | None, token: str | None)
     # Without a checksum, nothing would show that two parts are of different files.
     start = part.stat().st_size if checksum and part.exists() else 0
     try:
-        lacking = _download(_request(url, start, token), part)
+        missing_bytes = _download(_request(url, start, token), part)
     except request.HTTPError as error:
         error.close()
         if error.code != HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE or not start:
             reason = error.headers.get("X-Error-Message", error.reason)[:300].rstrip(".")
             cause = f"the server answered {error.code} {reason}"
             raise FetchError(url, cause, error.code in TEMPORARY_STATUSES) from error
-        lacking = 0
+        missing_bytes = 0
     except (OSError, client.HTTPException, ValueError) as error:
         cause = str(getattr(error, "reason", None) or first_line(error))
         raise FetchError(url, cause, url.startswith("http")) from error
-    if lacking:
-        raise FetchError(url, f"the download stopped {lacking:,} bytes before its end", True)
+    if missing_bytes:
+        raise FetchError(url, f"the download stopped {missing_bytes:,} bytes before its end", True)
     if checksum and not checksum.matches(part):
         cause = f"{part.stat().st_size:,} bytes came back, whose checksum is not {checksum.value}"
-        if lacking == 0:
+        if missing_bytes == 0:
             part.unlink()
         # It may have been cut short, or an earlier attempt may have left a wrong part.
-        raise FetchError(url, cause, lacking is None or start > 0)
+        raise FetchError(url, cause, missing_bytes is None or start > 0)
 
 
 def _request(url: str, start: int, token: str | None) -> request.Request:

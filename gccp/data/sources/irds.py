@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from gccp._internal.files import slug
-from gccp.data.dataset import Contents, distinct
+from gccp.data.dataset import Contents, without_duplicates
 from gccp.data.exclusions import Exclusions
-from gccp.data.paths import existing, fingerprint
+from gccp.data.paths import existing_path, fingerprint
 from gccp.data.readers import highest_grades, settings_by_role, table_at
 from gccp.data.retrieval.retriever import Retriever, read_first_stage
 from gccp.data.shared_queries import judged_only
-from gccp.data.sources.irds_fields import document, field_names, text
+from gccp.data.sources.irds_fields import field_names, record_text, to_document
 from gccp.data.sources.remote import RemoteDataset
 from gccp.data.text import clean_id
 from gccp.data.types import Document, Qrels, Run
@@ -44,9 +44,9 @@ class IrDataset(RemoteDataset):
         self._query_field = query_field
         self._query_fields = field_names("query_field", query_field)
         self._doc_fields = field_names("doc_fields", doc_fields)
-        self._run = existing("run", run)
+        self._run = existing_path("run", run)
         self._retriever = Retriever(
-            retriever, self._run, existing("index", index), dense, ["scoreddocs"]
+            retriever, self._run, existing_path("index", index), dense, ["scoreddocs"]
         )
         self._settings = settings_by_role(columns, format, encoding)["run"]
         super().__init__(name or slug(self._id) + self._retriever.suffix, **settings)
@@ -73,8 +73,8 @@ class IrDataset(RemoteDataset):
         def corpus(_: Collection[str] = ()) -> Iterable[Document]:
             """Some collections repeat an id, which the user cannot change."""
             with self._library_errors():
-                documents = (document(doc, self._doc_fields) for doc in source.docs_iter())
-                yield from distinct(documents, keep_first=True)
+                documents = (to_document(doc, self._doc_fields) for doc in source.docs_iter())
+                yield from without_duplicates(documents, keep_first=True)
 
         with self._library_errors():
             qrels, excluded = self._judgments(source)
@@ -123,16 +123,16 @@ class IrDataset(RemoteDataset):
     def _queries(self, source: Any) -> dict[str, str]:
         records = {clean_id(query.query_id): query for query in source.queries_iter()}
         fields = self._query_fields
-        has = set(dir(next(iter(records.values()), None)))
-        is_linked = "doc_id" in has and has.isdisjoint(("default_text", "text"))
-        if is_linked and not (fields and has.issuperset(fields)):
+        attributes = set(dir(next(iter(records.values()), None)))
+        is_linked = "doc_id" in attributes and attributes.isdisjoint(("default_text", "text"))
+        if is_linked and not (fields and attributes.issuperset(fields)):
             # In background linking, the query is one of the documents.
             fields = fields or ["title"]
             log.info("Each query is a document, whose %s is its text.", " and ".join(fields))
             wanted = {query.doc_id for query in records.values()}
             docs = {doc.doc_id: doc for doc in source.docs_iter() if doc.doc_id in wanted}
             records = {key: docs[q.doc_id] for key, q in records.items() if q.doc_id in docs}
-        return {key: text(record, fields, "query_field") for key, record in records.items()}
+        return {key: record_text(record, fields, "query_field") for key, record in records.items()}
 
     def _scoreddocs(self, source: Any, queries: Collection[str]) -> Run:
         run: dict[str, dict[str, float]] = {}

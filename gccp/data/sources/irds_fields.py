@@ -15,7 +15,7 @@ def field_names(key: str, value: Any) -> list[str]:
     return names
 
 
-def text(record: Any, names: Sequence[str], key: str) -> str:
+def record_text(record: Any, names: Sequence[str], key: str) -> str:
     """The named fields joined, or else the record's default text."""
     if not names and hasattr(record, "default_text"):
         return well_formed(record.default_text())
@@ -27,21 +27,21 @@ def text(record: Any, names: Sequence[str], key: str) -> str:
         )
     if not set(names) <= set(record._fields):
         raise GccpError(f"dataset.{key} must be one of {choices}, or a list of them.")
-    parts = (_flat(getattr(record, name)) for name in names or ["text"])
+    parts = (_as_text(getattr(record, name)) for name in names or ["text"])
     return well_formed(" ".join(filter(None, parts)))
 
 
-def document(doc: Any, names: Sequence[str]) -> Document:
+def to_document(doc: Any, names: Sequence[str]) -> Document:
     # Some default texts leave out the title, which the paper's passages begin with.
     title = getattr(doc, "title", None)
     body = getattr(doc, "text", None)
     if names or not (isinstance(title, str) and isinstance(body, str)):
         title = ""
-        body = text(doc, names, "doc_fields")
+        body = record_text(doc, names, "doc_fields")
     return Document(clean_id(doc.doc_id), well_formed(title).strip(), well_formed(body).strip())
 
 
-def _flat(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, list | tuple):
-        return " ".join(filter(None, map(_flat, value)))
+        return " ".join(filter(None, map(_as_text, value)))
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")

@@ -8,10 +8,10 @@ from typing import Any
 
 from gccp._internal.progress import progress_bar
 from gccp._internal.spool import SpooledDict
-from gccp.data.dataset import Contents, Dataset
+from gccp.data.dataset import Contents, Dataset, Source
 from gccp.data.exclusions import Exclusions
-from gccp.data.first_stages import chosen_name
-from gccp.data.paths import existing
+from gccp.data.first_stages import stated_first_stage
+from gccp.data.paths import existing_path
 from gccp.data.readers import (
     NUMBERED,
     DatasetFiles,
@@ -56,13 +56,17 @@ class LocalDataset(Dataset):
         encoding: str | Mapping[str, str] | None = None,
         first_stage: str | None = None,
     ) -> None:
-        self.first_stage = chosen_name(first_stage)
-        self._root = root = existing("path", path)
+        self.first_stage = stated_first_stage(first_stage)
+        self._root = root = existing_path("path", path)
         keys = {"queries": queries, "corpus": corpus, "qrels": qrels, "run": run}
         self._disabled = [role for role in keys if keys[role] is False] + (["run"] if index else [])
-        paths = {role: existing(role, value) for role, value in keys.items() if value is not False}
+        paths = {
+            role: existing_path(role, value) for role, value in keys.items() if value is not False
+        }
         self._given = {role: file for role, file in paths.items() if file}
-        self._retriever = Retriever(retriever, paths.get("run"), existing("index", index), dense)
+        self._retriever = Retriever(
+            retriever, paths.get("run"), existing_path("index", index), dense
+        )
         self.name = str(name or (root.resolve().name if root else "local") + self._retriever.suffix)
         is_set = remove_query is not None
         self._remove_query = flag("dataset.remove_query", remove_query) if is_set else None
@@ -106,7 +110,7 @@ class LocalDataset(Dataset):
             hits = max(depth, USUAL_HITS)
             run = self._retriever.retrieve(queries, self._documents, hits, exclusions)
         lookup = self._lookup if "corpus" in tables or self._retriever.index else None
-        sources = [*tables.values(), self._retriever]
+        sources: list[Source] = [*tables.values(), self._retriever]
         return Contents(queries, qrels, run, lookup, sources, first_stage)
 
     def voter_reader(self) -> VoterReader:

@@ -11,14 +11,14 @@ from gccp._internal.spool import SpooledDict
 from gccp.data.dataset import Contents
 from gccp.data.exclusions import Exclusions
 from gccp.data.paper_datasets import PAPER_DATASETS
-from gccp.data.paths import existing, fingerprint
+from gccp.data.paths import existing_path, fingerprint
 from gccp.data.readers import read_corpus, read_qrels, read_queries, settings_by_role, table_at
 from gccp.data.retrieval import lucene
 from gccp.data.retrieval.jvm import require_pyserini
 from gccp.data.retrieval.retriever import read_first_stage
 from gccp.data.shared_queries import check_overlap
 from gccp.data.sources.prepared import write_corpus
-from gccp.data.sources.published import Publisher, read_topics_as_anserini
+from gccp.data.sources.published import Downloader, read_topics_as_anserini
 from gccp.data.sources.remote import RemoteDataset
 from gccp.data.trec import strictly_falling, written_table
 from gccp.data.types import Document, Download, Qrels, Run
@@ -71,13 +71,13 @@ class PaperDataset(RemoteDataset):
         # The paper's rule has no exception for a relevant document.
         self._exclusions = Exclusions(flag("dataset.remove_query", self._names["remove_query"]))
         files = {"index": index, "queries": queries, "qrels": qrels}
-        self._files = {key: existing(key, value) for key, value in files.items()}
-        self._run = existing("run", run)
+        self._files = {key: existing_path(key, value) for key, value in files.items()}
+        self._run = existing_path("run", run)
         self._settings = settings_by_role(columns, format, encoding)
         for role in ("queries", "qrels"):
             if path := self._files[role]:
                 self.user_tables[role] = table_at(path, self._settings[role])
-        self._publisher = Publisher(self.data_dir, mirror)
+        self._downloader = Downloader(self.data_dir, mirror)
 
     def variant(self) -> dict[str, Any]:
         variant: dict[str, Any] = {key: fingerprint(path) for key, path in self._files.items()}
@@ -95,7 +95,7 @@ class PaperDataset(RemoteDataset):
         if self.is_ready():
             return []
         require_pyserini()
-        return [] if self._files["index"] else self._publisher.downloads(self._names["index"])
+        return [] if self._files["index"] else self._downloader.downloads(self._names["index"])
 
     def prepare(self) -> None:
         """With another first stage, the texts that BM25's candidates lack are fetched too."""
@@ -105,13 +105,15 @@ class PaperDataset(RemoteDataset):
 
     def fetch(self) -> Contents:
         require_pyserini()  # before the downloads
-        path = self._files["qrels"] or self._publisher.file("qrels", self._names["qrels"])
+        path = self._files["qrels"] or self._downloader.file("qrels", self._names["qrels"])
         tables = self.user_tables | {"qrels": table_at(path, self._settings["qrels"])}
         qrels = read_qrels(tables["qrels"])
         if "queries" in tables:
             queries = read_queries(tables["queries"], qrels)
         else:
-            queries = read_topics_as_anserini(self._publisher.file("topics", self._names["topics"]))
+            queries = read_topics_as_anserini(
+                self._downloader.file("topics", self._names["topics"])
+            )
         check_overlap("the qrels", qrels, "the topics", queries, "are left out")
         judged = {query: text for query, text in queries.items() if query in qrels}
         index = self._open_index()
@@ -159,7 +161,7 @@ class PaperDataset(RemoteDataset):
 
     def _open_index(self) -> lucene.Index:
         require_pyserini()
-        return lucene.Index(self._files["index"] or self._publisher.index(self._names["index"]))
+        return lucene.Index(self._files["index"] or self._downloader.index(self._names["index"]))
 
     def _more_texts(self, docs: set[str], needed: set[str]) -> list[Document]:
         """Texts from the index. They are kept beside the prepared folder, which never changes."""

@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 from filelock import FileLock
 
-from gccp._internal.files import plain_write_errors, whole_folder
+from gccp._internal.files import check_writable, whole_folder
 from gccp.data.readers import File, Settings
 from gccp.data.sources.fetcher import Checksum, FetchError, fetch
 from gccp.data.types import Download
@@ -34,7 +34,7 @@ def catalogue() -> dict[str, dict[str, dict[str, Any]]]:
     return dict(json.loads(Path(__file__).with_name("published.json").read_bytes()))
 
 
-class Publisher:
+class Downloader:
     """Downloads into `data_dir`, from the original sites or from the user's `mirror`."""
 
     def __init__(self, data_dir: Path, mirror: str | None) -> None:
@@ -64,7 +64,8 @@ class Publisher:
         folder = self._index_folder(entry, md5)
         if folder.is_dir():
             return folder
-        with plain_write_errors(folder.parent), FileLock(folder.with_name(f".{folder.name}.lock")):
+        check_writable(folder.parent)
+        with FileLock(folder.with_name(f".{folder.name}.lock")):
             if not folder.is_dir():
                 log.info(
                     "Downloading the index %s (%.2f GB) into %s. To choose another folder, set "
@@ -79,8 +80,8 @@ class Publisher:
     def _index_folder(self, entry: dict[str, Any], md5: str) -> Path:
         """An index that Pyserini has downloaded for the user is used where it is."""
         name = f"{entry['file'].removesuffix('.tar.gz')}.{md5}"
-        theirs = Path.home() / ".cache" / "pyserini" / "indexes" / name
-        return theirs if theirs.is_dir() else self._folder / "indexes" / name
+        in_pyserini_cache = Path.home() / ".cache" / "pyserini" / "indexes" / name
+        return in_pyserini_cache if in_pyserini_cache.is_dir() else self._folder / "indexes" / name
 
     def _fetch_archive(self, entry: dict[str, Any], checksum: Checksum) -> Path:
         from huggingface_hub import get_token
@@ -112,8 +113,6 @@ def read_topics_as_anserini(path: Path) -> dict[str, str]:
     """The paper's BM25 runs come from Anserini, whose queries end at a second tab."""
     lines = File(path, Settings("queries"), errors="replace").lines()
     rows = [line.strip(" \t\n").split("\t") for _, line in lines if line.strip()]
-    if min(map(len, rows), default=0) < 2:
-        raise GccpError(f"{path} is not a file of ids and queries: give it as dataset.queries.")
     topics = {row[0]: row[1] for row in rows}
     return {query: topics[query] for query in sorted(topics, key=lambda key: (len(key), key))}
 

@@ -10,7 +10,7 @@ from typing import Any
 from gccp._internal.digest import digest
 from gccp._internal.files import check_writable, slug
 from gccp.data.dataset import Contents, Dataset
-from gccp.data.first_stages import chosen_name
+from gccp.data.first_stages import stated_first_stage
 from gccp.data.readers import MAX_HITS, Table
 from gccp.data.sources.prepared import read_prepared, write_prepared
 from gccp.data.types import USUAL_HITS
@@ -25,7 +25,7 @@ class RemoteDataset(Dataset):
         self, name: str, data_dir: str, hits: int = USUAL_HITS, first_stage: str | None = None
     ) -> None:
         self.name = str(name)
-        self.first_stage = chosen_name(first_stage)
+        self.first_stage = stated_first_stage(first_stage)
         self.hits = whole_number("dataset.hits", hits, 1, MAX_HITS)
         self.data_dir = Path(str(data_dir)).expanduser()
         self.user_tables: dict[str, Table] = {}  # the user's files that go into the prepared folder
