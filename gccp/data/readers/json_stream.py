@@ -1,5 +1,6 @@
 """Reads a large JSON file one value at a time, within the limits on a record."""
 
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -15,6 +16,8 @@ MAX_NESTING = 100
 PIECE = 16_384  # characters
 TOO_LARGE = f"this record has over {MAX_RECORD:,} characters or {MAX_COMMAS:,} commas. Split it."
 TOO_DEEP = f"this JSON is nested over {MAX_NESTING} deep. Flatten the record."
+# ijson's C code crashes on an integer of over 4,300 digits, and a read may end in its middle.
+LONG_INTEGER = re.compile(r'[0-9](?<![\w."].)[0-9]{2000}')
 STARTS = ("start_map", "start_array")
 ENDS = ("end_map", "end_array")
 
@@ -42,9 +45,8 @@ class JsonStream:
         """The line, keys and value of everything at this depth, and of any scalar above it."""
         try:
             yield from self._descend(None, depth)
-        # ijson raises SystemError for an integer with more digits than Python converts.
-        except (ijson.JSONError, ValueError, ArithmeticError, SystemError) as error:
-            problem = f"invalid JSON ({first_line(error.__cause__ or error)}). Fix the record."
+        except (ijson.JSONError, ValueError, ArithmeticError) as error:
+            problem = f"invalid JSON ({first_line(error)}). Fix the record."
             raise self._file.error(self._line, problem) from error
 
     def read(self, size: int) -> bytes:
@@ -59,6 +61,8 @@ class JsonStream:
         self._record_size = (characters + len(text), commas + self._last_read[1])
         if self._record_size[0] > MAX_RECORD or self._record_size[1] > MAX_COMMAS:
             raise self._file.error(self._line, TOO_LARGE)
+        if LONG_INTEGER.search(text):
+            raise self._file.error(self._line, "a number has over 2,000 digits. Put it in quotes.")
         return text.encode()
 
     def _descend(self, outer: Keys | None, depth: int) -> Iterator[tuple[int, Keys, Any]]:

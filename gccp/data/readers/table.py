@@ -215,6 +215,6 @@ def _common_value(
     joined = [f"[{','.join(map(str, names))}]"] if column in TEXT_COLUMNS else []
     raise file.error(
         line,
-        f"{listed(map(shown, names))} differ, and each could be the {column} column. Keep one.",
+        f"{' and '.join(map(shown, names))} differ, and each could be the {column}. Keep one.",
         f"Or set {' or '.join(repr(f'{key}={choice}') for choice in [*joined, *names])}.",
     )
