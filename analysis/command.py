@@ -8,7 +8,7 @@ from typing import Any
 from gccp._internal.outputs import OVERWRITE_HELP
 from gccp.errors import import_extra
 
-from .runs.filters import add_filters
+from .runs.filters import FILTERS
 
 RUN_HELP = "a run's folder, hash, name or label"
 REPORT = {
@@ -21,9 +21,9 @@ SHARED: dict[str, dict[str, Any]] = {
     "--data": {"type": Path, "help": "the folder of a dataset or datasets, if it has moved"},
     "--overwrite": {"action": "store_true", "help": OVERWRITE_HELP},
     "--measure": {"help": "any measure of ir_measures (default: nDCG@10)"},
-    "--judgments": {"type": Path, "action": "append", "help": "qrels, or a pool that is filled in"},
+    "--judgments": {"type": Path, "action": "append", "help": "qrels, or a pool that you graded"},
     "--spec": {"type": Path, "nargs": "+", "action": "extend", "help": "a table's YAML file"},
-    "--holm": {"action": "store_true", "help": "correct each model's tests for their number"},
+    "--holm": {"action": "store_true", "help": "apply Holm's correction to each model's tests"},
     "--full": {"action": "store_true", "help": "show a dash for each run that is missing"},
     "--prices": {"type": Path, "help": "a file like analysis/prices.yaml"},
     "--timed-on": {"help": "the machine, mode or sample whose seconds are shown"},
@@ -43,9 +43,8 @@ COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
             "run": {"help": RUN_HELP},
             "query": {"nargs": "?", "help": "a query's id"},
             "--to": {"type": Path, "help": "a .html or .csv file for every query's top hits"},
-            "--baseline": {"help": "another run, to show what rose and fell against it"},
+            "--baseline": {"help": "another run, whose ranks are shown beside this one's"},
             "--top": TOP,
-            "--whole-texts": {"action": "store_true", "help": "show more than the model read"},
         },
     ),
     "pool": (
@@ -113,7 +112,9 @@ def _parser() -> argparse.ArgumentParser:
             own | {option: SHARED[option] for option in shared.split()}
         ).items():
             command.add_argument(option, **settings)
-        add_filters(command)
+        group = command.add_argument_group("filters", "Each takes one value or several, as in a,b.")
+        for option, (text, _) in FILTERS.items():
+            group.add_argument(f"--{option}", action="append", help=text)
     return parser
 
 

@@ -1,30 +1,27 @@
 """CSV files that open in a spreadsheet, in which users' text stays text."""
 
-import csv
-import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+import pandas as pd
 
 LONGEST_CELL = 32_000  # characters; Excel breaks a row at 32,767
 _FORMULA = r"\s*[=+\-@]"
 
 
-def as_csv(rows: Iterable[Iterable[Any]]) -> str:
+def as_csv(frame: pd.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_guarded, row) for row in rows)
-    return text.getvalue()
+    rows = [map(_guarded, row) for row in (frame.columns, *frame.astype(object).to_numpy())]
+    cells = pd.DataFrame(rows, dtype=object)
+    return str(cells.to_csv(index=False, header=False, lineterminator="\n"))
 
 
-def as_sheet(records: Sequence[Mapping[str, Any]]) -> bytes:
-    """A sheet for people. Without the byte-order mark, Excel would not take it for UTF-8."""
-
-    def cell(value: Any) -> Any:
-        return " ".join(value.split())[:LONGEST_CELL] if isinstance(value, str) else value
-
-    rows = [records[0].keys(), *(map(cell, record.values()) for record in records)]
-    return as_csv(rows).encode("utf-8-sig", errors="replace")
+def as_sheet(frame: pd.DataFrame) -> bytes:
+    """A CSV file for people. Without the byte-order mark, Excel would not read it as UTF-8."""
+    cells = frame.copy()
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        cells[name] = [" ".join(text.split())[:LONGEST_CELL] for text in frame[name]]
+    return as_csv(cells).encode("utf-8-sig", errors="replace")
 
 
 def unguarded(text: str) -> str:

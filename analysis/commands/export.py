@@ -20,8 +20,9 @@ from gccp.runs.read import FIRST_STAGE_NAME, LABEL, StoredRun, find_folder
 from ..runs.filters import chosen_in, matches
 from ..runs.folders import every_run
 
-# An override may be published unless it holds a path or an address, or is of a kind that may.
+# An override is not published if it may hold a path, an address or a key.
 PRIVATE_OVERRIDE = re.compile(r"[/\\]|_dir=|base_url|mirror|extra_body|api_key|hydra\.")
+ADDRESSES = (("base_url",), ("revision",), ("mirror",))  # the settings that may be a URL
 
 
 def main(arguments: argparse.Namespace) -> str:
@@ -29,8 +30,8 @@ def main(arguments: argparse.Namespace) -> str:
     choice = chosen_in(arguments)
     runs = [run for run in every_run(arguments.runs or [OUTPUTS]) if matches(run, choice)]
     files = {}
-    count = 0
-    for run in (run.stored for run in runs if run.stored.is_finished and not run.damage):
+    whole = [run.stored for run in runs if run.stored.is_finished and not run.is_damaged]
+    for run in whole:
         check_contents(run)
         copy = find_folder(target, run.description.dataset, run.hash)
         if not (copy and copy.samefile(run.folder)):
@@ -39,9 +40,8 @@ def main(arguments: argparse.Namespace) -> str:
             folder = copy.relative_to(target).as_posix() if copy else name
             for file, data in _files(run, private).items():
                 files[f"{folder}/{file}.gz"] = gzip.compress(data, mtime=0)
-            count += 1
     write_outputs(target, files, arguments.overwrite, [run.folder for run in runs])
-    return f"Exported {count} runs to {target}."
+    return f"Exported {len(whole)} runs to {target}."
 
 
 def _files(run: StoredRun, private: dict[str, str]) -> dict[str, bytes]:
@@ -76,16 +76,12 @@ def _files(run: StoredRun, private: dict[str, str]) -> dict[str, bytes]:
 
 def _replacements(run: StoredRun) -> dict[str, str]:
     """A name for each server's address, also in the form that it has in a file's name."""
-    replacements: dict[str, str] = {}
-    for keys, value in nodes([run.provenance, run.config]):
-        if keys[-1:] in (("base_url",), ("revision",), ("mirror",)) and "://" in str(value):
-            # Two servers' models may have one name, and must stay apart.
-            name = f"server-{digest(value)[:4]}"
-            replacements |= {
-                value: name,
-                slug(value): name,
-            }
-    return replacements
+    settings = nodes([run.provenance, run.config])
+    addresses = (
+        value for keys, value in settings if keys[-1:] in ADDRESSES and "://" in str(value)
+    )
+    # Two servers' models may have the same name, and must stay apart.
+    return {form: f"server-{digest(url)[:4]}" for url in addresses for form in (url, slug(url))}
 
 
 def _redacted(text: str, replacements: dict[str, str]) -> str:

@@ -1,50 +1,43 @@
 """`gccp figures`: each figure as PDF and PNG, with its points and its caption."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from gccp.errors import GccpError
 
-from ..figures import Plot, all_figures, save
-from ..figures.plots import spec_figures
+from ..figures.plot import Plot
+from ..figures.plots import all_figures, spec_figures
 from ..spreadsheet import as_csv
-from .selection import Selection, script
+from .selection import Selection
 
-MISSING = "missing-figures.sh"
+UNDRAWN = "not-drawn.txt"
 
 
 def main(arguments: argparse.Namespace) -> str:
     selection = Selection(arguments)
     options = selection.options
-    runs, _ = selection.judged()
+    runs = selection.judged()
     if selection.specs:
         plots = [plot for spec in selection.specs for plot in spec_figures(spec, runs, options)]
+        undrawn = []
         if not plots:
-            raise GccpError(
-                "No row of the spec uses a language model, so there is no cost to plot."
-            )
-        return "\n".join([*map(_line, plots), selection.write(plot_files(plots))])
-    plots, notes = all_figures(runs, options.prices, options.timed_on, options.measure)
-    comments = [f"In no figure: {name}" for name in notes["runs"]]
-    done = selection.write(plot_files(plots) | {MISSING: script(notes["commands"], comments)})
-    (arguments.to / MISSING).chmod(0o755)
-    lines = list(map(_line, plots))
-    if comments:
-        count = f"In no figure: {len(comments)} of the runs"
-        lines.append(f"{count}. {arguments.to / MISSING} names them, and --spec draws any rows.")
-    return "\n".join([*lines, done])
+            raise GccpError("No row of the spec uses a language model, so it has no cost to plot.")
+    else:
+        plots, undrawn = all_figures(runs, options.prices, options.timed_on, options.measure)
+    files = plot_files(plots)
+    lines = [f"{plot.name}: {plot.title.partition('. ')[0].rstrip('.')}" for plot in plots]
+    if undrawn:
+        files[UNDRAWN] = "".join(f"{run.name}\n" for run in undrawn)
+        lines.append(f"In no figure: {len(undrawn)} of the runs. See {arguments.to / UNDRAWN}.")
+    return "\n".join([*lines, selection.write(files, runs)])
 
 
-def plot_files(plots: Sequence[Plot]) -> dict[str, str | bytes]:
+def plot_files(plots: Iterable[Plot]) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {}
     for plot in plots:
-        points = plot.points.astype(object).where(plot.points.notna(), None)
-        names = dict.fromkeys(run.name for run in plot.runs)
-        files |= {f"{plot.name}.{kind}": save(plot, kind) for kind in ("pdf", "png")}
-        files[f"{plot.name}.csv"] = as_csv([points.columns, *points.itertuples(index=False)])
-        files[f"{plot.name}.txt"] = "\n".join([plot.title, "", *plot.remarks, "", *names, ""])
+        files |= {f"{plot.name}.{kind}": plot.saved(kind) for kind in ("pdf", "png")}
+        files[f"{plot.name}.csv"] = as_csv(plot.points)
+        files[f"{plot.name}.txt"] = "\n".join(
+            [plot.title, "", *plot.notes.remarks, "", *plot.notes.runs, ""]
+        )
     return files
-
-
-def _line(plot: Plot) -> str:
-    return f"{plot.name}: {plot.title.partition('. ')[0].rstrip('.')}"

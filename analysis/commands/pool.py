@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import islice
 
+import pandas as pd
+
 from gccp._internal.digest import digest
 from gccp._internal.outputs import write_outputs
 from gccp.errors import GccpError, whole_number
@@ -28,13 +30,13 @@ def main(arguments: argparse.Namespace) -> str:
     if len(datasets) > 1:
         raise GccpError(f"These runs are on {' and '.join(datasets)}: pool one dataset at a time.")
     grades = read_judgments(arguments.judgments) if arguments.judgments else []
-    fills_holes = arguments.unjudged and any(run.judged for run in runs)
-    # The runs that have each hit. One id may be another question in another run.
+    adds_to_qrels = arguments.unjudged and any(run.judged for run in runs)
+    # The runs that have each hit. The same query id may be another question in another run.
     pooled: dict[tuple[str, str, str], list[RunContents]] = defaultdict(list)
     left_out = set()
     for run in runs:
         contents = RunContents(run, top)
-        contents.require_texts()
+        _require_texts(contents)
         graded = qrels_for(run, grades)
         own = qrels_of(run.stored, run.data_folder) if arguments.unjudged and run.judged else {}
         for query, hits in contents.hits.items():
@@ -47,7 +49,7 @@ def main(arguments: argparse.Namespace) -> str:
         return f"Every hit in the top {top} is judged already, so nothing was written."
     places = {query: place for place, query in enumerate(dict.fromkeys(hit[:2] for hit in pooled))}
     records = []
-    # A judge who can tell a hit's rank or its run grades it by that.
+    # The hits are shuffled, so that the judge is not biased by a hit's rank or run.
     for query, question, doc in sorted(pooled, key=lambda hit: (places[hit[:2]], digest(hit))):
         holders = pooled[query, question, doc]
         contents = holders[0]
@@ -60,18 +62,33 @@ def main(arguments: argparse.Namespace) -> str:
             "title": contents.titles.get(doc, ""),
             "grade": "",
             "text": excerpt(text, windows),
-            "key": pool_key(query, question, doc, fills_holes),
+            "key": pool_key(query, question, doc, adds_to_qrels),
         }
         records.append(record)
     target = arguments.to
     inputs = [*input_paths(runs), *(arguments.judgments or ())]
-    write_outputs(target.parent, {target.name: as_sheet(records)}, arguments.overwrite, inputs)
+    write_outputs(
+        target.parent, {target.name: as_sheet(pd.DataFrame(records))}, arguments.overwrite, inputs
+    )
     skipped = f", and left out {len(left_out):,} that are judged" if left_out else ""
     return (
         f"Wrote {len(records):,} hits of {len(places):,} queries to {target}{skipped}. Fill in "
         "the column grade, with 0 for not relevant and 1 or more for relevant, and save it as CSV. "
         f"Then run: gccp compare --judgments {target}"
     )
+
+
+def _require_texts(contents: RunContents) -> None:
+    """Raises an error unless each query and each top hit has a text."""
+    lacking = [query for query in contents.hits if not contents.questions.get(query)]
+    # A corpus may have some empty documents, but if all are empty there is no corpus.
+    lacking += sorted(
+        contents.top_hits - (contents.texts.keys() if any(contents.texts.values()) else set())
+    )
+    if lacking:
+        problem = f"{contents.run.name} has no text for {lacking[0]!r}."
+        advice = "Run it with a dataset.queries and a dataset.corpus that have it."
+        raise GccpError(contents.notes[0] if contents.notes else f"{problem} {advice}")
 
 
 def excerpt(text: str, windows: Sequence[Sequence[Sequence[int]]]) -> str:

@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from gccp._internal.outputs import write_outputs
@@ -14,7 +14,7 @@ from gccp.runs.read import run_folders
 from ..runs.costs import Prices
 from ..runs.filters import chosen_in, filtered
 from ..runs.judgments import measured_by
-from ..runs.loading import finished_runs, judged_among
+from ..runs.loading import finished_runs, judged_among, merged
 from ..runs.measures import with_first_stages, with_measures
 from ..runs.run import Run
 from ..tables import latex, render
@@ -22,8 +22,6 @@ from ..tables.spec import Options, Spec
 from ..tables.table import Table
 
 FORMATS = {"tex": latex.latex, "md": render.markdown, "csv": render.comma_separated}
-# These two are about the user's own runs, so the project's never stand in for them.
-OF_OWN_RUNS = ("compare", "report")
 
 
 class Selection:
@@ -34,13 +32,13 @@ class Selection:
         options: The options that tables and figures take.
         everything: All finished runs in the folders, measured by any `--judgments`.
         chosen: Those that pass the filters.
-        is_judged: Whether any of those has judgments.
-        used: Those that the command's files are made from.
     """
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._arguments = arguments
         self.specs = list(map(Spec.load, arguments.spec or ()))
+        if arguments.measure and any(spec.measures for spec in self.specs):
+            raise GccpError("The spec lists its own measures: leave out --measure.")
         self.options = Options(
             measure_names(arguments.measure or HEADLINE)[-1],
             bool(arguments.holm),
@@ -48,69 +46,49 @@ class Selection:
             Prices.load(arguments.prices),
             arguments.timed_on,
         )
-        for spec in self.specs if arguments.measure else ():
-            if spec.measures:
-                raise GccpError(f"The spec {spec.name} lists its measures: leave out --measure.")
-        self.choice = chosen_in(arguments)
-        self._roots = arguments.runs
-        is_own = arguments.command in OF_OWN_RUNS or arguments.judgments or self.specs
-        if is_own and not self._roots and any(run_folders(OUTPUTS)):
-            self._roots = [OUTPUTS]
-        datasets = [*self.choice.get("dataset", ()), *(d for s in self.specs for d in s.datasets)]
+        choice = chosen_in(arguments)
+        # These are about the user's own runs, even if those are only on the demo.
+        is_own = arguments.command in ("compare", "report") or arguments.judgments or self.specs
+        self._roots = arguments.runs or [OUTPUTS] * bool(is_own and any(run_folders(OUTPUTS)))
+        datasets = [*choice.get("dataset", ()), *(d for spec in self.specs for d in spec.datasets)]
         self.everything = finished_runs(self._roots, "demo" in datasets, arguments.data)
         if arguments.judgments and self.everything:
             self.everything = measured_by(self.everything, arguments.judgments)
-        self.chosen = filtered(self.everything, self.choice) if self.everything else []
-        self.used = self.chosen
-        self.is_judged = any(run.judged for run in self.chosen) or not self.chosen
+        self.chosen = filtered(self.everything, choice) if self.everything else []
 
-    def judged(self) -> tuple[list[Run], list[Run]]:
-        """The chosen runs that have judgments, with their first stages, and then all such runs."""
-        loaded = judged_among(self.everything if self.is_judged else self.chosen, self._roots)
-        chosen = filtered(loaded, self.choice)
+    def judged(self) -> list[Run]:
+        """The chosen runs that have judgments, with their first stages and the `--measure`."""
+        runs = merged(judged_among(self.chosen, self._roots))
         # A spec measures only the runs of its rows.
         measures = [] if self.specs else [self.options.measure]
-        runs = with_measures(with_first_stages(chosen, loaded), measures, may_leave_out=True)
-        self.used = [run for run in runs if run in chosen]
-        return runs, loaded
+        return with_measures(with_first_stages(runs, self.everything), measures, may_leave_out=True)
 
-    def write(self, files: Mapping[str, str | bytes]) -> str:
-        """Writes the command's files, and gives the lines that say so."""
+    def write(self, files: Mapping[str, str | bytes], used: Sequence[Run]) -> str:
+        """Writes the command's files, which are made from the runs in `used`, and says so."""
         arguments = self._arguments
-        inputs = [
-            *(arguments.judgments or ()),
-            *(arguments.spec or ()),
-            *input_paths(self.everything),
-        ]
-        inputs += [arguments.prices] if arguments.prices else []
+        inputs = [*(arguments.judgments or ()), *(arguments.spec or ()), arguments.prices]
+        inputs = [*filter(None, inputs), *input_paths(self.everything)]
         contents = {
             name: content.encode(errors="replace") if isinstance(content, str) else content
             for name, content in files.items()
         }
-        group = " ".join([arguments.command, *(spec.name for spec in self.specs)])
+        group = " ".join([arguments.command, *(spec.file.stem for spec in self.specs)])
         write_outputs(arguments.to, contents, arguments.overwrite, inputs, group)
-        source = os.path.commonpath([run.folder.resolve().parents[2] for run in self.used])
-        done = f"Written to {arguments.to}, from {len(self.used)} runs in {source}."
-        if unjudged := sum(self.is_judged and not run.judged for run in self.chosen):
+        folders = [run.folder.resolve() for run in used if run.kind != "first stage"]
+        source = os.path.commonpath([folder.parents[2] for folder in folders])
+        done = f"Written to {arguments.to}, from {len(folders)} runs in {source}."
+        if unjudged := sum(used[0].judged and not run.judged for run in self.chosen):
             return f"{unjudged} runs have no judgments, and are left out: see --judgments.\n{done}"
         return done
 
 
 def table_files(tables: Sequence[Table]) -> dict[str, str | bytes]:
     if len({table.name for table in tables}) < len(tables):
-        raise GccpError("Two tables have one name, and would write the same files: rename a spec.")
+        raise GccpError("Two tables have the same name, and so the same files: rename a spec.")
     return {f"{t.name}.{suffix}": text(t) for t in tables for suffix, text in FORMATS.items()}
 
 
-def script(commands: Iterable[str], comments: Iterable[str] = ()) -> str:
-    notes = (f"# {' '.join(comment.split())}" for comment in comments)
-    return "\n".join(["#!/bin/sh", *notes, *commands, ""])
-
-
-def input_paths(runs: Iterable[Run]) -> set[Path]:
+def input_paths(runs: Sequence[Run]) -> set[Path]:
     """The runs' folders and their datasets' files, which no command may replace."""
-    paths = set()
-    for run in runs:
-        tables = run.stored.provenance.get("inputs", ())
-        paths |= {run.folder, *(Path(table["path"]) for table in tables if table.get("path"))}
-    return paths
+    tables = (table for run in runs for table in run.stored.provenance.get("inputs", ()))
+    return {*(run.folder for run in runs), *(Path(t["path"]) for t in tables if t.get("path"))}

@@ -4,11 +4,12 @@ import argparse
 
 from gccp.errors import GccpError
 
-from ..tables import all_tables, markdown, table_of
 from ..tables.judged import coverage
 from ..tables.latex import latex_document
+from ..tables.paper import all_tables, table_of
+from ..tables.render import markdown
 from ..tables.reported import missing_commands
-from .selection import Selection, script, table_files
+from .selection import Selection, table_files
 
 MISSING = "missing-tables.sh"
 
@@ -16,29 +17,23 @@ MISSING = "missing-tables.sh"
 def main(arguments: argparse.Namespace) -> str:
     selection = Selection(arguments)
     costs = {cost for spec in selection.specs for cost in (*spec.costs, *spec.row_costs)}
-    if arguments.prices and "dollars" not in costs:
-        raise GccpError("--prices is for a spec with costs: [dollars], or for gccp figures.")
-    if arguments.timed_on and "seconds" not in costs:
-        raise GccpError("--timed-on is for a spec with costs: [seconds], or for gccp figures.")
-    runs, _ = selection.judged()
+    if (arguments.prices and "dollars" not in costs) or (
+        arguments.timed_on and "seconds" not in costs
+    ):
+        raise GccpError("--prices and --timed-on need a spec whose costs have dollars or seconds.")
+    runs = selection.judged()
     judged = [coverage(runs)] if arguments.judgments else []
     if selection.specs:
         tables = [*(table_of(spec, runs, selection.options) for spec in selection.specs), *judged]
-        return "\n".join([*map(markdown, tables), selection.write(table_files(tables))])
-    *own, reported = all_tables(runs, selection.options)
-    tables = [*own, reported, *judged]
-    commands = missing_commands(runs)
-    files = table_files(tables) | {"tables.tex": latex_document(tables), MISSING: script(commands)}
-    done = selection.write(files)
+        return "\n".join([*map(markdown, tables), selection.write(table_files(tables), runs)])
+    tables = [*all_tables(runs, selection.options), *judged]
+    script = "\n".join(["#!/bin/sh", *missing_commands(runs), ""])
+    files = table_files(tables) | {"tables.tex": latex_document(tables), MISSING: script}
+    done = selection.write(files, runs)
     (arguments.to / MISSING).chmod(0o755)
-    lines = []
-    for table in tables:
-        count = len(table.results)
-        rows = f"{count} row{'s' * (count > 1)}" if count else "no runs yet"
-        lines.append(f"{table.name}: {table.title.partition('. ')[0].rstrip('.')} ({rows})")
-    # The main table is the first that compares two runs.
-    main_table = max(own, key=lambda table: min(len(table.results), 2))
+    lines = [f"{t.name}: {t.title.partition('. ')[0].rstrip('.')} (rows: {t.size})" for t in tables]
+    # The main table is the first one that compares two runs and their first stage.
+    main_table = max(tables[:7], key=lambda table: min(table.size, 3))
     lines += ["", f"## {main_table.name}", "", *map(markdown, [main_table, *judged])]
-    if commands:
-        lines.append(f"{arguments.to / MISSING} makes the runs that the paper's tables lack.")
+    lines.append(f"{arguments.to / MISSING} makes any runs that the paper's tables lack.")
     return "\n".join([*lines, done])

@@ -1,6 +1,5 @@
-"""Runs in, figures out. A panel is one column of the ACM template wide."""
+"""Draws figures from runs. A panel is as wide as one column of the ACM template."""
 
-from .plot import Plot, save
 from .plots import all_figures
 
-__all__ = ["Plot", "all_figures", "save"]
+__all__ = ["all_figures"]

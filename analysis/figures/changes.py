@@ -1,34 +1,41 @@
 """A bar for each query's change against a baseline."""
 
 import math
+from collections.abc import Iterator
 
 import matplotlib
-from matplotlib.figure import Figure
+import pandas as pd
 
 from gccp._internal.files import slug
 
-from ..tables.compare import Pair
-from .plot import Plot
-from .style import BLUE, GREY, PANEL_HEIGHT, RED, STYLE, WIDTH
+from ..runs.notes import Notes
+from ..runs.results import paired_scores
+from ..runs.wording import title
+from .plot import Plot, panels
+from .style import STYLE
 
 MOST_QUERY_LABELS = 60
 
 
-def change_by_query(pair: Pair, measure: str) -> Plot:
-    changes = pair.scores(measure)["difference"]
-    with matplotlib.rc_context(STYLE):
-        figure = Figure((2 * WIDTH, PANEL_HEIGHT), layout="constrained")
-        axes = figure.add_subplot(title=f"{pair.name.shown} on {pair.dataset.shown}")
-        axes.bar(range(len(changes)), changes, color=[BLUE if c > 0 else RED for c in changes])
-        axes.axhline(0, color=GREY, linewidth=0.7)
-        axes.set(xlabel="Query", ylabel=f"Change in {measure}", xmargin=0.01)
-        ticks = range(0, len(changes), math.ceil(len(changes) / MOST_QUERY_LABELS))
-        axes.set_xticks(ticks, changes.index[ticks], rotation=90, fontsize=6)
-    return Plot(
-        f"compare-{slug(pair.run.dataset)}-{pair.run.hash}",
-        f"Each query's change against {pair.baseline_name.shown}, from the largest loss up.",
-        figure,
-        changes.rename_axis("query").reset_index(),
-        [],
-        [pair.run, pair.baseline],
-    )
+def changes_by_query(pairs: pd.DataFrame) -> Iterator[Plot]:
+    """A figure for each of `pairs_of`, from the largest loss to the largest gain."""
+    for cell, scores in paired_scores(pairs).reset_index().groupby("cell"):
+        pair = pairs.loc[cell]
+        changes = scores.sort_values("difference", kind="stable")[["query", "difference"]]
+        points = changes.assign(panel=f"{pair.Run} on {title(pair.Dataset)}")
+        with matplotlib.rc_context(STYLE):
+            figure, (axes,) = panels(points, "Query", f"Change in {pair.measure}", (2, 1))
+            colours = ["#0072B2" if change > 0 else "#D55E00" for change in changes["difference"]]
+            axes.bar(range(len(changes)), changes["difference"], color=colours)
+            ticks = range(0, len(changes), math.ceil(len(changes) / MOST_QUERY_LABELS))
+            axes.set_xticks(ticks, changes["query"].iloc[ticks], rotation=90, fontsize=6)
+            axes.margins(x=0.01)
+        runs = [*pair.runs, *pair.baselines]
+        yield Plot(
+            f"compare-{slug(runs[0].dataset)}-{runs[0].hash}",
+            f"Each query's change against {pair.Baseline}, from the largest loss up.",
+            figure,
+            changes,
+            Notes([], [run.name for run in runs]),
+            runs,
+        )

@@ -2,68 +2,65 @@
 
 import contextlib
 import io
+import math
 import textwrap
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import textalloc
 from matplotlib.figure import Figure
 
 from .style import SMALL_FONT
 
-MOST_LABELS = 16  # a panel of one column's width holds no more that can be read
-ATTEMPTS = 12
 LETTERS_A_LINE = 18
 MARK_RADIUS = 3  # points
-SHORTEST_LEADER = 6.5  # points; a nearer label needs no line to its mark
+SHORTEST_LEADER = 2.2  # mark radii; a nearer label needs no line to its mark
 DIRECTIONS = ["east", "west", "northeast", "northwest", "southeast", "southwest", "north", "south"]
-# The attempts take turns with these. Points often stand above each other, where a vertical line
+# The attempts to place the labels. Points are often above each other, where a vertical line
 # would join them, and a crowded panel needs the places between the directions too.
 SEARCHES: list[dict[str, Any]] = [
     {"direction": DIRECTIONS, "nbr_candidates": 1},
     {"direction": DIRECTIONS[:-2], "nbr_candidates": 1},
-    {"direction": DIRECTIONS[:-2], "nbr_candidates": 400, "max_distance": 0.3},
-]
+    {"direction": DIRECTIONS[:-2], "nbr_candidates": 400},
+] * 2
 
 
-class Label(NamedTuple):
-    x: float
-    y: float
-    text: str
-    colour: str
+def place_labels(axes: Any, labels: pd.DataFrame) -> bool:
+    """Writes each `label` near its `x` and `value`, and gives whether all found a free place.
 
-
-def place_labels(axes: Any, labels: Sequence[Label]) -> bool:
-    """Gives whether every label found a free place. The figure must have its final layout."""
-    texts = [textwrap.fill(label.text, LETTERS_A_LINE, break_on_hyphens=False) for label in labels]
-    points = axes.transData.transform([label[:2] for label in labels])
-    # The labels choose their places in turn. Those with the nearest neighbours go first, and in a
-    # further attempt those that found no place.
+    The figure must have its final layout.
+    """
+    texts = [textwrap.fill(t, LETTERS_A_LINE, break_on_hyphens=False) for t in labels["label"]]
+    points = axes.transData.transform(labels[["x", "value"]].astype(float))
+    radius = MARK_RADIUS * axes.figure.dpi / 72
+    # The labels are placed in turn. Those with the nearest neighbours go first, and in each further
+    # attempt those that found no place.
     distances = np.linalg.norm(points[:, None] - points, axis=2)
-    order = list(np.argsort(np.sort(distances)[:, :3].sum(axis=1)))
-    for attempt in range(ATTEMPTS if len(labels) <= MOST_LABELS else 0):
-        search = SEARCHES[attempt % len(SEARCHES)]
-        leaders, corners = _allocate(axes, points[order], [texts[n] for n in order], search)
-        crowded = [
-            n for n, line in zip(order, leaders, strict=True) if not _is_clear(line, points, axes)
-        ]
+    queue = list(np.argsort(np.sort(distances)[:, :3].sum(axis=1)))
+    for attempt, search in enumerate(SEARCHES):
+        order = queue
+        leaders, corners = _allocate(axes, points[order], [texts[n] for n in order], radius, search)
+        found = zip(order, leaders, strict=True)
+        crowded = [n for n, leader in found if not _is_clear(leader, points, radius)]
         if not crowded:
             break
-        shuffled = np.random.default_rng(attempt).permutation(order)
-        order = sorted(shuffled, key=lambda index: index not in crowded)
-    else:
-        return False
+        queue = sorted(
+            np.random.default_rng(attempt).permutation(order), key=lambda n: n not in crowded
+        )
     to_data = axes.transData.inverted().transform
     for index, corner, leader in zip(order, corners, leaders, strict=True):
-        colour = labels[index].colour
-        axes.text(*to_data(corner[:2]), texts[index], size=SMALL_FONT, color=colour, va="bottom")
-        if _is_long(leader, axes):
+        colour = labels["colour"].iloc[index]
+        place = to_data(points[index] if corner is None else corner[:2])
+        axes.text(*place, texts[index], size=SMALL_FONT, color=colour, va="bottom")
+        if leader is not None and math.dist(*leader) > SHORTEST_LEADER * radius:
             axes.plot(*to_data(leader).T, color=colour, linewidth=0.4, scalex=False, scaley=False)
-    return True
+    return not crowded
 
 
-def _allocate(axes: Any, points: Any, texts: list[str], search: dict[str, Any]) -> tuple[Any, Any]:
+def _allocate(
+    axes: Any, points: Any, texts: list[str], radius: Any, search: dict[str, Any]
+) -> tuple[Any, Any]:
     """The line from each text to its point, and its lower left corner, in pixels or None.
 
     textalloc draws the whole figure at each call, so it gets an empty one of the panel's size.
@@ -75,7 +72,6 @@ def _allocate(axes: Any, points: Any, texts: list[str], search: dict[str, Any]) 
     paths = {line: line.get_transform().transform(line.get_path().vertices) for line in axes.lines}
     marks = np.concatenate([path for line, path in paths.items() if line.get_marker() != "None"])
     lines = [xy for line, xy in paths.items() if line.get_linestyle() != "None" and len(xy) > 1]
-    radius: Any = MARK_RADIUS * figure.dpi / 72
     with contextlib.redirect_stdout(io.StringIO()):  # it prints its failures
         corners, leaders, _, _ = textalloc.allocate(
             empty,
@@ -89,8 +85,9 @@ def _allocate(axes: Any, points: Any, texts: list[str], search: dict[str, Any]) 
             x_lines=[line[:, 0] for line in lines],
             y_lines=[line[:, 1] for line in lines],
             textsize=SMALL_FONT,
-            margin=0.004,
-            min_distance=0.006,
+            margin=1.1 / box.width,  # these are shares of the width
+            min_distance=1.6 / box.width,
+            max_distance=min(0.3, 90 / box.width),
             draw_all=False,
             auto_ha=False,
             avoid_label_lines_overlap=True,
@@ -100,14 +97,9 @@ def _allocate(axes: Any, points: Any, texts: list[str], search: dict[str, Any]) 
     return [np.transpose(leader[:2]) if leader else None for leader in leaders], corners
 
 
-def _is_long(leader: Any, axes: Any) -> bool:
-    return bool(np.linalg.norm(leader[0] - leader[1]) > SHORTEST_LEADER * axes.figure.dpi / 72)
-
-
-def _is_clear(leader: Any, points: Any, axes: Any) -> bool:
-    """A line that passes through another point seems to name that one."""
-    if leader is None or not _is_long(leader, axes):
+def _is_clear(leader: Any, points: Any, radius: float) -> bool:
+    """A line that passes through another point would seem to name that one."""
+    if leader is None or math.dist(*leader) <= SHORTEST_LEADER * radius:
         return leader is not None
-    radius = MARK_RADIUS * axes.figure.dpi / 72
-    others = points[np.linalg.norm(points - leader[1], axis=1) > radius]
+    others = points[np.linalg.norm(points - leader[1], axis=1) > 2 * radius]
     return bool((np.linalg.norm(others[:, None] - np.linspace(*leader), axis=2) > radius).all())

@@ -1,41 +1,36 @@
 """Chooses the figures to draw, and the methods in each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import matplotlib
+import pandas as pd
 
 from gccp.runs.measures import HEADLINE
 
+from ..runs.comparable import comparable
 from ..runs.costs import Prices
-from ..runs.grid import AVERAGES, Grid
+from ..runs.grid import AVERAGES, run_frame
 from ..runs.measures import with_first_stages, with_measures
-from ..runs.run import COMMAND, FIRST_STAGE, NO_MODEL, Run
-from ..runs.series import swept_settings
+from ..runs.run import Run
+from ..runs.series import sweep_points
+from ..runs.timing import Timings
 from ..runs.wording import METHODS
-from ..tables.rows import RULE, fill, plain_name
+from ..tables.rows import rows_and_runs, spec_runs
 from ..tables.spec import Options, Spec
 from .plot import Plot
 from .style import STYLE
 from .sweeps import sweep_plots
 from .tradeoffs import tradeoff_plots
 
-# The methods of the paper's figures, and then ours with their strongest cheap rivals.
-ALWAYS_DRAWN = [
-    *(FIRST_STAGE, "qg", "rg-yn", "rg-s", "gccp", "rankgpt", "prp-allpair", "prp-heapsort"),
-    *("prp-graph", "setwise", "pagc-qyg", "pagc-qsg"),
-    *("adaptive", "cascade-bm25 aggregation=calibrated", "pagc-qy"),
-]
-ROOM = 14  # methods; beyond that, the labels of a panel begin to crowd each other
-# The experiment that makes each figure's runs.
-EXPERIMENTS = {name: name for name in ("aggregators", "m-sweep", "z-sweep", "budgets")}
-EXPERIMENTS["latency"] = "tradeoffs"
 
-
+@matplotlib.rc_context(STYLE)
 def all_figures(
     runs: Sequence[Run], prices: Prices, timed_on: str | None = None, measure: str = HEADLINE
-) -> tuple[list[Plot], dict[str, list[str]]]:
+) -> tuple[list[Plot], list[Run]]:
     """Draws the trade-off figures, and one for each setting that the runs vary.
+
+    A method that is only a point of a sweep is drawn in that sweep's figure, unless it has a label.
 
     Args:
         runs: As `load_runs()` gives them.
@@ -44,85 +39,50 @@ def all_figures(
         measure: The measure on the y-axis.
 
     Returns:
-        A plot for each figure and model, and notes on what is missing. Under `commands` are those
-        that make the missing figures, and under `runs` the runs that are in no figure.
+        A plot for each figure and model, and the runs that are in no figure.
     """
     runs = with_measures(with_first_stages(runs), [measure])
-    sweeps = swept_settings(runs)
-    swept = {
-        method
-        for all_series in sweeps.values()
-        for base, series in all_series.items()
-        for method in series.values()
-        if method != base
-    }
-    options = Options(measure, prices=prices, timed_on=timed_on)
-    by_depth = _with_depth_as_setting(runs)
-    with matplotlib.rc_context(STYLE):
-        plots = list(_tradeoffs(Grid(runs), swept, options))
-        for key, all_series in sweeps.items():
-            plots += sweep_plots(runs, key, all_series, measure)
-        if depths := swept_settings(by_depth).get("depth"):
-            plots += sweep_plots(by_depth, "depth", depths, measure)
-    commands = [
-        f"{COMMAND} -m experiment={experiment}"
-        for figure, experiment in EXPERIMENTS.items()
-        if not any(plot.name.startswith(figure) for plot in plots)
-    ]
-    drawn = {
-        (run.dataset, run.hash) for plot in plots for run in plot.runs if not run.is_first_stage
-    }
-    # A sample that was only timed is in the figure of latency, by its seconds.
-    rest = [r for r in runs if r.description.timing != "latency" and not r.is_first_stage]
-    undrawn = [run.name for run in rest if (run.dataset, run.hash) not in drawn]
-    return plots, {"commands": commands, "runs": undrawn}
+    kept, left_out = comparable(runs)
+    frame = run_frame(kept)
+    points = sweep_points(kept)
+    plots = list(sweep_plots(frame, points, measure))
+    swept = {run for plot in plots for run in plot.runs if not (run.label or run.method in METHODS)}
+    swept = {run for run in swept if run.method not in set(points["base"])}
+    left_out |= {run: "that a sweep's figure shows (see --spec)" for run in kept if run in swept}
+    options = Options(measure, prices=prices)
+    own = frame[~frame["run"].isin(swept)]
+    plots[:0] = tradeoff_plots(own, AVERAGES, Timings(runs, timed_on), options, left_out)
+    if len({run.description.depth for run in kept}) > 1:
+        by_depth, _ = comparable(_with_depth_as_setting(kept))
+        depths = sweep_points(by_depth).query("key == 'depth'")
+        plots += sweep_plots(run_frame(by_depth), depths, measure)
+    drawn = {run.folder for plot in plots for run in plot.runs if run.kind != "first stage"}
+    # A sample that was only timed gives its seconds to the figure of latency.
+    rest = (run for run in runs if not (run.is_latency_run or run.is_first_stage))
+    return plots, [run for run in rest if run.folder not in drawn]
 
 
+@matplotlib.rc_context(STYLE)
 def spec_figures(spec: Spec, runs: Sequence[Run], options: Options) -> list[Plot]:
     """The trade-off figures for a spec's rows, by its first measure."""
-    options = options._replace(measure=next(iter(spec.shown_measures(options)), options.measure))
-    grid, rows = fill(replace(spec, measures=(options.measure,)), runs, options)
-    methods = {FIRST_STAGE: ""} | {row.baseline: "" for row in rows if row.baseline}
-    methods |= {row.method: " ".join(row.name) for row in rows if row.method != RULE}
-    datasets = list(map(plain_name, spec.datasets)) or AVERAGES
-    plots: list[Plot] = []
-    with matplotlib.rc_context(STYLE):
-        for model in grid.models:
-            plots += tradeoff_plots(grid, model, methods, grid.columns(datasets, model), options)
-    return [replace(plot, name=f"{spec.name}-{plot.name}") for plot in plots]
-
-
-def _tradeoffs(grid: Grid, swept: set[str], options: Options) -> Iterator[Plot]:
-    """Every method is drawn if there is room for them all.
-
-    If not, the points of a sweep go first, since they have a figure of their own, and then the
-    built-in methods that the paper's figures lack. The user's own methods always stay.
-    """
-    labelled = {run.method for run in grid.offered if run.label}
-    for model in grid.models:
-        present = [*grid.methods[NO_MODEL], *grid.methods[model]]
-        methods = [m for m in dict.fromkeys([*ALWAYS_DRAWN, *sorted(present)]) if m in present]
-        left_out = []
-        for optional, where in ((swept, "their sweeps' figures"), (METHODS, "gccp figures --spec")):
-            dropped = [m for m in methods if m in optional and m not in {*ALWAYS_DRAWN, *labelled}]
-            if len(methods) > ROOM and dropped:
-                methods = [method for method in methods if method not in dropped]
-                names = ", ".join(grid.name(model, method).shown for method in dropped)
-                left_out.append(f"{names}, for lack of room (see {where})")
-        columns = grid.columns(AVERAGES, model)
-        yield from tradeoff_plots(
-            grid, model, dict.fromkeys(methods, ""), columns, options, left_out
-        )
+    options = options._replace(measure=[*spec.shown_measures(options), options.measure][0])
+    runs = spec_runs(spec, runs)
+    rows, frame, left_out = rows_and_runs(spec.model_copy(update={"measures": []}), runs, options)
+    names = {row.method: " ".join(row.name) for row in rows if row.name}
+    frame["name"] = frame["method"].map(pd.Series(names, dtype=object)).fillna(frame["name"])
+    timings = Timings(runs, options.timed_on)
+    plots = tradeoff_plots(frame, spec.datasets or AVERAGES, timings, options, left_out)
+    return [replace(plot, name=f"{spec.file.stem}-{plot.name}") for plot in plots]
 
 
 def _with_depth_as_setting(runs: Sequence[Run]) -> list[Run]:
-    """Runs at several depths have other candidates, which would put them in several panels."""
-    depths = {run.description.depth for run in runs}
+    """Runs at several depths have different candidates, which would put them in several panels."""
+    deepest = max(run.description.depth for run in runs)
     changed = []
-    for run in runs if len(depths) > 1 else ():
+    for run in runs:
         about = run.description
         changes = about.changes if run.is_first_stage else {**about.changes, "depth": about.depth}
         identity = run.identity | {"candidates": run.first_stage, "passages": run.size}
-        description = replace(about, changes=changes, depth=max(depths))
+        description = replace(about, changes=changes, depth=deepest)
         changed.append(replace(run, description=description, identity=identity))
     return changed

@@ -7,17 +7,17 @@ from gccp.anchors.graph import affinity
 from gccp.anchors.spectral import Spectral
 
 from ..runs.close_up import CloseUp
-from .style import BLUE
 
 
 def sentence_graph(close_up: CloseUp) -> Figure | None:
     """Sentences on a circle, with those of the run's anchor filled. None for any other anchor."""
-    builders = close_up.anchor_builders.items()
-    spectral = [(name, builder) for name, builder in builders if isinstance(builder, Spectral)]
-    if not (spectral and close_up.query and spectral[0][0] in close_up.anchors):
+    builders = close_up.anchor_builders.values()
+    builder = next((found for found in builders if isinstance(found, Spectral)), None)
+    if not (builder and close_up.query):
         return None
-    name, builder = spectral[0]
-    sentences = builder.sentences([c.text for c in close_up.query.candidates[: builder.m]])
+    passages = [candidate.text for candidate in close_up.query.candidates[: builder.m]]
+    sentences = builder.sentences(passages)
+    anchor = builder.summarise(passages)
     weights = affinity(sentences, builder.theta).toarray()
     angles = np.linspace(0, 2 * np.pi, len(sentences), endpoint=False)
     points = np.column_stack([np.sin(angles), np.cos(angles)])
@@ -27,8 +27,7 @@ def sentence_graph(close_up: CloseUp) -> Figure | None:
     for first, second in np.argwhere(np.triu(weights, 1)):
         axes.plot(*points[[first, second]].T, color="grey", linewidth=4 * weights[first, second])
     for number, (point, sentence) in enumerate(zip(points, sentences, strict=True), 1):
-        is_chosen = sentence in close_up.anchors[name]
-        axes.plot(*point, "o", color=BLUE, mfc=BLUE if is_chosen else "white")
+        axes.plot(*point, "o", color="C0", mfc="C0" if sentence in anchor else "white")
         axes.annotate(
             str(number), tuple(1.1 * point), ha="center", va="center", annotation_clip=False
         )

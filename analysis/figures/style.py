@@ -20,49 +20,37 @@ STYLE = {
     "pdf.fonttype": 42,
     "text.parse_math": False,
 }
-# Okabe and Ito's palette. Markers differ too, so colour is never the only cue.
-BLUE = "#0072B2"
-RED = "#D55E00"
-GREEN = "#009E73"
-ORANGE = "#E69F00"
-PURPLE = "#CC79A7"
-SKY = "#56B4E9"
-BLACK = "#000000"
-GREY = "#666666"
-BROWN = "#8C510A"
-OLIVE = "#999933"
-INDIGO = "#332288"
+# Mostly Okabe and Ito's palette. Markers differ too, so colour is never the only cue.
 LOOKS = {
-    "bm25": (GREY, ""),
-    "qg": (SKY, "o"),
-    "rg-yn": (GREEN, "s"),
-    "rg-s": (OLIVE, "v"),
-    "gccp": (ORANGE, "D"),
-    "pagc-qyg": (BLUE, "o"),
-    "pagc-qsg": (PURPLE, "s"),
-    "adaptive": (RED, "*"),
-    "cascade-bm25": (GREEN, "P"),
-    "rankgpt": (BLACK, "^"),
-    "setwise": (BROWN, "X"),
-    "prp-heapsort": (INDIGO, "<"),
-    "prp-graph": (INDIGO, ">"),
-    "prp-allpair": (INDIGO, "v"),
-    "cascade": (SKY, "P"),
-    "scout": (RED, "D"),
-    "cross-encoder": (PURPLE, "X"),
+    "bm25": ("#666666", ""),
+    "qg": ("#56B4E9", "o"),
+    "rg-yn": ("#009E73", "s"),
+    "rg-s": ("#777711", "v"),
+    "gccp": ("#E69F00", "D"),
+    "pagc-qyg": ("#0072B2", "o"),
+    "pagc-qsg": ("#CC79A7", "s"),
+    "adaptive": ("#D55E00", "*"),
+    "cascade-bm25": ("#009E73", "P"),
+    "rankgpt": ("#000000", "^"),
+    "setwise": ("#8C510A", "X"),
+    "prp-heapsort": ("#332288", "<"),
+    "prp-graph": ("#332288", ">"),
+    "prp-allpair": ("#332288", "v"),
+    "cascade": ("#56B4E9", "P"),
+    "scout": ("#D55E00", "D"),
+    "cross-encoder": ("#CC79A7", "X"),
 }
-# Paul Tol's muted palette, and markers. Their numbers share no factor, so no look repeats soon.
-OTHER_COLOURS = ("#882255", OLIVE, INDIGO, BROWN, "#44AA99", "#AA4499")
+# Paul Tol's muted palette, and markers. 6 and 11 share no factor, so there are 66 pairs.
+OTHER_COLOURS = ("#882255", "#999933", "#332288", "#8C510A", "#44AA99", "#AA4499")
 OTHER_MARKERS = "pXd^Hsv<Po>"
 
 
 def looks(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """In one figure, a method's first variant gets its look, and any further variant another."""
+    """Each method's style. Its first variant has its usual look, and any further one another."""
     usual = dict(LOOKS)
     others = zip(cycle(OTHER_COLOURS), cycle(OTHER_MARKERS))
     styles = {}
     for method in dict.fromkeys(methods):
-        name = method.partition(" ")[0]
-        colour, marker = usual.pop(name) if name in usual else next(others)
+        colour, marker = usual.pop(method.partition(" ")[0], None) or next(others)
         styles[method] = {"color": colour, "marker": marker, "ms": 7 if marker == "*" else 4.5}
     return styles

@@ -1,6 +1,7 @@
 """Quality against latency, cost and tokens."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -9,122 +10,126 @@ from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from gccp._internal.files import slug
 
-from ..runs.grid import Column, Grid, cautions
+from ..runs.comparable import LeftOut
+from ..runs.grid import models_of
+from ..runs.notes import notes_on
 from ..runs.run import NO_MODEL
 from ..runs.timing import Timings
 from ..tables.spec import Options
-from .labels import Label, place_labels
-from .plot import Plot, cell_points, draw_level, exported, finish, panels
+from .labels import place_labels
+from .plot import Plot, add_legend, draw_levels, exported, panels, points_of, shown_runs
 from .style import looks
 
-AXES = {
-    "latency": "Seconds per query",
-    "cost": "Dollars per query",
-    "tokens": "Thousand tokens per query",
-}
-CAPTIONS = {
-    "latency": "{measure} against latency. A filled mark takes PAGC's slowest component, as the "
-    "paper does, and a hollow one the sum of its components.",
-    "cost": "{measure} against the language model's cost, at ${prices.prompt:g} for 1,000 prompt "
-    "tokens and ${prices.generated:g} for 1,000 generated ones.",
-    "tokens": "{measure} against the language model's tokens.",
+# Each figure's x-axis and caption.
+KINDS = {
+    "latency": (
+        "Seconds per query",
+        "{measure} against latency. A filled mark takes PAGC's slowest component, as the paper "
+        "does, and a hollow one the sum of its components.",
+    ),
+    "cost": (
+        "Dollars per query",
+        "{measure} against the language model's cost, at ${prices.prompt:g} for 1,000 prompt "
+        "tokens and ${prices.generated:g} for 1,000 generated ones.",
+    ),
+    "tokens": ("Thousand tokens per query", "{measure} against the language model's tokens."),
 }
 LEGEND = "The grey steps are the Pareto front, and a dashed line needs no language model."
 OURS = "An asterisk marks a method that gccp adds to the paper."
+# A panel grows to these multiples of its width and height until all of its labels have room.
+# It starts at the first size that is likely to hold their number.
+SCALES = {(1, 1): 14, (2, 1): 16, (2, 1.5): 30, (3, 2): 60, (4, 3): float("inf")}
 
 
 def tradeoff_plots(
-    grid: Grid,
-    model: str,
-    methods: Mapping[str, str],
-    columns: Sequence[Column],
+    frame: pd.DataFrame,
+    datasets: Sequence[str],
+    timings: Timings,
     options: Options,
-    left_out: Sequence[str] = (),
+    left_out: LeftOut,
 ) -> Iterator[Plot]:
-    """A model's three figures. `methods` gives the names that a spec has for them, or ""."""
-    points, _ = cell_points(grid, model, list(methods), columns, options.measure)
-    points["series"] = [methods[row.method] or row.series for row in points.itertuples()]
-    is_level = pd.Series([runs[0].model == NO_MODEL for runs in points["runs"]], dtype=bool)
-    timings = Timings(grid.offered, options.timed_on)
-    prices = {
-        "latency": [timings.seconds(runs, "parallel_seconds") for runs in points["runs"]],
-        "cost": options.prices.dollars(points),
-        "tokens": points["tokens"] / 1000,
-    }
-    for name, price in prices.items():
-        x = pd.Series(price, dtype=float)
-        found = points.assign(x=x.where(~is_level & (x > 0)))
-        found["whole"] = found["runs"].map(timings.seconds) if name == "latency" else found["x"]
-        # A trained reranker takes time, so no level line stands for it in the figure of latency.
-        is_free = is_level & ((points["prompts"] == 0) | (name != "latency"))
-        panel_names = found["panel"][found["x"].notna()]
-        drawn = found[found["panel"].isin(panel_names) & (found["x"].notna() | is_free)]
-        if drawn.empty:
-            continue
-        runs = [run for cell in drawn["runs"] for run in cell]
-        caption = [CAPTIONS[name].format(measure=options.measure, prices=options.prices), LEGEND]
-        caption += [OURS] if drawn["series"].str.contains(" (ours", regex=False).any() else []
-        apart = drawn[drawn["cross_encoder_tokens"] > 0].groupby("series")["cross_encoder_tokens"]
-        for series, tokens in apart if name != "latency" else ():
-            ends = dict.fromkeys(f"{count:,.0f}" for count in (tokens.min(), tokens.max()))
-            caption.append(f"{series} has {' to '.join(ends)} cross-encoder tokens per query.")
-        remarks = grid.remarks(runs)
-        if name == "latency":
-            remarks += timings.remarks(run for cell in found["runs"] for run in cell)
-        if undrawn := [*left_out, *sorted({*found["series"]} - {*drawn["series"]})]:
-            remarks.append(f"Not drawn: {'; '.join(undrawn)}.")
-        yield Plot(
-            f"{name}-{slug(model)}",
-            " ".join([*caption, *cautions(runs, [options.measure])]),
-            _figure(drawn, AXES[name], options.measure),
-            exported(drawn, AXES[name], options.measure),
-            remarks,
-            runs,
-        )
+    """Three figures for each model of a `run_frame`."""
+    beside = frame[frame["model"] == NO_MODEL]
+    for model, kind in product(models_of(frame), KINDS):
+        points = points_of(frame[frame["model"] == model], beside, datasets, options.measure)
+        shown = _priced(points, kind, timings, options)
+        remarks = timings.remarks(shown_runs(points)) if kind == "latency" else []
+        if missing := sorted({*points["series"]} - {*shown["series"]}):
+            remarks.append(f"Not drawn, for lack of a comparable {kind}: {'; '.join(missing)}.")
+        omitted = {run: why for run, why in left_out.items() if run.model == model.split(" (")[0]}
+        if not shown.empty:
+            yield Plot(
+                f"{kind}-{slug(model)}",
+                _caption(kind, shown, options),
+                _figure(shown, KINDS[kind][0], options.measure),
+                exported(shown, KINDS[kind][0], options.measure),
+                notes_on(shown_runs(shown), omitted, [options.measure], remarks),
+                list(shown_runs(shown)),
+            )
 
 
-def pareto_front(points: pd.DataFrame) -> pd.DataFrame:
-    """The points that no other point beats in price or quality and matches in the other."""
-    ordered = points.sort_values(["x", "value"], ascending=[True, False])
-    return ordered[ordered["value"] > ordered["value"].cummax().shift(fill_value=float("-inf"))]
+def _priced(points: pd.DataFrame, kind: str, timings: Timings, options: Options) -> pd.DataFrame:
+    """The points that can be drawn, with their `x`. A method with no language model has none.
+
+    `sequential` is where a point would be if PAGC's components ran one after another.
+    """
+    is_level = points["model"] == NO_MODEL
+    if kind == "latency":
+        x = points["runs"].map(lambda runs: timings.seconds(runs, "parallel_seconds"))
+        points = points.assign(sequential=points["runs"].map(timings.seconds))
+        # A trained reranker takes time, so a horizontal line would be misleading.
+        points = points[~is_level | (points["prompts"] == 0)]
+    else:
+        x = options.prices.dollars(points) if kind == "cost" else points["tokens"] / 1000
+        points = points.assign(sequential=x)
+    points = points.assign(x=x.where(~is_level & (x > 0)).reindex(points.index))
+    has_panel = points["panel"].isin(points["panel"][points["x"].notna()])
+    return points[has_panel & (points["x"].notna() | (points["model"] == NO_MODEL))]
 
 
-def _figure(points: pd.DataFrame, x_label: str, measure: str, has_legend: bool = False) -> Figure:
-    """Names stand beside their points. If any has no room there, a legend names them all."""
-    by_panel = points.groupby("panel", sort=False)
-    figure, all_axes = panels([name for name, _ in by_panel], x_label, measure)
+def _caption(kind: str, points: pd.DataFrame, options: Options) -> str:
+    caption = [KINDS[kind][1].format(measure=options.measure, prices=options.prices), LEGEND]
+    caption += [OURS] * any(" (ours" in name for name in points["series"])
+    apart = points[points["cross_encoder_tokens"] > 0].groupby("series")["cross_encoder_tokens"]
+    for series, tokens in apart if kind != "latency" else ():
+        ends = dict.fromkeys(f"{count:,.0f}" for count in (tokens.min(), tokens.max()))
+        caption.append(f"{series} has {' to '.join(ends)} cross-encoder tokens per query.")
+    return " ".join(caption)
+
+
+def _figure(points: pd.DataFrame, x_label: str, measure: str) -> Figure:
     styles = looks(points["method"])
-    labels = [_draw(axes, rows, styles) for axes, (_, rows) in zip(all_axes, by_panel, strict=True)]
-    finish(figure, has_labels=not has_legend)
-    if has_legend or all(map(place_labels, all_axes, labels)):
-        return figure
-    return _figure(points, x_label, measure, has_legend=True)
+    short = points["series"].map(lambda n: n.replace(" (ours)", "*").replace(" (ours, ", "* ("))
+    points = points.assign(label=short, colour=[styles[name]["color"] for name in points["method"]])
+    most = points.groupby("panel")["x"].count().max()
+    for scale in (scale for scale, room in SCALES.items() if room >= most):
+        figure, shown = panels(points, x_label, measure, scale)
+        for axes, rows in shown.items():
+            axes.margins(0.2 / scale[0] ** 2, 0.12 / scale[1])
+            _draw(axes, rows, styles)
+        add_legend(figure)
+        # At the largest size, the labels are written even where some have no free place.
+        are_clear = (place_labels(axes, rows.dropna(subset="x")) for axes, rows in shown.items())
+        if all(list(are_clear) if scale == max(SCALES) else are_clear):
+            break
+    return figure
 
 
-def _draw(axes: Any, points: pd.DataFrame, styles: dict[str, dict[str, Any]]) -> list[Label]:
-    priced = points.dropna(subset="x")
-    levels = points[points["x"].isna()]
+def _draw(axes: Any, points: pd.DataFrame, styles: dict[str, dict[str, Any]]) -> None:
+    priced = points.dropna(subset="x").sort_values(["x", "value"], ascending=[True, False])
     for row in priced.itertuples():
         style = styles[row.method]
-        if row.whole > row.x:
-            axes.plot([row.x, row.whole], [row.value] * 2, ":", **style, markevery=[1], mfc="white")
-        axes.plot(row.x, row.value, linestyle="", gid=_short(row.series), zorder=3, **style)
-    for row in levels.itertuples():
-        draw_level(axes, row.value, row.series, styles[row.method]["color"])
-    front = pareto_front(priced)
+        if row.sequential > row.x:
+            axes.plot(
+                [row.x, row.sequential], [row.value] * 2, ":", **style, markevery=[1], mfc="white"
+            )
+        axes.plot(row.x, row.value, linestyle="", zorder=3, **style)
+    draw_levels(axes, points, styles)
+    front = priced[priced["value"] == priced["value"].cummax()].drop_duplicates("value")
     axes.plot(front["x"], front["value"], drawstyle="steps-post", color="#BBBBBB", zorder=1)
     axes.set_xscale("log")
-    axes.margins(0.2, 0.15)
     left, right = axes.get_xlim()
     steps = (1,) if right / left > 300 else (1, 2, 5) if right / left > 5 else range(1, 10)
     axes.xaxis.set_major_locator(LogLocator(subs=tuple(steps)))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.minorticks_off()
-    return [
-        Label(row.x, row.value, _short(row.series), styles[row.method]["color"])
-        for row in priced.itertuples()
-    ]
-
-
-def _short(name: str) -> str:
-    return name.replace(" (ours)", "*").replace(" (ours, ", "* (")

@@ -50,11 +50,13 @@ class Prices(NamedTuple):
             values = yaml.safe_load(path.read_bytes())
             return cls(*(number(f"The {name} price", values[name]) for name in cls._fields))
         except (OSError, yaml.YAMLError, KeyError, TypeError) as error:
-            problem = f"Cannot read {path} ({first_line(error)})"
-            raise GccpError(f"{problem}: it needs the prices prompt and generated.") from error
+            raise GccpError(
+                f"Cannot read the prices in {path} ({first_line(error)}). It must be a YAML file "
+                "with the keys prompt and generated."
+            ) from error
 
     def dollars(self, costs: Any) -> Any:
-        """The price of one query's `Costs`, or of each row of a DataFrame with those columns."""
+        """The price of each row of a DataFrame that has the columns of `Costs`."""
         prompt_tokens = costs.tokens - costs.generated_tokens
         return (prompt_tokens * self.prompt + costs.generated_tokens * self.generated) / 1000
 
@@ -62,35 +64,38 @@ class Prices(NamedTuple):
 def read_costs(
     run: StoredRun, method: Any, sources: Mapping[str, Source], is_parallel: bool
 ) -> dict[str, Costs]:
-    """`method` is the run's, with each of a replay's `sources` in the place of its replay."""
+    """Each query's costs. `is_parallel` says whether the components could run side by side."""
     trained = {node.get("name") for node in targets(method) if _is_trained(node)}
+    trained |= {name for name, source in sources.items() if _is_trained(source.scorer)}
     costs = {}
     for query, total in run.costs["per_query"].items():
-        tokens = generated = apart = 0.0
-        for name, part in total["components"].items():
-            share = 1.0
-            if name in sources and part["prompts"]:
-                # A replayed score costs the mean tokens of that scorer's prompts for the query.
-                source = sources[name]
-                whole = source.run.costs["per_query"][query]["components"][source.scorer["name"]]
-                share = part["prompts"] / whole["prompts"]
-                name = source.scorer["name"]
-                part = whole
-            count = share * (part["prompt_tokens"] + part["generated_tokens"])
-            if name in trained:
-                apart += count
-            else:
-                tokens += count
-                generated += share * part["generated_tokens"]
-        parallel = _parallel_seconds(total["components"]) if is_parallel else total["seconds"]
-        costs[query] = Costs(total["prompts"], tokens, generated, apart, total["seconds"], parallel)
+        parts = total["components"]
+        tokens = {name: _tokens(part, sources.get(name), query) for name, part in parts.items()}
+        own = [counts for name, counts in tokens.items() if name not in trained]
+        seconds = {name: part["seconds"] for name, part in parts.items()}
+        parallel = seconds.pop(OUTSIDE_MODEL, 0) + max(seconds.values(), default=0)
+        costs[query] = Costs(
+            prompts=total["prompts"],
+            tokens=sum(map(sum, own)),
+            generated_tokens=sum(generated for _, generated in own),
+            cross_encoder_tokens=sum(sum(tokens[name]) for name in tokens.keys() & trained),
+            seconds=total["seconds"],
+            parallel_seconds=parallel if is_parallel else total["seconds"],
+        )
     return costs
+
+
+def _tokens(part: Mapping[str, Any], source: Source | None, query: str) -> tuple[float, float]:
+    """A component's prompt tokens and generated tokens for one query.
+
+    A replayed score costs the mean tokens of the prompts that its source sent for the query.
+    """
+    if not (source and part["prompts"]):
+        return part["prompt_tokens"], part["generated_tokens"]
+    whole = source.run.costs["per_query"][query]["components"][source.scorer["name"]]
+    share = part["prompts"] / whole["prompts"]
+    return share * whole["prompt_tokens"], share * whole["generated_tokens"]
 
 
 def _is_trained(node: dict[str, Any]) -> bool:
     return any(isinstance(value, dict) and value.get("supervised") for value in node.values())
-
-
-def _parallel_seconds(components: Mapping[str, Any]) -> float:
-    seconds = {name: cost["seconds"] for name, cost in components.items()}
-    return float(seconds.pop(OUTSIDE_MODEL, 0) + max(seconds.values(), default=0))

@@ -2,56 +2,40 @@
 
 import argparse
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from gccp.errors import GccpError
 
 from .run import NO_MODEL, Run
 
-
-class Filter(NamedTuple):
-    help: str
-    # A run is selected if any of these values is wanted.
-    values: Callable[[Run], Sequence[object]]
-    is_prefix: bool = False  # the start of a hash will do
-
-
-def _model_names(run: Run) -> list[object]:
-    names = [model.get(key) for model in run.models for key in ("name", "revision")]
-    return [run.model, *run.description.models, *names]
-
-
-FILTERS = {
-    "dataset": Filter("a dataset's name", lambda run: [run.dataset]),
-    "method": Filter(
-        "a method, a row's whole name, or a label",
+# Each filter's help, and the values of a run of which it must want one.
+FILTERS: dict[str, tuple[str, Callable[[Run], Sequence[object]]]] = {
+    "dataset": ("a dataset's name", lambda run: [run.dataset]),
+    "method": (
+        "a method, a method with its settings, or a label",
+        lambda run: [run.description.method, run.description.variant, run.method, run.label],
+    ),
+    "first-stage": ("a first stage's name", lambda run: [run.first_stage]),
+    "model": (
+        "a model's name or revision",
         lambda run: [
-            *(run.description.method, run.description.variant),
-            *(run.method, run.variant, run.label),
+            *(run.model, *run.description.models),
+            *(model.get(key) for model in run.models for key in ("name", "revision")),
         ],
     ),
-    "first_stage": Filter("a first stage's name", lambda run: [run.first_stage]),
-    "model": Filter("a model's name or revision", _model_names),
-    "precision": Filter("a model's precision", lambda run: [run.precision]),
-    "depth": Filter("the depth", lambda run: [run.description.depth]),
-    "limit": Filter("the limit, or null", lambda run: [run.description.limit or "null"]),
-    "qrels": Filter("the judgments' hash", lambda run: [run.qrels_hash], is_prefix=True),
-    "hash": Filter("a run's hash", lambda run: [run.hash, *run.repeats], is_prefix=True),
+    "precision": ("a model's precision", lambda run: [run.precision]),
+    "depth": ("the depth", lambda run: [run.description.depth]),
+    "limit": ("the limit, or null", lambda run: [run.description.limit or "null"]),
+    "qrels": ("the start of the judgments' hash", lambda run: [run.qrels_hash]),
+    "hash": ("the start of a run's hash", lambda run: [run.hash]),
 }
 Choice = dict[str, list[str]]  # the values that are wanted, by filter
 
 
-def add_filters(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("filters", "Each takes one value or several, as in a,b.")
-    for name, chosen in FILTERS.items():
-        group.add_argument(_option(name), action="append", help=chosen.help)
-
-
-def chosen_in(options: argparse.Namespace) -> Choice:
-    """A value is tried whole as well, since a row's name may hold commas."""
-    given = {name: getattr(options, name) for name in FILTERS}
+def chosen_in(arguments: argparse.Namespace) -> Choice:
+    """Each value is split at its commas, and also tried whole, since a method may have commas."""
+    given = {name: getattr(arguments, name.replace("-", "_")) for name in FILTERS}
     return {
-        name: [*values, *(part for value in values for part in value.split(","))]
+        name: [*values, *(part for value in values for part in value.split(",") if part)]
         for name, values in given.items()
         if values
     }
@@ -62,10 +46,7 @@ def matches(run: Run, choice: Choice) -> bool:
 
 
 def filtered(runs: Sequence[Run], choice: Choice) -> list[Run]:
-    """Filters runs for tables and figures.
-
-    A run with no language model belongs beside every model.
-    """
+    """The runs for a table or figure. One with no language model is shown beside every model."""
     if not any(matches(run, choice) for run in runs):
         raise no_match(runs, choice)
     for_any_model = {k: v for k, v in choice.items() if k not in ("model", "precision")}
@@ -75,20 +56,15 @@ def filtered(runs: Sequence[Run], choice: Choice) -> list[Run]:
 def no_match(runs: Sequence[Run], choice: Choice) -> GccpError:
     for name, wanted in choice.items():
         if not any(_matches(run, name, wanted) for run in runs):
-            there = sorted({str(FILTERS[name].values(run)[0])[:40] for run in runs})
+            there = sorted({str(FILTERS[name][1](run)[0])[:40] for run in runs})
             return GccpError(
-                f"No run has {_option(name)} {wanted[0]}. There are: {', '.join(there[:20])}."
+                f"No run has --{name} {wanted[0]}. There are: {', '.join(there[:20])}."
             )
-    options = " and ".join(map(_option, choice))
-    return GccpError(f"No run matches {options} together: leave one out.")
-
-
-def _option(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+    return GccpError(f"No run matches --{' and --'.join(choice)} together: leave one out.")
 
 
 def _matches(run: Run, name: str, wanted: Sequence[str]) -> bool:
-    values = [str(value) for value in FILTERS[name].values(run) if value is not None]
-    if FILTERS[name].is_prefix:
-        return any(value.startswith(tuple(filter(None, wanted))) for value in values)
+    values = [str(value) for value in FILTERS[name][1](run) if value is not None]
+    if name in ("qrels", "hash"):
+        return values[0].startswith(tuple(filter(None, wanted)))
     return not set(values).isdisjoint(wanted)

@@ -20,14 +20,16 @@ from .sheets import Grade, question_digests, read_grades
 log = logging.getLogger(__name__)
 
 
-class Conflict(GccpError):
+class ConflictingGrades(GccpError):
     """One hit has two different grades."""
 
 
 def read_judgments(files: Sequence[Path]) -> list[Grade]:
     grades = [grade for file in files for grade in read_grades(file)]
     if not grades:
-        raise GccpError(f"{files[0]} has no grade yet: fill in its column grade, with 0 for no.")
+        raise GccpError(
+            f"{files[0]} has no grade yet: fill in its grade column (0 is not relevant)."
+        )
     return grades
 
 
@@ -52,7 +54,7 @@ def qrels_for(run: Run, grades: Sequence[Grade]) -> Qrels:
         if query in queries:
             first = chosen.setdefault((query, grade.doc), grade)
             if first.grade != grade.grade:
-                raise Conflict(
+                raise ConflictingGrades(
                     f"{grade.doc!r} has the grade {first.grade} for query {first.query!r} in "
                     f"{first.file}, and {grade.grade} in {grade.file}. Keep one of them."
                 )
@@ -61,42 +63,41 @@ def qrels_for(run: Run, grades: Sequence[Grade]) -> Qrels:
 
 
 def measured_by(runs: Sequence[Run], files: Sequence[Path]) -> list[Run]:
-    """The runs that the judgments are about, with new scores. Their folders stay as they are."""
+    """The runs that the judgments apply to, with new scores. Their folders stay as they are."""
     grades = read_judgments(files)
     name = " and ".join(file.name for file in files)
     kept: list[Run] = []
     for run in runs:
         try:
             kept += filter(None, [_measured(run, grades, name)])
-        except Conflict:
+        except ConflictingGrades:
             raise
         except GccpError as error:
             log.warning("%s is left out. %s", run.name, error)
     if not kept:
         raise GccpError(
             f"{name} judges no hit of these runs. It has ids such as {grades[0].query!r} and "
-            f"{grades[0].doc!r}: check that it is of their dataset and their questions."
+            f"{grades[0].doc!r}: check that it belongs to their dataset and their questions."
         )
+    if len(kept) < len(runs):
+        log.warning("%d runs are left out: %s does not judge them.", len(runs) - len(kept), name)
     return kept
 
 
 def _measured(run: Run, grades: Sequence[Grade], name: str) -> Run | None:
     hits = hits_of(run)
-    fills_holes = any(grade.fills_holes for grade in grades) and bool(run.judged)
+    adds_to_own = any(grade.adds_to_qrels for grade in grades) and bool(run.judged)
     docs = {grade.doc for grade in grades}
-    if not fills_holes and all(docs.isdisjoint(ranking) for ranking in hits.values()):
-        return None
-    qrels = qrels_for(run, grades)
+    is_related = adds_to_own or not all(map(docs.isdisjoint, hits.values()))
+    qrels = qrels_for(run, grades) if is_related else {}
     # Two datasets may both call a query q1.
-    has_a_hit = any(doc in hits.get(query, ()) for query in qrels for doc in qrels[query])
-    if not (has_a_hit or (fills_holes and qrels)):
+    if not any(adds_to_own or qrels[query].keys() & hits.get(query, ()) for query in qrels):
         return None
-    if fills_holes:
+    if adds_to_own:
         own = qrels_of(run.stored, run.data_folder)
         qrels = {query: own.get(query, {}) | qrels.get(query, {}) for query in own | qrels}
         name = f"those of {run.dataset}, and {name}"
     if "draws" in run.stored.metrics:
-        log.warning("%s is measured by its first draw, the only one that it stores.", run.name)
-    return replace(
-        run, judgments=qrels, judged_by=name, scores=computed_scores(run, qrels, [HEADLINE])
-    )
+        log.warning("%s is measured on its first random draw, the only one it stores.", run.name)
+    scores = computed_scores(run, qrels, [HEADLINE])
+    return replace(run, judgments=qrels, judged_by=name, scores=scores)

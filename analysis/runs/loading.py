@@ -2,35 +2,35 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from gccp._internal.files import slug
+from gccp.data.first_stages import BM25
 from gccp.errors import GccpError
 from gccp.runs.checks import check_contents
 from gccp.runs.find import OUTPUTS, is_run_folder, no_such_run, runs_named, the_one
-from gccp.runs.read import Damaged, StoredRun
+from gccp.runs.read import StoredRun
 
 from .costs import Costs
-from .datasets import named_datasets
 from .filters import Choice, matches
-from .folders import default_roots, every_run, note_damage
+from .folders import every_run, noting_damage, searched
+from .grid import run_frame
 from .measures import stored_scores
-from .names import model_key, model_names
-from .results import query_costs, query_results
+from .results import long_scores
 from .run import COMMAND, Run
 
 log = logging.getLogger(__name__)
 
 
-def load_runs(*roots: Path | str, with_sample: bool = False, data: Path | None = None) -> list[Run]:
+def load_runs(*roots: Path | str, data: Path | None = None) -> list[Run]:
     """Loads the finished runs that have judgments.
 
     Args:
-        *roots: Folders of runs. By default it is outputs/, or the project's own results/ if the
-            user has run nothing but the bundled sample.
-        with_sample: Whether runs on that sample count, even where there are others.
+        *roots: Folders of runs. The default is outputs/, or the project's own results/ if the user
+            has run nothing but the demo. Runs on the demo are loaded only if there are no others.
         data: The folder of the datasets, if they have moved.
 
     Returns:
@@ -40,7 +40,7 @@ def load_runs(*roots: Path | str, with_sample: bool = False, data: Path | None =
         GccpError: If there is no run with judgments.
     """
     folders = list(map(Path, roots))
-    return judged_among(finished_runs(folders, with_sample, data), folders)
+    return merged(judged_among(finished_runs(folders, False, data), folders))
 
 
 def per_query(runs: Sequence[Run]) -> pd.DataFrame:
@@ -52,133 +52,122 @@ def per_query(runs: Sequence[Run]) -> pd.DataFrame:
         of the tables, so a sample is a dataset of its own, such as `dl19 first 10`. Only judged
         queries have rows. The `seconds` of a run that was not timed are NaN.
     """
-    results = query_results(runs).merge(query_costs(runs), on=["position", "query"])
-    long = _settings(runs).join(results.set_index("position"), how="inner")
-    first = ["run", "method", "model", "dataset", "query", "measure", "value", *Costs._fields]
-    return long[[*first, *long.columns.drop(first)]].reset_index(drop=True)
+    cells = run_frame(runs)
+    changed = sorted({key for run in runs for key in run.description.changes})
+    settings = pd.DataFrame([_settings(run, changed) for run in cells["run"]])
+    cells["runs"] = [(run,) for run in cells["run"]]
+    cells["measure"] = [list(run.scores) for run in cells["run"]]
+    cells = cells.explode("measure").reset_index(names="position")
+    long = long_scores(cells).join(cells, on="cell")
+    costs = pd.DataFrame(run.costs[q] for run, q in zip(long["run"], long["query"], strict=True))
+    costs.loc[[not run.machines for run in long["run"]], ["seconds", "parallel_seconds"]] = None
+    long["run"] = [run.hash + "-first-stage" * (run.kind == "first stage") for run in long["run"]]
+    columns = ["run", "method", "model", "dataset", "query", "measure", "value", "first_stage"]
+    return long[columns].join([costs, settings.iloc[long["position"]].set_axis(long.index)])
 
 
 def frame(runs: Sequence[Run]) -> pd.DataFrame:
     """A DataFrame with one row for each run: its names, its settings and its means."""
-    scores = query_results(runs).pivot_table("value", "position", "measure")
-    costs = query_costs(runs).groupby("position")[list(Costs._fields)].mean()
-    costs["prompt_tokens"] = costs["tokens"] - costs["generated_tokens"]
-    return _settings(runs).join([scores, costs])
+    long = per_query(runs)
+    means = long.groupby("run")[list(Costs._fields)].mean()
+    means = means.join(long.pivot_table("value", "run", "measure"))
+    names = long.drop(columns=["query", "measure", "value", *Costs._fields])
+    return names.drop_duplicates("run").join(means, on="run").reset_index(drop=True)
 
 
 def find_run(
-    name: str,
-    roots: Sequence[Path] | None = None,
-    beside: Run | None = None,
-    choice: Choice | None = None,
+    name: str, roots: Sequence[Path] = (), beside: Run | None = None, choice: Choice | None = None
 ) -> Run:
     """Finds one finished run.
 
     Args:
         name: A run's folder, its hash or the start of it, its name, or its label.
         roots: The folders to look in. By default they are outputs/ and then results/.
-        beside: Of several runs, the one on this run's data is meant, and then that of its model.
+        beside: If several runs have that name, one with this run's data and model is preferred.
         choice: Filters that the run must pass, such as `{"dataset": ["dl19"]}`.
 
     Raises:
         GccpError: If no run has that name, or several do.
     """
-    if is_run_folder(name):
-        # Its neighbours may hold the scores that it replays.
-        found = Run.of(StoredRun(Path(name)))
-        return _scored(next(iter(runs_named(neighbours(found), name)), found))
-    for folders in [roots] if roots else [[root] for root in default_roots()]:
+    for folders in [[dataset_folder(Path(name))]] if is_run_folder(name) else searched(roots):
         runs = [run for run in every_run(folders) if matches(run, choice or {})]
         runs = runs_named([run for run in runs if run.stored.is_finished], name)
         if beside:
             runs = [run for run in runs if run.data == beside.data] or runs
-            runs = [run for run in runs if run.weights == beside.weights] or runs
+            runs = [run for run in runs if run.model_key == beside.model_key] or runs
         if runs:
-            return _scored(the_one(runs, name))
+            run = the_one(runs, name)
+            return replace(run, scores=stored_scores(run, run.stored.metrics))
     raise no_such_run(name)
 
 
-def neighbours(run: Run) -> list[Run]:
-    """The runs that are filed under the same dataset, this one among them."""
-    above = run.folder.resolve().parent.parent
-    return every_run([above if above.name == slug(run.dataset) else run.folder])
+def dataset_folder(folder: Path) -> Path:
+    """The folder of all runs on this run's dataset, or the run's own if it was moved out."""
+    above = folder.resolve().parent.parent
+    return above if above.name == slug(StoredRun(folder).description.dataset) else folder
 
 
-def finished_runs(roots: Sequence[Path], with_sample: bool, data: Path | None) -> list[Run]:
-    """As `load_runs`, but with or without judgments. The bundled sample is no benchmark."""
-    sample: list[Run] = []
-    for folders in [roots] if roots else [[folder] for folder in default_roots()]:
-        runs = _whole_runs(folders, data)
-        kept = [run for run in runs if with_sample or run.dataset != "demo"]
+def finished_runs(roots: Sequence[Path], with_demo: bool, data: Path | None) -> list[Run]:
+    """The undamaged runs, with or without judgments. `load_runs` explains the arguments."""
+    demo: list[Run] = []
+    for folders in searched(roots):
+        runs = [run for run in every_run(folders, data) if run.stored.is_finished and _read(run)]
+        kept = [run for run in runs if with_demo or run.dataset != "demo"]
+        demo = demo or [run for run in runs if run not in kept]
         if kept:
-            if count := len(sample) or len(runs) - len(kept):
-                log.warning(
-                    "%d runs on the bundled sample are left out: see --dataset demo.", count
-                )
+            if demo:
+                log.warning("%d runs on the demo are left out: see --dataset demo.", len(demo))
             return kept
-        sample = sample or runs
-    return sample
+    return demo
 
 
 def judged_among(runs: Sequence[Run], roots: Sequence[Path]) -> list[Run]:
-    """The runs that have judgments, with each run's repeats merged into it."""
-    kept: dict[object, Run] = {}
-    for run in (run for run in runs if run.judged):
-        first = kept.setdefault((run.ranking, run.kind, str(run.identity.get("latency_on"))), run)
-        if first is not run:
-            first.repeats.append(run.hash)
-            first.scores = run.scores | first.scores
-            first.label = max(first, run, key=lambda either: either.finished).label
-    if kept:
-        return list(kept.values())
-    advice = f"Make some with {COMMAND}."
-    if runs:
+    """The runs that have judgments. Each fusion is put on the data of a run with its judgments."""
+    judged = [run for run in runs if run.judged]
+    if not judged:
         advice = (
             "gccp compare shows how its runs differ, gccp pool writes their hits for you to judge, "
             "and --judgments measures them by that file."
         )
-    names = ", ".join(map(str, roots or [OUTPUTS]))
-    raise GccpError(f"{names} holds no run with judgments. {advice}")
+        folders = ", ".join(map(str, roots or [OUTPUTS]))
+        raise GccpError(
+            f"{folders} holds no run with judgments. "
+            + (advice if runs else f"Make some with {COMMAND}.")
+        )
+    # A fusion brings its own candidates and reads no text, so it can share any such column.
+    by_preference = sorted(judged, key=lambda run: (not run.is_fusion, run.first_stage == BM25))
+    hosts = {(run.dataset, run.description.depth, run.qrels_hash): run for run in by_preference}
+    for run in (run for run in judged if run.is_fusion):
+        host = hosts[run.dataset, run.description.depth, run.qrels_hash]
+        run.data = host.data
+        run.first_stage = host.first_stage
+    return judged
 
 
-def _whole_runs(roots: Sequence[Path], data: Path | None) -> list[Run]:
-    """The finished runs that pass the checks. A warning names each of the others."""
-    runs = [run for run in every_run(roots, data) if run.stored.is_finished and not run.damage]
-    for run in runs:
-        try:
+def merged(runs: Sequence[Run]) -> list[Run]:
+    """Keeps the latest of the runs that differ only in their measures, with the scores of all."""
+    latest: dict[object, Run] = {}
+    for run in sorted(runs, key=lambda run: run.finished, reverse=True):
+        kept = latest.setdefault((run.ranking, run.kind, str(run.identity.get("latency_on"))), run)
+        kept.scores = run.scores | kept.scores
+    chosen = set(latest.values())
+    return [run for run in runs if run in chosen]
+
+
+def _read(run: Run) -> bool:
+    """Reads a run's scores and costs, and gives whether its files are undamaged."""
+    if not run.is_damaged:
+        with noting_damage(run):
             # Without checksums the check is slow, and is made when the ranking is read.
             if "files" in run.stored.provenance:
                 check_contents(run.stored)
+            run.scores = stored_scores(run, run.stored.metrics)
             _ = run.mean_costs, run.faults  # which read further files
-            _scored(run)
-        except Damaged as error:
-            note_damage(run, error)
-    return [run for run in runs if not run.damage]
+    return not run.is_damaged
 
 
-def _scored(run: Run) -> Run:
-    run.scores = stored_scores(run.stored, run.stored.metrics)
-    return run
-
-
-def _settings(runs: Sequence[Run]) -> pd.DataFrame:
-    models = model_names(runs)
-    datasets = {run: name for name, found in named_datasets(runs).items() for run in found.runs}
-    changed = sorted({key for run in runs for key in run.description.changes})
-    return pd.DataFrame(
-        {
-            "run": f"{run.hash}-first-stage" if run.kind == "first stage" else run.hash,
-            "method": run.method,
-            "model": models[model_key(run)],
-            "dataset": datasets[run],
-            "variant": run.variant,
-            "label": run.label,
-            "first_stage": run.first_stage,
-            "precision": run.precision,
-            "depth": run.description.depth,
-            "timing": run.description.timing,
-            "queries": run.size,
-            **{key: run.setting(key) for key in ("anchor", "aggregation", *changed)},
-        }
-        for run in runs
-    )
+def _settings(run: Run, changed: Sequence[str]) -> dict[str, object]:
+    about = run.description
+    usual = {"label": run.label, "precision": run.precision, "depth": about.depth}
+    settings = {key: run.setting(key) for key in ("anchor", "aggregation", *changed)}
+    return usual | {"timing": about.timing} | settings

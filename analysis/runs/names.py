@@ -1,75 +1,88 @@
-"""Tells apart models that have one name, by what differs between them."""
+"""Gives each model and each set of data a unique name, by what differs between namesakes."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from gccp._internal.digest import digest
-from gccp.runs.description import as_text
+from gccp.data.first_stages import BM25
+from gccp.data.paper_datasets import PAPER_DATASETS
+from gccp.runs.description import USUAL_DEPTH, as_text
 
-from .run import Run, short_name
+from .run import Run
 
 Key = TypeVar("Key", bound=Hashable)
-# For each name, the traits of everything that has that name.
-Namesakes = dict[str, dict[Key, list[str]]]
 
 
-def model_key(run: Run) -> str:
-    return digest([run.model, run.weights])
+def unique_names(items: Mapping[Key, tuple[str, list[str]]]) -> dict[Key, str]:
+    """Adds to each name the details that its namesakes lack, and a hash if that is not enough.
 
-
-def model_names(runs: Iterable[Run]) -> dict[str, str]:
-    """Each language model's name in the tables, by its `model_key`."""
-    namesakes: Namesakes[str] = defaultdict(dict)
-    for run in runs:
-        namesakes[run.model].setdefault(model_key(run), _model_traits(run.weights, run))
-    return unique_names(namesakes)
-
-
-def helper_names(runs: Iterable[Run]) -> dict[str, str]:
-    """Each further model's name in the tables, by the digest of its identity."""
-    namesakes: Namesakes[str] = defaultdict(dict)
-    for run in runs:
-        for model in run.helpers:
-            namesakes[short_name(model)].setdefault(digest(model), _model_traits(model, run))
-    return unique_names(namesakes)
-
-
-def unique_names(namesakes: Mapping[str, Mapping[Key, list[str]]]) -> dict[Key, str]:
-    """Adds to each name the traits that its namesakes lack, and a hash if that is not enough."""
-    names: dict[Key, str] = {}
-    for name, group in namesakes.items():
-        common = set.intersection(*map(set, group.values()))
-        rare = {key: [t for t in traits if t not in common] for key, traits in group.items()}
-        for key, traits in rare.items():
-            is_enough = list(rare.values()).count(traits) == 1
-            words = traits if is_enough else [*traits, f"#{digest(key)[:6]}"]
-            names[key] = f"{name} ({', '.join(words)})" if words else name
+    `items` gives each item's name, and the details that may tell it from others of that name.
+    """
+    namesakes = defaultdict(list)
+    for name, details in items.values():
+        namesakes[name].append(details)
+    names = {}
+    for key, (name, details) in items.items():
+        words = [word for word in details if any(word not in other for other in namesakes[name])]
+        words += [f"#{digest(key)[:6]}"] * (namesakes[name].count(details) > 1)
+        names[key] = f"{name} ({', '.join(words)})" if words else name
     return names
 
 
-def typed_settings(run: Run) -> dict[str, str]:
-    """The settings on the command line that made the run."""
-    words = (word.lstrip("+").partition("=") for word in run.stored.provenance["overrides"])
-    return {key: value for key, _, value in words}
+def model_names(runs: Iterable[Run]) -> dict[str, str]:
+    """Each language model's name, such as `flan-t5-large (float32)`, by its `model_key`."""
+    examples = {run.model_key: run for run in runs}
+    return unique_names(
+        {
+            key: (run.model, [] if run.helpers == run.models else _details(run.models[0], run))
+            for key, run in examples.items()
+        }
+    )
 
 
-def is_typed(run: Run, key: str) -> bool:
-    """Whether the command line that made the run gave this setting, such as `m` or `anchor.m`."""
-    return any(f".{typed}".endswith(f".{key}") for typed in typed_settings(run))
+def helper_names(runs: Iterable[Run]) -> dict[str, str]:
+    """Each further model's name, by the digest of its identity."""
+    return unique_names(
+        {
+            digest(model): (str(model.get("name")).rpartition("/")[2], _details(model, run))
+            for run in runs
+            for model in run.helpers
+        }
+    )
 
 
-def _model_traits(model: Mapping[str, Any], run: Run) -> list[str]:
-    traits = []
-    for key, value in model.items():
-        if key == "name":
-            # The identity has only the last part of a folder's path.
-            typed = typed_settings(run).items()
-            paths = (path for setting, path in typed if setting.endswith("model.name"))
-            traits.append(next((path for path in paths if path.endswith(value)), value))
-        elif key == "revision":
-            # A served model's revision may be its address, which a table must not publish.
-            traits.append(f"revision {digest(value)[:7] if '/' in str(value) else str(value)[:12]}")
-        else:
-            traits.append(value if key == "precision" else f"{key}={as_text(value)}")
-    return traits
+def dataset_names(examples: Iterable[Run]) -> dict[Hashable, str]:
+    """A name for each run's `data`, such as `dl19`, `dl19 first 10` or `dl19 (depth 20)`."""
+    runs = list(examples)
+    items: dict[Hashable, tuple[str, list[str]]] = {}
+    for run in runs:
+        # The first stage is named wherever a reader could take it for another.
+        stages = {other.first_stage for other in runs if other.dataset == run.dataset}
+        is_ambiguous = run.dataset in PAPER_DATASETS or len(stages) > 1
+        name = run.dataset + f" ({run.first_stage})" * (is_ambiguous and run.first_stage != BM25)
+        if not run.has_all_queries:
+            name += f" first {run.size}" if run.is_sample else f" ({run.extent})"
+        details = [f"depth {run.description.depth}"] * (run.description.depth != USUAL_DEPTH)
+        details += [
+            f"{key.removeprefix('dataset.')}={value}"
+            for key, value in sorted(run.overrides.items())
+            if key.startswith("dataset.") and key != "dataset.mirror"
+        ]
+        items[run.data] = name, details
+    return unique_names(items)
+
+
+def _details(model: Mapping[str, Any], run: Run) -> list[str]:
+    """A model's name or path, revision, precision and other settings."""
+    name = str(model.get("name"))
+    # The identity has only the last part of a folder's path.
+    paths = (path for key, path in run.overrides.items() if key.endswith("model.name"))
+    # A served model's revision may be its address, which a table must not publish.
+    revision = str(model.get("revision"))
+    words = {key: f"{key}={as_text(value)}" for key, value in model.items()} | {
+        "name": next((path for path in paths if path.endswith(name)), name),
+        "revision": f"revision {digest(revision)[:7] if '/' in revision else revision[:12]}",
+        "precision": model.get("precision"),
+    }
+    return [str(words[key]) for key in model]

@@ -1,4 +1,4 @@
-"""A run that replays the scores of a model's runs is described as that model's."""
+"""Describes a run that replays another run's stored scores as a run of the model that made them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -19,9 +19,9 @@ STORED = "gccp.rankers.stored.Stored"
 
 
 def with_replays(runs: Sequence[Run]) -> list[Run]:
-    """A replay stays as it is unless a run on its dataset stored the very scores that it read."""
-    scores_digest = cache(_scores_digest)
-    return [run if run.models else _resolved(run, runs, scores_digest) for run in runs]
+    """A replay stays as it is unless a run on its dataset stored the scores that it read."""
+    digest_of = cache(_scores_digest)
+    return [r if r.models or r.is_damaged else _resolved(r, runs, digest_of) for r in runs]
 
 
 def method_nodes(tree: Any) -> list[dict[str, Any]]:
@@ -29,19 +29,18 @@ def method_nodes(tree: Any) -> list[dict[str, Any]]:
     return [node for node in targets(tree) if "name" in node]
 
 
-def _resolved(run: Run, runs: Sequence[Run], scores_digest: Callable[[Path], str]) -> Run:
-    found = {}
-    for node in method_nodes(run.identity["method"]):
-        if node["_target_"] == STORED:
-            candidates = _possible_sources(run, node["name"], runs)
-            matching = (found for found, file in candidates if scores_digest(file) == node["run"])
-            found[node["name"]] = next(matching, None)
-    sources = {name: source for name, source in found.items() if source}
-    # The language model comes first, and then any trained reranker beside it.
+def _resolved(run: Run, runs: Sequence[Run], digest_of: Callable[[Path], str]) -> Run:
+    sources = {}
+    for node in (n for n in method_nodes(run.identity["method"]) if n["_target_"] == STORED):
+        candidates = _possible_sources(run, node["name"], runs)
+        source = next((found for found, file in candidates if digest_of(file) == node["run"]), None)
+        if source is None:
+            return run
+        sources[node["name"]] = source
+    # The language model comes first, and then any trained reranker.
     origins = sorted((Run.of(s.run) for s in sources.values()), key=lambda r: r.model == NO_MODEL)
-    setups = {digest(origin.models) for origin in origins if origin.model != NO_MODEL}
-    readings = {digest(_reading(origin)) for origin in origins}
-    if len(sources) < len(found) or len(setups) > 1 or len(readings) != 1:
+    language_models = {digest(origin.models) for origin in origins if origin.model != NO_MODEL}
+    if len(language_models) > 1 or len({digest(_reading(origin)) for origin in origins}) != 1:
         return run
 
     def live(node: Any, copy: Any) -> Any:
@@ -61,23 +60,21 @@ def _resolved(run: Run, runs: Sequence[Run], scores_digest: Callable[[Path], str
 
 def _possible_sources(replay: Run, name: str, runs: Sequence[Run]) -> Iterator[tuple[Source, Path]]:
     """Yields the scorers that may have written the scores, likeliest first, with their files."""
-    others = [run for run in runs if name in run.stored.provenance["components"]]
+    others = [r for r in runs if name in r.stored.provenance["components"] and not r.is_damaged]
     others.sort(key=lambda run: (run.data != replay.data, len(run.description.variant)))
-    # The replayed file may lie in a run outside the folders that are analysed.
-    for node in method_nodes(replay.stored.config.get("method")):
-        folder = Path(str(node.get("run"))).expanduser().parent.parent
-        if node["name"] == name and is_run_folder(folder):
-            others.insert(0, Run.of(StoredRun(folder)))
-    for run in (run for run in others if run.dataset == replay.dataset and run.models):
-        files = run.stored.provenance["components"]
-        for scorer in method_nodes(run.identity["method"]):
-            is_scorer = len(method_nodes(scorer)) == 1 and scorer["_target_"] != STORED
-            if is_scorer and scorer["name"] in files:
-                yield Source(run.stored, scorer), run.stored.path(files[scorer["name"]])
+    # The replayed file may be in a run outside the folders that are analysed.
+    files = [node.get("run") for node in method_nodes(replay.stored.config) if node["name"] == name]
+    folders = filter(is_run_folder, (Path(str(file)).expanduser().parent.parent for file in files))
+    for run in [*(Run.of(StoredRun(folder)) for folder in folders), *others]:
+        components = run.stored.provenance["components"]
+        for scorer in method_nodes(run.identity["method"]) if run.dataset == replay.dataset else ():
+            is_live = run.models and len(method_nodes(scorer)) == 1 and scorer["_target_"] != STORED
+            if is_live and scorer["name"] in components:
+                yield Source(run.stored, scorer), run.stored.path(components[scorer["name"]])
 
 
 def _reading(run: Run) -> dict[str, Any]:
-    """How the run's model read the texts. The candidates' order is the replay's own."""
+    """How the run's model read the texts. The order of the candidates is the replay's own."""
     keys = (key for key in READING_FIELDS if not key.startswith("order"))
     return {key: run.identity[key] for key in keys if key in run.identity}
 

@@ -1,123 +1,100 @@
-"""The long DataFrame of runs, and the means and paired tests that tables and figures take of it."""
+"""The long DataFrame of runs, and the means and paired tests that tables and figures take of it.
 
-from collections.abc import Mapping, Sequence
+A cell of a table or figure is a row of a DataFrame, with a `measure` and a tuple of `runs`. It has
+several runs if it averages datasets, or a setting such as the seed.
+"""
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .costs import Costs
-from .measures import is_count
-from .run import Run
-
 LEVEL = 0.05
 TIE = 1e-9
-CELL = ["row", "column", "measure"]
-QUERY = [*CELL, "part", "query"]
 MEAN_COSTS = ["prompts", "tokens", "generated_tokens", "cross_encoder_tokens"]
-# The runs behind each cell, by its row and column. A cell that averages datasets has one `part`
-# for each of them, and a part has several runs if it averages a setting such as the seed.
-Cells = Mapping[tuple[int, str], Sequence[Run]]
 
 
-def query_results(runs: Sequence[Run], measures: Sequence[str] = ()) -> pd.DataFrame:
-    """A row for each run, measure and judged query. `position` is the run's place in the list."""
-    records = [
-        (position, measure, query, value)
-        for position, run in enumerate(runs)
-        for measure in measures or run.scores
-        for query, value in run.scores[measure].items()
-    ]
-    long = pd.DataFrame(records, columns=["position", "measure", "query", "value"])
-    return long.astype({"position": int, "value": float})
+def long_scores(cells: pd.DataFrame, runs: str = "runs") -> pd.DataFrame:
+    """A row for each `cell`, run and judged `query`, with its `value`.
+
+    `part` numbers a cell's datasets. `runs` names the column of `cells` that holds the runs.
+    """
+    records = []
+    for cell, measure, members in cells[["measure", runs]].dropna().itertuples():
+        datasets = list(dict.fromkeys(run.dataset for run in members))
+        for run in members:
+            part = datasets.index(run.dataset)
+            records += [(cell, part, *score) for score in run.scores[measure].items()]
+    long = pd.DataFrame(records, columns=["cell", "part", "query", "value"])
+    return long.astype({"cell": int, "part": int, "value": float})
 
 
-def query_costs(runs: Sequence[Run]) -> pd.DataFrame:
-    """A row for each run and query. A run that was not timed has NaN for its seconds."""
-    records = [(n, query, *cost) for n, run in enumerate(runs) for query, cost in run.costs.items()]
-    costs = pd.DataFrame(records, columns=["position", "query", *Costs._fields])
-    is_timed = costs["position"].isin([n for n, run in enumerate(runs) if hardware_of(run)])
-    for column in ("seconds", "parallel_seconds"):
-        costs[column] = costs[column].where(is_timed)
-    return costs
+def query_scores(cells: pd.DataFrame, runs: str = "runs") -> pd.Series:
+    """Each cell's value for each judged query, averaged over its repetitions."""
+    return long_scores(cells, runs).groupby(["cell", "part", "query"])["value"].mean()
 
 
-def hardware_of(run: Run) -> list[str]:
-    """The machines that the run's seconds were measured on. It is empty if it was not timed."""
-    return list(run.stored.provenance["timed_on"]) if run.kind == "stored" else []
-
-
-def cell_results(cells: Cells, measures: Sequence[str]) -> pd.DataFrame:
-    """Each cell's `query_results`, with its place in the table and each run's mean costs."""
-    positions: dict[Run, int] = {}
-    places = []
-    for (row, column), runs in cells.items():
-        datasets = list(dict.fromkeys(run.dataset for run in runs))
-        for run in runs:
-            position = positions.setdefault(run, len(positions))
-            costs = (getattr(run.mean_costs, cost) for cost in MEAN_COSTS)
-            places.append(
-                (row, column, datasets.index(run.dataset), run.repetition, position, *costs)
-            )
-    frame = pd.DataFrame(
-        places, columns=["row", "column", "part", "repetition", "position", *MEAN_COSTS]
-    )
-    frame = frame.astype(
-        {"row": int, "part": int, "position": int} | dict.fromkeys(MEAN_COSTS, float)
-    )
-    return frame.merge(query_results(list(positions), measures), on="position")
-
-
-def cell_means(long: pd.DataFrame) -> pd.DataFrame:
-    """Each cell's mean `value` and costs, in which its datasets weigh the same.
+def cell_means(cells: pd.DataFrame, runs: str = "runs") -> pd.DataFrame:
+    """Each cell's mean `value` and costs, in which its datasets have equal weight.
 
     `sd` is the standard deviation over the repetitions that all of its datasets have.
     """
-    by_run = long.groupby([*CELL, "part", "repetition"])
-    runs = by_run[["value", *MEAN_COSTS]].mean()
-    counts = [is_count(measure) for measure in runs.index.get_level_values("measure")]
-    runs["value"] = np.where(counts, by_run["value"].sum(), runs["value"])
-    parts = runs.groupby([*CELL, "part"]).mean()
-    means = parts.groupby(CELL).mean()
-    repetitions = runs["value"].groupby([*CELL, "repetition"]).agg(["mean", "size"])
-    needed = parts.groupby(CELL).size().reindex(repetitions.index.droplevel("repetition"))
-    means["sd"] = repetitions["mean"][repetitions["size"] == needed.to_numpy()].groupby(CELL).std()
-    return means
+    records = [
+        (
+            cell,
+            run.dataset,
+            run.repetition,
+            run.overall(measure),
+            *run.mean_costs[: len(MEAN_COSTS)],
+        )
+        for cell, measure, members in cells[["measure", runs]].dropna().itertuples()
+        for run in members
+    ]
+    numbers = ["value", *MEAN_COSTS]
+    frame = pd.DataFrame(records, columns=["cell", "dataset", "repetition", *numbers])
+    frame = frame.astype(dict.fromkeys(numbers, float))
+    means = frame.groupby(["cell", "dataset"])[numbers].mean().groupby("cell").mean()
+    repetition = ["cell", "repetition"]
+    needed = frame.groupby("cell")["dataset"].transform("nunique")
+    complete = frame[frame.groupby(repetition)["dataset"].transform("nunique") == needed]
+    means["sd"] = complete.groupby(repetition)["value"].mean().groupby("cell").std()
+    return means.reindex(cells.index)
 
 
-def query_scores(long: pd.DataFrame) -> pd.Series:
-    """Each cell's value for each judged query, averaged over its repetitions."""
-    return long.groupby(QUERY)["value"].mean()
-
-
-def paired_tests(long: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:
-    """Compares each cell with the same cell of `baselines`, on the queries that both have.
+def paired_tests(cells: pd.DataFrame) -> pd.DataFrame:
+    """Compares each cell's `runs` with its `baselines`, on the queries that both have.
 
     Returns:
-        The mean `difference`, the `reach` of its 95% confidence interval to either side, the `p` of
-        a two-sided paired t-test, and the `wins`, `ties` and `losses`. A cell's datasets are
-        pooled. If all differences are equal, t is undefined, and `p` and `reach` are NaN.
+        The means `run` and `baseline` over those queries, their `difference`, the `margin` of its
+        95% confidence interval, the `p` of a two-sided paired t-test, and the `wins`, `ties` and
+        `losses`. A cell's datasets are pooled. If all queries differ by the same amount, t is
+        undefined, and `p` and `margin` are NaN.
     """
-    pairs = pd.merge(query_scores(long), query_scores(baselines), on=QUERY)
-    change = pairs["value_x"] - pairs["value_y"]
+    pairs = paired_scores(cells.dropna(subset="baselines"))
+    change = pairs["difference"]
     counts = {"wins": change > TIE, "ties": change.abs() <= TIE, "losses": change < -TIE}
-    tests = pd.DataFrame(counts).groupby(CELL).sum()
-    by_cell = change.groupby(CELL)
-    tests["difference"] = by_cell.mean()
-    error = by_cell.sem().where(lambda errors: errors > TIE)
-    freedom = by_cell.size() - 1
-    tests["reach"] = critical_t(freedom) * error
+    tests = pairs.groupby("cell").mean().join(pd.DataFrame(counts).groupby("cell").sum())
+    error = change.groupby("cell").sem().where(lambda errors: errors > TIE)
+    freedom = change.groupby("cell").size() - 1
+    tests["margin"] = critical_t(freedom) * error
     tests["p"] = 2 * special.stdtr(freedom, -(tests["difference"] / error).abs())
-    return tests
+    return tests.reindex(cells.index)
 
 
-def critical_t(degrees_of_freedom: pd.Series | int) -> pd.Series | float:
-    """The multiple of a mean's standard error that its 95% confidence interval reaches."""
+def paired_scores(cells: pd.DataFrame) -> pd.DataFrame:
+    """Each query's value for a cell's `run` and its `baseline`, and their `difference`."""
+    ours = query_scores(cells).rename("run")
+    theirs = query_scores(cells, "baselines").rename("baseline")
+    pairs = pd.merge(ours, theirs, on=["cell", "part", "query"])
+    return pairs.assign(difference=pairs["run"] - pairs["baseline"])
+
+
+def critical_t(degrees_of_freedom: pd.Series) -> pd.Series:
+    """The margin of a 95% confidence interval, in standard errors."""
     return special.stdtrit(degrees_of_freedom, 1 - LEVEL / 2)
 
 
 def holm(p_values: pd.Series) -> pd.Series:
-    """Holm's adjusted p-values. A NaN is no test, and stays."""
+    """Holm's adjusted p-values. A NaN does not count as a test."""
     ordered = p_values.dropna().sort_values()
     adjusted = (ordered * np.arange(len(ordered), 0, -1)).cummax().clip(upper=1)
     return adjusted.reindex(p_values.index)

@@ -1,71 +1,63 @@
-"""Finds the runs that differ in one setting alone, whatever values the user gave it."""
+"""Finds the runs that differ in only one setting."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+import pandas as pd
+
 from .run import Run
 
-BUDGET = "budget"  # stands for all of these, whose place on an axis is the tokens that they cost
+BUDGET = "budget"  # stands for all of BUDGET_KEYS, which are plotted by the tokens that they cost
 BUDGET_KEYS = ("rounds", "k", "method.k")
-# These name code and prompts, and are no values on an axis.
+# These settings name code, prompts and files, which are not values on an axis.
 NOT_SWEPT = ("version", "template", "components", "runs", "run")
-# These names go in the paper's order, and any others after them.
+# These names are sorted in the paper's order, and any others after them.
 ORDER = [
     *("default", "linear", "borda", "condorcet", "copeland", "outrank", "mct", "dibra"),
     *("spectral", "top", "random", "synthetic", "top-5", "random-5"),
 ]
-Series = dict[Any, str]  # each value's method, in the order of the axis
 
 
-def swept_settings(runs: Sequence[Run]) -> dict[str, dict[str, Series]]:
-    """For each setting that has two values or more, its series by the method without it."""
-    methods = list({run.method: run for run in runs}.values())
-    changed = {key for run in methods for key in run.description.changes}
+def sweep_points(runs: Sequence[Run]) -> pd.DataFrame:
+    """A row for each point of each sweep that has at least two, in the order of its axis.
+
+    It has the swept `key`, the `method`, its `base` without that setting, and its `setting`.
+    """
+    examples = {run.method: run for run in runs}.values()
+    changed = {key for run in examples for key in run.description.changes}
     keys = [BUDGET, "aggregation", "anchor", *sorted(changed)]
-    sweeps = {key: _series(methods, key) for key in keys if key.split(".")[-1] not in NOT_SWEPT}
-    return {key: series for key, series in sweeps.items() if series}
+    records = [
+        (key, run.method, without_setting(run, key).method, _value(run, key))
+        for key in keys
+        for run in examples
+        if _is_swept(run, key)
+    ]
+    records.sort(key=lambda record: (record[2], axis_order(record[3])))
+    points = pd.DataFrame(records, columns=["key", "method", "base", "setting"], dtype=object)
+    return points[points.groupby(["key", "base"])["setting"].transform("nunique") > 1]
 
 
-def without_settings(run: Run, *keys: str) -> Run:
-    """The run, described as if it had not changed these settings."""
-    about = run.description
-    keys = BUDGET_KEYS if keys == (BUDGET,) else keys
-    about = replace(
-        about,
-        anchor=None if "anchor" in keys else about.anchor,
-        aggregation=None if "aggregation" in keys else about.aggregation,
-        changes={key: value for key, value in about.changes.items() if key not in keys},
-    )
-    return replace(run, description=about)
+def without_setting(run: Run, key: str) -> Run:
+    return run.without(*(BUDGET_KEYS if key == BUDGET else [key]))
 
 
 def axis_order(value: Any) -> tuple[Any, ...]:
-    """Sorts numbers, then lists of numbers, and then names."""
+    """A sort key for numbers, then lists of numbers, and then names."""
     numbers = value if isinstance(value, tuple) else (value,)
     if all(isinstance(number, Real) for number in numbers):
         return 0, numbers
     return 1, ORDER.index(value) if value in ORDER else len(ORDER), str(value)
 
 
-def _series(runs: Sequence[Run], key: str) -> dict[str, Series]:
-    points: dict[str, Series] = defaultdict(dict)
-    for run in runs:
-        if key == BUDGET and run.has_budget:
-            points[without_settings(run, key).method][run.method] = run.method
-        elif key != BUDGET and not (run.has_budget and key in (*BUDGET_KEYS, "aggregation")):
-            points[without_settings(run, key).method][_value(run, key)] = run.method
-    return {
-        method: {value: series[value] for value in sorted(series, key=axis_order)}
-        for method, series in sorted(points.items())
-        if len(series) > 1
-    }
+def _is_swept(run: Run, key: str) -> bool:
+    if run.has_budget:
+        return key.split(".")[-1] not in (*NOT_SWEPT, *BUDGET_KEYS, "aggregation")
+    return key.split(".")[-1] not in (*NOT_SWEPT, BUDGET)
 
 
 def _value(run: Run, key: str) -> Any:
-    value = run.setting(key)
+    value = run.method if key == BUDGET else run.setting(key)
     if value is None and key == "aggregation.weights":
         value = [1] * len(run.identity["method"].get("components", ()))
     if isinstance(value, list):

@@ -22,7 +22,7 @@ from ..spreadsheet import unguarded
 
 # A key begins with one of these. The second says that the pool left out the runs' own judgments.
 WHOLE = "pool"
-FILLS_HOLES = "holes"
+ADDS_TO_QRELS = "holes"
 
 
 class Grade(NamedTuple):
@@ -30,7 +30,7 @@ class Grade(NamedTuple):
 
     Attributes:
         question: One of the `question_digests` of the query's text, if the file gives that.
-        fills_holes: Whether it adds to a run's own judgments.
+        adds_to_qrels: Whether it adds to a run's own judgments, and does not replace them.
     """
 
     file: Path
@@ -38,12 +38,12 @@ class Grade(NamedTuple):
     doc: str
     grade: int
     question: str = ""
-    fills_holes: bool = False
+    adds_to_qrels: bool = False
 
 
-def pool_key(query: str, question: str, doc: str, fills_holes: bool) -> str:
-    """A row's key, which no spreadsheet changes: it is ASCII, and no number or date."""
-    kind = FILLS_HOLES if fills_holes else WHOLE
+def pool_key(query: str, question: str, doc: str, adds_to_qrels: bool) -> str:
+    """A row's key. No spreadsheet changes it, since it is ASCII and not a number or a date."""
+    kind = ADDS_TO_QRELS if adds_to_qrels else WHOLE
     return ":".join([kind, quote(query), quote(doc), question_digests(question)[0]])
 
 
@@ -58,11 +58,9 @@ def read_grades(file: Path) -> list[Grade]:
         with suppress(MissingColumns):
             return list(_sheet_grades(file, columns))
     with suppress(MissingColumns):
-        # As qrels without a grade, each of its rows would count as relevant.
+        # If it were read as qrels without grades, every row would count as relevant.
         read_columns(file, ["key", "query_id"], lossy=True)
-        raise GccpError(
-            f"{file} is a pool without its column grade: give that column its name back."
-        )
+        raise GccpError(f"{file} is a pool, but has no column called grade: rename that column.")
     qrels = read_qrels_file(file).items()
     return [Grade(file, query, doc, grade) for query, docs in qrels for doc, grade in docs.items()]
 
@@ -76,7 +74,7 @@ def _sheet_grades(file: Path, columns: list[str]) -> Iterator[Grade]:
             kind, *parts = map(unquote, row["key"].split(":"))
         else:
             kind, parts = WHOLE, [unguarded(row["query_id"]), unguarded(row["doc_id"])]
-        if kind not in (WHOLE, FILLS_HOLES) or len(parts) not in (2, 3) or not all(parts):
+        if kind not in (WHOLE, ADDS_TO_QRELS) or len(parts) not in (2, 3) or not all(parts):
             raise GccpError(
                 f"{file}, line {line}: this row's {' or '.join(columns[:-1])} is missing or was "
                 "changed. Restore it from the sheet that gccp pool wrote."
@@ -86,5 +84,5 @@ def _sheet_grades(file: Path, columns: list[str]) -> Iterator[Grade]:
         question = parts[2] if parts[2:] else text and question_digests(text)[is_garbled]
         grade = read_grade(row["grade"], file, line)
         yield Grade(
-            file, clean_id(parts[0]), clean_id(parts[1]), grade, question, kind == FILLS_HOLES
+            file, clean_id(parts[0]), clean_id(parts[1]), grade, question, kind == ADDS_TO_QRELS
         )

@@ -1,14 +1,11 @@
 """The names that tables and figures show for methods, models and datasets."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from gccp.data.paper_datasets import PAPER_DATASETS
-from gccp.runs.description import as_text
 
-from .names import is_typed
+from .names import unique_names
 from .run import NO_MODEL, Run
 
 METHODS = {
@@ -39,10 +36,12 @@ METHODS = {
     "setwise-bubblesort": "Setwise-Bubblesort",
     "setwise-insertion": "Setwise-Insertion",
     "cross-encoder": "Cross-encoder",
+    "cross-encoder with ms-marco-MiniLM-L6-v2": "Cross-encoder (supervised)",
     "monot5": "monoT5",
     "qwen3-reranker": "Qwen3-Reranker",
     "adaptive": "Adaptive (ours)",
     "scout": "Scout (ours)",
+    "scout with ms-marco-MiniLM-L6-v2": "Scout (ours, supervised)",
     "cascade": "Cascade (ours)",
     "cascade-bm25": "Cascade, BM25 (ours)",
     "cascade-bm25 aggregation=calibrated": "Calibrated cascade (ours)",
@@ -57,84 +56,59 @@ MODELS = {
     "flan-t5-small": "Flan-T5-small",
 }
 TITLES = MODELS | {name: dataset.title for name, dataset in PAPER_DATASETS.items()}
-_HASH = r"#[0-9a-f]{6}\b"
 
 
-class Name(NamedTuple):
-    """A name as CSV files and commands spell it, such as `dl19`, and as it is shown: `DL19`."""
-
-    plain: str
-    shown: str
-
-
-def title(name: str) -> Name:
-    """The name of a dataset or a model, with any details that follow it."""
-    if name == NO_MODEL:
-        return Name("", "")
+def title(name: str) -> str:
+    """A dataset's or a model's name as it is printed: `DL19 (first 10)` for `dl19 first 10`."""
     first, space, rest = name.partition(" ")
-    rest = re.sub(r"(^|(?<=\) ))first (\d+)", r"(first \2)", rest).replace(") (", ", ")
-    return Name(name, TITLES.get(first, first) + space + rest)
+    rest = re.sub(r"(^|(?<=\) )|(?<=avg ))first (\d+)", r"(first \2)", rest).replace(") (", ", ")
+    return "" if name == NO_MODEL else TITLES.get(first, first) + space + rest
 
 
 def method_title(method: str) -> str:
-    """The paper's name for a method, and then the settings that are added to it."""
+    """The paper's name for a method, followed by its changed settings: `GCCP m=3`."""
     known = (name for name in METHODS if f"{method} ".startswith(f"{name} "))
     start = max(known, key=len, default="")
     return METHODS.get(start, "") + method.removeprefix(start)
 
 
-def method_name(run: Run) -> Name:
-    """The run's label, or else its method's name, which is shown without hashes and paths."""
-    if run.label:
-        return Name(run.label, run.label)
-    if run.method in METHODS:
-        return Name(METHODS[run.method], METHODS[run.method])
-    shown = method_title(run.method).replace(" (ours)", "")
+def method_name(run: Run) -> str:
+    """The run's label, or else its method's title, without hashes, paths and prompts."""
+    if run.label or run.method in METHODS:
+        return run.label or (run.first_stage if run.is_first_stage else METHODS[run.method])
     about = run.description
-    if about.method not in METHODS:
-        # A plug-in's full name spells out all of its settings, and not only those that were given.
-        keys = (key for key in ("anchor", "aggregation", *about.changes) if is_typed(run, key))
-        shown = " ".join([about.method, *(f"{key}={as_text(run.setting(key))}" for key in keys)])
-    elif about.method in ("scout", "cross-encoder"):
-        shown = re.sub(r" with [^=]*$", "", shown)
-    notes = marks(run)
-    for key, value in about.changes.items():
-        if key.endswith("template"):
-            shown = shown.replace(f" {key}={value}", "")
-            notes.append("own prompt")
-    if is_edited(run):
-        notes.append("edited")
-    if about.anchor == "synthetic" and not run.helpers:
-        notes.append("written by the ranking model")
-    shown = re.sub(rf" \S+=\S*({_HASH}|/)\S*", "", shown)
-    return Name(_with_notes(run.variant, marks(run)), _with_notes(shown, notes))
+    templates = [key for key in about.changes if key.endswith("template")]
+    # A plug-in's full name spells out all of its settings, and not only those that were given.
+    keys = () if about.method in METHODS else ("anchor", "aggregation", *about.changes)
+    shown = run.without(*templates, *(key for key in keys if not run.is_overridden(key)))
+    name = re.sub(r" \(ours\)| \S+=\S*(#[0-9a-f]{6}\b|/)\S*", "", method_title(shown.method))
+    choices = f"{about.anchor}+{about.aggregation}".split("+")
+    notes = {
+        "ours": run.has_budget or not {"interleaved", "calibrated"}.isdisjoint(choices),
+        "supervised": run.is_supervised,
+        "own prompt": templates,
+        "edited": is_edited(run),
+        "written by the ranking model": about.anchor == "synthetic" and not run.helpers,
+    }
+    true = [note for note, applies in notes.items() if applies and note not in name]
+    return f"{name} ({', '.join(true)})" if true else name
 
 
-def method_names(runs: Iterable[Run]) -> dict[str, Name]:
-    """A name for each of the runs' methods. Those that would read alike are spelled out."""
-    names = {run.method: method_name(run) for run in runs}
-    uses = Counter(name.shown for name in names.values())
-    for method, name in names.items():
-        if uses[name.shown] > 1 and METHODS.get(method) != name.shown:
-            whole = f"{name.shown} ({method})"
-            names[method] = Name(whole if name.plain == name.shown else name.plain, whole)
-    return names
-
-
-def marks(run: Run) -> list[str]:
-    """What sets the run apart from the paper's zero-shot methods."""
-    choices = f"{run.description.anchor}+{run.description.aggregation}".split("+")
-    is_ours = run.has_budget or not {"interleaved", "calibrated"}.isdisjoint(choices)
-    return ["ours"] * is_ours + ["supervised"] * run.is_supervised
+def method_names(runs: Iterable[Run]) -> dict[Run, str]:
+    """Each run's `method_name`. Different methods that would read alike get their full names."""
+    names = {run: (method_name(run), run.method) for run in runs}
+    unique = unique_names(
+        {
+            (name, method): (name, [] if METHODS.get(method) == name else [method])
+            for name, method in names.values()
+        }
+    )
+    return {run: unique[key] for run, key in names.items()}
 
 
 def is_edited(run: Run) -> bool:
-    """Whether it has a built-in method's name, but not its code. A plug-in part is no edit."""
+    """Whether a built-in method's code was edited. Using a plug-in within it does not count."""
     about = run.description
-    has_other_part = not {about.anchor, about.aggregation} <= {None, "spectral", "linear"}
-    is_explained = has_other_part and "_edited_" not in str(run.identity["method"])
+    has_plug_in = not {about.anchor, about.aggregation} <= {None, "spectral", "linear"}
+    is_explained = has_plug_in and "_edited_" not in str(run.identity["method"])
     return "version" in about.changes and about.method in METHODS and not is_explained
-
-
-def _with_notes(name: str, notes: list[str]) -> str:
-    return f"{name} ({', '.join(dict.fromkeys(notes))})" if notes else name

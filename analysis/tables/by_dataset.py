@@ -1,93 +1,100 @@
 """A spec's usual layout: a row for each model and method, and columns for each dataset."""
 
-from collections.abc import Sequence
-
 import pandas as pd
 
-from gccp.runs.measures import HEADLINE
-
 from ..runs.results import LEVEL
-from ..runs.wording import Name
-from .pivot import COST_NAMES, Line, Pivot
-from .table import Numbers, Table
+from ..runs.wording import title
+from .cells import SpecCells
+from .table import SPREAD, Table, decimals, markup, p_values
 
 GAIN = "\N{DAGGER}"
 HIGHER = "\N{UPWARDS ARROW}"
 LOWER = "\N{DOWNWARDS ARROW}"
-COST_DIGITS = {"prompts": 1, "tokens": 0, "cross_encoder_tokens": 0, "seconds": 2, "dollars": 4}
+APART = "cross-encoder tokens"
+COST_DIGITS = {"prompts": 1, "tokens": 0, APART: 0, "seconds": 2, "dollars": 4}
 
 
-def by_dataset(pivot: Pivot) -> Table:
-    spec = pivot.spec
-    lines = pivot.lines()
-    for number, line in enumerate(lines):
-        for column in pivot.columns:
-            pivot.place((number, column.name.plain), line, column)
-    results = pivot.results(lines)
-    quantities = [*pivot.measures, *spec.costs]
-    if "tokens" in spec.costs and results["cross_encoder_tokens"].any():
-        quantities.append("cross_encoder_tokens")
-    numbers = []
-    for column in pivot.columns:
-        for quantity in quantities:
-            numbers += _numbers(pivot, results, lines, column.name, quantity, len(quantities) == 1)
+def by_dataset(source: SpecCells) -> Table:
+    spec = source.spec
+    cells = source.with_results(source.cells(source.columns))
+    cells[APART] = cells["cross_encoder_tokens"]
+    costs = [*spec.costs, APART] if "tokens" in spec.costs and cells[APART].any() else spec.costs
+    lines = cells.drop_duplicates("line").set_index("line")
+    entries = _entries(source, cells, costs)
+    if len(source.measures) + len(costs) > 1:
+        entries["heading"] = entries["column"] + " " + entries["quantity"]
+        headings = {
+            e.heading: (title(e.column), _capital(e.quantity)) for e in entries.itertuples()
+        }
+    else:
+        entries["heading"] = entries["column"]
+        headings = {column: ("", title(column)) for column in entries["column"]}
+
+    def wide(field: str) -> pd.DataFrame:
+        pivoted = entries.pivot(index="line", columns="heading", values=field)
+        return pivoted.reindex(lines.index, columns=list(headings))
+
+    figures = wide("text")
     for cost in spec.row_costs:
-        by_column = results[cost].groupby(["row", "column"]).first().unstack()
-        by_column = by_column.reindex(
-            range(len(lines)), columns=[c.name.plain for c in pivot.columns]
-        )
-        first = by_column.bfill(axis="columns").iloc[:, 0]
-        numbers.append(Numbers(COST_NAMES[cost].shown, first, COST_DIGITS[cost]))
-    table = pivot.table(lines, _legend(pivot, results), spec.headings, numbers, results)
-    table.first_stages = [number for number, line in enumerate(lines) if line.first_stage]
-    # A row that the user asked for never vanishes.
-    table.shows_empty_rows |= not spec.is_shipped
-    return table
+        figures[_capital(cost)] = decimals(cells.groupby("line")[cost].first(), COST_DIGITS[cost])
+    csv_only = [decimals(wide("sd")).add_suffix(" sd"), p_values(wide("p")).add_suffix(" p")]
+    labels = [
+        [line.model, *line.names, *[""] * (len(spec.headings) - len(line.names))]
+        for line in lines.itertuples()
+    ]
+    return Table(
+        spec.file.stem,
+        " ".join([spec.caption, *_legend(source, cells)]).strip(),
+        pd.DataFrame(labels, lines.index, ["Model", *spec.headings]),
+        figures.join([extra.loc[:, extra.any()] for extra in csv_only]).fillna(""),
+        lines["block"],
+        source.notes(cells),
+        wide("markup"),
+        {name: headings.get(name, ("", name)) for name in figures},
+        # A row that the user asked for is always shown.
+        shows_empty_rows=source.options.full or not spec.is_shipped,
+        shows_empty_columns=source.options.full,
+    )
 
 
-def _numbers(
-    pivot: Pivot,
-    results: pd.DataFrame,
-    lines: Sequence[Line],
-    column: Name,
-    quantity: str,
-    is_alone: bool,
-) -> list[Numbers]:
-    """One dataset's measure or cost. A CSV file gets a measure's marks as further columns."""
-    is_cost = quantity in COST_NAMES
-    measure = next(iter(pivot.measures), HEADLINE) if is_cost else quantity
-    found = results.reindex([(row, column.plain, measure) for row in range(len(lines))])
-    plain, shown = COST_NAMES.get(quantity, Name(quantity, quantity))
-    name = column if is_alone else Name(f"{column.plain} {plain}", shown)
-    group = "" if is_alone else column.shown
-    if is_cost:
-        return [Numbers(name, found[quantity], COST_DIGITS[quantity], group)]
-    signs = (GAIN, "") if pivot.spec.marks == "gains" else (HIGHER, LOWER)
-    tests = zip(found["p"], found["difference"], pivot.outdated(lines, column.plain), strict=True)
-    marks = [(signs[change < 0] if p <= LEVEL else "") + mark for p, change, mark in tests]
-    numbers = [Numbers(name, found["value"], 4, group, marks, list(found["sd"]), is_ranked=True)]
-    for extra in () if pivot.spec.is_shipped else ("sd", "p"):
-        if found[extra].notna().any():
-            heading = f"{name.plain} {extra}"
-            numbers.append(Numbers(heading, found[extra], is_p=extra == "p", is_csv_only=True))
-    return numbers
+def _entries(source: SpecCells, cells: pd.DataFrame, costs: list[str]) -> pd.DataFrame:
+    """A row for each line, column and `quantity`, with the figure's `text` and `markup`."""
+    # Figures that read alike share a place.
+    rivals = cells.round({"value": 4}).groupby(["block", "column", "measure"])["value"]
+    places = rivals.rank(method="dense", ascending=False).where(rivals.transform("count") > 1)
+    emphasis = places.map({1: "<b>{}</b>", 2: "<u>{}</u>"}).fillna("{}")
+    higher, lower = (GAIN, "") if source.spec.marks == "gains" else (HIGHER, LOWER)
+    signs = (cells["difference"] < 0).map({False: higher, True: lower})
+    scores = cells.assign(
+        quantity=cells["measure"],
+        text=decimals(cells["value"]),
+        markup=markup(cells["runs"], cells["sd"], signs.where(cells["p"] <= LEVEL, ""), emphasis),
+    )
+    once = cells.drop_duplicates(["line", "column"]).drop(columns=["sd", "p"])
+    parts = [once.assign(quantity=c, text=decimals(once[c], COST_DIGITS[c])) for c in costs]
+    entries = pd.concat([scores[scores["measure"].isin(source.measures)], *parts])
+    places = {column: place for place, column in enumerate(source.columns)}
+    return entries.sort_values("column", key=lambda names: names.map(places), kind="stable")
 
 
-def _legend(pivot: Pivot, results: pd.DataFrame) -> list[str]:
-    spec = pivot.spec
+def _capital(quantity: str) -> str:
+    return quantity.capitalize() if quantity in COST_DIGITS else quantity
+
+
+def _legend(source: SpecCells, cells: pd.DataFrame) -> list[str]:
+    spec = source.spec
     legend = []
-    if pivot.measures:
-        best = "each model's best" if pivot.grid.models[1:] else "the best"
-        legend.append(
-            f"{' and '.join(pivot.measures)}, with {best} in bold and the second underlined."
-        )
+    if source.measures:
+        best = "each block's best" if cells["block"].nunique() > 2 else "the best"
+        measures = " and ".join(source.measures)
+        legend.append(f"{measures}, with {best} in bold and the second underlined.")
     if spec.costs or spec.row_costs:
         legend.append("Costs are for one query.")
-    if results["sd"].notna().any():
-        legend.append(f"\N{PLUS-MINUS SIGN} is the standard deviation over {spec.mean_over}.")
-    if pivot.baselines:
+    if cells["sd"].notna().any():
+        legend.append(f"{SPREAD} is the standard deviation over {spec.mean_over}.")
+    if cells["difference"].notna().any():
         both = f"{HIGHER} and {LOWER} mark figures higher and lower"
         signs = f"{GAIN} marks figures higher" if spec.marks == "gains" else both
-        level = f"p \N{LESS-THAN OR EQUAL TO} {LEVEL}"
-        legend.append(f"{signs} than {pivot.baseline_name()} ({pivot.test_name}, {level}).")
+        test = f"{source.test_name}, p \N{LESS-THAN OR EQUAL TO} {LEVEL}"
+        legend.append(f"{signs} than {source.baseline_name() or 'their baseline'} ({test}).")
     return legend

@@ -1,45 +1,39 @@
 """With `--judgments`: how much of each top ten is judged, and how good a ranking could be."""
 
 from collections.abc import Sequence
-from statistics import fmean
+
+import pandas as pd
 
 from gccp.runs.measures import HEADLINE, evaluate
 
 from ..runs.contents import hits_of
-from ..runs.datasets import named_datasets
-from ..runs.grid import cautions
+from ..runs.grid import run_frame
 from ..runs.measures import with_measures
-from ..runs.names import model_key, model_names
+from ..runs.notes import notes_on
 from ..runs.run import Run
-from ..runs.wording import method_name, title
-from .table import Numbers, Table
+from .table import Table, decimals
 
 JUDGED = "Judged@10"
 
 
 def coverage(runs: Sequence[Run]) -> Table:
-    models = model_names(runs)
-    labels = []
-    shown = []
-    for name, dataset in named_datasets(with_measures(runs, [JUDGED])).items():
-        for run in sorted(dataset.runs, key=lambda run: (not run.is_first_stage, run.method)):
-            method = run.first_stage if run.is_first_stage else method_name(run)
-            labels.append([title(name), title(models[model_key(run)]), method])
-            shown.append(run)
-    numbers = [
-        Numbers("Depth", (run.description.depth for run in shown), 0),
-        Numbers("Judged queries", (run.judged for run in shown), 0),
-        Numbers(HEADLINE, (run.score for run in shown)),
-        Numbers(JUDGED, (fmean(run.scores[JUDGED].values()) for run in shown)),
-        Numbers(f"Best possible {HEADLINE}", map(_best_possible, shown)),
-    ]
+    ordered = sorted(runs, key=lambda run: (not run.is_first_stage, run.model, run.method))
+    frame = run_frame(with_measures(ordered, [JUDGED]))
+    figures = {
+        "Depth": frame["run"].map(lambda run: str(run.description.depth)),
+        "Judged queries": frame["run"].map(lambda run: str(run.judged)),
+        HEADLINE: decimals(frame["run"].map(Run.overall)),
+        JUDGED: decimals(frame["run"].map(lambda run: run.overall(JUDGED))),
+        f"Best possible {HEADLINE}": decimals(frame["run"].map(_best_possible)),
+    }
     caption = (
-        f"{JUDGED} is the share of the top ten that has a grade; a hit without one counts as not "
-        f"relevant. No reranker of the same candidates can pass the best possible {HEADLINE}."
+        f"How much is judged. {JUDGED} is the share of the top ten that has a grade, and a hit "
+        "without one counts as not relevant. No reranker of the same candidates can exceed the "
+        f"best possible {HEADLINE}."
     )
-    caption = " ".join([caption, *cautions(runs, [])])
-    blocks = [str(run.data) for run in shown]
-    return Table("judgments", caption, ["Dataset", "Model", "Method"], labels, numbers, blocks)
+    labels = frame[["dataset", "model", "name"]].set_axis(["Dataset", "Model", "Method"], axis=1)
+    notes = notes_on(dict(zip(frame["run"], frame["name"], strict=True)), {})
+    return Table("judgments", caption, labels, pd.DataFrame(figures), frame["dataset"], notes)
 
 
 def _best_possible(run: Run) -> float:

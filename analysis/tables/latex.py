@@ -7,7 +7,8 @@ from itertools import groupby
 
 import pandas as pd
 
-from .table import Style, Table
+from .render import NO_RUNS, block_starts, styler
+from .table import Table
 
 SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -29,8 +30,18 @@ SIGNS = {
     "ß": r"\ss{}",
     "ø": r"\o{}",
 }
+TAGS = {
+    "<b>": r"\textbf{",
+    "<u>": r"\underline{",
+    "<small>": r"{\tiny",
+    "<sup>": r"\rlap{\textsuperscript{",  # a mark takes no width, so that the digits line up
+    **dict.fromkeys(["</b>", "</u>", "</small>"], "}"),
+    "</sup>": "}}",
+    "missing": "--",
+}
+MODEL = ("left", "", "Model")
 ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-# In acmart's two columns and a small font, a page holds so many rows, and a column so many letters.
+# What a page and a column of acmart hold in a small font.
 ROWS_A_PAGE = 42
 LETTERS_A_COLUMN = 62
 PREAMBLE = r"""\documentclass[twocolumn]{article}
@@ -48,25 +59,22 @@ FLOAT = r"""\begin{%(environment)s}[tp]
 
 
 def latex(table: Table) -> str:
-    """One float, or several if a page would not hold it. The comments above name each run."""
-    # A mark takes no width, so that the digits of a column line up.
-    marks = r"\rlap{\textsuperscript{%s}}"
-    style = Style(latex_text, "--", r"\textbf{%s}", r"\underline{%s}", marks, r"{\tiny$\pm$%s}")
-    frame, names = table.shown(style)
-    comments = _comments([*table.remarks, *table.runs])
+    """One float, or several if it does not fit on a page. The comments above it name each run."""
+    frame = table.printed(latex_text, TAGS)
+    comments = _comments([*table.notes.remarks, *table.notes.runs])
     if frame.empty:
-        return _comments([f"There are no runs for {table.name} yet."]) + comments
+        return _comments([NO_RUNS]) + comments
     caption = latex_text(table.caption)
-    if frame.columns[0] == ("", "Model") and len(models := set(frame.iloc[:, 0]) - {""}) == 1:
+    if len(models := set(frame.get(MODEL, ())) - {""}) == 1:
         caption += f" The model is {models.pop()}."
-        frame = frame.iloc[:, 1:]
-        names -= 1
-    widths = frame.map(_width).max().clip(lower=[_width(name) for _, name in frame.columns])
-    fields = {"environment": "table" if (widths + 2).sum() <= LETTERS_A_COLUMN else "table*"}
+        frame = frame.loc[:, frame.columns != MODEL]
+    rows = [frame.columns.get_level_values(-1), *frame.to_numpy()]
+    letters = pd.DataFrame(rows).map(lambda cell: len(re.sub(r"\\[A-Za-z]+|[{}$]", "", cell)))
+    fields = {"environment": "table" if (letters.max() + 2).sum() <= LETTERS_A_COLUMN else "table*"}
     label = re.sub(r"[^A-Za-z0-9-]", "-", table.name)
     floats = []
     for page, start in enumerate(range(0, len(frame), ROWS_A_PAGE), 1):
-        fields["tabular"] = _tabular(frame.iloc[start : start + ROWS_A_PAGE], names)
+        fields["tabular"] = _tabular(frame.iloc[start : start + ROWS_A_PAGE])
         fields["caption"] = f"{caption.split('. ')[0]} (continued)." if start else caption
         fields["label"] = f"{label}-{page}" if start else label
         floats.append(FLOAT % fields)
@@ -94,34 +102,26 @@ def _character(character: str) -> str:
     return f"(U+{ord(character):04X})"
 
 
-def _tabular(frame: pd.DataFrame, names: int) -> str:
-    """The rows' blocks are the frame's index."""
-    blocks = frame.index.to_series(index=range(len(frame)))
-    starts_block = blocks != blocks.shift()
-    frame = frame.reset_index(drop=True)
-    # A name is printed once for the rows that share it, but for the last, which is the row's own.
-    leading = frame.iloc[:, : max(names - 1, 0)]
-    repeats = (leading == leading.shift()).cummin(axis="columns").mul(~starts_block, axis="index")
-    frame.iloc[:, : leading.shape[1]] = leading.mask(repeats.astype(bool), "")
-    groups = list(frame.columns.get_level_values(0))
-    styler = (frame if any(groups) else frame.droplevel(0, axis="columns")).style.hide()
-    sides = "l" * names + "r" * (len(groups) - names)
-    lines = styler.to_latex(column_format=sides, hrules=True, multicol_align="c").splitlines()
+def _tabular(frame: pd.DataFrame) -> str:
+    """`frame` is as `Table.printed` gives it."""
+    sides = "".join(side[0] for side, *_ in frame.columns)
+    # A name is printed once for the rows of a block that share it, except for the last column.
+    for position in reversed(range(sides.count("l") - 1)):
+        is_repeated = frame.iloc[:, : position + 1].reset_index().duplicated().to_numpy()
+        frame.iloc[is_repeated, position] = ""
+    latex = styler(frame).to_latex(column_format=sides, hrules=True, multicol_align="c")
+    lines = latex.splitlines()
     first_row = lines.index(r"\midrule") + 1
-    for row in blocks.index[starts_block][:0:-1]:
+    for row in reversed(block_starts(frame)):
         lines.insert(first_row + row, r"\midrule")
-    for group, members in groupby(enumerate(groups, 1), key=lambda column: column[1]):
+    for group, members in groupby(enumerate(frame.columns, 1), key=lambda column: column[1][1]):
         positions = [position for position, _ in members]
         if group:
             lines[first_row - 3] += rf" \cmidrule(lr){{{positions[0]}-{positions[-1]}}}"
     return "\n".join(lines)
 
 
-def _width(cell: str) -> int:
-    return len(re.sub(r"\\[A-Za-z]+|[{}$]", "", cell))
-
-
 def _comments(texts: Sequence[str]) -> str:
-    """TeX reads ^^M as a line's end, though it stands in a comment."""
+    """TeX reads ^^M as the end of a line, even in a comment."""
     lines = (" ".join(text.split()).replace("^^", "^ ^") for text in texts)
     return "".join(f"% {line.encode('ascii', 'backslashreplace').decode()}\n" for line in lines)

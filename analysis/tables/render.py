@@ -3,53 +3,71 @@
 import html
 import re
 
+import pandas as pd
+from pandas.io.formats.style import Styler
+
+from ..runs.run import NO_MODEL
 from ..spreadsheet import as_csv
-from .table import Style, Table
+from .table import Table
 
 NO_RUNS = "There are no runs for this table yet."
-_RIGHT = "text-align: right; white-space: nowrap"
+HTML_TAGS = {
+    f"<{end}{tag}>": f"<{end}{tag}>" for tag in ("b", "u", "small", "sup") for end in ("", "/")
+}
+MARKDOWN_TAGS = dict.fromkeys(HTML_TAGS, "") | {
+    "<b>": "**",
+    "</b>": "**",
+    "<u>": "<ins>",
+    "</u>": "</ins>",
+    "<small>": " ",
+}
 
 
 def markdown(table: Table) -> str:
     """The table between its caption and its remarks."""
-    frame, names = table.shown(Style(_markdown_text, "-", "**%s**", "<ins>%s</ins>"))
-    grid = NO_RUNS
-    if not frame.empty:
-        headings = [" ".join(heading).strip() for heading in frame.columns]
-        sides = ["left"] * names + ["right"] * (len(headings) - names)
-        grid = frame.to_markdown(
-            index=False, headers=headings, colalign=sides, disable_numparse=True
-        )
-    parts = [_markdown_text(table.caption), grid, _markdown_text(" ".join(table.remarks))]
+    frame = table.printed(_markdown_text, MARKDOWN_TAGS | {"missing": "-"})
+    headers = [" ".join(headings).strip() for _, *headings in frame.columns]
+    sides = [side for side, *_ in frame.columns]
+    grid = frame.to_markdown(index=False, headers=headers, colalign=sides, disable_numparse=True)
+    remarks = _markdown_text(" ".join(table.notes.remarks))
+    parts = [_markdown_text(table.caption), NO_RUNS if frame.empty else grid, remarks]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
 def hypertext(table: Table) -> str:
     """The table as HTML, between its caption and its remarks."""
-    frame, names = table.shown(Style(html.escape, "-", "<b>%s</b>", "<u>%s</u>"))
-    grid = NO_RUNS
-    if not frame.empty:
-        starts = [row for row in range(1, len(frame)) if frame.index[row] != frame.index[row - 1]]
-        figures = f"td:nth-child(n + {names + 1})"
-        rules = [
-            {"selector": "th, td", "props": "text-align: left"},
-            {
-                "selector": f"{figures}, tr:last-child th:nth-child(n + {names + 1})",
-                "props": _RIGHT,
-            },
-            *({"selector": f".row{row}", "props": "border-top: 1px solid #999"} for row in starts),
-        ]
-        is_grouped = any(frame.columns.get_level_values(0))
-        styler = (frame if is_grouped else frame.droplevel(0, axis="columns")).style.hide()
-        styler.cell_ids = False
-        grid = styler.set_table_styles(rules).to_html(table_uuid=table.name.encode().hex())
-    remarks = f"<p><small>{html.escape(' '.join(table.remarks))}</small></p>"
-    return f"<p>{html.escape(table.caption)}</p>\n{grid}\n{remarks}\n"
+    frame = table.printed(html.escape, HTML_TAGS | {"missing": "-"})
+    rules = [
+        *((f".col{n}", f"text-align: {side}") for n, (side, *_) in enumerate(frame.columns)),
+        *((f".row{row}", "border-top: 1px solid #999") for row in block_starts(frame)),
+    ]
+    styles = [{"selector": selector, "props": props} for selector, props in rules]
+    uuid = table.name.encode().hex()
+    grid = (
+        NO_RUNS if frame.empty else styler(frame).set_table_styles(styles).to_html(table_uuid=uuid)
+    )
+    remarks = html.escape(" ".join(table.notes.remarks))
+    return f"<p>{html.escape(table.caption)}</p>\n{grid}\n<p><small>{remarks}</small></p>\n"
 
 
 def comma_separated(table: Table) -> str:
-    frame = table.frame()
-    return as_csv([frame.columns, *frame.itertuples(index=False)])
+    frame = pd.concat(
+        [table.labels.replace({"Model": {NO_MODEL: ""}}), table.figures], axis="columns"
+    )
+    return as_csv(frame)
+
+
+def styler(frame: pd.DataFrame) -> Styler:
+    """pandas' renderer for the cells of `Table.printed`, with upper headings only if it has any."""
+    levels = [0] if any(frame.columns.get_level_values(1)) else [0, 1]
+    return Styler(
+        frame.droplevel(levels, axis="columns").reset_index(drop=True), cell_ids=False
+    ).hide()
+
+
+def block_starts(frame: pd.DataFrame) -> list[int]:
+    """The rows of `Table.printed` that have a line above them."""
+    return [row for row in range(1, len(frame)) if frame.index[row] != frame.index[row - 1]]
 
 
 def _markdown_text(text: str) -> str:

@@ -1,163 +1,135 @@
-"""A table, apart from the format that it is written in."""
+"""A table, independent of the format that it is written in."""
 
-from collections.abc import Callable, Hashable, Sequence
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from ..runs.wording import Name
+from ..runs.notes import Notes
+from ..runs.wording import title
 
 OUTDATED = "\N{DOUBLE DAGGER}"
+SPREAD = "\N{PLUS-MINUS SIGN}"
+MEAN_OF = "mean of "  # the start of the name of a mean over any datasets
+SHOWN_CHARACTERS = 60  # of a query's text; the CSV file has all of it
 UNDEFINED_TEST = "There is no test where all queries differ by the same amount."
 
 
 @dataclass
-class Numbers:
-    """A column of figures.
-
-    Attributes:
-        name: Its heading.
-        values: A figure for each row, or None or NaN where there is no run.
-        digits: How many decimals are shown.
-        group: An upper heading, which it shares with its neighbours.
-        marks: A sign after each figure, such as a dagger.
-        spread: Each figure's standard deviation.
-        is_ranked: Whether each block's best is bold, and its second best underlined.
-        is_p: Whether the figures are p-values, which must never read as 0.
-        is_csv_only: Whether people see it as the marks of another column.
-    """
-
-    name: str | Name
-    values: Any
-    digits: int = 4
-    group: str = ""
-    marks: Sequence[str] = ()
-    spread: Any = None
-    is_ranked: bool = False
-    is_p: bool = False
-    is_csv_only: bool = False
-
-    def __post_init__(self) -> None:
-        self.values = pd.Series(list(self.values), dtype=float)
-
-    def texts(self, too_small: str) -> list[str]:
-        """Each figure, or "". `too_small` is the format of a p-value that would read as 0."""
-        texts = []
-        for value in self.values:
-            is_too_small = self.is_p and round(value, self.digits) == 0
-            text = too_small.format(value) if is_too_small else f"{value:.{self.digits}f}"
-            texts.append("" if pd.isna(value) else text)
-        return texts
-
-
-class Style(NamedTuple):
-    """How a format writes text, a missing figure, the best two, the marks and the spread."""
-
-    escape: Callable[[str], str]
-    missing: str
-    best: str
-    second: str
-    marks: str = "%s"
-    spread: str = " \N{PLUS-MINUS SIGN} %s"
-
-
-@dataclass
 class Table:
-    """Columns of names, and then columns of figures.
+    """Columns of names, and then columns of figures. The DataFrames share their index.
 
     Attributes:
         name: The stem of its files.
         title: A caption that is fit for a paper.
-        headings: Those of the columns of names.
         labels: Each row's names.
-        numbers: The columns of figures.
+        figures: The figures as text, as `decimals` gives them.
         blocks: Each row's block. A line is drawn between two blocks.
-        remarks: What was measured and what was left out.
-        runs: A line for each run that it holds or leaves out, with its hash.
-        first_stages: The rows that are there to compare with, and so fill no column by themselves.
-        shows_empty_rows: Whether people see the rows that have no figure.
-        shows_empty_columns: Likewise. The CSV file always has the whole grid.
+        notes: What was measured and what was left out.
+        markup: For some figures, HTML with `{}` in the figure's place, such as `<b>{}</b>`.
+        headings: The upper and lower heading that a column of figures is printed with. If this is
+            given, the other columns are only in the CSV file.
+        shows_empty_rows: Whether rows without a figure are printed.
+        shows_empty_columns: Likewise for columns. The CSV file always has the whole grid.
     """
 
     name: str
     title: str
-    headings: Sequence[str]
-    labels: Sequence[Sequence[str | Name]]
-    numbers: Sequence[Numbers]
-    blocks: Sequence[Hashable]
-    remarks: Sequence[str] = ()
-    runs: Sequence[str] = ()
-    first_stages: list[int] = field(default_factory=list)
+    labels: pd.DataFrame
+    figures: pd.DataFrame
+    blocks: pd.Series
+    notes: Notes = field(default_factory=Notes)
+    markup: pd.DataFrame = field(default_factory=pd.DataFrame)
+    headings: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     shows_empty_rows: bool = False
     shows_empty_columns: bool = False
 
     @property
     def caption(self) -> str:
-        has_outdated = any(OUTDATED in mark for column in self.numbers for mark in column.marks)
-        note = f" {OUTDATED}: made before a correction that may change it." if has_outdated else ""
-        return self.title + note
+        note = f" {OUTDATED}: made before a bug fix that may affect it."
+        return self.title + note if OUTDATED in str(self.markup.to_numpy().tolist()) else self.title
 
     @property
-    def results(self) -> pd.DataFrame:
-        """The rows that have a figure and are no first stage. The columns are numbered."""
-        figures = pd.DataFrame(dict(enumerate(column.values for column in self.numbers)))
-        return figures.drop(self.first_stages, errors="ignore").dropna(how="all")
+    def size(self) -> int:
+        """The number of rows that have a figure."""
+        return int((self.figures != "").any(axis="columns").sum())
 
-    def frame(self) -> pd.DataFrame:
-        """The whole grid as its CSV file has it, with plain names. A missing figure is empty."""
-        names = [[as_name(label).plain for label in row] for row in self.labels]
-        figures = {n: column.texts("{:.1e}") for n, column in enumerate(self.numbers)}
-        frame = pd.DataFrame(names, columns=self.headings).join(pd.DataFrame(figures))
-        headings = [*self.headings, *(as_name(column.name).plain for column in self.numbers)]
-        return frame.set_axis(headings, axis="columns")
+    def printed(self, escape: Callable[[str], str], tags: Mapping[str, str]) -> pd.DataFrame:
+        """The cells as a format prints them.
 
-    def shown(self, style: Style) -> tuple[pd.DataFrame, int]:
-        """What people see, and how many of its columns hold names.
+        Args:
+            escape: Makes text safe in that format.
+            tags: What it writes in place of each HTML tag of the markup, and of `missing`.
 
-        Its index is each row's block, and each column has an upper heading and a lower one.
+        Returns:
+            A DataFrame whose index is each row's block. Each column has three headings: `left` or
+            `right`, an upper one and a lower one.
         """
-        results = self.results
-        numbers = [
-            column
-            for position, column in enumerate(self.numbers)
-            if not column.is_csv_only
-            if self.shows_empty_columns
-            or (column.values if results.empty else results[position]).notna().any()
+        headings = self.headings or {name: ("", name) for name in self.figures}
+        figures = self.figures[list(headings)]
+        figures = figures.loc[
+            (figures != "").any(axis="columns") | self.shows_empty_rows,
+            (figures != "").any() | self.shows_empty_columns,
         ]
-        rows = [
-            row
-            for row in range(len(self.labels))
-            if self.shows_empty_rows or any(pd.notna(column.values[row]) for column in numbers)
-        ]
+        if figures.empty:
+            return pd.DataFrame()
         columns = []
-        for position, heading in enumerate(self.headings):
-            names = [style.escape(as_name(labels[position]).shown) for labels in self.labels]
-            if any(names[row] for row in rows):
-                columns.append(pd.Series(names, name=("", style.escape(heading))))
-        label_count = len(columns)
-        columns += [self._styled(column, style) for column in numbers]
-        if not (rows and numbers):
-            return pd.DataFrame(), 0
-        blocks = pd.factorize(pd.Series(self.blocks))[0]
-        return pd.concat(columns, axis="columns").iloc[rows].set_axis(blocks[rows]), label_count
-
-    def _styled(self, column: Numbers, style: Style) -> pd.Series:
-        # Figures that read alike share a place.
-        blocks = column.values.round(column.digits).groupby(pd.Series(self.blocks))
-        places = blocks.rank(method="dense", ascending=False).where(blocks.transform("count") > 1)
-        formats = {1: style.best, 2: style.second} if column.is_ranked else {}
-        cells = []
-        for row, text in enumerate(column.texts(f"<{10**-column.digits:.{column.digits}f}")):
-            cell = formats.get(places[row], "%s") % style.escape(text) if text else style.missing
-            if column.spread is not None and pd.notna(column.spread[row]):
-                cell += style.spread % f"{column.spread[row]:.{column.digits}f}"
-            if column.marks and column.marks[row]:
-                cell += style.marks % style.escape(column.marks[row])
-            cells.append(cell)
-        heading = style.escape(column.group), style.escape(as_name(column.name).shown)
-        return pd.Series(cells, name=heading)
+        for name, labels in self.labels.loc[figures.index].items():
+            texts = [escape(_printed_label(name, label)) for label in labels]
+            if any(texts):
+                columns.append(pd.Series(texts, figures.index, name=("left", "", escape(name))))
+        templates = self.markup.reindex(figures.index, columns=figures.columns).astype(object)
+        for name, texts in figures.items():
+            pairs = zip(texts, templates[name].fillna("{}"), strict=True)
+            cells = [_cell(text, template, escape, tags) for text, template in pairs]
+            heading = "right", *map(escape, headings[name])
+            columns.append(pd.Series(cells, figures.index, name=heading))
+        blocks = self.blocks[figures.index].factorize()[0]
+        return pd.concat(columns, axis="columns").set_axis(blocks)
 
 
-def as_name(text: str | Name) -> Name:
-    return text if isinstance(text, Name) else Name(text, text)
+def decimals(values: Any, digits: int = 4) -> Any:
+    """A Series or DataFrame of numbers as text, with nothing in place of a missing one."""
+    return values.astype(float).map(lambda value: "" if pd.isna(value) else f"{value:.{digits}f}")
+
+
+def p_values(values: Any, digits: int = 4) -> Any:
+    """As `decimals`, but a p-value that would read as 0 is in scientific notation."""
+    return decimals(values, digits).mask(
+        values.astype(float).round(digits) == 0, values.map("{:.1e}".format)
+    )
+
+
+def markup(runs: pd.Series, spread: Any = None, signs: Any = "", emphasis: Any = "{}") -> pd.Series:
+    """The markup for a column of cells. A cell with a run from before a bug fix gets a mark.
+
+    Args:
+        runs: Each cell's runs.
+        spread: Each cell's standard deviation.
+        signs: Each cell's significance mark.
+        emphasis: Each cell's `<b>{}</b>`, `<u>{}</u>` or `{}`.
+    """
+    parts = pd.DataFrame({"runs": runs, "sd": spread, "signs": signs, "emphasis": emphasis})
+    texts = {}
+    for cell in parts.dropna(subset="runs").itertuples():
+        marks = cell.signs + OUTDATED * any(run.faults for run in cell.runs)
+        sd = "" if pd.isna(cell.sd) else f"<small>{SPREAD}{cell.sd:.4f}</small>"
+        texts[cell.Index] = cell.emphasis + sd + (marks and f"<sup>{marks}</sup>")
+    return pd.Series(texts, dtype=object)
+
+
+def _printed_label(heading: str, text: str) -> str:
+    if heading == "Dataset" and text.startswith(MEAN_OF):
+        return f"Mean of {text.count(', ') + 1} datasets"
+    if heading == "Text" and len(text) > SHOWN_CHARACTERS:
+        return f"{text[:SHOWN_CHARACTERS]}..."
+    return title(text) if heading in ("Model", "Dataset") else text
+
+
+def _cell(text: str, template: str, escape: Callable[[str], str], tags: Mapping[str, str]) -> str:
+    figure = "<0.001" if "e-" in text or "e+" in text else text
+    parts = re.split(r"(</?\w+>)", template.format(figure))
+    cell = "".join(tags[part] if part in tags else escape(part) for part in parts)
+    return cell if text else tags["missing"]

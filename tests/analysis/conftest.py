@@ -48,8 +48,8 @@ def store(monkeypatch, templates, served, cli):
 
     A run with no limit counts as having all of its dataset's queries.
     """
-    is_whole = property(lambda dataset: not dataset.example.is_cut)
-    monkeypatch.setattr("analysis.runs.datasets.Dataset.has_all_queries", is_whole)
+    is_whole = property(lambda run: run.description.limit != run.size)
+    monkeypatch.setattr("analysis.runs.run.Run.has_all_queries", is_whole)
 
     def stored(method, scores, dataset="dl19", model="flan-t5-large", **about):
         root = templates / digest(method)

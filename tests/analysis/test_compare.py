@@ -26,7 +26,7 @@ def test_a_comparison_by_hand_and_by_scipy(store, cli, sheet, refusal):
     assert sheet("report/compare.csv") == by_name
     assert "1 run on other queries or judgments" in cli.output.out
     assert "Cannot find the judgments" in refusal("compare", "--measure", "AP")
-    assert "neither a folder nor" in refusal("compare", "--baseline", "qq")
+    assert "is not the folder, hash" in refusal("compare", "--baseline", "qq")
 
 
 @pytest.mark.parametrize("gain", [0, 0.25])
@@ -42,7 +42,7 @@ def test_equal_differences_have_no_test(store, cli, sheet, gain):
 def test_a_small_p_is_never_printed_as_zero(store, cli, sheet):
     store("qg", [0.8, 0.9] * 15)
     cli("compare")
-    assert r"\textless{}0.0001" in Path("report/compare.tex").read_text()
+    assert r"\textless{}0.001" in Path("report/compare.tex").read_text()
     (row,) = sheet("report/compare.csv")
     assert float(row["p"]) == pytest.approx(stats.ttest_1samp([0.5, 0.6] * 15, 0).pvalue, rel=0.1)
 
@@ -89,7 +89,16 @@ def test_filters_leave_the_baseline_alone_and_measure_no_other_run(cli, sheet, r
     Path("data/dl19").symlink_to(real_data / "dl19")
     options = ["--baseline", "rg-yn", "--measure", "nDCG(judged_only=True)@10", "--data", "data"]
     cli("compare", "--runs", RESULTS, "--hash", "727aec144e,630714c517", *options)
-    assert [row["Baseline"] for row in sheet("report/compare.csv")] == ["flan-t5-large RG-YN"] * 2
+    assert [row["Baseline"] for row in sheet("report/compare.csv")] == ["Flan-T5-large RG-YN"] * 2
+
+
+def test_a_sample_that_was_only_timed_is_not_among_the_tests(store, cli, sheet):
+    store("qg", [0.5, 0.6, 0.9])
+    store("qg", [0.5, 0.6], limit=2, timing="latency")
+    cli("compare")
+    (row,) = sheet("report/compare.csv")
+    assert row["p"] == row["p, Holm"]
+    assert "Left out: 1 run on dl19's first 2 queries" in cli.output.out
 
 
 def test_several_folders_of_runs_may_be_listed_with_commas(store, cli, sheet):

@@ -1,17 +1,14 @@
 import os
 import subprocess
 import sys
-from collections import defaultdict
 from itertools import combinations
 from pathlib import Path
 from subprocess import PIPE
 
-import pandas as pd
 import pytest
 from scipy import stats
 
 from analysis.figures import all_figures
-from analysis.figures.sweeps import within_query_intervals
 from analysis.runs import RESULTS
 from analysis.runs.costs import Prices
 from analysis.runs.loading import load_runs
@@ -34,6 +31,16 @@ def names_in(figure):
     return {" ".join(label.get_text().split()) for label in labels}
 
 
+def assert_labels_are_clear(figure):
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        boxes = [text.get_window_extent().padded(-0.5) for text in axes.texts]
+        assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+        for line in axes.lines:
+            path = line.get_path().transformed(line.get_transform())
+            assert not any(path.intersects_bbox(box, filled=False) for box in boxes)
+
+
 def test_costs_by_hand(store):
     store("pagc-qyg", [0.5] * 2)
     found = plots()
@@ -51,7 +58,7 @@ def test_a_latency_plot_never_mixes_hardware_or_names_a_server(store):
     latency = plots()["latency"]
     assert points(latency) == {"QG": (3.5, 0.4), "RG-YN": (3.5, 0.5)}
     assert "on a GPU" in latency.caption
-    assert "Not drawn: RG-S(0,4); Setwise-Heapsort." in latency.caption
+    assert "latency: RG-S(0,4); Setwise-Heapsort." in latency.caption
     other = plots(timed_on=latency.caption.split("--timed-on '")[1].split("'")[0])["latency"]
     assert list(points(other)) == ["RG-S(0,4)"]
     assert "10.0.0.7" not in latency.caption + other.caption
@@ -74,49 +81,41 @@ def test_a_run_that_is_in_no_figure_is_named(store, cli):
     store("rg-yn", [0.5], "dl20", limit=1)
     cli("figures")
     assert folder.name[-10:] in Path("report/tokens-flan-t5-large.txt").read_text()
-    assert "dl20 flan-t5-large rg-yn limit=1" in Path("report/missing-figures.sh").read_text()
+    assert "dl20 flan-t5-large rg-yn limit=1" in Path("report/not-drawn.txt").read_text()
     assert "In no figure: 1 of the runs" in cli.output.out
 
 
 @pytest.mark.slow
 def test_in_our_results_every_point_has_a_label_that_nothing_crosses():
-    looks = defaultdict(set)
-    for name, plot in plots(RESULTS).items():
-        plot.figure.draw_without_rendering()
-        series = {
-            text.replace(" (ours)", "*").replace(" (ours, ", "* (")
-            for text in plot.points["series"]
-        }
-        assert names_in(plot.figure) in (series, set(plot.points["series"])), name
-        for axes in plot.figure.axes:
-            named = [line for line in axes.lines if line.get_gid() and line.get_marker() != "None"]
-            assert len({(line.get_color(), line.get_marker()) for line in named}) == len(named)
-            for line in named:
-                looks[line.get_gid()].add((line.get_color(), line.get_marker()))
-            boxes = [text.get_window_extent().padded(-0.5) for text in axes.texts]
-            if name in ("tokens", "cost", "latency"):
-                assert len(boxes) == len(named)
-            assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), name
-            for line in axes.lines:
-                path = line.get_path().transformed(line.get_transform())
-                assert not any(path.intersects_bbox(box, filled=False) for box in boxes), name
-    assert [len(looks[name]) for name in ("QG", "GCCP", "PAGC-QYG", "Adaptive*")] == [1] * 4
+    found = plots(RESULTS)
+    for name, plot in found.items():
+        series = set(plot.points["series"])
+        short = {text.replace(" (ours)", "*").replace(" (ours, ", "* (") for text in series}
+        assert names_in(plot.figure) in (series, short), name
+        assert_labels_are_clear(plot.figure)
+    labels = [text for axes in found["tokens"].figure.axes for text in axes.texts]
+    assert len(labels) == len(found["tokens"].points.dropna()) > 3 * 14
 
 
-def test_more_points_than_a_panel_can_label_get_a_legend(store):
+def test_a_panel_grows_until_every_point_has_a_label(store):
     for number in range(20):
         folder = store("qg", [0.5, 0.5 + number / 100], f"d{number // 20}", label=f"mine {number}")
         text = (folder / "provenance.json").read_text().replace('"qg"', f'"mine{number}"')
         (folder / "provenance.json").write_text(text)
         folder.rename(f"{folder}{number}")
-    assert names_in(plots()["cost"].figure) == {"BM25", *(f"mine {n}" for n in range(20))}
+    figure = plots()["cost"].figure
+    assert {text.get_text() for text in figure.axes[0].texts} == {f"mine {n}" for n in range(20)}
+    assert_labels_are_clear(figure)
 
 
-def test_with_two_settings_a_band_is_the_paired_interval_over_root_two():
+def test_with_two_settings_a_bar_is_the_paired_interval_over_root_two(store):
     first, second = [0.1, 0.5, 0.9, 0.3], [0.2, 0.5, 0.7, 0.6]
     low, high = stats.ttest_rel(first, second).confidence_interval()
-    reach = within_query_intervals(pd.DataFrame({"a": first, "b": second}))
-    assert list(reach) == pytest.approx([(high - low) / 2 / 2**0.5] * 2)
+    store("gccp", first)
+    store("gccp m=3", second)
+    (bars,) = plots()["m-sweep"].figure.axes[0].collections
+    lengths = [top[1] - bottom[1] for bottom, top in bars.get_segments()]
+    assert lengths == pytest.approx([(high - low) / 2**0.5] * 2)
 
 
 @pytest.mark.slow
@@ -130,7 +129,11 @@ def test_any_setting_that_a_sweep_varied_gets_a_figure(store):
         name: plot.points.dropna().to_numpy()[:, 1:].tolist() for name, plot in plots().items()
     }
     name = "RG-YN + GCCP"
-    assert found["aggregation-weights-sweep"] == [[name, 0, 0], [name, 1, 0.1], [name, 3, 0.2]]
+    assert found["aggregation-weights-sweep"] == [
+        [name, "1,0", 0],
+        [name, "1,1", 0.1],
+        [name, "1,3", 0.2],
+    ]
     assert found["depth-sweep"] == [[name, 9, 0.9], [name, 100, 0.1]]
     assert [row[:2] for row in found["m-sweep"]] == [
         *(["GCCP", 3], ["GCCP", 10], ["GCCP z=2", 3], ["GCCP z=2", 10])
@@ -144,7 +147,7 @@ def test_any_setting_that_a_sweep_varied_gets_a_figure(store):
         ({"dl19": 50}, "DL19"),
         ({"dl19": 2}, "DL19 (first 2)"),
         ({"dl19": None, "dl20": None}, "TREC DL avg"),
-        ({"dl19": 2, "dl20": 2}, "TREC DL avg, first 2"),
+        ({"dl19": 2, "dl20": 2}, "TREC DL avg (first 2)"),
         ({"dl19": 2, "dl20": None}, "TREC DL avg (not all queries)"),
     ],
 )
@@ -154,7 +157,7 @@ def test_a_panel_says_when_it_lacks_queries(store, limits, title):
     assert set(plots()["cost"].points["panel"]) == {f"{title}, Flan-T5-large"}
 
 
-@pytest.mark.parametrize(("panels", "width"), [(3, 3.35), (9, 6.7)])
+@pytest.mark.parametrize(("panels", "width"), [(3, 3.35), (6, 6.7)])
 def test_a_figure_fits_a_page(store, panels, width):
     for index in range(panels):
         store("qg", [0.5] * 2, f"mine-{index}", hardware=[])

@@ -44,11 +44,9 @@ def grade(rows, name, relevant, delimiter=",", encoding="utf-8"):
 def test_without_judgments_the_users_runs_are_compared_by_their_overlap(runs, cli, refusal):
     cli("compare")
     rows = sheet("report/compare.csv")
-    assert [(row["Against"], row["Overlap@10"]) for row in rows][:2] == [("BM25", "1.00")] * 2
+    assert [(row["Baseline"], row["Overlap@10"]) for row in rows][:2] == [("BM25", "1.00")] * 2
     assert "When does the ferry leave?" in cli.output.out
     assert "from 2 runs in" in cli.output.out
-    cli("report")
-    assert "Overlap@10" in Path("report/report.html").read_text()
     assert "gccp pool" in refusal("tables")
 
 
@@ -69,8 +67,8 @@ def test_a_pool_that_a_spreadsheet_saved_measures_the_runs(runs, cli, server, de
     measured = {row["Method"].split()[0]: row for row in sheet("report/judgments.csv")}
     lines = [line.split() for line in (runs[0] / "run.trec").read_text().splitlines()]
     ranks = [int(line[3]) for line in lines if grades.get((line[0], line[2])) == 1]
-    assert measured["rg-yn"]["nDCG@10"] == f"{sum(1 / math.log2(r + 1) for r in ranks) / 2:.4f}"
-    assert measured["rg-yn"]["Judged@10"] == f"{(2 / 3 + 1) / 2:.4f}"
+    assert measured["RG-YN"]["nDCG@10"] == f"{sum(1 / math.log2(r + 1) for r in ranks) / 2:.4f}"
+    assert measured["RG-YN"]["Judged@10"] == f"{(2 / 3 + 1) / 2:.4f}"
     assert measured["BM25"]["Best possible nDCG@10"] == "1.0000"
     cli("pool", "gccp", "--judgments", "graded.csv", "--to", "rest.csv")
     assert [row["doc_id"] for row in sheet("rest.csv")] == ["fares.md"]
@@ -96,7 +94,7 @@ def test_judgments_that_cannot_be_used_are_refused(runs, cli, refusal):
     cli("pool", "gccp")
     assert "has no grade yet" in refusal("tables", "--judgments", "pool.csv")
     Path("renamed.csv").write_bytes(Path("pool.csv").read_bytes().replace(b",grade,", b",mark,"))
-    assert "without its column grade" in refusal("tables", "--judgments", "renamed.csv")
+    assert "no column called grade" in refusal("tables", "--judgments", "renamed.csv")
     Path("other.txt").write_text("q1 0 elsewhere 1\n")
     assert "judges no hit" in refusal("tables", "--judgments", "other.txt")
     header = "query_id,doc_id,grade\n"
@@ -200,7 +198,7 @@ def test_a_colleague_sees_what_the_model_read_and_text_stays_text(runs, cli, ser
     assert window.endswith("costs two pounds.") and len(window) < 600
     assert any(window in " ".join(r["messages"][0]["content"].split()) for r in server.requests)
     assert rows["q1", "007.md"]["title"] == "'=Ferry <b>times</b>"
-    assert {"rank", "first_stage_rank", "score", "gccp score"} < rows["q1", "007.md"].keys()
+    assert {"rank", "was", "score", "gccp score"} < rows["q1", "007.md"].keys()
     page = Path("hits.html").read_text()
     assert "Ferry &lt;b&gt;times" in page and "<b>times" not in page
     assert "[the model read to here]" in page

@@ -65,7 +65,7 @@ def test_an_abandoned_prompt_has_a_row_of_its_own(served, cli, cells, sheet):
     cli("tables")
     assert cells("table1")["mock", "RG-YN", SAMPLE] == ndcg(usual) != ndcg(other)
     (row,) = sheet("report/beyond.csv")
-    assert (row["Method"], row["nDCG@10"]) == ("rg-yn prompt.template={doc} {query}?", ndcg(other))
+    assert (row["Method"], row["nDCG@10"]) == ("RG-YN (own prompt)", ndcg(other))
     assert "RG-YN (own prompt)" in Path("report/beyond.tex").read_text()
 
 
@@ -172,7 +172,7 @@ def test_a_replay_stands_in_the_tables_as_its_sources_model(served, cli, cells):
     live, replay = (run for run in load_runs() if "adaptive" in run.method)
     assert (replay.kind, replay.model, replay.method) == ("replay", "mock", live.method)
     assert replay.scores == live.scores
-    assert replay.tokens == pytest.approx(live.tokens, rel=0.05)
+    assert replay.mean_costs.tokens == pytest.approx(live.mean_costs.tokens, rel=0.05)
     cli("tables")
     assert cells("table1")["mock", "RG-YN + GCCP", SAMPLE] == ndcg(whole)
 

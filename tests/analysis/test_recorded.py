@@ -19,7 +19,7 @@ NAMES = ("Table", "Model", "Size", "Kind", "Method", "Anchor", "Time complexity"
 def method_of(name):
     """One spelling for a method, whether a file names it by its settings or by its title."""
     name = re.sub(r" with ms-marco\S+| \((ours|supervised|ours, supervised)\)", "", name)
-    return method_title(without_default_anchor(name)).removesuffix(" (ours)")
+    return method_title(without_default_anchor(name)).replace(" (ours)", "")
 
 
 def numbers(rows):

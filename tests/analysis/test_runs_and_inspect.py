@@ -1,6 +1,7 @@
 import csv
 import gzip
 import json
+import math
 import sys
 from pathlib import Path
 
@@ -59,15 +60,14 @@ def test_a_query_is_shown_with_this_runs_anchor_and_components(served, cli, stor
     scores = read_trec_run(folder / "components/gccp.trec")["q2"]
     grades = [line.split() for line in (ROOT / "gccp/data/demo/qrels.txt").read_text().splitlines()]
     order = list(read_trec_run(folder / "run.trec")["q2"])
-    for rank, (hit, doc) in enumerate(zip(close_up.hits(), order, strict=True)):
-        assert (hit["document"], hit["moved"]) == (doc, before.index(doc) - rank)
-        assert hit["gccp score"] == scores.get(doc)
+    for rank, (hit, doc) in enumerate(zip(close_up.hits().to_dict("records"), order, strict=True)):
+        assert (hit["doc_id"], hit["rank"], hit["was"]) == (doc, rank + 1, before.index(doc) + 1)
+        assert hit["gccp score"] == pytest.approx(scores.get(doc, math.nan), nan_ok=True)
         assert hit["grade"] == next((int(g[3]) for g in grades if g[::2] == ["q2", doc]), None)
 
     cli("inspect", folder, "q2", "--baseline", "bm25", "--top", "2")
-    rose, fell = cli.output.out.partition("Rose into")[2].split("Fell out")
-    assert {doc for doc in order if f" {doc} " in rose} == set(order[:2]) - set(before[:2]) != set()
-    assert {doc for doc in order if f" {doc} " in fell} == set(before[:2]) - set(order[:2])
+    shown = {doc for doc in order if f" {doc} " in cli.output.out}
+    assert shown == {*order[:2], *before[:2]} != set(order[:2])
     assert close_up.query.text in cli.output.out
     assert "such as q1" in refusal("inspect", folder, "nope")
     assert "gccp runs" in refusal("inspect", "nope", "q1")
@@ -78,7 +78,7 @@ def test_a_query_is_shown_with_this_runs_anchor_and_components(served, cli, stor
 )
 def test_the_components_shares_add_up_to_the_score(served, cli, setting):
     (folder,) = cli(*served, "method=pagc-yg", setting)
-    hits = CloseUp(find_run(str(folder)), "q2").hits()[:6]
+    hits = CloseUp(find_run(str(folder)), "q2").hits().to_dict("records")[:6]
     shares = [[value for key, value in hit.items() if key.endswith(" share")] for hit in hits]
     cli("inspect", folder, "q2")
     if "borda" in setting:
@@ -113,7 +113,8 @@ def test_an_exported_run_finds_its_own_components_among_those_of_other_anchors(s
     cli("export", "--to", "published")
     name = "pagc-yg anchor=spectral m=3 z=1"
     live, exported = (CloseUp(find_run(name, [Path(r)]), "q1") for r in ("outputs", "published"))
-    assert (exported.hits(), exported.anchors) == (live.hits(), live.anchors)
+    scores = [close_up.hits().select_dtypes("number") for close_up in (live, exported)]
+    assert (scores[0].equals(scores[1]), exported.anchors) == (True, live.anchors)
 
 
 @pytest.mark.parametrize("has_data", [False, True])

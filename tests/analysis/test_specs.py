@@ -48,7 +48,7 @@ def test_each_figure_is_what_ir_measures_and_scipy_give(served, cli):
         ),
         "BM25": cli(*demo, "method=bm25", "output_dir=elsewhere"),
         "GCCP": cli(*demo, "method=gccp"),
-        "gccp anchor=spectral m=3": cli(*demo, "method=gccp", "m=3"),
+        "GCCP m=3": cli(*demo, "method=gccp", "m=3"),
     }
     cli(*demo, "method=gccp", "m=4")
     seeds = cli("-m", *demo, "method=rg-s", "order=shuffled", "seed=0,1,2", "depth=6")
@@ -100,22 +100,25 @@ def test_a_loss_and_a_gain_get_their_own_marks(store, cli, missing):
 @pytest.mark.parametrize(
     ("spec", "message"),
     [
-        ("rows: [gccp]", "'gccp' matches no run. There are: 'gccp m=3'"),
-        ("rows: [twice]", "matches 2 runs: 'qg', 'rg-yn'"),
+        ("rows: [gccp]", "There are: ['gccp m=3'"),
+        ("rows: [twice]", "matches 2 runs: ['qg', 'rg-yn']"),
         ("rows: [qg]\nbaseline: setwise", "'setwise' matches no run"),
         ("rows: [qg]\nbaseline: rg-nn\nmissing: dash", "The baseline 'rg-nn' matches no run"),
         ("rows: [twice]\nmissing: dash", "matches 2 runs"),
-        ("rows: [{method: qg, optional: maybe}]", "optional must be one of"),
+        (
+            "rows: [{method: qg, optional: maybe}]",
+            "rows 1 optional: Input should be a valid boolean",
+        ),
         ("rows: [{method: qg, name: [a, b]}]", "add a heading"),
         ("rows: [qg]\nmodels: [flan-ul2]", "There are: flan-t5-large"),
-        ("rows: [qg]\ndatasets: [dl20]", "There are: dl19"),
-        ("rows: [qg]\nmeasure: [AP]", "must be one of rows, caption,"),
-        ("rows: [qg]\ncosts: [watts]", "prompts, tokens, seconds, dollars"),
+        ("rows: [qg]\ndatasets: [dl19, dl20]", "'dl20' has no run"),
+        ("rows: [qg]\nmeasure: [AP]", "at measure: "),
+        ("rows: [qg]\ncosts: [watts]", "'seconds' or 'dollars'"),
         ("rows: [qg]\nmeasures: [nDGC]", "cannot compute"),
         ("rows: [qg]\nrows: [bm25]", "is there twice"),
-        ("rows: [{name: x}]", "needs a method"),
-        ("caption: x", "needs rows"),
-        ("rows: [qg", "is not YAML"),
+        ("rows: [{name: x}]", "at rows 1 method: "),
+        ("caption: x", "at rows: "),
+        ("rows: [qg", "as YAML"),
     ],
 )
 def test_a_mistake_gets_an_error_that_lists_the_candidates(store, refusal, spec, message):
@@ -129,7 +132,7 @@ def test_a_mistake_gets_an_error_that_lists_the_candidates(store, refusal, spec,
 def test_a_missing_row_is_a_dash_unless_it_is_optional(store, cli):
     store("qg", [0.5] * 2)
     rows = "[{method: qg, optional: FALSE}, rg-s, {method: gccp, optional: Yes}]"
-    write_files({"mine.yaml": f"rows: {rows}\nmissing: DASH\nbaseline: NULL"})
+    write_files({"mine.yaml": f"rows: {rows}\nmissing: dash\nbaseline: NULL"})
     cli("tables", "--spec", "mine.yaml")
     assert figures() == ["0.5000", "-"]
 

@@ -11,13 +11,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from analysis import tables
 from analysis.runs import RESULTS
 from analysis.runs.grid import GROUPS
 from analysis.runs.loading import load_runs
 from analysis.runs.results import holm
+from analysis.tables.paper import table_of
+from analysis.tables.render import markdown
 from analysis.tables.reported import against_the_paper, reported
-from analysis.tables.spec import shipped
+from analysis.tables.spec import Options, shipped
 from gccp.experiment.grid import expand
 from tests.support.judges import composer
 from tests.support.latex import compile_in_acmart, has_acmart
@@ -29,10 +30,14 @@ AWKWARD = "=50% &_#$^~\\{}[x]|<b>é金*"
 
 def shown(table):
     """The cells that people see, by the row's last name and the column."""
-    lines = [line for line in tables.markdown(table).splitlines() if line.startswith("|")]
+    lines = [line for line in markdown(table).splitlines() if line.startswith("|")]
     header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
-    last = max(header.index(name) for name in table.headings if name in header)
+    last = max(header.index(name) for name in table.labels if name in header)
     return {(row[last], column): row[n] for row in rows for n, column in enumerate(header)}
+
+
+def paper_table(number, **options):
+    return table_of(shipped(f"table{number}"), load_runs(), Options(**options))
 
 
 def store_reported(store, number):
@@ -45,7 +50,7 @@ def store_reported(store, number):
 @pytest.mark.slow
 def test_fed_the_papers_table_2_it_marks_what_the_paper_does(store):
     store_reported(store, 2)
-    cells = shown(tables.comparative(load_runs()))
+    cells = shown(paper_table(2))
     columns = list(dict.fromkeys(column for _, column in cells))[2:]
     # Flan-T5-large's bold and underlined rows, column by column, as printed in the paper.
     marked = {
@@ -61,7 +66,8 @@ def test_fed_the_papers_table_2_it_marks_what_the_paper_does(store):
 @pytest.mark.slow
 def test_reported_averages_follow_from_reported_cells(store):
     store_reported(store, 1)
-    frame = against_the_paper(load_runs()).frame().query("Table == '1'")
+    table = against_the_paper(load_runs())
+    frame = table.figures[table.labels["Table"] == "1"]
     assert len(frame) == 8 * 12
     assert frame["difference"].astype(float).abs().max() < 1.5e-4
 
@@ -93,9 +99,9 @@ def test_a_dagger_needs_a_significant_gain(store):
     for dataset, sign in (("dl19", 1), ("covid", -1)):
         store("qg", [0.5] * 5, dataset)
         store("pagc-qg", (0.5 + sign * gains).tolist(), dataset)
-    plain = shown(tables.pointwise(load_runs()))
+    plain = shown(paper_table(1))
     assert ["†" in plain["QG + GCCP", name] for name in ("DL19", "COVID")] == [True, False]
-    corrected = shown(tables.pointwise(load_runs(), tables.Options(holm=True)))
+    corrected = shown(paper_table(1, holm=True))
     assert "†" not in corrected["QG + GCCP", "DL19"]
 
 
@@ -104,7 +110,7 @@ def test_a_marks_direction_is_that_of_its_test(store):
     for dataset, count, change in (("dl19", 5, 0.1), ("dl20", 60, -0.05)):
         store("qg", [0.5] * count, dataset)
         store("pagc-qg", [0.5 + change] * count, dataset)
-    assert shown(tables.pointwise(load_runs()))["QG + GCCP", "TREC DL avg"] == "**0.5250**"
+    assert shown(paper_table(1))["QG + GCCP", "TREC DL avg"] == "**0.5250**"
 
 
 def test_people_see_what_was_measured_and_a_flag_gives_the_grid(store, cli):
@@ -123,11 +129,11 @@ def test_a_missing_run_spoils_the_average(store):
     store("qg", [0.5] * 2, limit=2)
     store("qg", [0.7] * 2, "dl20")
     store("rg-yn", [0.6] * 2, "dl20")
-    table = tables.pointwise(load_runs())
+    table = paper_table(1)
     average = "TREC DL avg (not all queries)"
     assert [shown(table)[name, average] for name in ("QG", "RG-YN")] == ["0.6000", "-"]
-    assert "dl19: first 2 queries, depth 100" in table.remarks[0]
-    assert against_the_paper(load_runs()).frame().query("Dataset != 'dl20'").empty
+    assert "dl19: first 2 queries, depth 100" in table.notes.remarks[0]
+    assert set(against_the_paper(load_runs()).labels["Dataset"]) <= {"dl20"}
 
 
 @pytest.mark.parametrize(
@@ -161,12 +167,12 @@ def test_other_candidates_under_one_name_enter_no_average(store, cli, cells):
 def test_fewer_queries_get_a_column_only_for_what_the_whole_dataset_lacks(store):
     store("qg", [0.4, 0.6, 0.8])
     store("qg", [0.4, 0.6], limit=2)
-    table = tables.pointwise(load_runs())
+    table = paper_table(1)
     assert ("QG", "DL19 (first 2)") not in shown(table)
-    assert "(see --limit 2)" in table.remarks[-1]
-    assert "qg limit=2" in table.runs[-1]
+    assert "(see --limit 2)" in table.notes.remarks[-1]
+    assert "qg limit=2" in table.notes.runs[-1]
     store("rg-yn", [0.9] * 2, limit=2)
-    cells = shown(tables.pointwise(load_runs()))
+    cells = shown(paper_table(1))
     assert [cells[row, "DL19"] for row in ("QG", "RG-YN")] == ["0.6000", "-"]
     assert "0.5000" in cells["QG", "DL19 (first 2)"]
 
@@ -176,10 +182,10 @@ def test_bm25_stands_on_the_queries_of_the_models_sample_and_no_column_rests_on_
     store("bm25", [0.1] * 2, limit=2)
     store("qg", [0.5] * 2, limit=2)
     store("rg-s", [0.9], "dl20", limit=1)
-    table = tables.pointwise(load_runs())
+    table = paper_table(1)
     assert {key[1] for key in shown(table)} == {"Model", "Method", "DL19 (first 2)"}
     assert shown(table)["BM25", "DL19 (first 2)"] == "0.1000"
-    assert "1 run on one query" in table.remarks[-1]
+    assert "1 run on one query" in str(table.notes.remarks)
 
 
 @pytest.mark.slow
@@ -230,7 +236,7 @@ def test_other_models_and_methods_go_to_beyond(store, cli, cells, sheet):
     assert {key[:2] for key in cells("table2")} == {("", "BM25"), (LARGE, "PAGC-QYG")}
     assert [(row["Model"], row["Method"]) for row in sheet("report/beyond.csv")] == [
         (LARGE, "Adaptive (ours)"),
-        (LARGE, "rg-yn relevance=expected"),
+        (LARGE, "RG-YN relevance=expected"),
         ("flan-t5-base", "PAGC-QYG"),
     ]
 
@@ -313,7 +319,7 @@ def test_our_own_tables_are_brief_and_fit_the_acm_template(cli, sheet):
     assert len(cli.output.out.splitlines()) < 35
     for file in Path("report").glob("*.md"):
         assert not re.search(r"\b[0-9a-f]{10}\b", file.read_text()), file
-    scout = [row for row in sheet("report/beyond.csv") if row["Method"].startswith("scout")]
+    scout = [row for row in sheet("report/beyond.csv") if row["Method"].startswith("Scout")]
     assert {row["Model"] for row in scout} == {LARGE, "flan-t5-base"}
     assert (scout[0]["tokens, %"], scout[0]["cross-encoder tokens"]) == ("12.6", "9214")
     if has_acmart():

@@ -140,8 +140,8 @@ def test_at_depth_20_it_loses_nothing_with_two_thirds_of_the_tokens(
     places = [f"data_dir={real_data}", f"output_dir={tmp_path}", f"dataset={dataset}", *extent]
     cli("-cd", "results/replay", "-m", *places, "depth=20", "method=pagc-qyg,adaptive")
     adaptive, whole = load_runs(tmp_path)
-    assert adaptive.score >= whole.score
-    assert 0 < adaptive.tokens <= whole.tokens * 2 / 3
+    assert adaptive.overall() >= whole.overall()
+    assert 0 < adaptive.mean_costs.tokens <= whole.mean_costs.tokens * 2 / 3
 
 
 SCOUT = ["method=scout", "method.scout=qg", "anchor=top-1"]

@@ -56,9 +56,9 @@ def test_its_runs_stand_in_the_tables_under_the_right_names(cli):
     cells = {row[1]: row[-1] for row in csv.reader(table1) if row[-1]}
     cells |= {row["Method"]: row["nDCG@10"] for row in csv.DictReader(beyond)}
     assert cells["RG-YN"] == "0.4191"
-    assert cells["rg-yn prompt.template=#f8bee0"] == "0.3866"
-    assert cells["gccp anchor=spectral m=3 z=2"] == "0.3765"
-    assert cells["useful version=#f838b4"] == "0.5005"
+    assert cells["RG-YN (own prompt)"] == "0.3866"
+    assert cells["GCCP m=3 z=2"] == "0.3765"
+    assert cells["useful"] == "0.5005"
 
 
 def test_its_adaptive_pagc_runs_again_and_has_a_row_apart_from_todays(cli):
@@ -71,7 +71,7 @@ def test_its_adaptive_pagc_runs_again_and_has_a_row_apart_from_todays(cli):
     rows = csv.reader(Path("report/beyond.csv").read_text().splitlines())
     assert [row[1] for row in rows if row[0] == "flan-t5-small"] == [
         "Adaptive (ours)",
-        "adaptive anchor=spectral k=20 clear_lead=unset (ours)",
+        "Adaptive k=20 clear_lead=unset (ours)",
     ]
 
 

@@ -1,5 +1,5 @@
 # The paper's Table 1. Copy it, change it, and run: gccp tables --spec mine.yaml
-caption: Pointwise scorers, alone and with GCCP.
+caption: Pointwise scorers, alone and with GCCP. A mixture's baseline is its scorer alone.
 rows:
   - bm25
   - rule
