@@ -7,6 +7,7 @@ from gccp.errors import GccpError
 
 from ..figures.plot import Plot
 from ..figures.plots import all_figures, spec_figures
+from ..runs.run import Run
 from ..spreadsheet import as_csv
 from .selection import Selection
 
@@ -17,9 +18,9 @@ def main(arguments: argparse.Namespace) -> str:
     selection = Selection(arguments)
     options = selection.options
     runs = selection.judged()
+    undrawn: list[Run] = []
     if selection.specs:
         plots = [plot for spec in selection.specs for plot in spec_figures(spec, runs, options)]
-        undrawn = []
         if not plots:
             raise GccpError("No row of the spec uses a language model, so it has no cost to plot.")
     else:

@@ -51,6 +51,7 @@ def looks(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
     others = zip(cycle(OTHER_COLOURS), cycle(OTHER_MARKERS))
     styles = {}
     for method in dict.fromkeys(methods):
-        colour, marker = usual.pop(method.partition(" ")[0], None) or next(others)
+        name = method.partition(" ")[0]
+        colour, marker = usual.pop(name) if name in usual else next(others)
         styles[method] = {"color": colour, "marker": marker, "ms": 7 if marker == "*" else 4.5}
     return styles

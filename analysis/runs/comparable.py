@@ -49,7 +49,7 @@ def _with_earlier_judgments(runs: Sequence[Run]) -> LeftOut:
 
 def _redundant_samples(runs: Sequence[Run]) -> LeftOut:
     """A sample is redundant if it was only timed, or if all of its rows exist on more queries."""
-    left_out = {}
+    left_out: LeftOut = {}
     for group in (group for group in by_data(runs).values() if group[0].is_sample):
         sample = group[0]
         larger = [r for r in runs if _setting(r) == _setting(sample) and r.size > sample.size]

@@ -57,7 +57,7 @@ def _is_swept(run: Run, key: str) -> bool:
 
 
 def _value(run: Run, key: str) -> Any:
-    value = run.method if key == BUDGET else run.setting(key)
+    value = run.mean_costs.tokens if key == BUDGET else run.setting(key)
     if value is None and key == "aggregation.weights":
         value = [1] * len(run.identity["method"].get("components", ()))
     if isinstance(value, list):

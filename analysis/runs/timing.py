@@ -37,11 +37,12 @@ class Timings:
         remarks = [
             f"Seconds on {r.dataset}: {_setup(r)}." for k, r in self._chosen.items() if k in keys
         ]
-        for run in (run for run in self._timed if _key(run) in keys - self._chosen.keys()):
-            other = f"from another setup (see --timed-on {shlex.quote(_setup(run))})"
-            remarks.append(
-                f"Left out: seconds {'from several machines' if run.machines[1:] else other}."
+        unused = [run for run in self._timed if _key(run) in keys - self._chosen.keys()]
+        if unused:
+            option = (
+                f"--timed-on {shlex.quote(_setup(min(unused, key=lambda run: len(run.machines))))}"
             )
+            remarks.append(f"Left out: seconds from other setups, such as {option}.")
         return remarks
 
 

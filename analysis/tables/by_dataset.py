@@ -1,5 +1,7 @@
 """A spec's usual layout: a row for each model and method, and columns for each dataset."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from ..runs.results import LEVEL
@@ -57,7 +59,7 @@ def by_dataset(source: SpecCells) -> Table:
     )
 
 
-def _entries(source: SpecCells, cells: pd.DataFrame, costs: list[str]) -> pd.DataFrame:
+def _entries(source: SpecCells, cells: pd.DataFrame, costs: Sequence[str]) -> pd.DataFrame:
     """A row for each line, column and `quantity`, with the figure's `text` and `markup`."""
     # Figures that read alike share a place.
     rivals = cells.round({"value": 4}).groupby(["block", "column", "measure"])["value"]

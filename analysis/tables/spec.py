@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 import yaml
-from pydantic import BaseModel, BeforeValidator, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from gccp.errors import GccpError
 from gccp.runs.measures import HEADLINE, measure_names
@@ -28,7 +28,7 @@ class Options(NamedTuple):
     timed_on: str | None = None
 
 
-class Row(BaseModel, extra="forbid"):
+class Row(BaseModel):
     """A spec's row.
 
     Attributes:
@@ -38,19 +38,21 @@ class Row(BaseModel, extra="forbid"):
         optional: Whether it is shown only for the models that have it.
     """
 
+    model_config = ConfigDict(extra="forbid")
     method: str
     name: Several[str] = []
     baseline: str | None = None
     optional: bool = False
 
 
-class Spec(BaseModel, extra="forbid"):
+class Spec(BaseModel):
     """What a table holds. docs/your-paper.md explains each key.
 
     Attributes:
         file: The YAML file, after which the table's files are named.
     """
 
+    model_config = Row.model_config
     file: Path
     rows: Several[
         Annotated[Row, BeforeValidator(lambda v: {"method": v} if isinstance(v, str) else v)]
