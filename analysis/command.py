@@ -42,7 +42,7 @@ COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         {
             "run": {"help": RUN_HELP},
             "query": {"nargs": "?", "help": "a query's id"},
-            "--to": {"type": Path, "help": "a .html or .csv file for every query's top hits"},
+            "--to": {"type": Path, "help": "an HTML file for every query's top hits"},
             "--baseline": {"help": "another run, whose ranks are shown beside this one's"},
             "--top": TOP,
         },

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-LONGEST_CELL = 32_000  # characters; Excel breaks a row at 32,767
 _FORMULA = r"\s*[=+\-@]"
 
 
@@ -14,14 +13,6 @@ def as_csv(frame: pd.DataFrame) -> str:
     rows = [map(_guarded, row) for row in (frame.columns, *frame.astype(object).to_numpy())]
     cells = pd.DataFrame(rows, dtype=object)
     return str(cells.to_csv(index=False, header=False, lineterminator="\n"))
-
-
-def as_sheet(frame: pd.DataFrame) -> bytes:
-    """A CSV file for people. Without the byte-order mark, Excel would not read it as UTF-8."""
-    cells = frame.copy()
-    for name in frame.select_dtypes(exclude=["number", "bool"]):
-        cells[name] = [" ".join(text.split())[:LONGEST_CELL] for text in frame[name]]
-    return as_csv(cells).encode("utf-8-sig", errors="replace")
 
 
 def unguarded(text: str) -> str:

@@ -28,12 +28,11 @@ def main(arguments: argparse.Namespace) -> str:
     rankings = {baseline.ranking for baseline in baselines}
     chosen = set(selection.chosen)
     others = [run for run in runs if run.ranking not in rankings and run in chosen]
-    kept, left_out = comparable(others, full=True) if is_judged else (others, {})
-    found = {run: _baseline_of(run, baselines, runs) for run in kept}
-    left_out |= {
-        run: "on other queries or judgments (see --baseline)" for run in kept if not found[run]
-    }
-    paired = {run: baseline for run, baseline in found.items() if baseline}
+    found = {run: other for run in others if (other := _baseline_of(run, baselines, runs))}
+    kept, left_out = comparable(list(found), full=True) if is_judged else (list(found), {})
+    unpaired = (run for run in others if run not in found)
+    left_out |= dict.fromkeys(unpaired, "on other queries or judgments (see --baseline)")
+    paired = {run: found[run] for run in kept}
     if not paired:
         raise GccpError(
             "No other run has the baseline's queries and judgments, and more than one query. Give "

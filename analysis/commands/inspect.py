@@ -1,20 +1,17 @@
-"""`gccp inspect`: one query in the terminal, or every query's hits in a file for a colleague."""
+"""`gccp inspect`: one query in the terminal, or every query's hits in a web page."""
 
 import argparse
 import html
 from dataclasses import replace
 
-import pandas as pd
-
 from gccp._internal.outputs import write_outputs
 from gccp.errors import GccpError, whole_number
 
 from ..runs.close_up import CloseUp, as_cell
+from ..runs.contents import RunContents
 from ..runs.filters import chosen_in
-from ..runs.inspection import RunContents
 from ..runs.loading import find_run
 from ..runs.run import Run
-from ..spreadsheet import as_sheet
 from .page import page
 from .selection import input_paths
 
@@ -24,8 +21,8 @@ UNREAD_CHARACTERS = 600  # are shown of a hit that the model did not read
 def main(arguments: argparse.Namespace) -> str:
     top = whole_number("--top", arguments.top)
     target = arguments.to
-    if target and (target.suffix.lower() not in (".csv", ".html") or arguments.baseline):
-        raise GccpError("--to takes a file that ends in .html or .csv, and no --baseline.")
+    if target and (target.suffix.lower() != ".html" or arguments.baseline):
+        raise GccpError("--to takes a file that ends in .html, and no --baseline.")
     run = chosen_run(arguments.run, arguments)
     queries = [arguments.query] if arguments.query else list(run.stored.costs["per_query"])
     if not (target or arguments.query):
@@ -38,19 +35,11 @@ def main(arguments: argparse.Namespace) -> str:
     if contents.notes and not contents.texts:
         raise GccpError(contents.notes[0])
     notes = close_ups[0].notes()
-    if target.suffix.lower() == ".csv":
-        hits = {(c.query_id, c.question): c.hits().head(top) for c in close_ups}
-        content = as_sheet(pd.concat(hits, names=["query_id", "query"]).reset_index(level=[0, 1]))
-    else:
-        lines = [
-            run.name,
-            'Under each hit is the text that the model read, and "was" is its first-stage rank.',
-            *notes,
-        ]
-        opening = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-        sections = [(f"{c.query_id}: {c.question}", _section(c, top)) for c in close_ups]
-        text = page(f"The top hits of {run.label or run.title}", opening, sections)
-        content = text.encode(errors="replace")
+    lines = [run.name, 'Each hit has the text that the model read. "was" is its first-stage rank.']
+    opening = "".join(f"<p>{html.escape(line)}</p>" for line in [*lines, *notes])
+    sections = [(f"{c.query_id}: {c.question}", _section(c, top)) for c in close_ups]
+    text = page(f"The top hits of {run.label or run.title}", opening, sections)
+    content = text.encode(errors="replace")
     write_outputs(target.parent, {target.name: content}, arguments.overwrite, input_paths([run]))
     return "\n".join([*notes, f"Wrote the top {top} of {len(close_ups)} queries to {target}."])
 

@@ -11,7 +11,8 @@ td { vertical-align: top } .hits td { text-align: right; white-space: nowrap }
 .hits td:last-child { text-align: left; white-space: normal }
 .hits td:last-child { padding-bottom: .7rem; overflow-wrap: anywhere }
 code, small { color: #555 }
-nav ol { columns: 22rem } section, pre { overflow-x: auto } img { max-width: 100% }
+nav ol { columns: 22rem; column-gap: 3rem }
+section, pre { overflow-x: auto } img { max-width: 100% }
 figure { display: inline-block; vertical-align: top; margin: 0 1.5rem 1rem 0 }
 """
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -12,14 +12,15 @@ from gccp._internal.outputs import write_outputs
 from gccp.errors import GccpError, whole_number
 from gccp.runs.inputs import qrels_of
 
-from ..runs.inspection import RunContents
+from ..runs.contents import RunContents
 from ..runs.judgments import qrels_for, read_judgments
 from ..runs.sheets import pool_key
-from ..spreadsheet import LONGEST_CELL, as_sheet
+from ..spreadsheet import as_csv
 from .inspect import chosen_run
 from .selection import input_paths
 
 OPENING = 2000  # characters of each text that are shown, whatever the runs read
+LONGEST_CELL = 32_000  # characters; Excel breaks a row at 32,767
 GAP = " [...] "
 
 
@@ -65,11 +66,12 @@ def main(arguments: argparse.Namespace) -> str:
             "key": pool_key(query, question, doc, adds_to_qrels),
         }
         records.append(record)
+    sheet = pd.DataFrame(records).map(lambda text: " ".join(text.split())[:LONGEST_CELL])
+    # Without the byte-order mark, Excel would not read the file as UTF-8.
+    content = as_csv(sheet).encode("utf-8-sig", errors="replace")
     target = arguments.to
     inputs = [*input_paths(runs), *(arguments.judgments or ())]
-    write_outputs(
-        target.parent, {target.name: as_sheet(pd.DataFrame(records))}, arguments.overwrite, inputs
-    )
+    write_outputs(target.parent, {target.name: content}, arguments.overwrite, inputs)
     skipped = f", and left out {len(left_out):,} that are judged" if left_out else ""
     return (
         f"Wrote {len(records):,} hits of {len(places):,} queries to {target}{skipped}. Fill in "

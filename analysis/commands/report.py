@@ -20,17 +20,10 @@ def main(arguments: argparse.Namespace) -> str:
     selection = Selection(arguments)
     options = selection.options
     runs = selection.judged()
-    sections = [
-        (
-            f"{table.name}: {table.title.partition('. ')[0].rstrip('.')}",
-            hypertext(table) + _listed("The runs", table.notes.runs),
-        )
-        for table in [
-            *all_tables(runs, options),
-            *([coverage(runs)] if arguments.judgments else []),
-        ]
-        if table.size or options.full
-    ]
+    tables = all_tables(runs, options)
+    shown = [table for table in tables if table.rerankings or options.full] or tables[:1]
+    shown += [coverage(runs)] if arguments.judgments else []
+    sections = [(t.summary, hypertext(t) + _listed("The runs", t.notes.runs)) for t in shown]
     plots, undrawn = all_figures(runs, options.prices, options.timed_on, options.measure)
     figures = "".join(map(_image, plots)) + _listed("In no figure", [run.name for run in undrawn])
     return selection.write(

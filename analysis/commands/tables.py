@@ -31,9 +31,9 @@ def main(arguments: argparse.Namespace) -> str:
     files = table_files(tables) | {"tables.tex": latex_document(tables), MISSING: script}
     done = selection.write(files, runs)
     (arguments.to / MISSING).chmod(0o755)
-    lines = [f"{t.name}: {t.title.partition('. ')[0].rstrip('.')} (rows: {t.size})" for t in tables]
-    # The main table is the first one that compares two runs and their first stage.
-    main_table = max(tables[:7], key=lambda table: min(table.size, 3))
+    lines = [f"{table.summary} (runs: {table.rerankings or 'none yet'})" for table in tables]
+    # The main table is the first one that compares two runs.
+    main_table = max(tables[:7], key=lambda table: min(table.rerankings, 2))
     lines += ["", f"## {main_table.name}", "", *map(markdown, [main_table, *judged])]
     lines.append(f"{arguments.to / MISSING} makes any runs that the paper's tables lack.")
     return "\n".join([*lines, done])

@@ -36,6 +36,5 @@ def changes_by_query(pairs: pd.DataFrame) -> Iterator[Plot]:
             f"Each query's change against {pair.Baseline}, from the largest loss up.",
             figure,
             changes,
-            Notes([], [run.name for run in runs]),
-            runs,
+            Notes([], [run.name for run in runs], runs),
         )

@@ -37,7 +37,6 @@ class Plot:
         figure: matplotlib's figure.
         points: Each point's panel, series, x and y. A horizontal line has no x.
         notes: What was measured and what was left out.
-        runs: The runs that it shows.
     """
 
     name: str
@@ -45,7 +44,6 @@ class Plot:
     figure: Figure
     points: pd.DataFrame
     notes: Notes
-    runs: Sequence[Run]
 
     @property
     def caption(self) -> str:

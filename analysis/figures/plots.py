@@ -46,7 +46,12 @@ def all_figures(
     frame = run_frame(kept)
     points = sweep_points(kept)
     plots = list(sweep_plots(frame, points, measure))
-    swept = {run for plot in plots for run in plot.runs if not (run.label or run.method in METHODS)}
+    swept = {
+        run
+        for plot in plots
+        for run in plot.notes.shown
+        if not (run.label or run.method in METHODS)
+    }
     swept = {run for run in swept if run.method not in set(points["base"])}
     left_out |= {run: "that a sweep's figure shows (see --spec)" for run in kept if run in swept}
     options = Options(measure, prices=prices)
@@ -56,7 +61,7 @@ def all_figures(
         by_depth, _ = comparable(_with_depth_as_setting(kept))
         depths = sweep_points(by_depth).query("key == 'depth'")
         plots += sweep_plots(run_frame(by_depth), depths, measure)
-    drawn = {run.folder for plot in plots for run in plot.runs if run.kind != "first stage"}
+    drawn = {run.folder for plot in plots for run in plot.notes.shown if run.kind != "first stage"}
     # A sample that was only timed gives its seconds to the figure of latency.
     rest = (run for run in runs if not (run.is_latency_run or run.is_first_stage))
     return plots, [run for run in rest if run.folder not in drawn]

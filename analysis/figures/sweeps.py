@@ -77,11 +77,8 @@ def _plot(key: str, model: str, swept: pd.DataFrame, beside: pd.DataFrame, measu
     add_legend(figure)
     caption = f"{measure} against {subject}." + INTERVALS * (key != BUDGET)
     caption += " The ranking model writes the synthetic anchor." * ("synthetic" in settings)
-    runs = shown_runs(drawn)
-    table = exported(drawn, x_label, measure)
-    return Plot(
-        f"{name}-{slug(model)}", caption, figure, table, notes_on(runs, {}, [measure]), list(runs)
-    )
+    notes = notes_on(shown_runs(drawn), {}, [measure])
+    return Plot(f"{name}-{slug(model)}", caption, figure, exported(drawn, x_label, measure), notes)
 
 
 def _value_name(value: Any) -> str:
@@ -115,4 +112,6 @@ def _draw(axes: Any, points: pd.DataFrame, names: list[str], styles: dict[str, A
     if names:
         step = -(-len(names) // MOST_TICKS)
         axes.set_xticks(range(0, len(names), step), names[::step], rotation=30, ha="right")
+    else:
+        axes.locator_params(axis="x", integer=bool((points["x"].dropna() % 1 == 0).all()))
     axes.margins(0.06, 0.1)

@@ -64,7 +64,6 @@ def tradeoff_plots(
                 _figure(shown, KINDS[kind][0], options.measure),
                 exported(shown, KINDS[kind][0], options.measure),
                 notes_on(shown_runs(shown), omitted, [options.measure], remarks),
-                list(shown_runs(shown)),
             )
 
 

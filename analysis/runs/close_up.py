@@ -17,8 +17,7 @@ from gccp.errors import GccpError
 from gccp.runs.measures import HEADLINE
 from gccp.scheduling.task import Task
 
-from .contents import hits_of
-from .inspection import RunContents
+from .contents import RunContents, hits_of
 from .replays import method_nodes
 from .run import Run
 

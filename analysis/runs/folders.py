@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from gccp._internal.files import slug
 from gccp.errors import GccpError
 from gccp.runs.checks import check_sizes
 from gccp.runs.find import OUTPUTS
@@ -45,6 +46,12 @@ def every_run(roots: Sequence[Path], data: Path | None = None) -> list[Run]:
     for run in runs if labels else ():
         run.label = run.label or labels.get((run.model, run.method))
     return runs
+
+
+def dataset_folder(folder: Path) -> Path:
+    """The folder of all runs on this run's dataset, or the run's own if it was moved out."""
+    above = folder.resolve().parent.parent
+    return above if above.name == slug(StoredRun(folder).description.dataset) else folder
 
 
 @contextmanager

@@ -7,16 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from gccp._internal.files import slug
 from gccp.data.first_stages import BM25
 from gccp.errors import GccpError
 from gccp.runs.checks import check_contents
 from gccp.runs.find import OUTPUTS, is_run_folder, no_such_run, runs_named, the_one
-from gccp.runs.read import StoredRun
 
 from .costs import Costs
 from .filters import Choice, matches
-from .folders import every_run, noting_damage, searched
+from .folders import dataset_folder, every_run, noting_damage, searched
 from .grid import run_frame
 from .measures import stored_scores
 from .results import long_scores
@@ -101,12 +99,6 @@ def find_run(
     raise no_such_run(name)
 
 
-def dataset_folder(folder: Path) -> Path:
-    """The folder of all runs on this run's dataset, or the run's own if it was moved out."""
-    above = folder.resolve().parent.parent
-    return above if above.name == slug(StoredRun(folder).description.dataset) else folder
-
-
 def finished_runs(roots: Sequence[Path], with_demo: bool, data: Path | None) -> list[Run]:
     """The undamaged runs, with or without judgments. `load_runs` explains the arguments."""
     demo: list[Run] = []
@@ -139,6 +131,9 @@ def judged_among(runs: Sequence[Run], roots: Sequence[Path]) -> list[Run]:
     hosts = {(run.dataset, run.description.depth, run.qrels_hash): run for run in by_preference}
     for run in (run for run in judged if run.is_fusion):
         host = hosts[run.dataset, run.description.depth, run.qrels_hash]
+        run.identity = run.identity | {
+            key: host.identity[key] for key in ("candidates", "passages")
+        }
         run.data = host.data
         run.first_stage = host.first_stage
     return judged

@@ -18,10 +18,12 @@ class Notes(NamedTuple):
     Attributes:
         remarks: The sentences that are printed below it.
         runs: A line for each run that it shows or leaves out, with the run's hash.
+        shown: The runs that it shows.
     """
 
     remarks: Sequence[str] = ()
     runs: Sequence[str] = ()
+    shown: Sequence[Run] = ()
 
 
 def notes_on(
@@ -42,7 +44,7 @@ def notes_on(
     models = (
         f"{run.model} ({run.precision or 'served'})" for run in shown if run.model != NO_MODEL
     )
-    measured = [*dict.fromkeys(models), *map(_data, examples)]
+    measured = dict.fromkeys([*models, *map(_data, examples)])
     remarks = [f"Measured: {'; '.join(measured)}."] if shown else []
     remarks += [f"Judgments: {run.judged_by}." for run in examples if run.judged_by]
     # A ranking is read only if a measure looks further down than the depth.
@@ -57,7 +59,7 @@ def notes_on(
     omitted = [f"Left out: {count} run{'s' * (count > 1)} {why}." for why, count in counts.items()]
     runs = [f"{name}: {run.name}" for run, name in shown.items()]
     runs += [f"Left out: {run.name} {why}." for run, why in left_out.items()]
-    return Notes(list(dict.fromkeys([*remarks, *further, *omitted])), runs)
+    return Notes(list(dict.fromkeys([*remarks, *further, *omitted])), runs, list(shown))
 
 
 def _data(run: Run) -> str:

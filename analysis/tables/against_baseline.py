@@ -56,9 +56,10 @@ def _shown_cells(source: SpecCells) -> pd.DataFrame:
     # Of the means that are not the paper's, a line shows only the widest.
     own_means = cells[cells["column"].str.startswith(MEAN_OF)]
     cells = cells.drop(own_means.index[own_means["line"].duplicated(keep="last")])
-    # The baseline has a column, and needs a row only if its model has no other method.
-    methods = cells["model"].map(source.runs.groupby("model")["method"].nunique())
-    return cells[(cells["method"] != cells["baseline"]) | (methods == 1)]
+    # The baseline has a column, and needs a row only where no other method is compared with it.
+    compared = {run for runs in cells["baselines"].dropna() for run in runs}
+    is_new = [not compared.issuperset(runs or ()) for runs in cells["runs"]]
+    return cells[(cells["method"] != cells["baseline"]) | pd.Series(is_new, cells.index, bool)]
 
 
 def _means(runs: pd.DataFrame) -> Columns:

@@ -78,10 +78,9 @@ def by_query(pairs: pd.DataFrame, measure: str) -> Table:
     rows = rows.sort_values(["cell", "difference"]).reset_index()
     figures = rows[query].join(long.pivot_table("value", query, "heading"), on=query)
     labels = with_texts(rows)
-    remarks = [
-        CLOSER_LOOK,
-        *["To show the queries' texts, use --data."] * (not all(labels["Text"])),
-    ]
+    remarks = [CLOSER_LOOK]
+    if not all(labels["Text"]):
+        remarks.append("Some queries' texts were not found: name their folder with --data.")
     return Table(
         "compare-queries",
         f"Each query's {measure}, from the largest loss against the baseline to the largest gain.",

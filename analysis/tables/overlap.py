@@ -25,9 +25,8 @@ def overlap_tables(pairs: pd.DataFrame, lists_all_queries: bool, left_out: LeftO
         ours = top_hits(pair.runs[0])
         theirs = top_hits(pair.baselines[0])
         for query in (query for query in ours if query in theirs):
-            overlap = len({*ours[query]} & {*theirs[query]}) / max(
-                len(ours[query]), len(theirs[query])
-            )
+            shared = set(ours[query]) & set(theirs[query])
+            overlap = len(shared) / max(len(ours[query]), len(theirs[query]))
             records.append((pair.Index, query, overlap, ours[query][0] == theirs[query][0]))
     frame = pd.DataFrame(records, columns=["cell", "query", OVERLAP, "Same first hit"])
     means = frame.drop(columns="query").groupby("cell").mean().reindex(pairs.index)

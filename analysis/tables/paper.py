@@ -64,11 +64,13 @@ def all_tables(runs: Sequence[Run], options: Options) -> list[Table]:
     variants = set(points["method"][points["method"] != points["base"]])
     named = {FIRST_STAGE, beyond.baseline, *(row.method for row in beyond.rows)}
     rest = [r for r in runs if r.method in named or not (r in placed or r.method in variants)]
-    models = {NO_MODEL, *(run.model for run in rest if run not in placed)}
+    # A run of the paper's tables is needed only as the baseline of another.
+    compared = {(run.model, run.data) for run in rest if run not in placed}
+    rest = [run for run in rest if run.is_first_stage or (run.model, run.data) in compared]
     return [
         *(table_of(spec, of_paper, options) for spec in specs),
         table_of(sweeps, runs, options),
-        table_of(beyond, [run for run in rest if run.model in models], options),
+        table_of(beyond, rest, options),
         against_the_paper(runs),
     ]
 

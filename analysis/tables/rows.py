@@ -10,7 +10,7 @@ from gccp.errors import GccpError
 from gccp.runs.description import as_text
 
 from ..runs.comparable import LeftOut, comparable
-from ..runs.filters import filtered
+from ..runs.filters import filtered, no_match
 from ..runs.grid import GROUPS, OTHERS, run_frame
 from ..runs.measures import with_first_stages, with_measures
 from ..runs.run import FIRST_STAGE, Run, without_default_anchor
@@ -30,6 +30,8 @@ def spec_runs(spec: Spec, runs: Sequence[Run]) -> list[Run]:
         # A column's name, such as `dl19 first 10`, starts with its dataset's.
         names = [f"{member} " for name in spec.datasets for member in GROUPS.get(name, [name])]
         kept = [run for run in kept if any(name.startswith(f"{run.dataset} ") for name in names)]
+        if not (kept or spec.is_shipped):
+            raise no_match(runs, {"dataset": spec.datasets})
     if spec.version == "latest":
         # A row has one version on all datasets, so that no average mixes two.
         by_age = sorted(kept, key=lambda run: run.finished)
@@ -93,10 +95,10 @@ def _rows(spec: Spec, runs: Sequence[Run]) -> list[Row]:
 def _method(text: str, spec: Spec, runs: Sequence[Run], is_needed: bool, what: str = "row") -> str:
     """The one method that the text names. If there is none, it is the text itself."""
     exact = without_default_anchor(text)
-    if text.lower() == FIRST_STAGE or any(run.first_stage == text for run in runs):
-        return FIRST_STAGE
     if spec.is_shipped or any(run.method == exact for run in runs):
         return exact
+    if text.lower() == FIRST_STAGE or any(run.first_stage == text for run in runs):
+        return FIRST_STAGE
     methods = sorted({run.method for run in runs if _is_named(run, text, spec.version)})
     if len(methods) > 1:
         raise GccpError(

@@ -49,12 +49,16 @@ class Table:
     @property
     def caption(self) -> str:
         note = f" {OUTDATED}: made before a bug fix that may affect it."
-        return self.title + note if OUTDATED in str(self.markup.to_numpy().tolist()) else self.title
+        return self.title + note if any(run.faults for run in self.notes.shown) else self.title
 
     @property
-    def size(self) -> int:
-        """The number of rows that have a figure."""
-        return int((self.figures != "").any(axis="columns").sum())
+    def summary(self) -> str:
+        return f"{self.name}: {self.title.partition('. ')[0].rstrip('.')}"
+
+    @property
+    def rerankings(self) -> int:
+        """The number of runs that it shows, other than first stages."""
+        return sum(not run.is_first_stage for run in self.notes.shown)
 
     def printed(self, escape: Callable[[str], str], tags: Mapping[str, str]) -> pd.DataFrame:
         """The cells as a format prints them.

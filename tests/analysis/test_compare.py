@@ -101,6 +101,14 @@ def test_a_sample_that_was_only_timed_is_not_among_the_tests(store, cli, sheet):
     assert "Left out: 1 run on dl19's first 2 queries" in cli.output.out
 
 
+def test_a_sample_is_compared_if_the_baseline_has_only_that_sample(store, cli, sheet):
+    store("qg", [0.5, 0.6, 0.9])
+    for method in ("qg", "rg-yn"):
+        store(method, [0.5, 0.6], limit=2)
+    cli("compare", "--baseline", "rg-yn")
+    assert [row["Dataset"] for row in sheet("report/compare.csv")] == ["dl19 first 2"]
+
+
 def test_several_folders_of_runs_may_be_listed_with_commas(store, cli, sheet):
     store("qg", [0.5, 0.6])
     Path("outputs").rename("more")

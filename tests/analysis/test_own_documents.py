@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from pathlib import Path
 
 import pytest
@@ -83,7 +84,7 @@ def test_no_command_replaces_grades(runs, cli, refusal):
         grade(rows, name, {("q1", "007.md"): 1})
     graded = Path("pool.csv").read_bytes()
     assert "--overwrite" in refusal("pool", "gccp")
-    assert "--overwrite" in refusal("inspect", "gccp", "--to", "pool.csv")
+    assert "ends in .html" in refusal("inspect", "gccp", "--to", "pool.csv")
     options = ["--to", ".", "--overwrite"]
     assert "is an input" in refusal("tables", "--judgments", "judgments.csv", *options)
     cli("compare", *options)
@@ -191,15 +192,12 @@ def test_a_run_without_texts_is_not_pooled(cli, refusal):
 
 
 def test_a_colleague_sees_what_the_model_read_and_text_stays_text(runs, cli, server):
-    cli("inspect", "gccp", "--to", "hits.csv")
     cli("inspect", "gccp", "--to", "hits.html")
-    rows = {(row["query_id"], row["doc_id"]): row for row in sheet("hits.csv")}
-    window = rows["q2", "fares.md"]["text"]
+    page = Path("hits.html").read_text()
+    window = re.findall("fares.md</code><br>(.*)</td>", page)[-1]
     assert window.endswith("costs two pounds.") and len(window) < 600
     assert any(window in " ".join(r["messages"][0]["content"].split()) for r in server.requests)
-    assert rows["q1", "007.md"]["title"] == "'=Ferry <b>times</b>"
-    assert {"rank", "was", "score", "gccp score"} < rows["q1", "007.md"].keys()
-    page = Path("hits.html").read_text()
+    assert {"rank", "was", "score", "gccp score"} < set(re.findall("<th>(.*)</th>", page))
     assert "Ferry &lt;b&gt;times" in page and "<b>times" not in page
     assert "[the model read to here]" in page
     cli("inspect", "gccp", "q2")

@@ -112,6 +112,7 @@ def test_a_loss_and_a_gain_get_their_own_marks(store, cli, missing):
         ("rows: [{method: qg, name: [a, b]}]", "add a heading"),
         ("rows: [qg]\nmodels: [flan-ul2]", "There are: flan-t5-large"),
         ("rows: [qg]\ndatasets: [dl19, dl20]", "'dl20' has no run"),
+        ("rows: [qg]\ndatasets: [DL19]\nmissing: dash", "There are: dl19"),
         ("rows: [qg]\nmeasure: [AP]", "at measure: "),
         ("rows: [qg]\ncosts: [watts]", "'seconds' or 'dollars'"),
         ("rows: [qg]\nmeasures: [nDGC]", "cannot compute"),
@@ -135,6 +136,26 @@ def test_a_missing_row_is_a_dash_unless_it_is_optional(store, cli):
     write_files({"mine.yaml": f"rows: {rows}\nmissing: dash\nbaseline: NULL"})
     cli("tables", "--spec", "mine.yaml")
     assert figures() == ["0.5000", "-"]
+
+
+def test_a_method_is_not_taken_for_a_first_stage_of_its_name(store, cli, cells):
+    store("qg", [0.5] * 2)
+    store("rg-yn", [0.6] * 2, first_stage="qg")
+    write_files({"mine.yaml": "rows: [qg]"})
+    cli("tables", "--spec", "mine.yaml")
+    assert cells("mine") == {("flan-t5-large", "QG", "dl19"): "0.5000"}
+
+
+def test_a_fusion_shares_the_column_of_the_runs_with_its_judgments(served, cli, sheet):
+    (folder,) = cli(*served, "method=rg-yn", "limit=null", "depth=100")
+    cli(
+        "dataset=demo",
+        "method=fusion",
+        f"method.runs=['{folder}/run.trec','{folder}/components/rg-yn.trec']",
+    )
+    write_files({"mine.yaml": "rows: [bm25, rg-yn, others]\nmean_over: seed"})
+    cli("tables", "--spec", "mine.yaml")
+    assert [bool(row["demo"]) for row in sheet("report/mine.csv")] == [True] * 3
 
 
 def test_a_copy_of_a_shipped_spec_gives_its_figures(store, cli, sheet):

@@ -89,6 +89,15 @@ def test_a_papers_table_has_the_papers_rows_and_its_experiment_makes_them(number
             assert (model, method, anchor or "spectral", dataset) in made
 
 
+def test_reported_prompt_counts_have_one_decimal(store):
+    for dataset, bm25 in (("dl19", 0.5058), ("dl20", 0.4796)):
+        store("bm25", [bm25] * 2, dataset)
+        store("qg", [0.5] * 2, dataset)
+    table = against_the_paper(load_runs())
+    (row,) = table.figures[table.labels["Table"] == "3"].to_numpy()
+    assert list(row) == ["", "", "100.0", "300.0", "200.0"]
+
+
 def test_holm_by_hand():
     adjusted = holm(pd.Series([0.01, 0.04, np.nan, 0.03, 0.5]))
     assert list(adjusted) == pytest.approx([0.04, 0.09, np.nan, 0.09, 0.5], nan_ok=True)
@@ -239,6 +248,16 @@ def test_other_models_and_methods_go_to_beyond(store, cli, cells, sheet):
         (LARGE, "RG-YN relevance=expected"),
         ("flan-t5-base", "PAGC-QYG"),
     ]
+
+
+def test_a_baseline_that_no_row_is_compared_with_gets_a_row(store, cli, sheet):
+    store("qg", [0.5] * 2)
+    for method, dataset in (("qg", "dl19"), ("pagc-qyg", "dl19"), ("pagc-qyg", "covid")):
+        store(method, [0.5] * 2, dataset, "flan-t5-base")
+    cli("tables")
+    rows = [(row["Method"], row["Dataset"]) for row in sheet("report/beyond.csv")]
+    assert rows[:2] == [("PAGC-QYG", "covid"), ("PAGC-QYG", "mean of dl19, covid")]
+    assert rows[2:] == [("QG", "dl19")]
 
 
 def test_ours_against_pagc_by_hand_and_with_holms_correction(store, cli, sheet):
