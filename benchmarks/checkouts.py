@@ -30,8 +30,8 @@ class Checkout(NamedTuple):
     python: str
 
     def start(self, command: Sequence[object], **options: Any) -> "subprocess.Popen[str]":
-        """`python` stands for this checkout's interpreter."""
-        words = [self.python if word == "python" else str(word) for word in command]
+        """`python` as the first word stands for this checkout's interpreter."""
+        words = [self.python if command[0] == "python" else str(command[0]), *map(str, command[1:])]
         path = os.pathsep.join(filter(None, [str(self.folder), os.environ.get("PYTHONPATH")]))
         variables = {**os.environ, "PYTHONPATH": path, **options.pop("env", {})}
         return subprocess.Popen(words, cwd=self.folder, env=variables, text=True, **options)

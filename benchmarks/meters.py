@@ -24,7 +24,13 @@ class Reading(NamedTuple):
     extra_bytes: int  # the peak, above what was held before
 
 
-def measure(work: Callable[[], Any]) -> Reading:
+def cpu_clock() -> float:
+    """The CPU seconds of this process and its children, which other programs hardly change."""
+    process = psutil.Process()
+    return sum(sum(found.cpu_times()[:4]) for found in (process, *process.children()))
+
+
+def measure(work: Callable[[], Any], clock: Callable[[], float] = time.perf_counter) -> Reading:
     gc.collect()
     if sys.platform == "linux":
         ctypes.CDLL(None).malloc_trim(0)  # or one contender would reuse what another freed
@@ -42,9 +48,9 @@ def measure(work: Callable[[], Any]) -> Reading:
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
-    start = time.perf_counter()
+    start = clock()
     result = work()
-    seconds = time.perf_counter() - start
+    seconds = clock() - start
     done.set()
     watcher.join()
     return Reading(result, seconds, (torch.cuda.max_memory_allocated() if on_gpu else peak) - held)

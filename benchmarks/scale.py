@@ -23,6 +23,7 @@ from gccp.runs.read import stored_runs
 from gccp.scheduling.scheduler import OUTSIDE_MODEL
 
 RUN = [sys.executable, str(Path(__file__).parents[1] / "run.py")]
+PAPERS_READING = ["max_tokens.doc=128", "long_documents=cut", "adapt_text=false"]
 # In a process of its own, since a child's peak memory starts at its parent's.
 TOY_MODEL = """
 import sys
@@ -84,7 +85,7 @@ def generate(folder: Path, queries: int, hits: int, sentences: int, documents: i
 def rerank(folder: Path, *overrides: str) -> str:
     output = Path(tempfile.mkdtemp(dir=folder.parent))
     local = ["dataset=local", f"dataset.path={folder}", f"output_dir={output}", "cache_dir=null"]
-    measured = in_process([*RUN, *local, "model=flan-t5-small", *overrides])
+    measured = in_process([*RUN, *local, "model=flan-t5-small", *PAPERS_READING, *overrides])
     rows = next(stored_runs(output)).costs["per_query"].values()
     prompts, seconds = (sum(row[key] for row in rows) for key in ("prompts", "seconds"))
     if not prompts:

@@ -19,7 +19,7 @@ from benchmarks.contenders import Contender, Ours, model_settings, unload_all
 from benchmarks.ctranslate2 import translator
 from benchmarks.lineups import METHODS, MIXTURES, SELECTIVE, SORTS, lineup
 from benchmarks.llama_cpp import CONVERTIBLE, LlamaCpp
-from benchmarks.meters import Reading, encoder_operations, measure, product_peak
+from benchmarks.meters import Reading, cpu_clock, encoder_operations, measure, product_peak
 from benchmarks.sample import first_queries
 from gccp._internal.terminal import aligned
 from gccp.data.types import Collection, Query
@@ -50,16 +50,18 @@ def compare(
     field: dict[str, Contender],
     collection: Collection,
     unload: Callable[[], None] | None,
-    elsewhere: tuple[str, ...],
+    options: argparse.Namespace,
 ) -> str:
-    """The contenders whose names begin as one of `elsewhere` run in other processes."""
+    in_other_processes = ("llama.cpp", *(other.name for other in checkouts.others(options)))
     queries = collection.queries
     readings: Readings = defaultdict(list)
     shares: dict[str, list[float]] = defaultdict(list)
     for name, query in turns(field, queries, unload):
         contender = field[name]
         is_t5 = isinstance(contender, Ours) and contender.backend.config.is_encoder_decoder
-        if isinstance(contender, Ours) and is_t5 and method not in (*SORTS, *MIXTURES):
+        if options.cpu_time:
+            reading = measure(partial(contender, query), cpu_clock)
+        elif isinstance(contender, Ours) and is_t5 and method not in (*SORTS, *MIXTURES):
             reading, share = _with_share_of_peak(contender, query)
             shares[name].append(share)
         else:
@@ -82,7 +84,7 @@ def compare(
                 f"{fmean(reading.seconds for reading in yardstick) / seconds:.2f}x",
                 f"{min(ratios):.2f}-{max(ratios):.2f}",
                 f"{fmean(shares[name]):.0%}" if shares[name] else "-",
-                "-" if name.startswith(elsewhere) else memory,
+                "-" if name.startswith(in_other_processes) else memory,
                 f"{evaluate([run], collection.qrels, [HEADLINE])['mean'][HEADLINE]:.4f}",
                 _agreement(method, name, readings),
             ]
@@ -137,8 +139,7 @@ def report(model: str, collection: Collection, options: argparse.Namespace) -> N
             field = lineup(model, method, None if obstacle else server, checkouts.others(options))
             field = {name: field[name] for name in field if name.startswith(tuple(options.only))}
             one_at_a_time = options.one_at_a_time or device != "cpu"
-            elsewhere = ("llama.cpp", *(other.name for other in checkouts.others(options)))
-            table = compare(method, field, collection, unload if one_at_a_time else None, elsewhere)
+            table = compare(method, field, collection, unload if one_at_a_time else None, options)
             print(f"\n{table}", flush=True)
     finally:
         unload()
@@ -154,6 +155,7 @@ def main() -> None:
     add("--depth", type=int, default=100)
     add("--gguf", type=Path, help="the model's weights for llama.cpp")
     add("--one-at-a-time", action="store_true", help="load one contender at a time, as on a GPU")
+    add("--cpu-time", action="store_true", help="count CPU seconds, for a machine that is busy")
     checkouts.add_options(parser)
     options = parser.parse_args()
     transformers.logging.set_verbosity_error()

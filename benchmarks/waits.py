@@ -23,7 +23,7 @@ from gccp.data.types import Query
 
 Case = Callable[[Checkout, Path], Finished]
 SIZES = {"small": (1, 10), "large": (5, 100)}  # queries, and the candidates of each
-# Every version then gives the model the same prompts.
+# Every version then reads as much of each passage.
 SETTINGS = {
     "model": "flan-t5-small",
     "method": "rg-yn",

@@ -3,6 +3,7 @@
 Arguments: a file of queries and candidates, `t5` or `causal`, and the tokenizer's model.
 """
 
+import gc
 import json
 import random
 import sys
@@ -13,12 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from gccp import Reranker
+from gccp.config.composer import Composer
 from gccp.lm.local.causal.model import Causal
 from gccp.lm.local.t5.model import T5
 
 PAPERS_READING: dict[str, Any] = {
-    "max_doc_tokens": 128,
-    "max_query_tokens": 128,
+    "max_tokens.doc": 128,
+    "max_tokens.query": 128,
     "long_documents": "cut",
 }
 
@@ -45,9 +47,12 @@ class InstantCausal(Causal):
 
 
 def main(file: str, kind: str, name: str) -> None:
+    gc.set_threshold(30_000)  # as the command line does
     queries, passages, scores = json.loads(Path(file).read_bytes())
     target = "instant.InstantT5" if kind == "t5" else "instant.InstantCausal"
     settings = {"model._target_": target, "model.name": name, **PAPERS_READING}
+    if "adapt_text" in Composer().compose([]):  # not every version has this setting
+        settings["adapt_text"] = False
     with tempfile.TemporaryDirectory() as cache:
         reranker = Reranker.load(kind, "pagc-qyg", device="cpu", cache_dir=cache, **settings)
         reranker.rerank("warm up", ["The first passage.", "The second one."], [2, 1])

@@ -5,10 +5,8 @@ import hashlib
 import logging
 import time
 from abc import abstractmethod
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
 from typing import Any, NamedTuple, Protocol
 
 import orjson
@@ -87,6 +85,7 @@ class LocalModel(Backend[TokenRequest]):
         if batch_tokens is not None:
             whole_number(f"{self.settings_key}.batch_tokens", batch_tokens)
         self._budget = Budget(batch_tokens)
+        self._last_finished = 0.0  # when the last batch ended
         self._weight_bytes: dict[int, float] = {}
 
     @abstractmethod
@@ -234,17 +233,27 @@ class LocalModel(Backend[TokenRequest]):
 
     def compute(self, encoded: Sequence[TokenRequest]) -> Iterator[dict[TokenRequest, Answer]]:
         """Starts each batch before it reads the last one's answers, so that a GPU never waits."""
-        running: deque[Started] = deque()
-        finished_at = 0.0
-        for started in chain(self._started_batches(encoded), [None]):
-            running.extend([started] if started else [])
-            is_pending = started and self.is_asynchronous and not isinstance(started.answers, list)
-            while len(running) > bool(is_pending):
-                batch, answers, started_at = running.popleft()
-                answers = list(answers)
-                seconds = time.perf_counter() - max(started_at, finished_at)
-                finished_at = time.perf_counter()
-                yield _with_costs(batch, answers, seconds)
+        running = None
+        for started in self._started_batches(encoded):
+            if running:
+                yield self._answers(running)
+            is_computing = self.is_asynchronous and not isinstance(started.answers, list)
+            running = started if is_computing else None
+            if not running:
+                yield self._answers(started)
+        if running:
+            yield self._answers(running)
+
+    def _answers(self, started: Started) -> dict[TokenRequest, Answer]:
+        """Waits for a batch, and shares its seconds among its requests by their tokens."""
+        answers = dict(zip(started.requests, started.answers, strict=True))
+        seconds = time.perf_counter() - max(started.time, self._last_finished)
+        self._last_finished = time.perf_counter()
+        a_token = seconds / sum(map(size, started.requests))
+        for request, (logprobs, text, cost, _) in answers.items():
+            cost = Cost(1, request.prompt_tokens, cost.generated_tokens, 0, a_token * size(request))
+            answers[request] = Answer(logprobs, text, cost)
+        return answers
 
     def _started_batches(self, encoded: Sequence[TokenRequest]) -> Iterator[Started]:
         engine = self.engine
@@ -297,15 +306,3 @@ class LocalModel(Backend[TokenRequest]):
             f"{self.name} ran out of memory for {what}. Use a smaller model, "
             "model.precision=bfloat16, or more GPUs with model.device_map=auto."
         )
-
-
-def _with_costs(
-    batch: list[TokenRequest], answers: list[Answer], seconds: float
-) -> dict[TokenRequest, Answer]:
-    """Shares a batch's seconds among its requests, by their tokens."""
-    a_token = seconds / sum(map(size, batch))
-    costed = {}
-    for request, (logprobs, text, cost, _) in zip(batch, answers, strict=True):
-        cost = Cost(1, request.prompt_tokens, cost.generated_tokens, 0, a_token * size(request))
-        costed[request] = Answer(logprobs, text, cost)
-    return costed
