@@ -70,7 +70,7 @@ test-lower-bounds test-newest: $(VENV)/.core
 	$(INSTALL) uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/$(RESOLUTION)
 	$(BIN)/uv pip install --python $(VENV)/$(RESOLUTION) --resolution $(RESOLUTION) --editable ".[$(BOUNDED)]"
-	$(BIN)/uv pip install --quiet --python $(VENV)/$(RESOLUTION) pytest pytest-xdist hypothesis ipykernel nbclient
+	$(BIN)/uv pip install --quiet --python $(VENV)/$(RESOLUTION) pytest pytest-xdist scikit-learn hypothesis ipykernel nbclient
 	OMP_NUM_THREADS=1 $(VENV)/$(RESOLUTION)/bin/python -m pytest --numprocesses 2 -m "not servers" $(ARGS)
 
 lint: $(VENV)/.extra-dev

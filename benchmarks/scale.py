@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from gccp._internal.digest import digest
-from gccp.cache.answers import AnswerStore
+from gccp.cache.answers import CachePart
 from gccp.config.build import Builder
 from gccp.config.composer import Composer
 from gccp.lm.requests import Answer, Cost
@@ -37,9 +37,9 @@ LOOK_UP = """
 import sys, time
 from pathlib import Path
 from gccp._internal.digest import digest
-from gccp.cache.answers import AnswerStore
+from gccp.cache.answers import CachePart
 start = time.perf_counter()
-store = AnswerStore(Path(sys.argv[1]))
+store = CachePart(Path(sys.argv[1]))
 for query in range(int(sys.argv[2])):
     assert len(store.find({digest(query)[:16]: [digest(n) for n in range(300)]})) == 300
 print(f"{time.perf_counter() - start:.2f} s in the store")
@@ -114,7 +114,7 @@ def run(root: Path) -> None:
 
 
 def cache(root: Path) -> None:
-    store = AnswerStore(root)
+    store = CachePart(root)
     answers = {
         digest(n): Answer((-0.123456789, -2.345678901), "", Cost(1, 99, 1, 0, 0.0123), "a GPU")
         for n in range(5000)

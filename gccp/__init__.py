@@ -14,7 +14,7 @@ __all__ = ["GccpError", "GccpWarning", "Hit", "Hits", "Reranker"]
 
 
 def __getattr__(name: str) -> Any:
-    """Imports the reranker at first use, which commands that only read files never make."""
+    """Imports the reranker at first use, so that commands that only read files start quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'gccp' has no attribute {name!r}")
     return getattr(import_module("gccp.reranker"), name)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
 
+import gccp
 from gccp._internal import tracebacks
 
 ANALYSES = ("runs", "inspect", "pool", "tables", "figures", "report", "compare", "export")
@@ -25,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         _run(arguments)
     except KeyboardInterrupt:
-        print("Interrupted. The same command goes on from what is stored.", file=sys.stderr)
+        print("Interrupted. Run the same command to resume.", file=sys.stderr)
         sys.exit(130)
     except BrokenPipeError:  # as under `| head`
         # Python flushes the output at exit, which would fail again.
@@ -39,7 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _run(arguments: Sequence[str]) -> None:
     """Imports only what the command needs, so that `gccp runs` answers at once."""
     command = arguments[0] if arguments else ""
-    if command in COMMANDS:
+    if "--version" in arguments:
+        print(gccp.__version__)
+    elif command in COMMANDS:
         import_module(COMMANDS[command]).main(arguments[1:])
     elif command in ANALYSES:
         # A wheel carries the checkout's analysis/ inside the package.

@@ -15,7 +15,7 @@ class GccpError(Exception):
 
 
 class Unavailable(GccpError):
-    """The model failed, and the input is not to blame."""
+    """The model failed for a reason other than the input."""
 
 
 class BackendRefusal(GccpError):
@@ -27,7 +27,7 @@ class BackendRefusal(GccpError):
 
 
 class GccpWarning(UserWarning):
-    """A ranking rests on weak evidence. Gives the counts, and the setting to change."""
+    """A ranking rests on weak evidence. The message has the counts and the setting to change."""
 
 
 def whole_number(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
@@ -56,7 +56,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def variable_name(name: str, value: Any) -> str:
-    """The value is not quoted back: it may be a key by mistake."""
+    """The error does not show the value, since it may be a key."""
     if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", str(value)):
         raise GccpError(f"{name} must name an environment variable, not hold a key.")
     return str(value)
@@ -85,7 +85,7 @@ def out_of_memory() -> GccpError:
 
 
 def first_line(error: BaseException) -> str:
-    """The gist of a library's error, to quote inside one of ours."""
+    """The first line of a library's error, to quote inside one of ours."""
     lines = str(error).strip().splitlines()
     return lines[0][:300].rstrip(".") if lines else type(error).__name__
 

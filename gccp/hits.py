@@ -9,16 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from gccp._internal.trees import targets
 from gccp.data.text import well_formed
 from gccp.data.types import MAX_DEPTH, Candidate, Query
 from gccp.errors import GccpError
 from gccp.scheduling.diagnostics import diagnose
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.scheduler import Outcome
-
-# These methods and aggregators read the first stage's scores, and not only its order.
-SCORE_READERS = ("adaptive.Adaptive", "calibrated.calibrated", "PairwiseGraph", "FirstStage")
 
 
 @dataclass(frozen=True)
@@ -87,13 +83,13 @@ def results_of(
     outcomes: Sequence[Outcome],
     passages: Sequence[Sequence[str]],
     top_k: int | None,
-    stored_method: Any,
+    keeps_order: bool,
 ) -> Results:
-    """`stored_method` has the method's settings if the ranker is a stored run's, and else None."""
+    """With `keeps_order`, unread passages stay where the method put them, as in a run's file."""
     evidence = [(outcome.query.id, outcome.ledger.evidence) for outcome in outcomes]
-    diagnostics = diagnose(evidence, ranker.reading.long_documents)
+    diagnostics = diagnose(evidence)
     rankings = [
-        hits_of(ranker, outcome, given, top_k, keeps_order=stored_method is not None)
+        _hits_of(ranker, outcome, given, top_k, keeps_order)
         for outcome, given in zip(outcomes, passages, strict=True)
     ]
     warnings = list(diagnostics.warnings)
@@ -106,27 +102,17 @@ def results_of(
             f"{skipped:,} of {sum(map(len, passages)):,} documents were not read, and come last. "
             f"To have them all read, {remedy}."
         )
-    queries = (outcome.query for outcome in outcomes if len(outcome.query.candidates) > 1)
-    needs_scores = any(node["_target_"].endswith(SCORE_READERS) for node in targets(stored_method))
-    if needs_scores and not all(query.has_scores for query in queries):
-        warnings.append(
-            "The run that this reranker comes from read the first stage's scores. Without "
-            "`scores`, only their order is known, and the ranking may differ from the run's."
-        )
     return Results(rankings, warnings, diagnostics.notes)
 
 
-def hits_of(
+def _hits_of(
     ranker: Ranker,
     outcome: Outcome,
     passages: Sequence[str],
     top_k: int | None,
     keeps_order: bool = False,
 ) -> Hits:
-    """First the passages that were read, then the unread ones, and last the blank ones.
-
-    With `keeps_order` the unread ones stay where the method put them, as in a run's file.
-    """
+    """First the passages that were read, then the unread ones, and last the blank ones."""
     ranking = outcome.draws[0]
     evidence = outcome.ledger.evidence
     candidates = outcome.query.candidates
@@ -201,7 +187,7 @@ def is_blank(text: str) -> bool:
 
 
 def _falling_probabilities(ranking: Ranking, order: Sequence[int]) -> dict[int, float]:
-    """The probabilities nearest to the model's that never rise down the list, by place."""
+    """The model's probabilities by position, made non-increasing by isotonic regression."""
     if ranking.probabilities is None:
         return {}
     given = ranking.probabilities[list(order)]

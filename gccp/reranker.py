@@ -1,14 +1,17 @@
 """The Python interface."""
 
 import logging
+import sys
+import threading
 import warnings
 from collections.abc import Iterable, Sequence
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gccp._internal.lazy import LOADING, PicklableLock
+from gccp._internal.lazy import LOADING
 from gccp._internal.trees import nodes
 from gccp.config.build import Backends, Builder
 from gccp.config.composer import Composer
@@ -50,12 +53,17 @@ class Reranker:
         self.ranker = ranker
         self._builder = builder
         self._overrides: list[str] | None = None
-        self._config_dir: Folder | None = None
+        self._config_dir: Path | None = None
         self._is_from_run = False
-        self._calls = PicklableLock()
+        self._calls = threading.RLock()
 
     def __repr__(self) -> str:
         return f"Reranker({self.ranker.name})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process must be able to import the plug-ins before it unpickles them."""
+        state = {name: value for name, value in vars(self).items() if name != "_calls"}
+        return _empty_reranker, (type(self), self._config_dir), state
 
     @classmethod
     def load(
@@ -136,15 +144,14 @@ class Reranker:
                     "given, so leave it out."
                 )
         with LOADING:
-            composer = Composer(Sources.with_folder(config_dir))
+            sources = Sources.with_folder(config_dir)
             # A caller's passages are read as a user's own files are.
-            config = composer.compose([*overrides, "dataset=local"])
-            reranker = cls._from_config(config, backends or {})
+            config = Composer(sources).compose([*overrides, "dataset=local"])
+            reranker = cls._from_config(config, sources, backends or {})
         mistake = reranker.builder.unread_model_name() if "model.name" in keys else None
         if mistake:
             raise GccpError(mistake)
         reranker._overrides = list(overrides)
-        reranker._config_dir = config_dir
         return reranker
 
     @classmethod
@@ -178,8 +185,9 @@ class Reranker:
         cache = None if cache_dir is None else fspath(cache_dir)
         model = {"device": device, "api_key_env": api_key_env}
         with LOADING:
-            folders = Sources.with_folder(config_dir).users_folders
-            reranker = cls._from_config(settings_of(stored, folders, cache, model), {})
+            sources = Sources.with_folder(config_dir)
+            config = settings_of(stored, sources.users_folders, cache, model)
+            reranker = cls._from_config(config, sources, {})
         reading = reranker.ranker.reading.identity()
         refuse_changed(stored, with_code(reranker.builder.method_identity(), reading))
         depth = stored.description.depth
@@ -188,18 +196,17 @@ class Reranker:
         return reranker
 
     @classmethod
-    def _from_config(cls, config: Config, backends: Backends) -> "Reranker":
+    def _from_config(cls, config: Config, sources: Sources, backends: Backends) -> "Reranker":
         builder = Builder(config, backends)
         ranker = builder.ranker()
         if not ranker.reads_text:
             raise GccpError(f"{ranker.name} works on run files, not on passages: use run.py.")
-        escape = builder.literal_escape()
-        if escape:
-            log.warning(escape)
         # The code is hashed now that it has been imported, since its files may be edited later.
         with_code(config["method"], ranker.reading.identity())
         ranker.draws = 1
-        return cls(ranker, builder)
+        reranker = cls(ranker, builder)
+        reranker._config_dir = next(iter(sources.users_folders), None)
+        return reranker
 
     def with_settings(self, **settings: Any) -> "Reranker":
         """A reranker with other settings, as in `m=20`, which shares this one's loaded models."""
@@ -305,7 +312,7 @@ class Reranker:
                 f"Give each of the {len(texts)} queries one list of passages and scores."
             )
         checked = list(map(checked_query, texts, lists, first_stages))
-        with self._calls.lock:
+        with self._calls:
             outcomes = rank_all(self.ranker, checked)
         results = self.results(outcomes, lists, top_k)
         if results.warnings:
@@ -316,5 +323,12 @@ class Reranker:
         self, outcomes: Sequence[Outcome], passages: Sequence[Sequence[str]], top_k: int | None
     ) -> Results:
         """Turns ranked queries into hits. `passages` are each query's, as the caller gave them."""
-        stored_method = self.builder.config["method"] if self._is_from_run else None
-        return results_of(self.ranker, outcomes, passages, top_k, stored_method)
+        return results_of(self.ranker, outcomes, passages, top_k, keeps_order=self._is_from_run)
+
+
+def _empty_reranker(kind: type[Reranker], config_dir: Path | None) -> Reranker:
+    if config_dir and str(config_dir) not in sys.path:
+        sys.path.append(str(config_dir))
+    reranker = object.__new__(kind)
+    reranker._calls = threading.RLock()
+    return reranker

@@ -1,6 +1,5 @@
 """gccp's sweeper. Every Hydra program imports this file, so it imports gccp only when used."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from hydra.core.plugins import Plugins
@@ -10,10 +9,10 @@ from omegaconf import DictConfig
 
 
 class GccpSweeper(Sweeper):
-    """Its settings are those of Hydra's basic sweeper. The sweep reads `params` from the config."""
+    """Its settings are those of Hydra's basic sweeper. `Sweep` reads them from the config."""
 
-    def __init__(self, max_batch_size: int | None, params: Mapping[str, Any] | None) -> None:
-        self._max_batch_size = max_batch_size
+    def __init__(self, **_: Any) -> None:
+        pass
 
     def setup(
         self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig
@@ -30,5 +29,4 @@ class GccpSweeper(Sweeper):
         assert context is not None and config is not None
         Sweep(config).carry_out(
             lambda: Plugins.instance().instantiate_launcher(context, self._task, config),
-            self._max_batch_size,
         )

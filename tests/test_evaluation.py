@@ -9,8 +9,7 @@ import ir_measures
 import pytest
 
 from gccp.errors import GccpError
-from gccp.runs.measures import evaluate, measure_names, warn_of_grade_one
-from tests.support.collection import SMALL, write
+from gccp.runs.measures import evaluate, measure_names
 from tests.support.processes import RUN, only_run, run
 
 
@@ -82,12 +81,6 @@ def test_every_measure_is_what_ir_measures_gives_whatever_the_ids(seed):
             assert ours[name] == pytest.approx(theirs), name
 
 
-def test_ties_that_trec_eval_breaks_otherwise_are_pointed_out(cli):
-    write({**SMALL, "run.txt": "1 Q0 2 1 5 x\n1 Q0 3 2 5 x\n2 Q0 1 1 7 x\n"})
-    cli("dataset=local", "dataset.path=data", "method=bm25")
-    assert "nDCG@10 is 1.0000 here, and 0.8155 there" in cli.output.err
-
-
 @pytest.mark.parametrize("seed", [2, 5])
 def test_no_measure_disturbs_another_whatever_the_hash_seed(seed, stored):
     gains = "nDCG(gains={0:0,1:1,2:3,3:7})@10"
@@ -123,20 +116,3 @@ def test_a_wrong_value_in_a_run_of_the_first_release_is_corrected(cli, stored):
     cli(*command)
     assert cli.output.err.count("Corrected NumQ") == 1
     assert stored(folder, "metrics")["mean"]["NumQ"] == 10
-
-
-@pytest.mark.parametrize(
-    ("name", "measure", "advice"),
-    [
-        ("dl19", "AP", "use AP(rel=2)."),
-        ("msmarco-passage/trec-dl-2020/judged", "R@100", "use R(rel=2)@100."),
-        ("2019qrels-pass.txt", "RR@10", "use RR(rel=2)@10."),
-        ("dl19", "AP(rel=2)", None),
-        ("dl19", "nDCG@20", None),
-        ("msmarco-document/trec-dl-2019", "AP", None),
-        ("nfcorpus", "AP", None),
-    ],
-)
-def test_a_binary_measure_on_trec_dl_says_from_which_grade_it_counts(name, measure, advice, caplog):
-    warn_of_grade_one([name], {"q": {"a": 1, "b": 3}}, [measure])
-    assert advice in caplog.text if advice else not caplog.text

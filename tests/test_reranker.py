@@ -2,12 +2,15 @@ import copy
 import doctest
 import gc
 import pickle
+import sys
 import tracemalloc
+from dataclasses import make_dataclass
 
 import numpy as np
 import pandas as pd
 import pytest
 from hydra import initialize_config_dir
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from sklearn.isotonic import IsotonicRegression
 
@@ -15,6 +18,7 @@ from gccp import GccpError, Reranker
 from gccp.data.sources.local import DemoDataset
 from gccp.data.trec import read_trec_run
 from tests.support.judges import Judge, ranker_with
+from tests.support.plugins import write_files
 
 PASSAGES = ["Trains run on rails.", "Goldfish grow to a foot long in a pond.", "Tea is a drink."]
 
@@ -181,3 +185,29 @@ def test_mistakes_are_named(reranker, call, message):
 def test_the_example_in_its_docstring():
     (example,) = doctest.DocTestFinder(recurse=False).find(Reranker, globs={"Reranker": Reranker})
     assert doctest.DocTestRunner().run(example) == (0, 3)
+
+
+PLUG_IN = {
+    "own/mine.py": "from gccp.rankers.first_stage import FirstStage\nclass Mine(FirstStage): ...\n",
+    "own/method/mine.yaml": "_target_: mine.Mine\n",
+}
+
+
+def test_a_plug_in_survives_pickling_and_a_change_of_folder(monkeypatch):
+    write_files(PLUG_IN)
+    path = [*sys.path]
+    pickled = pickle.dumps(Reranker.load(method="mine", config_dir="own"))
+    monkeypatch.chdir("own/method")
+    # As in a new process.
+    sys.path[:] = path
+    del sys.modules["mine"]
+    hits = pickle.loads(pickled).with_settings(m=3).rerank("q", PASSAGES)
+    assert [hit.text for hit in hits] == PASSAGES
+
+
+def test_a_host_programs_schema_named_config_does_not_reach_a_config_dir(monkeypatch):
+    write_files(PLUG_IN)
+    store = ConfigStore.instance()
+    monkeypatch.setattr(store, "repo", dict(store.repo))
+    store.store("config", make_dataclass("Theirs", [("rate", float, 0.1)]))
+    assert Reranker.load(method="mine", config_dir="own").rerank("q", PASSAGES)

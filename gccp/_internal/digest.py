@@ -17,7 +17,7 @@ def digest(value: Any) -> str:
 
 
 def mapping_digest(mapping: Mapping[str, Any]) -> str:
-    """Gives what `digest` does, with one value in memory at a time."""
+    """Returns what `digest` does, with one value in memory at a time."""
     state = hashlib.sha256(b"{")
     for index, key in enumerate(sorted(mapping)):
         member = json.dumps({key: mapping[key]}, sort_keys=True, separators=(",", ":"))[1:-1]

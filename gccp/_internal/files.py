@@ -1,4 +1,4 @@
-"""Names and writes files and folders so that none is ever seen half done."""
+"""File names, and atomic writes of files and folders."""
 
 import os
 import re
@@ -18,20 +18,20 @@ def slug(text: str) -> str:
 
 @contextmanager
 def whole_folder(target: Path, replace: bool = False) -> Iterator[Path]:
-    """A hidden folder that becomes `target` if the block ends well. Of two racers, one wins."""
-    draft = _hidden_beside(target)
+    """A temporary folder that becomes `target` on success. If two processes race, one wins."""
+    unfinished = _hidden_beside(target)
     replaced = _hidden_beside(target)
     try:
         with plain_write_errors(target):
-            _make_folder(draft)
-            yield draft
-            for path in filter(Path.is_file, draft.rglob("*")):
+            _make_folder(unfinished)
+            yield unfinished
+            for path in filter(Path.is_file, unfinished.rglob("*")):
                 _flush(path)
             if replace:
                 with suppress(FileNotFoundError):
                     target.rename(replaced)
             try:
-                draft.rename(target)
+                unfinished.rename(target)
             except OSError:
                 if not target.is_dir():
                     if replaced.is_dir():
@@ -39,31 +39,26 @@ def whole_folder(target: Path, replace: bool = False) -> Iterator[Path]:
                     raise
             shutil.rmtree(replaced, ignore_errors=True)
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        shutil.rmtree(unfinished, ignore_errors=True)
 
 
 @contextmanager
 def whole_file(target: Path) -> Iterator[Path]:
-    """A hidden file that replaces `target` if the block ends well."""
-    draft = _hidden_beside(target)
+    """A temporary file that replaces `target` on success."""
+    unfinished = _hidden_beside(target)
     try:
         with plain_write_errors(target):
             target.parent.mkdir(parents=True, exist_ok=True)
-            yield draft
-            _flush(draft)
-            draft.replace(target)
+            yield unfinished
+            _flush(unfinished)
+            unfinished.replace(target)
     finally:
         with suppress(OSError):
-            draft.unlink()
-
-
-def write_text(target: Path, text: str) -> None:
-    with whole_file(target) as unfinished:
-        unfinished.write_bytes(text.encode(errors="replace"))
+            unfinished.unlink()
 
 
 def check_writable(folder: Path) -> None:
-    """Finds out before the work, not after it."""
+    """Raises before a long computation if its result could not be saved."""
     probe = folder / f".probe-{uuid.uuid4().hex[:12]}"
     with plain_write_errors(folder):
         probe.mkdir(parents=True)
@@ -76,7 +71,7 @@ def plain_write_errors(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise GccpError(
-            f"Cannot write {folder}: {error.strerror or error}. Make room or choose another folder."
+            f"Cannot write {folder}: {error.strerror or error}. Free space, or use another folder."
         ) from error
 
 

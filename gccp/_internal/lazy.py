@@ -1,4 +1,4 @@
-"""What loads at first use: safely from threads, and again in a copy."""
+"""Thread-safe lazy attributes, which are left out when their object is pickled."""
 
 import threading
 from functools import cached_property
@@ -28,13 +28,3 @@ class Reloading:
             for name, value in vars(self).copy().items()
             if not isinstance(getattr(type(self), name, None), loaded_once)
         }
-
-
-class PicklableLock:
-    """A lock that can be pickled: the copy is a new lock."""
-
-    def __init__(self) -> None:
-        self.lock = threading.RLock()
-
-    def __reduce__(self) -> tuple[type["PicklableLock"], tuple[()]]:
-        return PicklableLock, ()

@@ -29,7 +29,7 @@ class Spool:
         weakref.finalize(self, _close, self._file)
 
     def put(self, value: Any) -> int:
-        """Gives the place at which `get` finds it."""
+        """Stores the value, and returns the offset to give to `get`."""
         data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         with self._lock:
             try:
@@ -38,16 +38,16 @@ class Spool:
                 self._file.write(len(data).to_bytes(8, "little") + data)
             except OSError as error:
                 raise _no_room(error) from error
-            place = self._end
+            offset = self._end
             self._end = self._end + 8 + len(data)
             self._is_at_end = True
-        return place
+        return offset
 
-    def get(self, place: int) -> Any:
+    def get(self, offset: int) -> Any:
         with self._lock:
             try:
                 self._is_at_end = False
-                self._file.seek(place)
+                self._file.seek(offset)
                 data = self._file.read(int.from_bytes(self._file.read(8), "little"))
             except OSError as error:
                 raise _no_room(error) from error
@@ -57,17 +57,17 @@ class Spool:
 class SpooledList(Sequence[Value]):
     def __init__(self, values: Iterable[Value] = ()) -> None:
         self._spool = Spool()
-        self._places = array("q", map(self._spool.put, values))
+        self._offsets = array("q", map(self._spool.put, values))
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._offsets)
 
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, slice):
-            return self._spool.get(self._places[index])
+            return self._spool.get(self._offsets[index])
         view: SpooledList[Value] = SpooledList()
         view._spool = self._spool
-        view._places = self._places[index]
+        view._offsets = self._offsets[index]
         return view
 
     def __eq__(self, other: object) -> bool:
@@ -79,32 +79,32 @@ class SpooledList(Sequence[Value]):
         return SpooledList, (), None, iter(self)
 
     def append(self, value: Value) -> None:
-        self._places.append(self._spool.put(value))
+        self._offsets.append(self._spool.put(value))
 
     def extend(self, values: Iterable[Value]) -> None:
-        self._places.extend(map(self._spool.put, values))
+        self._offsets.extend(map(self._spool.put, values))
 
 
 class SpooledDict(Mapping[str, Value]):
     def __init__(self, items: Iterable[tuple[str, Value]] = ()) -> None:
         self._spool = Spool()
-        self._places = {key: self._spool.put(value) for key, value in items}
+        self._offsets = {key: self._spool.put(value) for key, value in items}
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._offsets)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._places)
+        return iter(self._offsets)
 
     def __contains__(self, key: object) -> bool:
-        return key in self._places
+        return key in self._offsets
 
     def __getitem__(self, key: str) -> Value:
-        value: Value = self._spool.get(self._places[key])
+        value: Value = self._spool.get(self._offsets[key])
         return value
 
     def __setitem__(self, key: str, value: Value) -> None:
-        self._places[key] = self._spool.put(value)
+        self._offsets[key] = self._spool.put(value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SpooledDict, (), None, None, iter(self.items())
@@ -118,5 +118,5 @@ def _close(file: IO[bytes]) -> None:
 def _no_room(error: OSError) -> GccpError:
     return GccpError(
         f"Cannot write a temporary file in {tempfile.gettempdir()}: {error.strerror or error}. "
-        "Make room there, or set TMPDIR to a folder on a larger disk."
+        "Free some space there, or set TMPDIR to a folder on a larger disk."
     )

@@ -29,15 +29,15 @@ class Allowed(NamedTuple):
 
 
 def instantiate(node: Mapping[str, Any], allowed: Allowed | None = None) -> Any:
-    """Calls the node's `_target_` with its other keys, apart from notes such as `_partial_`.
+    """Calls the node's `_target_` with its other keys, apart from directives such as `_partial_`.
 
     Args:
-        node: Resolved settings, whose values are the arguments as they stand.
+        node: Resolved settings, whose values are the arguments.
         allowed: For the settings of a stored run. Without it, any target is called.
     """
     name = str(node["_target_"])
     target = locate(name, allowed)
-    arguments = {key: value for key, value in node.items() if not is_note(key)}
+    arguments = {key: value for key, value in node.items() if not is_directive(key)}
     arguments = current_arguments(name, arguments)
     is_partial = node.get("_partial_")
     try:
@@ -74,8 +74,8 @@ def locate(name: str, allowed: Allowed | None = None) -> Any:
     return target
 
 
-def is_note(key: str) -> bool:
-    """Keys such as `_target_` are about an object, and are not its arguments."""
+def is_directive(key: str) -> bool:
+    """Whether it is a key such as `_target_`, which is not passed as an argument."""
     return str(key).startswith("_") and str(key).endswith("_")
 
 

@@ -1,4 +1,4 @@
-"""Words an error as one line, and decides where its traceback goes."""
+"""Formats an error as one line, and decides where its traceback goes."""
 
 import os
 import sys
@@ -11,12 +11,12 @@ from pathlib import Path
 from gccp.errors import GccpError, first_line, out_of_memory
 
 # gccp sets HYDRA_FULL_ERROR itself while Hydra runs, and keeps the user's value here.
-USERS_WISH = "GCCP_FULL_ERROR"
+FULL_ERROR = "GCCP_FULL_ERROR"
 PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def are_wanted() -> bool:
-    return os.environ.get(USERS_WISH, os.environ.get("HYDRA_FULL_ERROR")) == "1"
+    return os.environ.get(FULL_ERROR, os.environ.get("HYDRA_FULL_ERROR")) == "1"
 
 
 def explain(error: BaseException, log_folder: Path | None = None) -> str:

@@ -17,7 +17,7 @@ def dibra(
         scores: A row for each voter.
         gamma: How fast a voter's gain falls with its distance from the consensus.
         tolerance: It stops when no weight gains more than this.
-        iterations: It stops after so many in any case.
+        iterations: It stops after this many in any case.
     """
     number("aggregation.gamma", gamma)
     number("aggregation.tolerance", tolerance)

@@ -32,7 +32,7 @@ def posterior_mean(
     to scored candidates are computed, so the work is linear in the number of candidates.
     """
     mean = prior.first_stage_weight * standardised(first_stage)
-    # A scorer that gives all the same score has said nothing.
+    # A scorer that gives all the same score carries no information.
     scorers = [scorer for scorer in scorers if np.fmax.reduce(scorer) > np.fmin.reduce(scorer)]
     if not scorers:
         return mean

@@ -10,7 +10,7 @@ class Drawn(Anchor):
     """Takes candidates as they are, in place of a summary (the paper's Table 5).
 
     Args:
-        pool: They are drawn from so many of the first candidates that have text. None means all.
+        pool: How many of the first candidates with text they are drawn from. None means all.
         draws: How many rankings are made, each with other anchors. Their metrics are averaged.
         count: How many anchors each ranking uses.
         seed: Decides the draws, together with the query.

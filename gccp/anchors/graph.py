@@ -1,17 +1,19 @@
 """The sentence graph (Eq. 5-6)."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.feature_extraction.text import TfidfVectorizer
 
 from gccp.errors import GccpError
+from gccp.scheduling.words import content_words, tf_idf
 
 # These keep a graph to about a gigabyte. The paper's m=10 gives a few hundred sentences at most.
 MAX_SENTENCES = 30_000
 MAX_EDGES = 20_000_000
+_WORD = re.compile(r"\w\w+")
 BLOCK_ROWS = 256  # of cosines at a time, so that those below theta are never all in memory
 
 
@@ -20,11 +22,7 @@ def affinity(sentences: Sequence[str], theta: float) -> Any:
     count = len(sentences)
     if count > MAX_SENTENCES:
         raise too_large(f"{count:,} sentences", MAX_SENTENCES)
-    identity = sparse.identity(count, format="csr")
-    try:
-        vectors = TfidfVectorizer(stop_words="english").fit_transform(sentences)
-    except ValueError:  # they hold nothing but stop words
-        return identity
+    vectors = tf_idf([content_words(sentence, _WORD) for sentence in sentences])
     columns = vectors.T.tocsr()
     blocks = []
     edges = 0
@@ -36,7 +34,7 @@ def affinity(sentences: Sequence[str], theta: float) -> Any:
         if edges > MAX_EDGES:
             raise too_large("too many edges", MAX_EDGES)
         blocks.append(block.copy())
-    return sparse.vstack(blocks).maximum(identity).tocsr()
+    return sparse.vstack(blocks).maximum(sparse.identity(count, format="csr")).tocsr()
 
 
 def normalised(weights: Any) -> Any:

@@ -11,7 +11,7 @@ MAX_CHARACTERS = 20_000  # of each document, so that one huge document cannot be
 _HEADING = re.compile(r"#{1,6}\s")
 _BULLET_OR_TABLE_ROW = re.compile(r"[-*+\N{BULLET}]\s|\|")
 _NUMBERED_ITEM = re.compile(r"(\d{1,3}|#)[.)]\s")
-# A line of one repeated sign underlines a heading, parts sections, or fences code or front matter.
+# A line of one repeated sign is a heading's underline, a rule, or a fence of code or front matter.
 _RULE = re.compile(r"([-=~^*_+#`])\1{2,}|(```|~~~)[\w+-]*")
 
 

@@ -25,10 +25,10 @@ class Spectral(Summary):
     """The paper's anchor: a summary of the top candidates, by spectral clustering (Eq. 5-9).
 
     Sentences are the nodes of a graph, and similar ones are joined. The graph's Fiedler vector
-    parts them in two. The larger part is taken as what the candidates are mostly about.
+    splits them in two. The larger part is taken as what the candidates are mostly about.
 
-    On real data the graph falls into pieces, where the paper's vector is not defined. So it is
-    taken on the largest piece. `SpectralLiteral` follows the paper's text.
+    On real data the graph is disconnected, and there the paper's vector is not defined. So it is
+    taken on the largest connected component. `SpectralLiteral` follows the paper's text.
 
     Args:
         m: How many of the first candidates are summarised.
@@ -69,7 +69,7 @@ class Spectral(Summary):
 
 
 def largest_component(weights: Any) -> Any:
-    """The numbers of the sentences in the graph's largest connected piece."""
+    """The numbers of the sentences in the graph's largest connected component."""
     _, component_of = connected_components(weights, directed=False)
     size_of_own = np.bincount(component_of)[component_of]
     return np.flatnonzero(component_of == component_of[size_of_own.argmax()])
@@ -83,7 +83,7 @@ def fiedler_vector(weights: Any) -> Scores:
     of one fixed vector, the probe, on all such eigenvectors, which is the same on any machine.
     """
     count = weights.shape[0]
-    # The eigenvector of the smallest eigenvalue, which every graph has and which parts nothing.
+    # The eigenvector of the smallest eigenvalue, which every graph has and which splits nothing.
     trivial = np.sqrt(degrees(weights) / degrees(weights).sum())
     # cos(k²) has no period and no symmetry, so no graph's eigenvectors are orthogonal to it, as a
     # constant or an alternating vector's could be. Unlike random numbers, no library can change it.

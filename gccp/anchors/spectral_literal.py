@@ -1,4 +1,4 @@
-"""The paper's text as it stands: the second eigenvector of the whole graph.
+"""The paper's text, taken literally: the second eigenvector of the whole graph.
 
 On a disconnected graph that is any null vector, so the anchor can differ between machines.
 """

@@ -9,7 +9,7 @@ from gccp.scheduling.task import Steps, Task
 
 
 class Synthetic(Anchor):
-    """An anchor that owes nothing to the candidates (the paper's Table 5).
+    """An anchor that does not depend on the candidates (the paper's Table 5).
 
     Args:
         generator: The model that writes it. The paper's is GPT-4o.

@@ -1,1 +1,1 @@
-"""The score cache: models' answers on disk, and the command that lists, carries and removes it."""
+"""The score cache: models' answers on disk, and the command that manages them."""

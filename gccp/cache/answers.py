@@ -1,11 +1,10 @@
 """Answers on disk, safe for many writers on a file system whose locks cannot be trusted.
 
-A shard is the folder of one query's answers. Each process appends to a file of its own there, so
-no file is locked. A line is a checksum and an entry in JSON: see docs/outputs.md.
+Each query's answers have a folder. Each process appends to a file of its own there, so no file is
+locked. A line is a checksum and an entry in JSON: see docs/outputs.md.
 """
 
 import json
-import logging
 import os
 import threading
 import time
@@ -24,10 +23,8 @@ import orjson
 from gccp._internal.digest import digest
 from gccp._internal.files import slug, whole_file
 from gccp.errors import GccpError
-from gccp.lm.checks import is_doubtful
+from gccp.lm.checks import is_invalid
 from gccp.lm.requests import Answer, Cost
-
-log = logging.getLogger(__name__)
 
 PARTS_FOLDER = "v1"
 IDENTITY_FILE = "model.json"
@@ -37,12 +34,11 @@ def part_name(identity: Mapping[str, Any]) -> str:
     return f"{slug(identity['name'])}-{digest(identity)}"
 
 
-class Shard:
-    """The entries that have been read from one shard. Each stays in JSON until it is wanted."""
+class QueryFolder:
+    """The entries read so far from one query's folder. Each stays in JSON until it is needed."""
 
     def __init__(self, folder: Path) -> None:
         self.entries: dict[str, bytes] = {}
-        self.damaged_files: set[Path] = set()
         self._folder = folder
         self._offsets: dict[Path, int] = {}
 
@@ -50,98 +46,88 @@ class Shard:
         # The names sort by age, so all readers agree on which answer came first.
         for path in sorted(self._folder.glob("*.log")):
             start = self._offsets.get(path, 0)
-            try:
-                with path.open("rb") as file:
-                    file.seek(start)
-                    data = file.read()
-            except OSError:
-                self.damaged_files.add(path)
-                continue
-            # An unfinished last line may still be on its way, so it is read again next time.
-            self._offsets[path] = start + data.rfind(b"\n") + 1
-            for line in filter(None, data.split(b"\n")):
-                entry = line[9:]
-                if line[:8] == b"%08x" % zlib.crc32(entry):
-                    self.accept(entry)
-                else:
-                    self.damaged_files.add(path)
+            # A file that cannot be read, or a damaged line, only means that an answer is missing.
+            with suppress(OSError), path.open("rb") as file:
+                file.seek(start)
+                data = file.read()
+                # An unfinished last line may still be on its way, so it is read again next time.
+                self._offsets[path] = start + data.rfind(b"\n") + 1
+                for line in data.split(b"\n"):
+                    if line[:8] == b"%08x" % zlib.crc32(line[9:]):
+                        self.accept(line[9:])
 
     def accept(self, entry: bytes) -> bool:
-        """Keeps a key's first answer, unless that is doubtful and this one is not."""
+        """Keeps a key's first answer, unless that is invalid and this one is not."""
         key = entry.split(b'"', 2)[1].decode()
         first = self.entries.get(key)
-        if first and not (_is_doubtful(first) and not _is_doubtful(entry)):
+        if first and not (_is_invalid(first) and not _is_invalid(entry)):
             return False
         self.entries[key] = entry
         return True
 
 
-class AnswerStore:
+class CachePart:
     """One part of the cache: the answers of the model with this identity. Threads may share it."""
 
     def __init__(self, folder: Path, identity: dict[str, Any] | None = None) -> None:
         self.folder = folder
         self.identity = identity
-        # A sort asks about the same queries again and again, so the shards of the latest lookup
+        # A sort asks about the same queries again and again, so those of the latest lookup
         # stay in memory, as do those of the one before, which may be another thread's.
-        self._in_use: deque[list[Shard]] = deque(maxlen=2)
-        self._shards: WeakValueDictionary[str, Shard] = WeakValueDictionary()
+        self._in_use: deque[list[QueryFolder]] = deque(maxlen=2)
+        self._queries: WeakValueDictionary[str, QueryFolder] = WeakValueDictionary()
         self._lock = threading.Lock()
 
     @classmethod
-    def of(cls, cache_dir: Path, identity: dict[str, Any]) -> "AnswerStore":
+    def of(cls, cache_dir: Path, identity: dict[str, Any]) -> "CachePart":
         return cls(cache_dir / PARTS_FOLDER / part_name(identity), identity)
 
     def write_identity(self) -> None:
         """Writes the identity beside the answers, for `gccp cache list`."""
         file = self.folder / IDENTITY_FILE
         if self.identity and not file.exists() and self.folder.is_dir():
-            with suppress(GccpError), whole_file(file) as draft:  # a cache may be read-only
-                draft.write_text(json.dumps(self.identity, indent=1))
+            with suppress(GccpError), whole_file(file) as unfinished:  # a cache may be read-only
+                unfinished.write_text(json.dumps(self.identity, indent=1))
 
-    def shard_names(self) -> list[str]:
+    def query_hashes(self) -> list[str]:
         folders = self.folder.glob("[0-9a-f][0-9a-f]/" + "[0-9a-f]" * 14)
         return sorted(folder.parent.name + folder.name for folder in folders)
 
-    def read(self, shard_name: str) -> Shard:
-        shard = Shard(_shard_folder(self.folder, shard_name))
-        shard.read_new_lines()
-        return shard
+    def read(self, query_hash: str) -> QueryFolder:
+        query = QueryFolder(_query_folder(self.folder, query_hash))
+        query.read_new_lines()
+        return query
 
-    def find(self, keys_by_shard: Mapping[str, Collection[str]]) -> dict[str, Answer]:
+    def find(self, keys_by_query: Mapping[str, Collection[str]]) -> dict[str, Answer]:
         """Returns those of the answers that are cached, by key."""
         entries: list[bytes] = []
         with self._lock:
-            shards = [self._shards.get(name) or self.read(name) for name in keys_by_shard]
-            self._in_use.append(shards)
-            for shard, (name, keys) in zip(shards, keys_by_shard.items(), strict=True):
-                if name in self._shards and not all(key in shard.entries for key in keys):
-                    shard.read_new_lines()
-                self._shards[name] = shard
-                found = [shard.entries[key] for key in keys if key in shard.entries]
-                while len(found) < len(keys) and shard.damaged_files:
-                    path = shard.damaged_files.pop()
-                    log.warning("%s holds a torn or corrupt entry, which is computed again.", path)
-                entries += found
+            queries = [self._queries.get(name) or self.read(name) for name in keys_by_query]
+            self._in_use.append(queries)
+            for query, (name, keys) in zip(queries, keys_by_query.items(), strict=True):
+                if name in self._queries and not all(key in query.entries for key in keys):
+                    query.read_new_lines()
+                self._queries[name] = query
+                entries += [query.entries[key] for key in keys if key in query.entries]
         return decode(entries)
 
-    def add(self, shard_name: str, answers: Mapping[str, Answer]) -> None:
-        # Any doubtful answers in memory make way, so that the next lookup reads the new lines.
+    def add(self, query_hash: str, answers: Mapping[str, Answer]) -> None:
+        # Dropping any invalid answers from memory makes the next lookup read the new lines.
         with self._lock:
-            if shard := self._shards.get(shard_name):
+            if query := self._queries.get(query_hash):
                 for key in answers:
-                    shard.entries.pop(key, None)
-        self._append(shard_name, map(_encode, answers, answers.values()))
+                    query.entries.pop(key, None)
+        self._append(query_hash, map(_encode, answers, answers.values()))
 
-    def merge(self, shard_name: str, entries: Iterable[bytes]) -> int:
+    def merge(self, query_hash: str, entries: Iterable[bytes]) -> int:
         """Adds the entries that the cache lacks, and returns their number."""
-        new = list(filter(self.read(shard_name).accept, entries))
+        new = list(filter(self.read(query_hash).accept, entries))
         if new:
-            self._append(shard_name, new)
+            self._append(query_hash, new)
         return len(new)
 
-    def _append(self, shard_name: str, entries: Iterable[bytes]) -> None:
-        path = _log_file(self.folder, shard_name, os.getpid())
+    def _append(self, query_hash: str, entries: Iterable[bytes]) -> None:
+        path = _log_file(self.folder, query_hash, os.getpid())
         lines = b"".join([b"%08x %s\n" % (zlib.crc32(entry), entry) for entry in entries])
         try:
             if not path.exists():
@@ -154,7 +140,7 @@ class AnswerStore:
         except OSError as error:
             raise GccpError(
                 f"Cannot write the score cache in {self.folder}: {error.strerror}. The scores so "
-                "far are kept: make room or change cache_dir, and run the command again."
+                "far are kept: free some space or change cache_dir, and run the command again."
             ) from error
 
 
@@ -173,17 +159,17 @@ def decode(entries: Iterable[bytes]) -> dict[str, Answer]:
     }
 
 
-def _is_doubtful(entry: bytes) -> bool:
-    return any(map(is_doubtful, decode([entry]).values()))
+def _is_invalid(entry: bytes) -> bool:
+    return any(map(is_invalid, decode([entry]).values()))
 
 
-def _shard_folder(part: Path, shard_name: str) -> Path:
-    return part / shard_name[:2] / shard_name[2:]
+def _query_folder(part: Path, query_hash: str) -> Path:
+    return part / query_hash[:2] / query_hash[2:]
 
 
 @lru_cache(maxsize=1024)
-def _log_file(part: Path, shard_name: str, pid: int) -> Path:
-    return _shard_folder(part, shard_name) / _log_name(pid)
+def _log_file(part: Path, query_hash: str, pid: int) -> Path:
+    return _query_folder(part, query_hash) / _log_name(pid)
 
 
 @cache

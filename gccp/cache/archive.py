@@ -3,7 +3,6 @@
 import gzip
 import hashlib
 import json
-import logging
 import math
 import re
 import zlib
@@ -13,38 +12,36 @@ from typing import IO, Any, NamedTuple
 
 from gccp._internal.addresses import hide_addresses
 from gccp._internal.spool import SpooledList
-from gccp.cache.answers import PARTS_FOLDER, AnswerStore, decode, part_name
+from gccp.cache.answers import PARTS_FOLDER, CachePart, decode, part_name
 from gccp.cache.parts import PART_NAME, belongs_to
 from gccp.errors import GccpError, first_line
 from gccp.lm.requests import Cost
-
-log = logging.getLogger(__name__)
 
 KIND = "gccp scores"
 VERSION = 1
 MAX_FILE_BYTES = 4 * 10**9  # about 60 million answers
 MAX_LINE_BYTES = 10**6
 MAX_EXPANSION = 100  # real files expand about threefold
-SHARD = re.compile("[0-9a-f]{16}")
+QUERY_HASH = re.compile("[0-9a-f]{16}")
 KEY = re.compile("[0-9a-f]{32}")
 _to_json = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode
 
 
 class _Block(NamedTuple):
-    """The entries of one shard of one part."""
+    """The entries of one query in one part."""
 
     part: str
     identity: dict[str, Any] | None
-    shard: str
+    query_hash: str
     entries: list[bytes]
 
 
-def export_scores(stores: Sequence[AnswerStore], target: Path, timings: bool) -> int:
+def export_scores(parts: Sequence[CachePart], target: Path, timings: bool) -> int:
     """Returns the number of answers. The same answers give the same bytes."""
     checksum = hashlib.sha256()
     count = 0
     with target.open("wb") as file, gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
-        for record in _records_to_export(stores, timings):
+        for record in _records_to_export(parts, timings):
             line = _to_json(record).encode() + b"\n"
             if len(line) > MAX_LINE_BYTES or file.tell() > MAX_FILE_BYTES - 10 * MAX_LINE_BYTES:
                 raise GccpError("These scores are too large for one file: choose a --model.")
@@ -55,22 +52,19 @@ def export_scores(stores: Sequence[AnswerStore], target: Path, timings: bool) ->
     return count
 
 
-def _records_to_export(stores: Sequence[AnswerStore], timings: bool) -> Iterator[Any]:
+def _records_to_export(parts: Sequence[CachePart], timings: bool) -> Iterator[Any]:
     yield {"kind": KIND, "version": VERSION}
-    for store in stores:
+    for part in parts:
         # Runs find a part by its name, so an identity that holds an address can be left out.
-        identity = _to_json(store.identity)
+        identity = _to_json(part.identity)
         is_public = hide_addresses(identity) == identity
-        yield {"part": store.folder.name, "model": store.identity if is_public else None}
-        for name in store.shard_names():
+        yield {"part": part.folder.name, "model": part.identity if is_public else None}
+        for name in part.query_hashes():
             yield {"shard": name}
-            shard = store.read(name)
-            for key, answer in sorted(decode(shard.entries.values()).items()):
+            for key, answer in sorted(decode(part.read(name).entries.values()).items()):
                 cost = answer.cost if timings else answer.cost._replace(seconds=0.0)
                 hardware = hide_addresses(answer.hardware) if timings else ""
                 yield [key, answer.logprobs, answer.text, cost, hardware]
-            for path in shard.damaged_files:
-                log.warning("%s holds a torn or corrupt entry, which is left out.", path)
 
 
 def import_scores(source: Path, cache_dir: Path, model: str | None = None) -> tuple[int, int]:
@@ -80,7 +74,7 @@ def import_scores(source: Path, cache_dir: Path, model: str | None = None) -> tu
             # The whole file is checked before anything is written.
             blocks = SpooledList(_blocks(_checked_lines(file, source)))
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise _refusal(source, f"is cut short or damaged ({first_line(error)})") from error
+        raise _refusal(source, f"is truncated or damaged ({first_line(error)})") from error
     except OSError as error:
         raise GccpError(f"Cannot read {source}: {error.strerror}. Check its name.") from error
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
@@ -88,9 +82,9 @@ def import_scores(source: Path, cache_dir: Path, model: str | None = None) -> tu
     new = 0
     total = 0
     for block in blocks:
-        store = AnswerStore(cache_dir / PARTS_FOLDER / block.part, block.identity)
-        if belongs_to(store, model):
-            new += store.merge(block.shard, block.entries)
+        part = CachePart(cache_dir / PARTS_FOLDER / block.part, block.identity)
+        if belongs_to(part, model):
+            new += part.merge(block.query_hash, block.entries)
             total += len(block.entries)
     if model and not total:
         raise GccpError(f"{source} has no scores of {model}: leave out --model.")
@@ -138,7 +132,7 @@ def _blocks(lines: Iterator[bytes]) -> Iterator[_Block]:
             _check_entry(*record)
             block.entries.append(line.strip())
         elif "shard" in record:
-            _require(SHARD.fullmatch(record["shard"]))
+            _require(QUERY_HASH.fullmatch(record["shard"]))
             if block:
                 yield block
             block = _Block(part["part"], part["model"], record["shard"], [])

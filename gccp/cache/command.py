@@ -5,12 +5,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from tabulate import tabulate
-
 from gccp._internal.outputs import OVERWRITE_HELP, write_outputs
-from gccp.cache.answers import AnswerStore
+from gccp._internal.terminal import aligned
+from gccp.cache.answers import CachePart
 from gccp.cache.archive import export_scores, import_scores
-from gccp.cache.parts import belongs_to, parts, remove, summary
+from gccp.cache.parts import belongs_to, find_parts, remove, summary
 from gccp.errors import GccpError
 
 COMMANDS = {
@@ -29,33 +28,30 @@ def main(arguments: Sequence[str]) -> None:
             new, known = import_scores(file, cache_dir, options.model)
             print(f"Imported {new:,} answers from {file}. {cache_dir} had the other {known:,}.")
         return
-    stores = [store for store in parts(cache_dir) if belongs_to(store, options.model)]
-    if not stores:
+    parts = [part for part in find_parts(cache_dir) if belongs_to(part, options.model)]
+    if not parts:
         nothing = f"{cache_dir} holds no scores{f' of {options.model}' if options.model else ''}"
         if options.command != "list":
             raise GccpError(f"{nothing}: check --cache-dir and --model with gccp cache list.")
         print(f"{nothing}.")
     elif options.command == "export":
-        _export(stores, cache_dir, options)
+        _export(parts, cache_dir, options)
     else:
-        rows = list(map(summary, stores))
-        alignment = ["right" if column in ("entries", "MB") else "left" for column in rows[0]]
-        print(
-            tabulate(rows, "keys", "plain", disable_numparse=True, colalign=alignment), flush=True
-        )
+        rows = list(map(summary, parts))
+        print(aligned([list(rows[0]), *(list(row.values()) for row in rows)], (4, 5)), flush=True)
         if options.command == "remove":
-            _remove(stores, cache_dir, options.yes)
+            _remove(parts, cache_dir, options.yes)
 
 
-def _export(stores: Sequence[AnswerStore], cache_dir: Path, options: argparse.Namespace) -> None:
+def _export(parts: Sequence[CachePart], cache_dir: Path, options: argparse.Namespace) -> None:
     file = options.file
     counts = []
-    files = {file.name: lambda path: counts.append(export_scores(stores, path, options.timings))}
+    files = {file.name: lambda path: counts.append(export_scores(parts, path, options.timings))}
     write_outputs(file.parent, files, options.overwrite, inputs=[cache_dir])
     print(f"Exported {counts[0]:,} answers to {file}.")
 
 
-def _remove(stores: Sequence[AnswerStore], cache_dir: Path, is_confirmed: bool) -> None:
+def _remove(parts: Sequence[CachePart], cache_dir: Path, is_confirmed: bool) -> None:
     if not is_confirmed:
         try:
             reply = input(f"Delete the scores above from {cache_dir}? [y/N] ")
@@ -63,8 +59,8 @@ def _remove(stores: Sequence[AnswerStore], cache_dir: Path, is_confirmed: bool) 
             raise GccpError("Nothing was deleted, since there was no answer: add --yes.") from None
         if reply.strip().lower() not in ("y", "yes"):
             sys.exit("Nothing was deleted.")
-    for store in stores:
-        remove(store)
+    for part in parts:
+        remove(part)
     print(f"Deleted the scores above from {cache_dir}.")
 
 

@@ -12,11 +12,10 @@ from weakref import WeakKeyDictionary
 from gccp._internal.digest import digest
 from gccp._internal.files import slug
 from gccp._internal.lazy import loaded_once
-from gccp.cache.answers import PARTS_FOLDER, AnswerStore
+from gccp.cache.answers import PARTS_FOLDER, CachePart
 from gccp.errors import GccpError
 from gccp.lm.base import PRECISIONS, Backend, LanguageModel, Progress
-from gccp.lm.checks import is_doubtful
-from gccp.lm.prompt import Field, Fit
+from gccp.lm.checks import is_invalid
 from gccp.lm.requests import Answer, Request
 
 log = logging.getLogger(__name__)
@@ -29,7 +28,7 @@ _REMEMBERED: WeakKeyDictionary[Backend[Any], dict[Path, dict[int, Answer]]] = We
 class NotCached(GccpError):
     """With `cache_only`, the cache lacks `missing` of the answers that were asked for together."""
 
-    def __init__(self, message: str, missing: int = 0) -> None:
+    def __init__(self, message: str, missing: int) -> None:
         super().__init__(message)
         self.missing = missing
 
@@ -39,7 +38,7 @@ class Lookup(NamedTuple):
 
     encoded: list[Hashable]  # one for each request, as are the keys
     keys: list[str]
-    shards: dict[str, set[str]]  # the keys, by the shard of their query
+    keys_by_query: dict[str, set[str]]  # by the query's hash
     answers: dict[str, Answer]  # those that are cached, by key
     encoding_seconds: float  # for each request
 
@@ -58,32 +57,23 @@ class CachedModel(LanguageModel):
         for_latency: bool = False,
         cache_only: bool = False,
     ) -> None:
-        self.backend = backend
+        self.backend = self.tokenizer_of = backend
         self._cache_only = cache_only
         self._cache_dir = cache_dir
         self._for_latency = for_latency
-        self._has_told_of_precision = False
+        self._has_warned = False
 
     def require(self, kind: type[Request]) -> None:
         self.backend.require(kind)
 
-    def fit(self, field: Field) -> Fit:
-        return self.backend.fit(field)
-
-    def lacks(self, character: str) -> bool:
-        return self.backend.lacks(character)
-
-    def room_beside(self, query: Field) -> int | None:
-        return self.backend.room_beside(query)
-
     @loaded_once
-    def store(self) -> AnswerStore:
+    def part(self) -> CachePart:
         identity = self.backend.cache_identity()
         if self._for_latency:
             identity = {**identity, "latency_on": self.backend.hardware()}
-        store = AnswerStore.of(self._cache_dir, identity)
-        store.write_identity()  # an imported part may lack it
-        return store
+        part = CachePart.of(self._cache_dir, identity)
+        part.write_identity()  # an imported part may lack it
+        return part
 
     def has_entries(self) -> bool:
         """Whether the cache has any revision or precision of the model. It resolves neither."""
@@ -93,19 +83,19 @@ class CachedModel(LanguageModel):
     def look_up(self, requests: Sequence[Request]) -> Lookup:
         encoded, seconds_each = self.backend.timed_encode(requests)
         keys = list(map(self.backend.cache_key, encoded))
-        # One shard a query: a run reads the entries of its own queries and no others.
+        # Entries are grouped by query, so a run reads only those of its own queries.
         by_query: dict[str, set[str]] = defaultdict(set)
         for request, key in zip(requests, keys, strict=True):
             by_query[request.prompt.query].add(key)
-        shards = {digest(query)[:16]: wanted for query, wanted in by_query.items()}
-        return Lookup(encoded, keys, shards, self._reusable(self.store.find(shards)), seconds_each)
+        by_hash = {digest(query)[:16]: wanted for query, wanted in by_query.items()}
+        return Lookup(encoded, keys, by_hash, self._reusable(self.part.find(by_hash)), seconds_each)
 
     def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
         """Remembers the answers that it reads, so that later runs need not tokenise their prompts.
 
         They are kept under the request's 64-bit hash, since its texts would take far more memory.
         """
-        remembered = _REMEMBERED.setdefault(self.backend, {}).setdefault(self.store.folder, {})
+        remembered = _REMEMBERED.setdefault(self.backend, {}).setdefault(self.part.folder, {})
         if len(remembered) > MAX_REMEMBERED:
             remembered.clear()
         hashes = list(map(hash, requests))
@@ -123,15 +113,16 @@ class CachedModel(LanguageModel):
     def _compute_missing(self, lookup: Lookup, total: int, progress: Progress) -> dict[str, Answer]:
         pairs = zip(lookup.encoded, lookup.keys, strict=True)
         missing = {item: key for item, key in pairs if key not in lookup.answers}
+        notice = missing and not self._has_warned and self.precision_notice(lookup)
         if missing and self._cache_only:
+            remedy = notice or "Check the settings against gccp cache list, or leave it out."
             raise NotCached(
-                f"The cache lacks {len(missing):,} of {total:,} answers of {self.backend.name}. "
-                "Set cache_only=false to compute them.",
+                f"The cache lacks {len(missing):,} of the next {total:,} answers of "
+                f"{self.backend.name}, and cache_only=true computes none. {remedy}",
                 len(missing),
             )
-        notice = missing and not self._has_told_of_precision and self.precision_notice(lookup)
         if notice:
-            self._has_told_of_precision = True
+            self._has_warned = True
             log.warning("%s", notice)
         progress(total - len(missing))
         computed: dict[str, Answer] = {}
@@ -140,9 +131,9 @@ class CachedModel(LanguageModel):
             for batch in batches:
                 answers = {missing[item]: answer for item, answer in batch.items()}
                 reusable = self._reusable(answers)
-                for shard, keys in lookup.shards.items():
+                for query_hash, keys in lookup.keys_by_query.items():
                     if new := keys.intersection(reusable):
-                        self.store.add(shard, {key: reusable[key] for key in new})
+                        self.part.add(query_hash, {key: reusable[key] for key in new})
                 computed |= answers
                 progress(len(batch))
         return computed
@@ -151,14 +142,14 @@ class CachedModel(LanguageModel):
         """A local model would answer the same again, but a server's failure may be temporary."""
         if not self.backend.is_remote:
             return answers
-        return {key: answer for key, answer in answers.items() if not is_doubtful(answer)}
+        return {key: answer for key, answer in answers.items() if not is_invalid(answer)}
 
     def precision_notice(self, lookup: Lookup) -> str | None:
         """What to tell the user if answers that are missing are cached in another precision."""
-        for precision, store in self._other_precisions.items():
-            if store.find(lookup.shards).keys() - lookup.answers.keys():
+        for precision, part in self._other_precisions.items():
+            if part.find(lookup.keys_by_query).keys() - lookup.answers.keys():
                 key = self.backend.settings_key
-                used = (self.store.identity or {})["precision"]
+                used = (self.part.identity or {})["precision"]
                 return (
                     f"The cache has answers of {self.backend.label} in {precision} that it "
                     f"lacks in {used}. To use those, set {key}.precision={precision}."
@@ -166,8 +157,8 @@ class CachedModel(LanguageModel):
         return None
 
     @loaded_once
-    def _other_precisions(self) -> dict[str, AnswerStore]:
-        identity = self.store.identity or {}
+    def _other_precisions(self) -> dict[str, CachePart]:
+        identity = self.part.identity or {}
         others = (name for name in PRECISIONS if name != identity.get("precision", name))
-        stores = {p: AnswerStore.of(self._cache_dir, {**identity, "precision": p}) for p in others}
-        return {precision: store for precision, store in stores.items() if store.folder.is_dir()}
+        parts = {p: CachePart.of(self._cache_dir, {**identity, "precision": p}) for p in others}
+        return {precision: part for precision, part in parts.items() if part.folder.is_dir()}

@@ -1,12 +1,11 @@
 """From resolved settings to a dataset, a ranker and its models."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 from gccp._internal.digest import digest
-from gccp._internal.targets import instantiate, is_note
-from gccp._internal.trees import nodes, rebuilt
+from gccp._internal.targets import instantiate, is_directive
+from gccp._internal.trees import rebuilt
 from gccp.cache.model import CachedModel
 from gccp.config.sources import Config
 from gccp.data.dataset import Dataset
@@ -22,7 +21,7 @@ Backends = dict[str, Backend[Any]]
 
 
 class Builder:
-    """`backends` is shared by the runs of a sweep, so that each model is made once."""
+    """Builds one run's objects. A sweep's runs share `backends`, so each model is made once."""
 
     def __init__(self, config: Config, backends: Backends) -> None:
         self.config = config
@@ -52,7 +51,7 @@ class Builder:
         ranker: Ranker = self.build(config["method"])
         if self.used:
             ranker.reading = reading._replace(models=[self._models[key] for key in self.used])
-        # The run's own model goes first: a run is filed under it, and the others are its helpers.
+        # The run's own model comes first in its folder's name.
         model_key = digest(config["model"])
         self.used = dict(sorted(self.used.items(), key=lambda pair: pair[0] != model_key))
         return ranker
@@ -77,18 +76,8 @@ class Builder:
         self._dataset = dataset
         return dataset
 
-    def literal_escape(self) -> str | None:
-        """What to tell a user whose prompt holds a backslash and an n, meant as a line break."""
-        for _, text in nodes(self.config["method"]):
-            if isinstance(text, str) and re.search(r"\\[nt]", text) and re.search(r"\{\w+\}", text):
-                return (
-                    f"The model will read the backslashes in {text} as they stand. For a line "
-                    "break, put the template in double quotes in a YAML, or in $'...' in bash."
-                )
-        return None
-
     def method_identity(self, resolve_models: bool = True) -> Any:
-        """The settings, with each model and file as what it is, not as how it was asked for."""
+        """The method's settings, with each model and file replaced by its identity."""
 
         def identity(node: Any, copy: Any) -> Any:
             if not (isinstance(node, dict) and "_target_" in node):
@@ -106,7 +95,7 @@ class Builder:
             return [self.build(child) for child in node]
         if not isinstance(node, dict):
             return node
-        arguments = {key: self.build(value) for key, value in node.items() if not is_note(key)}
+        arguments = {key: self.build(value) for key, value in node.items() if not is_directive(key)}
         if "_target_" not in node:
             return arguments
         key = digest(node)

@@ -1,38 +1,52 @@
-"""Applies one more override to a composed config.
+"""Applies further overrides to a composed config.
 
 Hydra can only compose from the start. A method's component needs the run's own config with a few
 changes, wherever its settings came from, and a grid of a thousand runs needs the speed.
 """
 
+import re
+from collections.abc import Sequence
+from functools import reduce
 from typing import Any, cast
 
 from hydra.errors import ConfigCompositionException
 from omegaconf import OmegaConf, open_dict
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError
 
-from gccp.config.overrides import parsed
-from gccp.config.sources import Config, Draft, Sources
+from gccp.config.overrides import override_key, parsed
+from gccp.config.sources import GROUPS, Composed, Config, Sources
 
 _ABSENT = object()
 
 
-def with_choice(sources: Sources, draft: Draft, group: str, name: str) -> Draft:
-    """The group's node is replaced. What its file sets elsewhere yields to the draft's changes."""
-    base = sources.defaults()
-    chosen = base if base.choices.get(group) == name else sources.defaults(f"{group}={name}")
-    settings = _merged(base.settings, chosen.settings, draft.settings)
-    node = {group: chosen.settings[group]} if group in chosen.settings else {}
-    return Draft({**settings, **node}, {**draft.choices, group: name})
+def with_overrides(sources: Sources, composed: Composed, overrides: Sequence[str]) -> Composed:
+    """Applies the overrides. As in Hydra, the choices come before the values."""
+    values = []
+    for text in overrides:
+        key = override_key(text)
+        value = parsed(text).value()
+        if key in (*GROUPS, *composed.choices) and not isinstance(value, dict):
+            composed = with_choice(sources, composed, key, str(value))
+        else:
+            values.append(text)
+    return Composed(reduce(_with_value, values, composed.settings), composed.choices)
 
 
-def with_value(draft: Draft, text: str) -> Draft:
+def with_choice(sources: Sources, composed: Composed, group: str, name: str) -> Composed:
+    """Replaces the group's node. What its file sets elsewhere yields to earlier overrides."""
+    chosen = sources.defaults((group, name)).settings
+    settings = _merged(sources.defaults().settings, chosen, composed.settings)
+    node = {group: chosen[group]} if group in chosen else {}
+    return Composed(settings | node, composed.choices | {group: name})
+
+
+def _with_value(settings: Config, text: str) -> Config:
     override = parsed(text)
     key = override.key_or_group
-    value = override.value()
-    is_plain = not (override.is_delete() or isinstance(value, dict))
-    if is_plain and (settings := _assigned(draft.settings, key.split("."), value)):
-        return Draft(settings, draft.choices)
-    config = OmegaConf.create(draft.settings, flags={"struct": True})
+    # OmegaConf is slow, so it gets only the top-level key that changes.
+    top = re.split(r"[.\[]", key)[0]
+    config = OmegaConf.create({top: settings[top]} if top in settings else {})
+    OmegaConf.set_struct(config, True)
     try:
         if override.is_delete():
             parent, _, last = key.rpartition(".")
@@ -40,22 +54,15 @@ def with_value(draft: Draft, text: str) -> Draft:
                 del (OmegaConf.select(config, parent) or {})[last]
         else:
             adds = override.is_add() or override.is_force_add()
-            OmegaConf.update(config, key, value, force_add=adds)
+            OmegaConf.update(config, key, override.value(), force_add=adds)
     except (ConfigAttributeError, ConfigKeyError, KeyError) as error:
         raise ConfigCompositionException(f"Could not override '{key}'.") from error
-    return Draft(cast(Config, OmegaConf.to_container(config)), draft.choices)
-
-
-def _assigned(node: Any, path: list[str], value: Any) -> Config | None:
-    """The settings with one value replaced, or None if no mapping on the path has it."""
-    if not isinstance(node, dict) or path[0] not in node:
-        return None
-    if len(path) > 1 and (value := _assigned(node[path[0]], path[1:], value)) is None:
-        return None
-    return {**node, path[0]: value}
+    changed = cast(Config, OmegaConf.to_container(config))
+    return settings | changed if changed else {k: v for k, v in settings.items() if k != top}
 
 
 def _merged(base: Any, theirs: Any, ours: Any) -> Any:
+    """A three-way merge, in which our changes win."""
     if theirs == base:
         return ours
     if not all(isinstance(node, dict) for node in (base, theirs, ours)):

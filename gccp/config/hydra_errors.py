@@ -17,6 +17,7 @@ from yaml import YAMLError
 from gccp.config.sources import Sources
 from gccp.errors import GccpError, first_line, missing_extra
 
+LIST_SETTINGS = "To list the settings, give only the choices and --cfg job."
 EXTRA_OF_PLUGIN = {"submitit": "slurm", "ray": "ray", "joblib": "joblib", "optuna": "optuna"}
 
 
@@ -35,9 +36,6 @@ def no_such_choice(sources: Sources, group: str, choice: Any) -> GccpError:
             " A language model's hub name or folder goes in model.name, with model=t5 or "
             "model=causal. A cross-encoder's goes in method.model.name, with method=cross-encoder."
         )
-    if group == "model" and re.search("cross-encoder|rerank", str(choice), re.IGNORECASE):
-        message = f"{choice} seems to be a trained reranker: set method=cross-encoder and "
-        message += f"method.model.name={choice}."
     return GccpError(message)
 
 
@@ -61,9 +59,9 @@ def _explain(sources: Sources, error: BaseException) -> GccpError:
     if isinstance(error, InstantiationException):
         return GccpError(f"{message.partition(', set env')[0].rstrip(':')}. Check its settings.")
     if unknown := re.match(r"Could not override '([^']+)'", message):
-        return GccpError(f"There is no setting {unknown[1]} for these choices: see --help.")
+        return GccpError(f"There is no setting {unknown[1]} for these choices. {LIST_SETTINGS}")
     if message.startswith("Ambiguous value") or message.endswith("requires --multirun"):
         return GccpError("A list of values is a sweep: add -m, or put the value in quotes.")
     if isinstance(error, InterpolationResolutionError | GrammarParseError):
         return GccpError(f"{message}. For plain text, write ${{ as \\${{.")
-    return GccpError(f"{message}. Check the settings against --help.")
+    return GccpError(f"{message}. {LIST_SETTINGS}")

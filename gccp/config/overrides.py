@@ -10,7 +10,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from omegaconf import ListConfig, OmegaConf
 
-from gccp.config.stored import escaped
+from gccp.config.saved import escaped
 from gccp.data.paper_datasets import PAPER_DATASETS
 
 # The last part of each key that holds a path or a name.
@@ -38,14 +38,11 @@ def parsed(override: str) -> Override:
     return OverridesParser.create().parse_overrides([override])[0]
 
 
-def as_meant(override: str) -> str:
-    """An override as the user typed it, in the form in which Hydra reads it that way."""
+def normalised_override(override: str) -> str:
+    """Quotes the values that Hydra would misread, and expands `dataset=paper`."""
     key, equals, value = override.partition("=")
     if override == "dataset=paper":
         return f"dataset={','.join(PAPER_DATASETS)}"
-    if "sort(" in value and not re.search("""['"]""", value):
-        # Hydra reverses a range by moving its ends, which gives other values.
-        return key + equals + re.sub(r"\brange\([^()]*\)", _as_choice, value)
     if re.search(r"""['"(){}\\]""", value):
         return override
     # Hydra's grammar has no bare = in a value, and the names of run folders hold some.
@@ -56,13 +53,8 @@ def as_meant(override: str) -> str:
     return key + equals + value
 
 
-def _as_choice(call: re.Match[str]) -> str:
-    values = list(parsed(f"key={call[0]}").sweep_string_iterator())
-    return f"choice({','.join(values)})" if values else call[0]
-
-
 def _as_text(item: str, name: str) -> str:
-    """Quotes what Hydra would respell as a number or a flag, such as 2024_05 or 1.10."""
+    """Quotes what Hydra would read as a number or a flag, such as 2024_05 or 1.10."""
     text = item.strip()
     if not NOT_A_STRING.fullmatch(text) or (text.lower() == "false" and name in OPTIONAL_PATHS):
         return item

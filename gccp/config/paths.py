@@ -20,11 +20,11 @@ PATHS = {
 }
 
 
-def anchored(config: Config, base: Path) -> Config:
-    return dict(_anchored(config, base, "", ("data_dir", "cache_dir", "output_dir")))
+def with_absolute_paths(config: Config, base: Path) -> Config:
+    return dict(_absolute(config, base, "", ("data_dir", "cache_dir", "output_dir")))
 
 
-def _anchored(node: Any, base: Path, key: str, paths: tuple[str, ...]) -> Any:
+def _absolute(node: Any, base: Path, key: str, paths: tuple[str, ...]) -> Any:
     """`key` leads from the nearest `_target_` to the node, and `paths` are that target's."""
     if isinstance(node, dict):
         if "_target_" in node:
@@ -33,11 +33,11 @@ def _anchored(node: Any, base: Path, key: str, paths: tuple[str, ...]) -> Any:
             key = ""
             paths = (*ours, *node.get("_paths_", ()))
         return {
-            name: _anchored(child, base, f"{key}.{name}".lstrip("."), paths)
+            name: _absolute(child, base, f"{key}.{name}".lstrip("."), paths)
             for name, child in node.items()
         }
     if isinstance(node, list):
-        return [_anchored(child, base, key, paths) for child in node]
+        return [_absolute(child, base, key, paths) for child in node]
     if key not in paths or node is None or isinstance(node, bool):
         return node
     path = base / Path(str(node)).expanduser()

@@ -23,6 +23,7 @@ from gccp._internal.lazy import LOADING
 from gccp.errors import GccpError
 
 Config = dict[str, Any]
+Choice = tuple[str, Any]  # a group, and the name of one of its options
 GROUPS = ("model", "dataset", "method", "anchor", "aggregation")
 ROOT = "config"
 VERSION_BASE = "1.3"
@@ -45,17 +46,18 @@ def source_at(flag: str, folder: str) -> str:
     return f"file://{Path(folder).resolve()}"
 
 
-class Draft(NamedTuple):
-    """A composed config whose `${...}` are not resolved yet. Drafts share nodes: change none."""
+class Composed(NamedTuple):
+    """A config whose `${...}` are not resolved yet. Configs share their nodes, so change none."""
 
     settings: Config
     choices: dict[str, Any]  # by group
 
     @classmethod
-    def of(cls, config: DictConfig, hydra: Any) -> "Draft":
+    def of(cls, config: DictConfig, hydra: Any = None) -> "Composed":
+        """`hydra` is Hydra's own node, if the config does not hold it."""
         settings = cast(Config, OmegaConf.to_container(config))
         settings.pop("hydra", None)
-        return cls(settings, dict(hydra.runtime.choices))
+        return cls(settings, dict((hydra or config.hydra).runtime.choices))
 
 
 class _PrependedPaths(SearchPathPlugin):
@@ -81,11 +83,11 @@ def searching(paths: Sequence[str]) -> Iterator[None]:
 
 
 class Sources:
-    """Has a loader of its own, so a program with a Hydra of its own can call `Reranker.load`."""
+    """The config folders, with a private loader, so that `Reranker.load` works in a Hydra app."""
 
     def __init__(self, paths: Sequence[str]) -> None:
         self.paths = tuple(paths)
-        self._drafts: dict[str, Draft] = {}
+        self._defaults: dict[Choice | None, Composed] = {}
         shared = GlobalHydra.instance()
         their_base = version.getbase()
         base = str(their_base) if isinstance(their_base, version.Version) else VERSION_BASE
@@ -97,6 +99,10 @@ class Sources:
                 self.loader = shared.config_loader()
             finally:
                 GlobalHydra.instance().hydra = theirs
+        found = self.loader.get_sources()
+        for position, source in enumerate(found):
+            if isinstance(source, hydras_store.StructuredConfigSource):
+                found[position] = StructuredConfigSource(source.provider, source.full_path())
 
     @staticmethod
     def at(paths: Sequence[str]) -> "Sources":
@@ -112,10 +118,7 @@ class Sources:
 
     @staticmethod
     def of(hydra: Any) -> "Sources":
-        """The sources that a running Hydra's config came from.
-
-        Plug-ins add theirs by themselves.
-        """
+        """The sources that a running Hydra's config came from, without those of its plug-ins."""
         paths = (
             f"file://{Path(source.path).absolute()}"
             if source.schema == "file"
@@ -131,7 +134,7 @@ class Sources:
         return [Path(path.removeprefix("file://")) for path in users]
 
     def make_importable(self) -> None:
-        """A user's module may lie beside its YAML."""
+        """Adds the user's config folders to `sys.path`, since a plug-in lies beside its YAML."""
         sys.path += [str(folder) for folder in self.users_folders if str(folder) not in sys.path]
 
     def choices(self, group: str) -> list[str]:
@@ -144,40 +147,32 @@ class Sources:
         with LOADING:
             return self.loader.load_configuration(root, list(overrides), mode)
 
-    def defaults(self, choice: str = "") -> Draft:
-        """The config with one choice made, such as `method=qg`, and no other change."""
-        self.preload([choice])
-        if choice not in self._drafts:
-            config = self.load([choice] if choice else [])
-            self._drafts[choice] = Draft.of(config, config.hydra)
-        return self._drafts[choice]
+    def defaults(self, choice: Choice | None = None) -> Composed:
+        """The config with at most one choice made, and no other change."""
+        self.preload([choice] if choice else [])
+        if choice not in self._defaults:
+            self._defaults[choice] = Composed.of(self.load(["=".join(choice)] if choice else []))
+        return self._defaults[choice]
 
-    def preload(self, choices: Iterable[str]) -> None:
+    def preload(self, choices: Iterable[Choice]) -> None:
         """Composes many choices at once, which our files allow: each sets only its own node."""
-        new = [
-            choice
-            for choice in choices
-            if choice not in self._drafts and choice.partition("=")[0] in GROUPS
-        ]
+        new = [c for c in dict.fromkeys(choices) if c not in self._defaults and c[0] in GROUPS]
         if not new or self.paths != (BUNDLED,):
             return
-        pairs = [choice.split("=", 1) for choice in dict.fromkeys(new)]
-        config = self.load(
-            [f"+{g}@_new_.n{number}={name}" for number, (g, name) in enumerate(pairs)]
-        )
-        settings, chosen = Draft.of(config, config.hydra)
+        overrides = [f"+{group}@_new_.n{n}={name}" for n, (group, name) in enumerate(new)]
+        settings, chosen = Composed.of(self.load(overrides))
         nodes = settings.pop("_new_")
         chosen = {group: name for group, name in chosen.items() if "@_new_" not in group}
-        self._drafts[""] = Draft(settings, chosen)
-        for number, (group, name) in enumerate(pairs):
-            draft = Draft({**settings, group: nodes[f"n{number}"]}, {**chosen, group: name})
-            self._drafts[f"{group}={name}"] = draft
+        self._defaults[None] = Composed(settings, chosen)
+        for n, (group, name) in enumerate(new):
+            node = {group: nodes[f"n{n}"]}
+            self._defaults[group, name] = Composed(settings | node, chosen | {group: name})
 
 
 class StructuredConfigSource(hydras_store.StructuredConfigSource):
     """Hides a host program's schemas that have our files' names, such as `config`.
 
-    Hydra would check our files against them. It insists on this class name.
+    Hydra would validate our files against them. It requires this class name.
     """
 
     def load_config(self, config_path: str) -> ConfigResult:
@@ -195,9 +190,4 @@ class StructuredConfigSource(hydras_store.StructuredConfigSource):
 
 @cache
 def _bundled_sources() -> Sources:
-    sources = Sources([BUNDLED])
-    found = sources.loader.get_sources()
-    for position, source in enumerate(found):
-        if isinstance(source, hydras_store.StructuredConfigSource):
-            found[position] = StructuredConfigSource(source.provider, source.full_path())
-    return sources
+    return Sources([BUNDLED])

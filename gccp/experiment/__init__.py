@@ -1,1 +1,1 @@
-"""The command that makes runs: it expands a sweep into jobs, plans them and carries them out."""
+"""The Hydra application that makes runs: it expands a sweep into jobs, and carries them out."""

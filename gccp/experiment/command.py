@@ -3,6 +3,8 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import closing
+from unittest.mock import patch
 
 import hydra
 import yaml
@@ -15,7 +17,6 @@ from gccp.config.sources import ROOT, VERSION_BASE, searching
 from gccp.errors import GccpError
 from gccp.experiment.arguments import Arguments
 from gccp.experiment.grid import register_grids
-from gccp.experiment.help import help_text
 from gccp.experiment.sweep import Sweep
 from gccp.experiment.task import TaskFunction
 
@@ -24,8 +25,14 @@ def main(arguments: Sequence[str]) -> None:
     if not _is_first_process():
         return
     command = Arguments(arguments)
+    options = command.options
+    command.sources.make_importable()
+    register_grids()
     with plain_errors(command.sources):
-        _carry_out(command)
+        if options.cfg == "job" and not (options.package or options.help):
+            _print_settings(command)
+        else:
+            _run_hydra(command)
 
 
 def _is_first_process() -> bool:
@@ -45,36 +52,17 @@ def _is_first_process() -> bool:
     return os.environ.pop("RANK") == "0"
 
 
-def _carry_out(arguments: Arguments) -> None:
-    options = arguments.options
-    sources = arguments.sources
-    sources.make_importable()
-    register_grids()
-    if arguments.asks_for_our_help:
-        print(help_text(sources), flush=True)
-    elif options.cfg == "job" and not (options.package or options.help):
-        _print_settings(arguments)
-    else:
-        _enter_hydra(arguments)
-
-
-def _enter_hydra(arguments: Arguments) -> None:
-    argv = [sys.argv[0], *arguments.for_hydra()]
+def _run_hydra(arguments: Arguments) -> None:
     # With HYDRA_FULL_ERROR, Hydra raises its errors, so that they can be worded as ours are.
-    variables = {"HYDRA_FULL_ERROR": "1", tracebacks.USERS_WISH: str(int(tracebacks.are_wanted()))}
-    with searching(arguments.sources.paths), env_override(variables):
-        as_called = sys.argv
-        sys.argv = argv
-        task = TaskFunction()
-        try:
-            hydra.main(None, ROOT, VERSION_BASE)(task)()
-        finally:
-            sys.argv = as_called
-            task.close()
+    variables = {"HYDRA_FULL_ERROR": "1", tracebacks.FULL_ERROR: str(int(tracebacks.are_wanted()))}
+    argv = patch.object(sys, "argv", [sys.argv[0], *arguments.for_hydra()])
+    task = TaskFunction()
+    with searching(arguments.sources.paths), env_override(variables), argv, closing(task.runner):
+        hydra.main(None, ROOT, VERSION_BASE)(task)()
 
 
 def _print_settings(arguments: Arguments) -> None:
-    """Resolved, with each component in place, and for every run of a sweep."""
+    """Prints each run's resolved settings, with those of its components."""
     mode = RunMode.MULTIRUN if arguments.is_sweep else RunMode.RUN
     sweep = Sweep(arguments.sources.load(arguments.prepared(), arguments.root, mode))
     print(yaml.safe_dump_all(sweep.settings(), sort_keys=False), end="")

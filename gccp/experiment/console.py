@@ -17,12 +17,20 @@ from gccp.runs.read import StoredRun
 class Lines(logging.Handler):
     """Writes above the progress bars. conf/hydra/job_logging/gccp.yaml installs it."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._about_data: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        is_trouble = record.levelno >= logging.WARNING
+        line = record.getMessage()
+        is_warning = record.levelno >= logging.WARNING
         is_verbose = logging.getLogger(record.name).isEnabledFor(logging.DEBUG)
         is_ours = record.name.startswith(("gccp", "hydra_plugins"))
-        if is_trouble or is_verbose or is_ours:
-            tqdm.write(("warning: " if is_trouble else "") + record.getMessage(), file=sys.stderr)
+        if (is_warning or is_verbose or is_ours) and line not in self._about_data:
+            tqdm.write(f"warning: {line}" if is_warning else line, file=sys.stderr)
+        # A sweep reads a dataset again for another depth or model, which needs no second message.
+        if record.name.startswith("gccp.data"):
+            self._about_data.add(line)
 
 
 def summary(runs: Sequence[StoredRun]) -> str:

@@ -1,23 +1,17 @@
-"""Finds the stored run that can stand for a job. Only the run's hash decides that."""
+"""Finds a job's finished run by its hash, and decides whether it can be reused."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import Any
 
 from gccp._internal.digest import digest
-from gccp._internal.files import slug
 from gccp._internal.trees import rebuilt
 from gccp.data.types import Collection
-from gccp.errors import GccpError
 from gccp.experiment.job import Job
 from gccp.runs.checks import check_contents
 from gccp.runs.identity import Identity, run_hash
 from gccp.runs.read import FIRST_STAGE_NAME, LABEL, Damaged, StoredRun, find_folder
 from gccp.runs.write import measure_again, write_name
-
-if TYPE_CHECKING:
-    from gccp.experiment.runner import Runner
 
 log = logging.getLogger(__name__)
 
@@ -41,38 +35,16 @@ def reason_to_redo(run: StoredRun) -> str | None:
 
 
 def reuse(run: StoredRun, job: Job, collection: Collection) -> None:
-    """Takes the run as the job's result. It gets the job's label, and corrected measures."""
+    """Uses the run as the job's result. It gets the job's label, and corrected measures."""
     log.info("Done before: %s", run.folder)
     write_name(run.folder, LABEL, job.label)
     write_name(run.folder, FIRST_STAGE_NAME, job.dataset.first_stage)
     if run.wrong_measures:
-        before = run.metrics["mean"]
+        log.warning("Corrected %s, which had a wrong value.", " and ".join(run.wrong_measures))
         measure_again(run, collection)
-        for measure, value in StoredRun(run.folder).metrics["mean"].items():
-            if abs(value - before.get(measure, 0)) > 1e-9:
-                log.warning("Corrected %s in %s, which had a wrong value.", measure, run.folder)
 
 
-def finished_runs(
-    jobs: Sequence[Job], runner: "Runner", is_here: bool = True
-) -> dict[Job, StoredRun]:
-    """The jobs that are done. `is_here` is False if a launcher would run them elsewhere."""
-    done = {}
-    # Jobs are taken by dataset, so that each dataset is read once.
-    for job in sorted(jobs, key=lambda job: repr([job.config["dataset"], job.depth, job.limit])):
-        has_runs = (job.output_dir / slug(job.dataset.name)).is_dir()
-        if job.overwrite or job.shard is not None or not (has_runs and job.dataset.is_ready()):
-            continue
-        with suppress(GccpError):  # the job will meet this error too, and report it
-            identity = job.identity(runner.data_identity(job))
-            for possible in [identity] if is_here else _on_any_device(job, identity):
-                run = stored_run(job, possible)
-                if run and not reason_to_redo(run):
-                    done[job] = run
-    return done
-
-
-def _on_any_device(job: Job, identity: Identity) -> Iterator[Identity]:
+def identities_on_any_device(job: Job, identity: Identity) -> Iterator[Identity]:
     """`precision=auto` may be another precision on a launcher's node than it is here."""
     model = job.backends.get(digest(job.config["model"]))
     if model is None or job.config["model"].get("precision") != "auto":

@@ -11,7 +11,7 @@ import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from gccp.config.overrides import as_meant, override_key
+from gccp.config.overrides import normalised_override, override_key
 from gccp.config.sources import Sources, bundled
 from gccp.errors import GccpError, first_line
 
@@ -57,7 +57,7 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
     def values(override: str) -> list[str]:
         (parsed_override,) = parser.parse_overrides([override])
         if not parsed_override.is_sweep_override():
-            return [override]  # as typed: Hydra would respell 0042 or 1e3
+            return [override]  # as typed, since Hydra would rewrite 0042 or 1e3
         if not parsed_override.is_discrete_sweep():
             raise GccpError(f"{override} is not a list of values: add hydra/sweeper=optuna.")
         if not (
@@ -115,7 +115,7 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
 def swept_by(hydra: Any) -> list[str]:
     """The overrides that a config holds in `hydra.sweeper.params`."""
     parameters = hydra.sweeper.get("params") or {}
-    return [as_meant(f"{key}={values}") for key, values in parameters.items()]
+    return [normalised_override(f"{key}={values}") for key, values in parameters.items()]
 
 
 def experiment_name(overrides: Sequence[str]) -> str:
@@ -151,4 +151,4 @@ def _grid(entries: dict[str, Any], file: Path) -> Grid:
 
 
 def _overrides(entries: dict[str, Any]) -> list[str]:
-    return [as_meant(f"{key}={value}") for key, value in entries.items()]
+    return [normalised_override(f"{key}={value}") for key, value in entries.items()]

@@ -10,9 +10,8 @@ from gccp._internal.spool import SpooledList
 from gccp.config.build import Backends, Builder
 from gccp.config.composer import Composer
 from gccp.config.defaults import kind_of_defaults
-from gccp.config.overrides import override_key
-from gccp.config.paths import anchored
-from gccp.config.sources import Draft
+from gccp.config.paths import with_absolute_paths
+from gccp.config.sources import Composed
 from gccp.data.order import ORDERS, reordered
 from gccp.data.types import MAX_DEPTH, Query
 from gccp.errors import GccpError, flag, one_of, whole_number
@@ -33,15 +32,15 @@ class Job:
         composer: Composer,
         overrides: Sequence[str],
         backends: Backends,
-        draft: Draft | None = None,
+        composed: Composed | None = None,
         base: Path | None = None,
     ) -> None:
-        """`draft` is what Hydra made of the overrides, and `base` is where relative paths start."""
+        """`composed` is Hydra's config for the overrides. Relative paths start at `base`."""
         self.overrides = list(overrides)
         self.config_dirs = composer.sources.users_folders
-        self.config_as_given = composer.resolve(draft or composer.draft(overrides))
+        self.config_as_given = composer.resolve(composed or composer.unresolved(overrides))
         self.config = config = (
-            anchored(self.config_as_given, base) if base else self.config_as_given
+            with_absolute_paths(self.config_as_given, base) if base else self.config_as_given
         )
         self.depth = whole_number("depth", config["depth"], 1, MAX_DEPTH)
         self.limit = None if config["limit"] is None else whole_number("limit", config["limit"])
@@ -58,21 +57,32 @@ class Job:
             raise GccpError("label must be text. Quote it twice: 'label=\"[a], b\"'.")
         self.label = None if config["label"] is None else str(config["label"])
         self.shards, self.shard = self._sharding()
-        self._builder = Builder(config, backends)
-        self.dataset = self._builder.dataset()
-        self.ranker = self._builder.ranker()
-        self.backends = self._builder.used
-        self.caches = self._builder.caches
+        self.builder = Builder(config, backends)
+        self.dataset = self.builder.dataset()
+        self.ranker = self.builder.ranker()
+        self.backends = self.builder.used
+        self.caches = self.builder.caches
         self.defaults = kind_of_defaults(config["dataset"])
         # The code is hashed now that it has been imported, since its files may be edited later.
         with_code(config["method"], self.reading)
 
     @property
-    def warnings(self) -> list[str]:
-        """An unread model is no error here, since a sweep's other methods may read it."""
-        sets_model = "model.name" in map(override_key, self.overrides)
-        unread = self._builder.unread_model_name() if sets_model else None
-        return list(filter(None, [unread, self._builder.literal_escape()]))
+    def name(self) -> str:
+        """The dataset and the run's title, for messages."""
+        try:
+            return f"{self.dataset.name} {self.description.title}"
+        except GccpError:  # a replay's title needs its file of scores, which may be the cause
+            return f"{self.dataset.name} {self.ranker.name}"
+
+    @property
+    def is_split(self) -> bool:
+        """Whether other jobs should score its shards first."""
+        return self.shards > 1 and self.shard is None and bool(self.backends)
+
+    def prepare_dataset(self) -> None:
+        self.dataset.prepare()
+        if self.action == "prepare":
+            print(f"{self.dataset.name} is ready.")
 
     @cached_property
     def key(self) -> str:
@@ -91,7 +101,7 @@ class Job:
 
     @property
     def lateness(self) -> int:
-        """Sweeps put the runs that take days after all the others, and the longest last."""
+        """The sort key that puts the runs that take days after all others, the longest last."""
         prompts = self.ranker.expected_prompts(self.depth) // self.ranker.draws
         return prompts if prompts > MANY_PROMPTS else 0
 
@@ -119,7 +129,7 @@ class Job:
             limit=self.limit,
             timing=self.timing,
         )
-        settings = self._builder.method_identity(resolve_models=False)
+        settings = self.builder.method_identity(resolve_models=False)
         method = with_code(settings, self.reading)
         models = [{"name": backend.name} for backend in backends]
         return named(extent, {"method": method, **self.reading}, models, self.defaults)
@@ -128,7 +138,7 @@ class Job:
         """Resolves each model's revision and precision, so it needs the machine that runs."""
         is_timed = self.timing == "latency"
         hardware = [backend.hardware() for backend in self.backends.values()] if is_timed else None
-        method = self._builder.method_identity()
+        method = self.builder.method_identity()
         return run_identity(method, self.reading, data, self.measures, hardware)
 
     def _sharding(self) -> tuple[int, int | None]:
@@ -142,6 +152,17 @@ class Job:
         if not self.config["cache_dir"]:
             raise GccpError("Shards pass their scores on through the cache: set cache_dir.")
         return shards, None if shard is None else whole_number("shard", shard, 0, shards - 1)
+
+
+def in_running_order(jobs: Sequence[Job]) -> list[Job]:
+    """A model's runs stay together, so that it loads once, and so do a dataset's."""
+    models = list(dict.fromkeys(tuple(job.backends) for job in jobs))
+    datasets = list(dict.fromkeys(job.dataset.name for job in jobs))
+
+    def place(job: Job) -> tuple[int, int, int]:
+        return job.lateness, models.index(tuple(job.backends)), datasets.index(job.dataset.name)
+
+    return sorted(jobs, key=place)
 
 
 def _worker_count(setting: Any) -> int | None:

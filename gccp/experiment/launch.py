@@ -1,126 +1,123 @@
-"""Hands jobs to one of Hydra's launchers, so that no job's end costs the others their results."""
+"""Runs a sweep through one of Hydra's launchers: datasets first, then shards, then the runs."""
 
-import io
-import os
-from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, nullcontext, redirect_stderr
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
-from hydra.core.utils import JobReturn, JobStatus
 from hydra.plugins.launcher import Launcher
-from omegaconf import open_dict, read_write
 
 from gccp._internal.tracebacks import explain
-from gccp.errors import GccpError, first_line, import_extra
+from gccp.config.overrides import as_override
+from gccp.errors import GccpError
+from gccp.experiment.dry_run import DryRun, Forecast
+from gccp.experiment.finished import reuse
+from gccp.experiment.job import Job, in_running_order
+from gccp.experiment.job_folders import LOGS
+from gccp.experiment.launchers import Submitter, is_in_process, run_gpu_jobs_in_turn
+from gccp.experiment.needs import warn_of_small_gpus
+from gccp.experiment.runner import Runner
 
-Batch = Sequence[Sequence[str]]  # each job's overrides
+log = logging.getLogger(__name__)
 
-Result = Path | GccpError | None  # a job's run folder or error. A shard has neither.
-
-
-def is_in_process(hydra: Any) -> bool:
-    """Whether a sweep's jobs run one after another in this process."""
-    launcher = hydra.launcher
-    return str(launcher._target_).endswith(".BasicLauncher") or launcher.get("n_jobs") == 1
-
-
-class Dispatch:
-    """Launches one batch after another, and numbers their jobs throughout."""
-
-    def __init__(self, launcher: Launcher, folder: Path, batch_size: int | None) -> None:
-        self._launcher = launcher
-        self._folder = folder
-        self._batch_size = batch_size
-        self._launched = 0
-        self._failure: GccpError | None = None  # of the launcher itself, which ends all launches
-
-    def launch(self, jobs: Batch) -> list[Result]:
-        """Gives each job's run folder or error."""
-        results: list[Result] = []
-        while len(results) < len(jobs) and not self._failure:
-            batch = jobs[len(results) :][: self._batch_size]
-            try:
-                with _dead_jobs_as_failures(self._launcher, self._folder):
-                    results += map(_result, _launched(self._launcher, batch, self._launched))
-            except Exception as error:
-                self._failure = GccpError(f"The launcher failed. {explain(error, self._folder)}")
-            self._launched += len(batch)
-        return results + [self._failure] * (len(jobs) - len(results))
+# Each job's run folder or error. A shard has neither.
+Results = dict[Job, Path | GccpError | None]
 
 
-def _launched(launcher: Launcher, batch: Batch, first: int) -> Sequence[JobReturn]:
-    try:
-        return launcher.launch(batch, first)
-    except BrokenExecutor as error:
-        # joblib stops all its workers when one dies, and does not say which.
-        if len(batch) == 1:
-            return [_failure(f"The job {' '.join(batch[0])} died: {first_line(error)}.")]
-    return [_launched(launcher, [job], number)[0] for number, job in enumerate(batch, first)]
+def launch(
+    jobs: Sequence[Job],
+    runner: Runner,
+    hydra: Any,
+    make_launcher: Callable[[], Launcher],
+    folder: Path,
+) -> Results:
+    """Runs the jobs. `hydra` is Hydra's own config, and `folder` holds the jobs' folders."""
+    run_gpu_jobs_in_turn(hydra, jobs)
+    submitter = Submitter(make_launcher(), hydra, folder)
+    if is_in_process(hydra):
+        done = runner.finished_runs([job for job in jobs if job.is_split])
+        return _launch_group(submitter, {j: j.overrides for j in in_running_order(jobs)}, done)
+    results = prepare_datasets(jobs)  # since the jobs may have no network
+    done = runner.finished_runs([job for job in jobs if job not in results], is_here=False)
+    # A finished run need not wait for a GPU, unless a callback or the user's folder expects a job.
+    if not hydra.callbacks and LOGS in folder.parts:
+        for job, run in done.items():
+            reuse(run, job, runner.collection(job))
+            results[job] = run.folder
+    left = [job for job in jobs if job not in results]
+    warn_of_small_gpus(hydra.launcher, left)
+    groups = launch_groups(left, runner)
+    if len(groups) > 1:
+        log.info("Launching %d groups of runs, one after another.", len(groups))
+    for group in groups:
+        results |= _launch_group(submitter, {job: _with_folders(job) for job in group}, done)
+    return results
 
 
-def _result(job: JobReturn) -> Result:
-    try:
-        # Hydra prints a line about a failure, which the sweep reports itself.
-        with redirect_stderr(io.StringIO()):
-            folder: Path | None = job.return_value.folder
-    except GccpError as error:
-        return error
-    return folder
-
-
-def _failure(cause: str) -> JobReturn:
-    job = JobReturn(status=JobStatus.FAILED)
-    job.return_value = GccpError(cause)
-    return job
-
-
-def _dead_jobs_as_failures(launcher: Any, folder: Path) -> AbstractContextManager[Any]:
-    """Makes a job whose process died count as one that failed.
-
-    The launchers for Slurm and Ray collect their results in a loop that raises at the first dead
-    job, and so drops all the others. Neither has a hook there. So while they run, the function
-    that they wait with is replaced by one that gives a failed job in place of that error.
-    """
-    if "submitit" in type(launcher).__module__:
-        return _tolerant_submitit(folder)
-    if type(launcher).__name__ == "RayLauncher":
-        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-        _allow_running_cluster(launcher.ray_cfg.init)
-        return _tolerant_ray(folder)
-    return nullcontext()
-
-
-def _tolerant_submitit(folder: Path) -> AbstractContextManager[Any]:
-    submitit = import_extra("submitit", "slurm")
-    wait = submitit.Job.results
-
-    def results(job: Any) -> list[JobReturn]:
+def prepare_datasets(jobs: Sequence[Job]) -> Results:
+    """Prepares each dataset once, and returns the errors of the jobs for which that failed."""
+    users = defaultdict(list)
+    for job in jobs:
+        users[repr(job.config["dataset"])].append(job)
+    errors: Results = {}
+    for first, *others in users.values():
         try:
-            return list(wait(job))
-        except submitit.core.utils.UncompletedJobError as error:
-            return [_failure(f"A job died. {explain(error, folder)}")]
-
-    return patch.object(submitit.Job, "results", results)
-
-
-def _tolerant_ray(folder: Path) -> AbstractContextManager[Any]:
-    ray = import_extra("ray", "ray")
-    wait = ray.get
-
-    def get(*arguments: Any, **options: Any) -> Any:
-        try:
-            return wait(*arguments, **options)
-        except ray.exceptions.RayError as error:
-            return _failure(f"A job died. {explain(error, folder)}")
-
-    return patch.object(ray, "get", get)
+            first.prepare_dataset()
+        except Exception as error:
+            cause = explain(error, first.output_dir / LOGS)
+            errors |= dict.fromkeys([first, *others], GccpError(cause))
+    return errors
 
 
-def _allow_running_cluster(init: Any) -> None:
-    """The launcher sets a size for the object store, which Ray refuses for a cluster that runs."""
-    if init.get("address") or os.environ.get("RAY_ADDRESS"):
-        with read_write(init), open_dict(init):
-            init.setdefault("object_store_memory", None)
+def launch_groups(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
+    """Groups to launch one after another, so that no two jobs score a prompt at the same time."""
+    dry_run = DryRun(runner)
+    forecasts = dict.fromkeys(jobs, Forecast("", [], 0))
+    for job in jobs:
+        with suppress(Exception):  # the job will meet this error too, and report it
+            if job.config["cache_dir"] and len(jobs) > 1:
+                forecasts[job] = dry_run.forecast(job)
+    # Single scorers go first: they spread the work best, and leave PAGC nothing to score.
+    waiting = sorted(jobs, key=lambda job: (job.lateness, len(forecasts[job].parts)))
+    cached: dict[str, set[int]] = defaultdict(set)
+    groups = []
+    while waiting:
+        claimed: dict[str, set[int]] = defaultdict(set)
+        group = []
+        for job in waiting:
+            scope = forecasts[job].scope
+            new = forecasts[job].new_prompts(cached[scope])
+            if claimed[scope].isdisjoint(new):
+                claimed[scope].update(new)
+                group.append(job)
+        for scope, prompts in claimed.items():
+            cached[scope] |= prompts
+        groups.append(group)
+        waiting = [job for job in waiting if job not in group]
+    return groups
+
+
+def _launch_group(
+    submitter: Submitter, overrides: Mapping[Job, list[str]], done: Mapping[Job, Any]
+) -> Results:
+    """Launches the shards of the runs that are split, and then all the runs."""
+    split = [job for job in overrides if job.is_split and job not in done]
+    shards = [(job, shard) for job in split for shard in range(job.shards)]
+    errors = submitter.submit([[*overrides[job], f"++shard={shard}"] for job, shard in shards])
+    results: Results = {}
+    for (job, shard), error in zip(shards, errors, strict=True):
+        if error:  # the run's own job would score that shard's queries too, and might time out
+            results[job] = GccpError(
+                f"Shard {shard} of {job.name} failed. The same command resumes it. {error}"
+            )
+    ready = [job for job in overrides if job not in results]
+    returned = submitter.submit([overrides[job] for job in ready])
+    return results | dict(zip(ready, returned, strict=True))
+
+
+def _with_folders(job: Job) -> list[str]:
+    """The job's overrides, with the folders that another node's environment would change."""
+    folders = (as_override(f"++{key}", job.config[key]) for key in ("data_dir", "cache_dir"))
+    return [*job.overrides, *folders]

@@ -58,7 +58,7 @@ def _reaggregated(ranker: PostAggregation, outcome: Outcome) -> Outcome:
     rankings = [ranker.aggregated(ranking, first_stage) for ranking in outcome.draws]
     ledger = copy.copy(outcome.ledger)
     ledger.evidence = copy.copy(ledger.evidence)
-    # The earlier aggregate's only entry says that it tied.
+    # Drops the record that the earlier aggregator's scores all tied.
     answers = ledger.evidence.answers.items()
     ledger.evidence.answers = {name: a for name, a in answers if a != Answers(tied=True)}
     check_rankings(ranker, query, rankings, ledger)

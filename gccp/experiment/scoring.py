@@ -24,7 +24,7 @@ class Scorer:
 
     def __init__(self) -> None:
         self.backends: Backends = {}
-        self.processes = 1  # that the last job was ranked in
+        self.processes = 1  # how many ranked the last job
         self._pool: Pool | None = None
         self._pools_models: set[str] = set()
         self._pools_workers: int | None = None  # the setting
@@ -37,7 +37,9 @@ class Scorer:
         self.processes = 1
         sizes = (len(query.candidates) for query in queries)
         total = sum(job.ranker.expected_prompts(size) for size in sizes if size)
-        with progress_bar(description=_announce(job), total=total, unit="prompt") as bar:
+        model = f" with {job.description.model}" if job.backends else ""
+        log.info("Running %s%s", job.name, model)
+        with progress_bar(description=job.name, total=total, unit="prompt") as bar:
 
             def progress(done: int) -> None:
                 bar.total = max(bar.total, bar.n + done)  # a sort's count is only an estimate
@@ -66,7 +68,7 @@ class Scorer:
     def _with_workers(
         self, job: Job, queries: Sequence[Query], progress: Progress
     ) -> Iterator[Outcome]:
-        """The queries are replayed here up to the first that the cache cannot answer."""
+        """Ranks from the cache in this process, and starts workers at the first missing answer."""
         # Without a cache, an empty one shows how many questions a query asks at a time.
         cached = {"cache_only": True, "cache_dir": job.config["cache_dir"] or os.devnull}
         builder = Builder(job.config | cached, self.backends)
@@ -93,7 +95,7 @@ class Scorer:
             self.processes = pool.size
             yield from pool.rank(job, queries, prompts_a_step, progress)
         except BaseException:
-            # The other workers would go on with a run that has ended.
+            # The other workers would keep working on a run that has failed.
             self.close()
             raise
 
@@ -115,13 +117,3 @@ class Scorer:
         self._pools_models = set(job.backends)
         self._pools_workers = job.workers
         return self._pool
-
-
-def _announce(job: Job) -> str:
-    """Logs the run's title, and gives it."""
-    about = job.description
-    title = f"{about.dataset} {about.title}"
-    if job.shard is not None:
-        title += f", shard {job.shard} of {job.shards}"
-    log.info("Running %s%s", title, f" with {about.model}" if about.models else "")
-    return title

@@ -1,116 +1,80 @@
-"""Finds settings that the user has varied, and that cannot change the result."""
+"""Finds the overrides of a command that cannot change any of its runs."""
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from gccp._internal.digest import digest
-from gccp._internal.trees import rebuilt, targets
+from gccp._internal.trees import targets
 from gccp.config.composer import Composer
 from gccp.config.overrides import override_key
-from gccp.config.sources import Config
 from gccp.errors import GccpError
 from gccp.experiment.job import Job
 
 log = logging.getLogger(__name__)
 
 STORED = "gccp.rankers.stored.Stored"
-# These reach a run only if its method's config refers to them.
-METHOD_KEYS = (
-    *("model", "anchor", "aggregation", "m", "z"),
-    *("relevance", "max_tokens", "prompts", "prompt_set"),
-)
-# Each of these says how many of the first candidates an anchor is made from.
-ANCHOR_EXTENTS = ("m", "documents", "pool")
+# These reach a run only if its method reads them.
+METHOD_KEYS = {
+    *("model", "anchor", "aggregation", "m", "z", "seed", "relevance", "prompts", "prompt_set"),
+    *("max_tokens", "max_windows", "window_tokens"),
+}
 
 
 def check_overrides(composer: Composer, jobs: Sequence[Job]) -> None:
-    """Refuses an override that no job's method reads, or warns of it if that is plain to see."""
-    users: dict[str, dict[str, Job]] = defaultdict(dict)
+    """Warns of an override that no job reads. It is an error if the user could not know that."""
+    users: dict[str, list[Job]] = defaultdict(list)
     for job in jobs:
         for override in job.overrides:
             if override_key(override).split(".")[0] in METHOD_KEYS:
-                users[override].setdefault(str(job.config["method"]["name"]), job)
-    for override, by_method in users.items():
-        if all(_is_unused(composer, job, override) for job in by_method.values()):
-            _report_unused(
-                override, list(targets([j.config["method"] for j in by_method.values()]))
-            )
+                users[override].append(job)
+    for override, its_jobs in users.items():
+        if all(_is_unused(composer, job, override) for job in its_jobs):
+            _report(override, its_jobs)
 
 
 def _is_unused(composer: Composer, job: Job, override: str) -> bool:
-    config = job.config_as_given
-    nodes = list(targets(config["method"]))
-    is_replay = any(node["_target_"] == STORED for node in nodes)
     key = override_key(override)
+    if override in _component_overrides([job]):
+        return False
     # A sweep often has one model for all its methods, of which some need none.
-    if override in _component_words(nodes) or (key.startswith("model") and not is_replay):
-        return False
-    others = [
-        o for o in job.overrides if o != override and not override_key(o).startswith(f"{key}.")
-    ]
+    if key.startswith("model"):
+        is_wrong_key = key == "model.name" and job.builder.unread_model_name()
+        return bool(is_wrong_key or (_replays([job]) and not job.backends))
+    others = [o for o in job.overrides if not f"{override_key(o)}.".startswith(f"{key}.")]
     try:
-        without = composer.compose(others)
-    except GccpError:  # another override needs it, as model=t5 needs model.name
+        without = Job(composer, others, dict(job.backends))
+    except GccpError:  # another override needs this one
         return False
-    is_default = without == config and not (is_replay and key != "aggregation")
-    return without["method"] == config["method"] and not is_default
+    repeats_default = without.config == job.config_as_given
+    return without.key == job.key and not repeats_default
 
 
-def _report_unused(override: str, nodes: Sequence[Any]) -> None:
+def _report(override: str, jobs: Sequence[Job]) -> None:
     key = override_key(override)
-    for word in _component_words(nodes):
-        if override_key(word) in (key, key.partition(".")[0]):
+    unused = f"{override} would change nothing"
+    for own in _component_overrides(jobs):
+        if override_key(own) in (key, key.partition(".")[0]):
             raise GccpError(
-                f"{override} would change nothing, since the method's components have their own "
-                f"{word}. Set {key} inside each component's quotes, in the method's list."
+                f"{unused}, since the method's components have their own {own}. Set {key} inside "
+                "each component's quotes, in the method's list."
             )
-    replays = [node for node in nodes if node["_target_"] == STORED]
-    # `method=stored` says by its name that nothing is scored, but a config may replace a scorer.
-    for node in replays:
-        if str(node["name"]).split()[0] != "stored":
+    for name, file in _replays(jobs).items():
+        if name != "stored":  # a user's config has replaced a scorer, such as rg-yn
             raise GccpError(
-                f"{override} would change nothing, since the scores are stored, in {node['run']}. "
-                "Leave it out, or score with a model and without the configs that replay them."
+                f"{unused}, since the scores are stored, in {file}. Leave it out, or leave out the "
+                "configs that replay them."
             )
-    cause = "the scores are stored" if replays else "the method does not read it"
-    log.warning("%s would change nothing, since %s.", override, cause)
+    hint = jobs[0].builder.unread_model_name() if key == "model.name" else None
+    log.warning("%s. %s", unused, hint or "With these settings, the method does not read it.")
 
 
-def _component_words(nodes: Sequence[Any]) -> list[str]:
+def _component_overrides(jobs: Sequence[Job]) -> list[str]:
     """The overrides in the components' names, such as `m=20` in `gccp m=20`."""
+    nodes = targets([job.config["method"] for job in jobs])
     return [word for node in nodes for word in str(node.get("name", "")).split()[1:]]
 
 
-def warn_of_equal_runs(configs: Iterable[Config]) -> None:
-    """An anchor sees `depth` candidates at most, so settings that ask for more are all alike."""
-    alike: dict[tuple[int, str], dict[str, None]] = defaultdict(dict)
-    for config in configs:
-        depth = config["depth"]
-        anchors = filter(_is_anchor, targets(config["method"]))
-        run = digest([_within_depth(config["method"], depth), config["dataset"], config["limit"]])
-        alike[depth, run][" ".join(map(_anchor_name, anchors))] = None
-    groups = ((depth, ", ".join(names)) for (depth, _), names in alike.items() if len(names) > 1)
-    for depth, names in dict.fromkeys(groups):
-        log.warning("With depth=%d these anchors are the same: %s. Raise depth.", depth, names)
-
-
-def _is_anchor(node: Any) -> bool:
-    return isinstance(node, dict) and "_anchor_" in node
-
-
-def _anchor_name(anchor: dict[str, Any]) -> str:
-    name = str(anchor["_anchor_"])
-    return f"{name} m={anchor['m']}" if "m" in anchor else name
-
-
-def _within_depth(method: Any, depth: int) -> Any:
-    def clipped(_: Any, node: Any) -> Any:
-        if not _is_anchor(node):
-            return node
-        keys = (key for key in ANCHOR_EXTENTS if isinstance(node.get(key, ""), int | None))
-        extents = {key: min(node[key] or depth, depth) for key in keys}
-        return {**node, **extents, "_anchor_": None}
-
-    return rebuilt(method, clipped)
+def _replays(jobs: Sequence[Job]) -> dict[str, str]:
+    """The run file of each method that replays stored scores, by the method's name."""
+    nodes = targets([job.config["method"] for job in jobs])
+    return {str(n["name"]).split()[0]: n["run"] for n in nodes if n["_target_"] == STORED}

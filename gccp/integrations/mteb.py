@@ -69,7 +69,7 @@ class GccpSearch:
         top_ranked: Mapping[str, Sequence[str]] | None = None,
         **_: Any,
     ) -> dict[str, dict[str, float]]:
-        """Reranks each query's `top_ranked` documents, and gives the scores of the best `top_k`."""
+        """Reranks each query's `top_ranked` documents, and returns the best `top_k` scores."""
         if top_ranked is None:
             raise GccpError(
                 "gccp reranks, and this task has no candidates. Run a retriever first, and pass "

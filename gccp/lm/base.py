@@ -22,33 +22,36 @@ PRECISIONS = ("float32", "bfloat16", "float16", *INTEGER_PRECISIONS)
 class LanguageModel(Reloading, ABC):
     """What a ranker sees of a model."""
 
+    tokenizer_of: "LanguageModel | None" = None  # a wrapper's model, which knows the tokens
+
     @abstractmethod
     def answer(self, requests: Sequence[Request], progress: Progress) -> list[Answer]:
-        """One answer a request, in order. `progress` is told how many more are done."""
+        """Answers the requests in order. `progress` is called with the size of each batch."""
 
     def require(self, kind: type[Request]) -> None:
         """Raises if the model cannot serve this kind of request. Costs nothing."""
 
     def fit(self, field: Field) -> Fit:
         """How much of the field the model reads. Finding out loads no weights."""
-        return Fit(len(cut_by_characters(field)))
+        inner = self.tokenizer_of
+        return inner.fit(field) if inner else Fit(len(cut_by_characters(field)))
 
     def lacks(self, character: str) -> bool:
         """Whether the model's tokenizer reads this character as its unknown token."""
-        return False
+        return self.tokenizer_of.lacks(character) if self.tokenizer_of else False
 
     def room_beside(self, query: Field) -> int | None:
         """How many tokens of a passage a cross-encoder can read with this query."""
-        return None
+        return self.tokenizer_of.room_beside(query) if self.tokenizer_of else None
 
 
 class Backend(LanguageModel, Generic[Encoded]):
-    """A model that computes. Making one is cheap: weights load at the first `compute`."""
+    """A local model or a model's server. Weights are not loaded until the first `compute`."""
 
     name: str
     is_remote = False  # if so, it can fail while idle, and `probe` is safe from any thread
     settings_key = "model"  # where its settings are, for messages
-    # It is entered while the model computes. In a worker, that lets another thread go on.
+    # A context around the computation. In a worker, it lets another thread run meanwhile.
     computing: Callable[[], AbstractContextManager[Any]] = nullcontext
 
     @property
@@ -67,7 +70,7 @@ class Backend(LanguageModel, Generic[Encoded]):
 
     @abstractmethod
     def hardware(self) -> str:
-        """What seconds are measured on."""
+        """A description of the hardware, for timings."""
 
     @abstractmethod
     def encode(self, requests: Sequence[Request]) -> list[Encoded]:
@@ -75,7 +78,7 @@ class Backend(LanguageModel, Generic[Encoded]):
 
     @abstractmethod
     def compute(self, encoded: Sequence[Encoded]) -> Iterator[dict[Encoded, Answer]]:
-        """Answers, a batch at a time, so that each can be stored before the next begins."""
+        """Yields the answers a batch at a time, so that each is stored before the next begins."""
 
     def cache_identity(self) -> dict[str, Any]:
         """The identity without `model.labels`.
@@ -85,7 +88,7 @@ class Backend(LanguageModel, Generic[Encoded]):
         return {key: value for key, value in self.identity().items() if key != "labels"}
 
     def asks_for_labels(self, encoded: Encoded) -> bool:
-        """Whether the answer's probabilities are of things that exclude each other."""
+        """Whether the answer has label probabilities, which cannot sum to over 1."""
         return False
 
     def cache_key(self, encoded: Encoded) -> str:

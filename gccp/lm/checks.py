@@ -27,7 +27,7 @@ def checked(answer: Answer, are_labels: bool, model_name: str) -> Answer:
     return answer._replace(logprobs=tuple(min(logprob, 0.0) for logprob in answer.logprobs))
 
 
-def is_doubtful(answer: Answer) -> bool:
+def is_invalid(answer: Answer) -> bool:
     """Whether a server's answer is empty or impossible, and so should be asked for again."""
     # Of the answers that have numbers, only a server's labels come with the text that it wrote.
     return answer.is_empty or _fault(answer, are_labels=bool(answer.text)) is not None

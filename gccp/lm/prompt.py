@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gccp.errors import GccpError
 
@@ -116,13 +116,10 @@ class Template:
         self._pieces = re.split(r"\{(" + "|".join([*names, *optional]) + r")\}", text)
 
     def fill(self, **values: str | Field | Parts) -> Parts:
-        parts: list[str | Field] = []
-        for index, piece in enumerate(self._pieces):
-            value = values[piece] if index % 2 else piece
-            if isinstance(value, str | Field):
-                parts.append(value)
-            else:
-                parts.extend(value)
+        parts: list[Any] = self._pieces.copy()
+        for index in range(len(parts) - 2, 0, -2):  # every other piece is a name
+            value = values[parts[index]]
+            parts[index : index + 1] = (value,) if isinstance(value, (Field, str)) else value
         return tuple(parts)
 
 

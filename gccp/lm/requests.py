@@ -1,7 +1,6 @@
 """The three things that a ranker can ask of a language model, and what comes back."""
 
 import re
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from gccp.lm.prompt import Field, Prompt
@@ -21,8 +20,7 @@ _THOUGHT_END = re.compile(
 )
 
 
-@dataclass(frozen=True, slots=True)
-class Labels:
+class Labels(NamedTuple):
     """Asks for each label's log-probability, which `Answer.logprobs` gives in their order.
 
     Attributes:
@@ -36,16 +34,14 @@ class Labels:
     prefix: str = ""
 
 
-@dataclass(frozen=True, slots=True)
-class Likelihood:
+class Likelihood(NamedTuple):
     """The log-probability of each token of `target` as the answer, with no end token."""
 
     prompt: Prompt
     target: Field
 
 
-@dataclass(frozen=True, slots=True)
-class Generation:
+class Generation(NamedTuple):
     """Asks for the greedy answer of up to `max_tokens` tokens, which `Answer.text` gives."""
 
     prompt: Prompt

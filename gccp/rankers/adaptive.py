@@ -11,7 +11,7 @@ from gccp.errors import GccpError, number, whole_number
 from gccp.rankers.clear_answers import with_clear_answers_first
 from gccp.scheduling.ranker import Ranker, Ranking, joint_probabilities
 from gccp.scheduling.task import Steps, Task, together
-from gccp.scheduling.words import tf_idf
+from gccp.scheduling.words import stem_vectors
 
 # The costly scorers take half of a list, within these bounds. Fewer than 5 scores have no scale,
 # and 20 leave a top ten room to change. Behind a scout, 12 do as well on DL19 and SciFact.
@@ -86,7 +86,7 @@ class Adaptive(Ranker):
 
     def rank(self, task: Task) -> Steps[Ranking]:
         count = len(task.query.candidates)
-        vectors = tf_idf(task.passages)
+        vectors = stem_vectors(task.passages)
         scouted = yield from together([scout.rank(task) for scout in self._scouts])
 
         def expected_relevance(rankings: Sequence[Ranking]) -> Scores:
@@ -98,7 +98,7 @@ class Adaptive(Ranker):
         # A list without scores may be in any order, so nothing says which candidates to skip.
         for size in self._rounds if task.query.has_scores or scouted else [count]:
             scored.update([index for index in order if index not in scored][:size])
-            # Earlier rounds' documents come along at no cost, so that all share a scale.
+            # Earlier rounds' documents are included at no cost, so that all share a scale.
             cheap = yield from _rank_part(self._first, task, sorted(scored))
             order = Ranking(expected_relevance([cheap])).order
             if len(scored) == count:
@@ -146,15 +146,15 @@ class Adaptive(Ranker):
     def _with_clear_answers(
         self, scores: Scores, group: Sequence[int], rankings: Sequence[Ranking]
     ) -> Scores:
-        """The group's documents trade scores among themselves, so that clear answers stand."""
+        """Permutes the scores within the group, so that clear answers are not overruled."""
         order = sorted(sorted(group), key=lambda position: -scores[position])
-        mended = self._clear_answers_first(order, rankings)
-        if mended == order:
+        corrected = self._clear_answers_first(order, rankings)
+        if corrected == order:
             return scores
-        traded = scores.copy()
+        permuted = scores.copy()
         # Equal scores would go by the first stage's order again.
-        traded[mended] = scores[order] - TIE_BREAK * np.arange(len(order))
-        return traded
+        permuted[corrected] = scores[order] - TIE_BREAK * np.arange(len(order))
+        return permuted
 
 
 def _rank_part(ranker: Ranker, task: Task, positions: Sequence[int]) -> Steps[Ranking]:
@@ -175,7 +175,7 @@ def _probabilities(
 ) -> Scores | None:
     """The language model's probabilities, and the scout's below the last hit that the model read.
 
-    Hits never rise in probability, so the scout's would otherwise pull on the model's.
+    Hits never rise in probability, so the scout's would otherwise change the model's.
     """
     by_model = joint_probabilities(ranking.probabilities for ranking in rankings)
     by_scout = joint_probabilities(ranking.probabilities for ranking in scouted)

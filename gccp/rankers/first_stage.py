@@ -5,7 +5,7 @@ from gccp.scheduling.task import Steps, Task, at_once
 
 
 class FirstStage(Ranker):
-    """Keeps the candidates as they came, which is the baseline of every table.
+    """Keeps the first stage's order, which is the baseline of every table.
 
     Args:
         name: The method's name as a component.

@@ -59,7 +59,7 @@ class PairwiseGraph(Pairwise):
         return min(self._rounds * (candidates - candidates % 2), candidates * (candidates - 1))
 
     def _tournament(self, task: Task, start: Scores) -> Steps[Scores]:
-        """Gives edges[j, i]: the probability that i, shown first, beats j."""
+        """Returns edges[j, i]: the probability that i, shown first, beats j."""
         standing = start.copy()
         edges = np.zeros((len(start), len(start)))
         met: list[set[int]] = [set() for _ in start]
@@ -86,7 +86,7 @@ def pagerank(edges: Scores, preference: Scores, damping: float) -> Scores:
 
 
 def _pair_off(order: list[int], met: list[set[int]]) -> list[tuple[int, int]]:
-    """Each free document meets the nearest free one below it that it has not met."""
+    """Pairs each document with the nearest unpaired one below it that it has not met."""
     free = list(order)
     pairs = []
     while free:

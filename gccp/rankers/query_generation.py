@@ -49,4 +49,4 @@ class QueryGeneration(Ranker):
 
 
 def _mean_logprobs(answers: Sequence[Answer]) -> Scores:
-    return np.array([np.mean(answer.logprobs) for answer in answers])
+    return np.array([np.add.reduce(answer.logprobs) / len(answer.logprobs) for answer in answers])

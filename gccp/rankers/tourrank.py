@@ -78,7 +78,7 @@ class TourRank(Ranker):
         return stages or ([[1]] if count > 1 else [])
 
     def _tournament(self, task: Task, number: int) -> Steps[list[int]]:
-        """Gives each candidate once for each stage that it survived."""
+        """Returns each candidate once for each stage that it survived."""
         playing = list(range(len(task.query.candidates)))
         advanced = []
         for stage, quotas in enumerate(self._quotas(len(playing))):

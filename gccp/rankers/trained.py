@@ -13,7 +13,7 @@ from gccp.scheduling.task import Steps, Task
 
 
 class TrainedReranker(Ranker):
-    """monoT5 (Nogueira et al., 2020), Qwen3-Reranker (Zhang et al., 2025) and their like.
+    """monoT5 (Nogueira et al., 2020), Qwen3-Reranker (Zhang et al., 2025) and similar models.
 
     The score is the softmax over the model's two labels, as in its training.
 

@@ -1,6 +1,6 @@
 """How a method differs from the defaults, in words that no other method shares.
 
-The defaults are those of defaults.json, a copy of conf/ as it was released. A user who edits conf/
+The defaults are those of defaults.json, a frozen copy of conf/. A user who edits conf/
 therefore gets a run with another name, and not another run under the usual name.
 
 The comparison lists every setting of the method and its components beside its default. Those that
@@ -148,7 +148,7 @@ class _Comparison:
         return dict(defaults)
 
     def _defaults_of_plugin(self, flat: Mapping[str, Any]) -> dict[str, Any]:
-        """A plug-in has no released defaults, so its settings are sorted into three kinds.
+        """A plug-in has no entry in defaults.json, so its settings are sorted into three kinds.
 
         A long value goes into the version, and counts as its own default. A short value of a key
         that all methods share, such as m, has the usual default. Any other short value has no

@@ -1,4 +1,4 @@
-"""Checks that a run's folder is whole: by its checksums, or by its own counts if it has none."""
+"""Checks a run's folder for damage."""
 
 import re
 import zlib
@@ -10,23 +10,19 @@ from gccp.upgrade.runs import damage_without_checksums
 
 # Every finished run has these.
 MAIN_FILES = ("run.trec", "metrics.json", "costs.json")
-BLOCK_BYTES = 1 << 22
 
 
 def checksums(folder: Path) -> dict[str, list[int]]:
     """The size and the CRC-32 of each file in a folder that is being written."""
-    found = {}
-    for path in sorted(filter(Path.is_file, folder.rglob("*"))):
-        checksum = 0
-        with path.open("rb") as file:
-            while block := file.read(BLOCK_BYTES):
-                checksum = zlib.crc32(block, checksum)
-        found[path.relative_to(folder).as_posix()] = [path.stat().st_size, checksum]
-    return found
+    files = sorted(filter(Path.is_file, folder.rglob("*")))
+    return {
+        path.relative_to(folder).as_posix(): [path.stat().st_size, zlib.crc32(path.read_bytes())]
+        for path in files
+    }
 
 
 def check_sizes(run: StoredRun) -> None:
-    """Raises `Damaged` if a file is missing or cut. It reads none, so it suits a long list."""
+    """Raises `Damaged` if a file is missing or truncated. It is fast, since it reads no file."""
     recorded = run.provenance.get("files", {})
     for name in {*MAIN_FILES, *recorded}:
         path = run.path(name)
@@ -47,10 +43,7 @@ def check_contents(run: StoredRun) -> None:
         if cause:
             raise Damaged(run.folder, cause)
     for name, (_, recorded) in run.provenance.get("files", {}).items():
-        checksum = 0
-        for block in run.blocks(name, BLOCK_BYTES):
-            checksum = zlib.crc32(block, checksum)
-        if checksum != recorded:
+        if zlib.crc32(run.read(name)) != recorded:
             raise Damaged(run.folder, f"its {name} has changed since it was written")
 
 

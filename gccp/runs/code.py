@@ -1,7 +1,7 @@
 """A method's code is part of its runs, wherever it differs from the code that gccp shipped.
 
 A plug-in adds a hash of its source, `_source_`. A file of gccp's own methods adds one only if it
-was edited, in `_edited_`. So an untouched copy of gccp gives the hashes of every release.
+was edited, in `_edited_`. So upgrading gccp does not change a run's hash.
 """
 
 import ast
@@ -27,7 +27,7 @@ MANIFEST = Path(__file__).with_name("shipped_code.json")
 METHOD_FILES = (
     *("rankers/**/*.py", "anchors/**/*.py", "aggregation/**/*.py"),
     *("scheduling/words.py", "scheduling/windows.py", "scheduling/symbols.py"),
-    *("scheduling/reading.py", "lm/prompt.py"),
+    *("scheduling/stop_words.py", "scheduling/reading.py", "lm/prompt.py"),
 )
 # Every table is measured against the first stage, which it finds by its name.
 FIRST_STAGE_FILE = "rankers/first_stage.py"
@@ -39,7 +39,7 @@ class Module(NamedTuple):
     file: Path
 
 
-# The source that was hashed of each module that only a function will import.
+# The hashed source of each module that a plug-in has not imported yet.
 _not_yet_imported: dict[Module, str] = {}
 
 
@@ -79,7 +79,7 @@ def edited_files(method: Any) -> list[str]:
 def method_digests() -> dict[str, str]:
     """The digest of each of `METHOD_FILES`, by its path within the package.
 
-    It is cached, since Python goes on with the code that it imported if a file is edited.
+    It is cached, since Python keeps running the code that it imported if a file is edited.
     """
     files = sorted(file for pattern in METHOD_FILES for file in PACKAGE.glob(pattern))
     digests = {_short_name(file): digest(_source(file)) for file in files}
@@ -128,7 +128,7 @@ def _modules_of(target: str) -> tuple[ModuleType, ...]:
 @cache
 def _plugin_sources(roots: tuple[ModuleType, ...]) -> dict[str, str]:
     """The source of a plug-in's own modules, wherever they lie, and of the user's other ones."""
-    return {module.name: _source(module.file) for module in _reached(roots, is_users_file)}
+    return {module.name: _source(module.file) for module in _import_closure(roots, is_users_file)}
 
 
 @cache
@@ -142,7 +142,7 @@ def _edited_files(roots: tuple[ModuleType, ...], is_plugin: bool) -> dict[str, s
 
     covered = _plugin_sources(roots) if is_plugin else {}
     edited = {}
-    for name, file in _reached(roots, is_followed):
+    for name, file in _import_closure(roots, is_followed):
         if name in covered or not is_followed(file):
             continue
         short_name = _short_name(file)
@@ -152,9 +152,11 @@ def _edited_files(roots: tuple[ModuleType, ...], is_plugin: bool) -> dict[str, s
     return edited
 
 
-def _reached(roots: Iterable[ModuleType], is_followed: Callable[[Path], bool]) -> Iterator[Module]:
+def _import_closure(
+    roots: Iterable[ModuleType], is_followed: Callable[[Path], bool]
+) -> Iterator[Module]:
     """Yields the roots, and each module that they import by way of followed files alone."""
-    waiting = [module for root in roots for module in _found(root.__name__)]
+    waiting = [module for root in roots for module in _find_module(root.__name__)]
     seen = set()
     for module in waiting:
         if module.name not in seen:
@@ -162,7 +164,7 @@ def _reached(roots: Iterable[ModuleType], is_followed: Callable[[Path], bool]) -
             if module.name not in sys.modules:
                 _not_yet_imported.setdefault(module, _source(module.file))
             yield module
-            imported = (other for name in _imports(module) for other in _found(name))
+            imported = (other for name in _imports(module) for other in _find_module(name))
             waiting += [other for other in imported if is_followed(other.file)]
 
 
@@ -180,7 +182,7 @@ def _imports(module: Module) -> Iterator[str]:
                 yield from (f"{parent}.{alias.name}" for alias in node.names)
 
 
-def _found(name: str) -> list[Module]:
+def _find_module(name: str) -> list[Module]:
     """The module with this name, if it has a source file. It is not imported."""
     if name in sys.modules:
         candidates = [Path(getattr(sys.modules[name], "__file__", None) or "")]

@@ -47,7 +47,7 @@ class Description:
         return " ".join([self.variant, *(f"{key}={getattr(self, key)}" for key in keys)])
 
     def behind(self, first_stage: str) -> "Description":
-        """`method=bm25` keeps the first stage's order, so it goes by that retriever's name."""
+        """`method=bm25` keeps the first stage's order, so it is named after that retriever."""
         is_misnamed = self.method == "bm25" and first_stage != BM25
         return replace(self, method=first_stage) if is_misnamed else self
 

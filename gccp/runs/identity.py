@@ -1,7 +1,7 @@
 """All that decides a run's hash and its name.
 
 The identity is a stored format: finished runs are found by its hash, so no field may be renamed,
-and a new field must be absent wherever it has its old meaning. tests/release pins every release.
+and a new field must be absent at the value that runs without it had. tests/release checks that.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -30,8 +30,6 @@ READING_FIELDS = {
     "order": "first-stage",
     "order_seed": 0,
 }
-# These say what was measured. They give a run a folder of its own, but not another ranking.
-MEASUREMENT_FIELDS = ("measures", "latency_on")
 
 
 def data_identity(collection: "Collection") -> Identity:
@@ -69,11 +67,6 @@ def run_identity(
 def run_hash(identity: Identity) -> str:
     """The end of the run folder's name."""
     return digest(identity)[:HASH_DIGITS]
-
-
-def ranking_hash(identity: Identity) -> str:
-    """A hash that is equal for runs that differ only in what was measured."""
-    return digest({key: value for key, value in identity.items() if key not in MEASUREMENT_FIELDS})
 
 
 def reranker_hash(method: Any, reading: Mapping[str, Any]) -> str:

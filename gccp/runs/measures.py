@@ -1,9 +1,9 @@
-"""Metrics, by ir_measures. It is imported at first use, which a list of runs never makes."""
+"""Metrics, by ir_measures. It is imported at first use, so that listing runs is quick."""
 
 import logging
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from statistics import fmean
 from subprocess import CalledProcessError
@@ -16,8 +16,6 @@ log = logging.getLogger(__name__)
 
 HEADLINE = "nDCG@10"
 GROUP = 200  # queries whose hits are in memory at once
-TREC_DL = re.compile(r"trec.?dl|(?<![a-z])dl.?(20)?(19|2[0-3])|20(19|2\d).?qrels.pass", re.I)
-DOCUMENT_TASK = re.compile(r"(?<![a-z])doc(s|ument)?(?![a-z])", re.IGNORECASE)
 # One measure has a value for each query.
 Values = dict[str, float]
 
@@ -78,21 +76,6 @@ def evaluate(
     return metrics
 
 
-def warn_of_grade_one(names: Sequence[str], qrels: Qrels, measures: Sequence[str]) -> None:
-    """`names` are the dataset's and its qrels file's, by which TREC DL is known."""
-    import ir_measures
-
-    is_dl = any(map(TREC_DL.search, names)) and not any(map(DOCUMENT_TASK.search, names))
-    if is_dl and any(grade > 1 for grades in qrels.values() for grade in grades.values()):
-        for measure in map(ir_measures.parse_measure, measures):
-            if "rel" in measure.SUPPORTED_PARAMS and measure["rel"] == 1:
-                log.warning(
-                    "%s counts grade 1 as relevant, but TREC DL's passage task and Pyserini count "
-                    "from grade 2. To compare with published figures, use %s.",
-                    *(measure, measure(rel=2)),
-                )
-
-
 def beyond_the_lists(measures: Sequence[str], longest: int) -> list[str]:
     """A line for each measure that looks further down than the `longest` list of hits goes."""
     lines = []
@@ -101,18 +84,6 @@ def beyond_the_lists(measures: Sequence[str], longest: int) -> list[str]:
         if measure != HEADLINE and cutoff and int(cutoff[1]) > longest:
             lines.append(f"No list has over {longest:,} hits, so {measure} sees only those.")
     return lines
-
-
-def difference_by_ties(run: Run, qrels: Qrels, ours: Mapping[str, float]) -> str | None:
-    """Says so if trec_eval, which breaks a file's ties by id, gives other means than `ours`."""
-    theirs = evaluate([run], qrels, list(ours), warn=False)["mean"]
-    for measure, value in theirs.items():
-        if f"{value:.4f}" != f"{ours[measure]:.4f}":
-            return (
-                f"The first stage has tied scores, which gccp orders by their ranks and trec_eval "
-                f"by their ids: {measure} is {ours[measure]:.4f} here, and {value:.4f} there."
-            )
-    return None
 
 
 def _values(measure: str, run: Run, qrels: Qrels) -> Values:

@@ -11,7 +11,7 @@ import gccp
 
 PACKAGES = (
     *("torch", "transformers", "tokenizers", "accelerate", "openai", "numpy", "scipy"),
-    *("scikit-learn", "sentencex", "bm25s", "ir_measures", "pytrec_eval-terrier", "hydra-core"),
+    *("sentencex", "bm25s", "ir_measures", "pytrec_eval-terrier", "hydra-core"),
 )
 
 

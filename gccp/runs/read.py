@@ -7,11 +7,11 @@ import logging
 import os
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, TypeVar, overload
+from typing import IO, Any
 
 from gccp._internal.files import slug
 from gccp.data.first_stages import BM25
@@ -34,7 +34,7 @@ class Damaged(GccpError):
     """A run's folder is not as it was written."""
 
     def __init__(self, folder: Path, cause: str) -> None:
-        super().__init__(f"{folder} is damaged: {cause}. Run its command again to make it anew.")
+        super().__init__(f"{folder} is damaged: {cause}. Run its command again.")
         self.cause = cause
 
 
@@ -46,14 +46,9 @@ class StoredRun:
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
-        """The analysis overrides this for a replay, whose hash stays that of its folder."""
-        return self._stored_provenance
-
-    @cached_property
-    def _stored_provenance(self) -> dict[str, Any]:
         provenance = self.json("provenance.json")
         if not (isinstance(provenance, dict) and isinstance(provenance.get("format"), int)):
-            raise Damaged(self.folder, "its provenance.json states no format")
+            raise Damaged(self.folder, "its provenance.json has no format number")
         if provenance["format"] > FORMAT:
             raise GccpError(f"{self.folder} has format {provenance['format']}: upgrade gccp.")
         for key in {"run", "identity", "models", "queries"} - provenance.keys():
@@ -68,8 +63,7 @@ class StoredRun:
     @cached_property
     def hash(self) -> str:
         """An export records it, if a server's address was taken out of the identity."""
-        stored = self._stored_provenance
-        return str(stored.get("hash") or run_hash(stored["identity"]))
+        return str(self.provenance.get("hash") or run_hash(self.identity))
 
     @cached_property
     def description(self) -> Description:
@@ -143,7 +137,7 @@ class StoredRun:
         """The resolved settings. Empty for an exported run, which has none."""
         if not self.path("config.yaml").exists():
             return {}
-        from gccp.config.stored import read_config
+        from gccp.config.saved import read_config
 
         with self._plain_errors("config.yaml"):
             return read_config(self.read("config.yaml").decode())
@@ -165,11 +159,6 @@ class StoredRun:
         with self._plain_errors(name), self._open(name) as file:
             return file.read()
 
-    def blocks(self, name: str, size: int) -> Iterator[bytes]:
-        with self._plain_errors(name), self._open(name) as file:
-            while block := file.read(size):
-                yield block
-
     def _open(self, name: str) -> IO[bytes] | gzip.GzipFile:
         path = self.path(name)
         return gzip.open(path) if path.suffix == ".gz" else path.open("rb")
@@ -188,24 +177,17 @@ class StoredRun:
 
 
 def run_folders(root: Path) -> Iterator[Path]:
-    """Yields the run folders in order. Hidden folders hold drafts and logs, and are passed over."""
+    """Yields the run folders in order. It skips hidden ones, which hold logs or unfinished runs."""
     for folder, children, files in os.walk(root):
         if "provenance.json" in files or "provenance.json.gz" in files:
             yield Path(folder)
         children[:] = sorted(name for name in children if name[0] != "." and name != "components")
 
 
-Kind = TypeVar("Kind", bound=StoredRun)
-
-
-@overload
-def stored_runs(root: Path) -> Iterator[StoredRun]: ...
-@overload
-def stored_runs(root: Path, kind: Callable[[Path], Kind]) -> Iterator[Kind]: ...
-def stored_runs(root: Path, kind: Callable[[Path], StoredRun] = StoredRun) -> Iterator[StoredRun]:
-    """Yields each run once, though a folder that the user gave to Hydra holds copies."""
+def stored_runs(root: Path) -> Iterator[StoredRun]:
+    """Yields each run once, skipping the copies in Hydra's job folders."""
     seen = set()
-    for run in map(kind, run_folders(root)):
+    for run in map(StoredRun, run_folders(root)):
         try:
             key = run.description.dataset, run.folder.name
         except Damaged as error:

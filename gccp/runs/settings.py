@@ -17,7 +17,7 @@ from gccp.scheduling.ranker import Ranker
 def settings_of(
     run: StoredRun, config_dirs: Sequence[Path], cache_dir: str | None, model: Mapping[str, Any]
 ) -> Config:
-    """The run's settings, once it is sure that they name no code but gccp's and the caller's.
+    """The run's settings, after checking that they name no code but gccp's and the caller's.
 
     Args:
         run: The run, which may have come from anyone.
@@ -31,11 +31,11 @@ def settings_of(
         )
     if "order" in run.identity:
         raise GccpError(
-            f"{run.folder} ranked its candidates in another order: use a run without it."
+            f"{run.folder} has its candidates shuffled or reversed: choose a run without order=."
         )
     for node in targets([run.config["model"], run.config["method"]]):
         locate(str(node["_target_"]), Allowed((Ranker, Anchor, Backend), config_dirs))
-    config = rebuilt(run.config, lambda _, node: _as_it_ran(node, run, model))
+    config = rebuilt(run.config, lambda _, node: _pinned(node, run, model))
     return dict(config, cache_dir=cache_dir, cache_only=False, timing="throughput")
 
 
@@ -58,8 +58,8 @@ def refuse_changed(run: StoredRun, method: Any) -> None:
     )
 
 
-def _as_it_ran(node: Any, run: StoredRun, callers: Mapping[str, Any]) -> Any:
-    """A model's settings, with what `auto` and the latest revision stood for at that time."""
+def _pinned(node: Any, run: StoredRun, callers: Mapping[str, Any]) -> Any:
+    """A model's settings, with the precision and the revision that the run used."""
     if not (isinstance(node, dict) and "_target_" in node):
         return node
     if "api_key_env" in node:  # or the run could have any variable sent to a server that it names
@@ -71,7 +71,7 @@ def _as_it_ran(node: Any, run: StoredRun, callers: Mapping[str, Any]) -> Any:
     name = Path(node["name"]).expanduser().resolve().name if is_folder else node["name"]
     for model in run.provenance["models"]:
         if model["name"] == name and node["precision"] in ("auto", model["precision"]):
-            is_commit = len(model["revision"]) == 40  # and no hash of a folder or of an adapter
+            is_commit = len(model["revision"]) == 40  # a folder's or an adapter's hash is shorter
             revision = model["revision"] if is_commit else node.get("revision")
             return node | {"precision": model["precision"], "revision": revision}
     return node

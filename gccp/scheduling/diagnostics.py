@@ -1,4 +1,4 @@
-"""Judges whether rankings are the model's. docs/troubleshooting.md has the rules."""
+"""Checks the evidence for rankings. docs/troubleshooting.md has the rules."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,17 +9,18 @@ from gccp.lm.base import LanguageModel
 from gccp.lm.prompt import MODELS_LENGTH, Field
 from gccp.scheduling.evidence import Answers, Evidence, Tally
 
-# These shares part a warning from a note. They are matters of judgment, and decide no ranking.
+# Thresholds between a note and a warning. They change no ranking.
 WEAK_LABEL_SHARE = 0.2
 MANY_LABELS_MISSING = 0.1
 MANY_DOCUMENTS_CUT = 1 / 3
 MUCH_TEXT_CUT = 0.1
 MANY_DOCUMENTS_UNKNOWN = 0.05
 # With this many queries and answers and no label yet, the rest of a run is not worth paying for.
-HOPELESS_QUERIES = 5
-HOPELESS_ANSWERS = 500
+EARLY_STOP_QUERIES = 5
+EARLY_STOP_ANSWERS = 500
 
 PAPERS_LIMIT = 128
+QUERY_TOKENS = 256  # this much of a query decides whether a model can read its script
 METHODS_LIMIT = "the method's limit"
 ANOTHER_MODEL = "Choose a model that was trained on this language, such as a multilingual one."
 OTHER_LABELS = (
@@ -37,23 +38,25 @@ class Diagnostics:
 
 
 def diagnose(
-    by_query: Sequence[tuple[str, Evidence]], long_documents: str, cut_as_in_paper: bool = False
+    by_query: Sequence[tuple[str, Evidence]], cut_as_in_paper: bool = False
 ) -> Diagnostics:
-    """Raises if no query has evidence. Queries for which no model was asked are not judged."""
+    """The counts and warnings for these queries. It raises if none of them has evidence."""
     asked = [(query, found) for query, found in by_query if found.answers or found.unreadable]
     diagnostics = Diagnostics({"queries": len(asked)})
-    sound = _with_evidence(asked, diagnostics)
-    _check_labels(sound, diagnostics)
-    _check_cuts([evidence for _, evidence in asked], diagnostics, cut_as_in_paper, long_documents)
-    _check_script(sound, diagnostics)
-    _check_separation(sound, diagnostics)
+    usable = _with_evidence(asked, diagnostics)
+    _check_labels(usable, diagnostics)
+    _check_cuts([evidence for _, evidence in asked], diagnostics, cut_as_in_paper)
+    _check_script(usable, diagnostics)
+    _check_ties(usable, diagnostics)
     return diagnostics
 
 
 def refuse_unreadable(models: Iterable[LanguageModel], queries: Sequence[str]) -> None:
-    """Finds before a run what `diagnose` would find after it."""
+    """Refuses a run before it begins if a model can read none of its queries."""
     for model in models:
-        if queries and all(model.fit(Field(query, 128)).is_unreadable for query in queries):
+        if queries and all(
+            model.fit(Field(query, QUERY_TOKENS)).is_unreadable for query in queries
+        ):
             raise _unreadable()
 
 
@@ -69,17 +72,17 @@ class LabelCheck:
             self._has_seen_labels = not finished.lacks_labels
             self._finished.append(finished)
 
-    def refuse_hopeless(self, active: Sequence[Evidence] = ()) -> None:
+    def refuse_if_no_labels(self, active: Sequence[Evidence] = ()) -> None:
         if self._has_seen_labels:
             return
         by_component = _by_component([*self._finished, *active])
         counts = (
             found.asked_for_labels for by_query in by_component.values() for found in by_query
         )
-        if sum(counts) < HOPELESS_ANSWERS:
+        if sum(counts) < EARLY_STOP_ANSWERS:
             return
         for name, by_query in by_component.items():
-            if len(by_query) >= HOPELESS_QUERIES and all(found.lack_labels for found in by_query):
+            if len(by_query) >= EARLY_STOP_QUERIES and all(found.lack_labels for found in by_query):
                 raise _no_labels(name, by_query)
 
 
@@ -90,12 +93,12 @@ def _with_evidence(
     unlabelled = [
         query for query, evidence in asked if evidence.lacks_labels and not evidence.is_unreadable
     ]
-    sound = [
+    usable = [
         evidence for _, evidence in asked if not (evidence.is_unreadable or evidence.lacks_labels)
     ]
-    if unreadable and not sound:
+    if unreadable and not usable:
         raise _unreadable()
-    if unlabelled and not sound:
+    if unlabelled and not usable:
         for name, by_query in _by_component(evidence for _, evidence in asked).items():
             lacking = [answered for answered in by_query if answered.lack_labels]
             if lacking:
@@ -108,14 +111,14 @@ def _with_evidence(
         if queries:
             diagnostics.warnings.append(
                 f"The ranking of {len(queries):,} of {len(asked):,} queries, such as "
-                f"{queries[0][:60]!r}, is not the model's, because {cause}. {remedy}"
+                f"{queries[0][:60]!r}, is arbitrary, because {cause}. {remedy}"
             )
-    return sound
+    return usable
 
 
-def _check_labels(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
+def _check_labels(usable: Sequence[Evidence], diagnostics: Diagnostics) -> None:
     diagnostics.counts["labels"] = {}
-    for name, by_query in _by_component(sound).items():
+    for name, by_query in _by_component(usable).items():
         blank = sum(answered.blank for answered in by_query)
         if blank:
             diagnostics.warnings.append(
@@ -146,12 +149,9 @@ def _check_labels_of(name: str, by_query: Sequence[Answers], diagnostics: Diagno
             "their documents got its lowest score. Empty answers are not cached."
         )
     if unclear:
-        # A server logs its warnings, and no log line may hold a client's text.
-        example = next(answered.first_unclear for answered in by_query if answered.unclear)
-        diagnostics.counts["labels"][name]["first_unclear"] = example
         diagnostics.warnings.append(
-            f"{unclear:,} of {answers:,} orders that the model wrote for {name} could not be read "
-            "for sure, and the likeliest reading was used. Choose a model that keeps to the format."
+            f"{unclear:,} of {answers:,} rankings that the model wrote for {name} were ambiguous, "
+            "and the likeliest reading was used. Choose a model that follows the format."
         )
     if share < WEAK_LABEL_SHARE:
         diagnostics.warnings.append(
@@ -166,9 +166,7 @@ def _check_labels_of(name: str, by_query: Sequence[Answers], diagnostics: Diagno
         )
 
 
-def _check_cuts(
-    asked: Sequence[Evidence], diagnostics: Diagnostics, expected: bool, long_documents: str
-) -> None:
+def _check_cuts(asked: Sequence[Evidence], diagnostics: Diagnostics, expected: bool) -> None:
     queries, documents = _tallies(asked)
     lost = documents.lost / max(documents.characters, 1)
     diagnostics.counts.update(
@@ -187,29 +185,27 @@ def _check_cuts(
         return
     limit, key = documents.tightest
     some = f"{documents.cut:,} of {documents.texts:,} documents"
-    if long_documents == "windows" and any(evidence.windows for evidence in asked):
+    if documents.windowed == documents.cut:
+        has_several = any(evidence.windows for evidence in asked)
+        remedy = "max_windows" if has_several else key.replace(MODELS_LENGTH, "")
         diagnostics.notes.append(
             f"The model read only the best-matching windows of {some}, and did not see {lost:.0%} "
-            "of the text. Pointwise scorers read more if you raise max_windows."
+            "of the text." + (f" To have more read, raise {remedy}." if remedy else "")
         )
-    elif long_documents != "cut":
-        diagnostics.notes.append(f"The model read the best {limit:,} tokens of {some}.")
     elif expected:
         as_in_paper = ", as in the paper" if limit <= PAPERS_LIMIT else ""
         diagnostics.notes.append(f"{some} were cut at {limit:,} tokens{as_in_paper}.")
     else:
         is_much = documents.cut > MANY_DOCUMENTS_CUT * documents.texts or lost > MUCH_TEXT_CUT
-        remedy = f"Raise {key or METHODS_LIMIT}, or set long_documents=windows."
-        if key == MODELS_LENGTH:
-            remedy = "The model reads no more: set long_documents=windows."
+        remedy = "Set" if key == MODELS_LENGTH else f"Raise {key or METHODS_LIMIT}, or set"
         (diagnostics.warnings if is_much else diagnostics.notes).append(
             f"{some} were cut at {limit:,} tokens, so the model did not see {lost:.0%} of the "
-            f"text. {remedy}"
+            f"text. {remedy} long_documents=windows."
         )
 
 
-def _check_script(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
-    queries, documents = _tallies(sound)
+def _check_script(usable: Sequence[Evidence], diagnostics: Diagnostics) -> None:
+    queries, documents = _tallies(usable)
     in_queries = queries.partly_unknown
     in_documents = documents.partly_unknown
     share = (queries.unknown + documents.unknown) / max(queries.letters + documents.letters, 1)
@@ -218,10 +214,11 @@ def _check_script(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
         partly_unknown_documents=in_documents,
         share_of_text_unknown=share,
     )
-    set_aside = sum(len(evidence.unreadable) for evidence in sound)
+    set_aside = sum(len(evidence.unreadable) for evidence in usable)
+    read = sum(len(evidence.read) for evidence in usable)
     if set_aside:
         diagnostics.warnings.append(
-            f"{set_aside:,} of {set_aside + documents.texts:,} documents are in a script that the "
+            f"{set_aside:,} of {set_aside + read:,} documents are in a script that the "
             f"model cannot read, so they come last. {ANOTHER_MODEL}"
         )
     if in_queries or in_documents > MANY_DOCUMENTS_UNKNOWN * documents.texts:
@@ -232,9 +229,9 @@ def _check_script(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
         )
 
 
-def _check_separation(sound: Sequence[Evidence], diagnostics: Diagnostics) -> None:
-    """Copies of one text are rightly tied."""
-    varied = [evidence for evidence in sound if evidence.documents.texts > 1]
+def _check_ties(usable: Sequence[Evidence], diagnostics: Diagnostics) -> None:
+    """Warns of tied scores, unless the candidates are copies of one text."""
+    varied = [evidence for evidence in usable if evidence.documents.texts > 1]
     alike = {}
     for name, by_query in _by_component(varied).items():
         if any(answered.are_alike for answered in by_query):
@@ -244,8 +241,8 @@ def _check_separation(sound: Sequence[Evidence], diagnostics: Diagnostics) -> No
     if count:
         diagnostics.warnings.append(
             f"{', '.join(alike)} gave all candidates the same score, or all comparisons the same "
-            f"outcome, in {count:,} of {len(varied):,} queries. Their order is not the model's "
-            "judgment, so choose a larger model or another method."
+            f"outcome, in {count:,} of {len(varied):,} queries. So the model did not rank them: "
+            "choose a larger model or another method."
         )
 
 

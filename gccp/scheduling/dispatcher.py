@@ -22,12 +22,12 @@ class Outage(Unavailable):
     """The model fails even on a prompt that it has answered before."""
 
 
-class _Abandoned(Exception):
+class _WaveCancelled(Exception):
     """So much of a wave has been cancelled that starting the rest again is quicker."""
 
 
 @dataclass(eq=False)
-class _Ticket:
+class _OpenQuery:
     """A query that a caller waits for."""
 
     result: "Future[Outcome]"
@@ -37,7 +37,7 @@ class _Ticket:
 
 
 # The questions that go to the models together, by the query that asks them.
-Wave = Sequence[tuple[_Ticket, list[Question]]]
+Wave = Sequence[tuple[_OpenQuery, list[Question]]]
 
 
 class Dispatcher:
@@ -47,7 +47,7 @@ class Dispatcher:
         ranker: The method.
         wave_size: The most prompts in a wave, so that no query waits long behind a large one.
         max_prompts: The most prompts that one query may take.
-        model_works: Called after an error. If the model works, the query to blame fails alone.
+        model_works: Called after an error. If the model works, only the query that caused it fails.
             If not, all queries fail at once.
     """
 
@@ -60,7 +60,7 @@ class Dispatcher:
         self._max_prompts = max_prompts
         self._model_works = model_works
         self._arrivals: SimpleQueue[tuple[Query, Future[Outcome]]] = SimpleQueue()
-        self._tickets: list[_Ticket] = []
+        self._open: list[_OpenQuery] = []
         self._waiting_since: float | None = None  # for the model's next batch
         threading.Thread(target=self._work, name="gccp-dispatcher", daemon=True).start()
 
@@ -85,13 +85,13 @@ class Dispatcher:
             )
 
     def _work(self) -> None:
-        large: list[_Ticket] = []
+        large: list[_OpenQuery] = []
         while True:
-            while not (self._tickets and self._arrivals.empty()):
+            while not (self._open and self._arrivals.empty()):
                 self._admit()
             wave = self._next_wave(large)
             self._serve(wave)
-            self._tickets = [ticket for ticket in self._tickets if not ticket.result.done()]
+            self._open = [item for item in self._open if not item.result.done()]
             large = [
                 t for t, _ in wave if len(t.query.questions[len(t.answers) :]) > self._wave_size
             ]
@@ -104,26 +104,26 @@ class Dispatcher:
             return
         try:
             if not result.done():
-                ticket = _Ticket(result, ActiveQuery(self._ranker, query))
-                self._count_prompts(ticket)
-                self._tickets.append(ticket)
+                item = _OpenQuery(result, ActiveQuery(self._ranker, query))
+                self._count_prompts(item)
+                self._open.append(item)
         except Exception as error:
-            _settle(result, error)
+            _resolve(result, error)
 
-    def _count_prompts(self, ticket: _Ticket) -> None:
+    def _count_prompts(self, item: _OpenQuery) -> None:
         """The estimate at submission cannot know how many windows long documents have."""
-        ticket.prompts += len(ticket.query.questions)
-        self._check_prompts(ticket.prompts)
+        item.prompts += len(item.query.questions)
+        self._check_prompts(item.prompts)
 
-    def _next_wave(self, large: Sequence[_Ticket]) -> Wave:
+    def _next_wave(self, large: Sequence[_OpenQuery]) -> Wave:
         """Other queries go before the `large` ones, which were just served and have much left."""
-        self._tickets.sort(key=large.__contains__)
-        wave: list[tuple[_Ticket, list[Question]]] = []
+        self._open.sort(key=large.__contains__)
+        wave: list[tuple[_OpenQuery, list[Question]]] = []
         room = self._wave_size
-        for ticket in self._tickets:
-            if room and not (ticket.result.done() or (wave and ticket in large)):
-                start = len(ticket.answers)
-                wave.append((ticket, ticket.query.questions[start : start + room]))
+        for item in self._open:
+            if room and not (item.result.done() or (wave and item in large)):
+                start = len(item.answers)
+                wave.append((item, item.query.questions[start : start + room]))
                 room -= len(wave[-1][1])
         return wave
 
@@ -131,23 +131,23 @@ class Dispatcher:
         self._waiting_since = time.monotonic()
         # A known outage needs no further round of retries.
         self.is_down = self.is_down and not self._model_works()
-        with suppress(_Abandoned):
+        with suppress(_WaveCancelled):
             self._answer(wave)
         if self.is_down:
             while not self._arrivals.empty():
                 self._admit()
-            for ticket in self._tickets:
-                _settle(ticket.result, Outage("The model is unavailable."))
+            for item in self._open:
+                _resolve(item.result, Outage("The model is unavailable."))
         self._waiting_since = None
 
     def _answer(self, wave: Wave) -> None:
-        """After an error it asks for each query apart, so that only the one to blame fails."""
+        """After an error it retries each query alone, to find the one that caused it."""
         if self.is_down:
             return
         try:
             questions = [question for _, asked in wave for question in asked]
             answers = iter(answer(questions, self._progress_of(wave)))
-        except _Abandoned:
+        except _WaveCancelled:
             raise
         except Exception as error:
             self.is_down = not self._model_works()
@@ -155,10 +155,10 @@ class Dispatcher:
                 for part in wave:
                     self._answer([part])
             elif not self.is_down:
-                _settle(wave[0][0].result, error)
+                _resolve(wave[0][0].result, error)
         else:
-            for ticket, asked in wave:
-                self._advance(ticket, [next(answers) for _ in asked])
+            for item, asked in wave:
+                self._advance(item, [next(answers) for _ in asked])
 
     def _progress_of(self, wave: Wave) -> Callable[[int], None]:
         total = sum(len(asked) for _, asked in wave)
@@ -168,27 +168,27 @@ class Dispatcher:
             nonlocal done
             done += more
             self._waiting_since = time.monotonic()
-            cancelled = sum(len(asked) for ticket, asked in wave if ticket.result.done())
+            cancelled = sum(len(asked) for item, asked in wave if item.result.done())
             if cancelled * (total - done) > (total - cancelled) * done:
-                raise _Abandoned
+                raise _WaveCancelled
 
         return progress
 
-    def _advance(self, ticket: _Ticket, answers: list[Answer]) -> None:
-        query = ticket.query
-        ticket.answers += answers
+    def _advance(self, item: _OpenQuery, answers: list[Answer]) -> None:
+        query = item.query
+        item.answers += answers
         try:
-            if query.outcome is None and len(ticket.answers) == len(query.questions):
-                query.advance(ticket.answers)
-                ticket.answers = []
-                self._count_prompts(ticket)
+            if query.outcome is None and len(item.answers) == len(query.questions):
+                query.advance(item.answers)
+                item.answers = []
+                self._count_prompts(item)
         except Exception as error:
-            _settle(ticket.result, error)
+            _resolve(item.result, error)
         if query.outcome is not None:
-            _settle(ticket.result, query.outcome)
+            _resolve(item.result, query.outcome)
 
 
-def _settle(result: "Future[Outcome]", value: Outcome | Exception) -> None:
+def _resolve(result: "Future[Outcome]", value: Outcome | Exception) -> None:
     with suppress(InvalidStateError):  # it was cancelled meanwhile
         if isinstance(value, Exception):
             result.set_exception(value)

@@ -1,21 +1,21 @@
-"""What one query's ranking rests on: the text that the model saw, and what it answered."""
+"""The evidence for one query's ranking: the text that the model read, and what it answered."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from gccp.data.types import Query
+from gccp.data.types import Candidate
 from gccp.lm.prompt import PARTLY_UNKNOWN, Field, Fit
 from gccp.lm.requests import Answer, Generation, Labels, Request
 
-# Below this share of the probability, an answer holds no label. A local model's bar lies under
-# what even random weights give a token. A server also tells us that it wrote something else.
+# Below this share of the probability, an answer holds no label. A local model's threshold is
+# lower than what random weights give a token. A server also reports the token that it wrote.
 LEAST_LOCAL_SHARE = 1e-7
 LEAST_SERVED_SHARE = 1e-4
-STRAY_LETTERS = 2  # so few, as in "β-blockers", leave a short text readable
-SAME_CHOICES = 8  # this many comparisons with one outcome are a habit, and no judgment
+STRAY_LETTERS = 2  # this few unknown letters, as in "β-blockers", leave a text readable
+SAME_CHOICES = 8  # this many comparisons with one outcome show a position bias
 Span = tuple[int, int]
 
 
@@ -25,6 +25,7 @@ class Tally(NamedTuple):
     texts: int = 0
     characters: int = 0
     cut: int = 0  # texts
+    windowed: int = 0  # texts that were cut to their best windows, and not to their opening
     lost: int = 0  # characters
     letters: int = 0
     unknown: int = 0  # letters
@@ -44,6 +45,7 @@ class Tally(NamedTuple):
             texts=1,
             characters=len(text),
             cut=lost > 0,
+            windowed=lost > 0 and bool(field.document),
             lost=lost,
             letters=fit.letters,
             unknown=fit.unknown,
@@ -73,7 +75,6 @@ class Answers:
     without_label: int = 0  # a server's answers that list none of the labels
     blank: int = 0  # generated answers with no text
     unclear: int = 0  # written orders that could be read in more than one way, or not at all
-    first_unclear: str = ""
     scored: int = 0
     # Two different answers show that the model separates, so no more are kept.
     distinct: set[tuple[float, ...]] = field(default_factory=set)
@@ -81,17 +82,18 @@ class Answers:
     # This is set if the scores that were made from the answers all tie.
     tied: bool = False
 
-    def count(self, request: Request, answer: Answer) -> None:
-        if isinstance(request, Generation):
-            self.blank += not answer.reply
-            return
-        self.scored += 1
-        if len(self.distinct) < 2:
-            self.distinct.add(answer.logprobs)
-        if isinstance(request, Labels):
-            self.without_label += answer.has_no_label
-            share = sum(math.exp(min(logprob, 0)) for logprob in answer.logprobs)
-            self.labelled(min(share, 1), len(request.labels), answer.cost.missing_labels, answer)
+    def count(self, requests: Sequence[Request], answers: Sequence[Answer]) -> None:
+        for request, answer in zip(requests, answers, strict=True):
+            if isinstance(request, Generation):
+                self.blank += not answer.reply
+                continue
+            self.scored += 1
+            if len(self.distinct) < 2:
+                self.distinct.add(answer.logprobs)
+            if isinstance(request, Labels):
+                self.without_label += answer.has_no_label
+                share = min(sum(map(math.exp, answer.logprobs)), 1)
+                self.labelled(share, len(request.labels), answer.cost.missing_labels, answer)
 
     def labelled(self, share: float, labels: int, missing: int, answer: Answer) -> None:
         self.asked_for_labels += 1
@@ -102,10 +104,6 @@ class Answers:
             self.with_a_label += 1
         else:
             self.written_instead = self.written_instead or answer.text[:20]
-
-    def was_unclear(self, reply: str) -> None:
-        self.unclear += 1
-        self.first_unclear = self.first_unclear or reply[:60]
 
     def chose(self, outcome: Hashable) -> None:
         """Records a comparison's outcome, for methods whose scores never tie. None is a draw."""
@@ -130,13 +128,12 @@ class Evidence:
 
     Attributes:
         answers: Counts of each component's answers.
-        query: What the models saw of the query, at the poorest.
-        documents: The same for the documents, once `settle` has been called.
+        query: What was read of the query, by the scorer that read the least of it.
+        documents: The same for the documents, once `finish` has been called.
         read: The ids of the candidates that a model was shown.
         unreadable: The ids of the candidates that were set aside because of their script.
         spans: For each candidate's id, the characters that were read: its best window, or else
             what the last model to see it has read.
-        best_spans: The best windows, until `settle` moves them to `spans`.
         windows: All windows that were read of each candidate that had several.
         anchor_ends: For each anchor's text, how many of its characters were read.
         without_label: The ids of the candidates for which a server's answer held no label.
@@ -148,44 +145,47 @@ class Evidence:
     read: set[str] = field(default_factory=set)
     unreadable: set[str] = field(default_factory=set)
     spans: dict[str, Span] = field(default_factory=dict)
-    best_spans: dict[str, Span] = field(default_factory=dict)
     windows: dict[str, list[Span]] = field(default_factory=dict)
     anchor_ends: dict[str, int] = field(default_factory=dict)
     without_label: set[str] = field(default_factory=set)
-    _documents: dict[str, Tally] = field(default_factory=dict)  # by their text
+    # For each document's text, the windows that each of the scorers has read.
+    _readings: dict[str, list[dict[Field, Fit]]] = field(default_factory=dict)
 
     def of(self, component: str) -> Answers:
         return self.answers.setdefault(component, Answers())
 
-    def saw(self, fits: Mapping[Field, Fit], query: Query) -> None:
-        """Records how much of each field a model has read. Anchors are cut by design."""
+    def saw(self, fits: Mapping[Field, Fit], query: str) -> set[str]:
+        """Records how much of each field a model has read, and returns the documents' texts."""
         documents: dict[str, dict[Field, Fit]] = defaultdict(dict)
         for shown, fit in fits.items():
-            kind = shown.kind(query.text)
+            kind = shown.kind(query)
             if kind == "query":
-                self.query = _poorer(self.query, Tally.of(shown.text, {shown: fit}))
+                self.query = max(self.query, Tally.of(shown.text, {shown: fit}), key=_loss)
             elif kind == "anchor":
                 self.anchor_ends[shown.text] = fit.end
             else:
                 documents[shown.document or shown.text][shown] = fit
         for text, windows in documents.items():
-            self._documents[text] = _poorer(self._documents.get(text), Tally.of(text, windows))
-        read = [candidate for candidate in query.candidates if candidate.text in documents]
-        for candidate in read:
-            spans = [window.span(fit) for window, fit in documents[candidate.text].items()]
-            self.spans[candidate.id] = spans[-1]
-            if len(spans) > 1:
-                self.windows[candidate.id] = sorted({*self.windows.get(candidate.id, ()), *spans})
-        # A plug-in may show a candidate in other words, and then any of them may have been read.
-        is_verbatim = len({candidate.text for candidate in read}) == len(documents)
-        self.read.update(candidate.id for candidate in (read if is_verbatim else query.candidates))
+            readings = self._readings.setdefault(text, [])
+            if windows not in readings:
+                readings.append(windows)
+        return set(documents)
 
-    def settle(self) -> None:
-        """Reduces the texts to counts when the query is done, so that they leave memory."""
-        self.documents = Tally.total(self._documents.values())
-        self.spans |= self.best_spans
-        self.best_spans = {}
-        self._documents = {}
+    def finish(self, candidates: Iterable[Candidate]) -> None:
+        """Reduces the texts to counts and spans when the query is done, to free their memory."""
+        self.documents = Tally.total(
+            max((Tally.of(text, windows) for windows in readings), key=_loss)
+            for text, readings in self._readings.items()
+        )
+        for candidate in (candidate for candidate in candidates if candidate.id in self.read):
+            for windows in reversed(self._readings.get(candidate.text, ())):
+                spans = [window.span(fit) for window, fit in windows.items()]
+                self.spans.setdefault(candidate.id, spans[-1])
+                if len(spans) > 1:
+                    self.windows[candidate.id] = sorted(
+                        {*self.windows.get(candidate.id, ()), *spans}
+                    )
+        self._readings = {}
 
     @property
     def is_unreadable(self) -> bool:
@@ -199,5 +199,5 @@ class Evidence:
         return any(answers.lack_labels for answers in self.answers.values())
 
 
-def _poorer(old: Tally | None, new: Tally) -> Tally:
-    return max(old or new, new, key=lambda tally: (tally.texts, tally.unreadable, tally.lost))
+def _loss(tally: Tally) -> tuple[int, int, int]:
+    return tally.texts, tally.unreadable, tally.lost

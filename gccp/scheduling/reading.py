@@ -3,7 +3,6 @@
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -72,18 +71,16 @@ class Reader:
 
     def fit(self, lm: LanguageModel, field: Field) -> Fit:
         """How much of the field the model reads, once its symbols are spelled out."""
-        if not self.reading.adapt_text:
-            return lm.fit(field)
         opening = field.text[: MOST_CHARACTERS_A_TOKEN * field.max_tokens]
-        replacements = spellings(opening, lm.lacks)
+        replacements = spellings(opening, lm.lacks) if self.reading.adapt_text else None
         if not replacements:
             return lm.fit(field)
         fit = lm.fit(field._replace(text=spelled_out(opening, replacements)))
         return fit._replace(end=original_position(fit.end, replacements))
 
-    def can_read(self, text: str) -> bool:
+    def can_read(self, text: str, max_tokens: int) -> bool:
         """Whether each model can read the script of some part of the text that it would get."""
-        field = Field(text, self.reading.doc_tokens)
+        field = Field(text, max_tokens)
         for lm in self.reading.models:
             fit = partial(self.fit, lm)
             has_choice = self.reading.long_documents != "cut" and text in self._passages
@@ -125,7 +122,7 @@ class Reader:
         parts = tuple(sent[part] if isinstance(part, Field) else part for part in parts)
         if isinstance(request, Likelihood):
             return Likelihood(Prompt(parts, query), self.as_sent_field(lm, request.target))
-        return replace(request, prompt=Prompt(parts, query))
+        return request._replace(prompt=Prompt(parts, query))
 
     def as_sent_field(self, lm: LanguageModel, field: Field) -> Field:
         """The field with its text as the model gets it."""

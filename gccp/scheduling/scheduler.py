@@ -11,7 +11,7 @@ from gccp.data.types import Candidate, Query
 from gccp.errors import GccpError
 from gccp.lm.base import LanguageModel, Progress
 from gccp.lm.requests import Answer, Cost
-from gccp.scheduling.diagnostics import LabelCheck
+from gccp.scheduling.diagnostics import QUERY_TOKENS, LabelCheck
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.reading import Reader
 from gccp.scheduling.task import Ledger, Question, Steps, Task, checked_steps
@@ -19,7 +19,7 @@ from gccp.scheduling.task import Ledger, Question, Steps, Task, checked_steps
 # One step asks the questions of this many queries at most. It is enough to fill a GPU's batch with
 # a method that asks one question at a time.
 MAX_QUERIES = 128
-MAX_QUESTIONS = 4096  # no query joins a step with so many, which bounds memory
+MAX_QUESTIONS = 4096  # no further query starts once a step has this many, which bounds memory
 OUTSIDE_MODEL = "(outside the model)"  # the ledger's line for anchors, sorting and aggregation
 
 
@@ -32,7 +32,7 @@ class Outcome:
     ledger: Ledger
 
     def without_texts(self) -> "Outcome":
-        """All that a run's folder needs, which is far smaller."""
+        """A much smaller copy, with all that a run's folder needs."""
         candidates = tuple(Candidate(c.id, c.score) for c in self.query.candidates)
         return replace(self, query=self.query._replace(candidates=candidates))
 
@@ -59,7 +59,7 @@ class ActiveQuery:
             seconds = self._seconds + time.perf_counter() - start
             ledger = self.task.ledger
             ledger.charge(OUTSIDE_MODEL, Cost(seconds=seconds / len(rankings)))
-            ledger.evidence.settle()
+            ledger.evidence.finish(self.task.query.candidates)
             self.questions = []
             self.outcome = Outcome(self.task.query, rankings, ledger)
 
@@ -103,7 +103,9 @@ def rank_each(
                 label_check.add(query.outcome.ledger.evidence)
                 del active[position]
         if checks_labels:
-            label_check.refuse_hopeless([query.task.ledger.evidence for query in active.values()])
+            label_check.refuse_if_no_labels(
+                [query.task.ledger.evidence for query in active.values()]
+            )
         while next_position in finished:
             yield finished.pop(next_position)
             next_position += 1
@@ -129,8 +131,9 @@ def _readable_first(ranker: Ranker, task: Task) -> Steps[list[Ranking]]:
     if not (ranker.reading.adapt_text and candidates):
         return (yield from _all_draws(ranker, task))
     can_read = task.reader.can_read
-    knows_query = can_read(task.query.text)
-    positions = [n for n, hit in enumerate(candidates) if knows_query and can_read(hit.text)]
+    knows_query = can_read(task.query.text, QUERY_TOKENS)
+    limit = ranker.reading.doc_tokens
+    positions = [n for n, hit in enumerate(candidates) if knows_query and can_read(hit.text, limit)]
     readable = tuple(candidates[position] for position in positions)
     task.ledger.evidence.unreadable = {hit.id for hit in candidates} - {hit.id for hit in readable}
     query = task.query._replace(candidates=readable)

@@ -6,6 +6,7 @@ fill one batch from many rankers and queries, sequential methods included.
 
 from collections.abc import Generator, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -110,38 +111,50 @@ class Task:
             return []
         answers = yield [(lm, self.reader.as_sent(lm, request)) for request in requests]
         evidence = self.ledger.evidence
-        counts = evidence.of(name)
-        self.ledger.charge(name, *(answer.cost for answer in answers))
-        self.ledger.hardware.update(answer.hardware for answer in answers)
-        fields: list[Field] = []
+        evidence.of(name).count(requests, answers)
+        self.ledger.charge(name, *[answer.cost for answer in answers])
+        self.ledger.hardware.update([answer.hardware for answer in answers])
         for request, answer in zip(requests, answers, strict=True):
-            counts.count(request, answer)
             if answer.has_no_label:
                 evidence.without_label.update(self._ids_in([request]))
-            fields += request.prompt.fields
-            if isinstance(request, Likelihood):
-                fields.append(request.target)
-        excerpts = (self.reader.excerpt(lm, whole) for whole in dict.fromkeys(fields))
-        evidence.saw({excerpt: self.reader.fit(lm, excerpt) for excerpt in excerpts}, self.query)
+        fields = {
+            part: None for r in requests for part in r.prompt.parts if isinstance(part, Field)
+        }
+        fields.update({r.target: None for r in requests if isinstance(r, Likelihood)})
+        excerpts = [self.reader.excerpt(lm, whole) for whole in fields]
+        texts = evidence.saw(
+            {text: self.reader.fit(lm, text) for text in excerpts}, self.query.text
+        )
+        # A plug-in may show a candidate in other words, and then any of them may have been read.
+        shown = texts if texts <= self._ids_by_text.keys() else self._ids_by_text
+        evidence.read.update(*[self._ids_by_text[text] for text in shown])
         return answers
 
     def ask_once(
         self, name: str, lm: LanguageModel, requests: Sequence[Request]
     ) -> Steps[list[Answer]]:
         """As `ask`, but what an earlier draw or stage has asked is neither asked nor charged."""
-        new = [request for request in requests if (lm, request) not in self.known]
+        known = [self.known.get((lm, request)) for request in requests]
+        new = [request for request, answer in zip(requests, known, strict=True) if not answer]
         answers = yield from self.ask(name, lm, new)
         if len(new) < len(requests):
             # A copy of a text that an earlier stage showed has been read too.
             self.ledger.evidence.read.update(self._ids_in(requests))
         self.known.update(zip([(lm, request) for request in new], answers, strict=True))
-        return [self.known[lm, request] for request in requests]
+        received = iter(answers)
+        return [answer or next(received) for answer in known]
+
+    @cached_property
+    def _ids_by_text(self) -> dict[str, list[str]]:
+        ids: dict[str, list[str]] = {}
+        for candidate in self.query.candidates:
+            ids.setdefault(candidate.text, []).append(candidate.id)
+        return ids
 
     def _ids_in(self, requests: Sequence[Request]) -> list[str]:
         """The candidates whose texts these requests show."""
-        fields = (shown for request in requests for shown in request.prompt.fields)
-        texts = {shown.document or shown.text for shown in fields}
-        return [candidate.id for candidate in self.query.candidates if candidate.text in texts]
+        texts = (shown.document or shown.text for r in requests for shown in r.prompt.fields)
+        return [doc for text in texts for doc in self._ids_by_text.get(text, ())]
 
 
 def at_once(result: Result) -> Steps[Result]:
@@ -162,7 +175,7 @@ def checked_steps(steps: Steps[Result], owner: object, method: str) -> Steps[Res
 
 
 def together(parts: Sequence[Steps[Result]]) -> Steps[list[Result]]:
-    """Advances the parts side by side, and gives their results in order."""
+    """Runs the generators concurrently, and returns their results in order."""
     results: dict[int, Result] = {}
     replies: dict[int, list[Answer] | None] = dict.fromkeys(range(len(parts)))
     while True:

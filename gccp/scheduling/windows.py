@@ -15,7 +15,7 @@ from typing import NamedTuple
 from gccp.lm.prompt import PARTLY_UNKNOWN, Field, Fit
 from gccp.scheduling.words import placed_stems
 
-FINALISTS = 3  # windows whose true length the tokenizer is asked for; the others' is estimated
+SHORTLIST = 3  # this many windows are tokenised, and the others' lengths are estimated
 # No language has longer tokens on average. A tokenizer may make one of a whole page in a script
 # that it lacks, and that says nothing of the other windows' length.
 MOST_CHARACTERS_A_TOKEN = 16
@@ -25,10 +25,10 @@ FULLNESS = 0.9  # windows are cut by an estimate of their tokens, which leaves t
 
 
 class Window(NamedTuple):
-    """Windows sort best match first. Of equally good ones, each document gets one in turn."""
+    """Windows sort best match first. `rank` is the window's rank within its document."""
 
-    negative_worth: float
-    turn: int
+    negative_score: float
+    rank: int
     field: Field
 
 
@@ -37,7 +37,7 @@ def choose_windows(
 ) -> list[list[Field]]:
     """Chooses the windows that pointwise scorers read of a query's candidates.
 
-    A document that exceeds its limit is split into windows of so many `tokens` at most.
+    A document that exceeds its limit is split into windows of at most `tokens` tokens.
     Each document's best lexical match is always read. Further windows follow, best match first,
     until there are `most` in all.
 
@@ -70,21 +70,21 @@ def windows_by_match(document: Field, query: str, fit: Callable[[Field], Fit]) -
     """
     waiting = [(0.0, 0, document)]
     matches = None
-    turn = 0
+    rank = 0
     while waiting:
-        negative_worth, _, piece = heapq.heappop(waiting)
+        negative_score, _, piece = heapq.heappop(waiting)
         end = fit(piece).end
         if end < len(piece.text) and len(piece.text) > 1:
             width = min(end, MOST_CHARACTERS_A_TOKEN * piece.max_tokens)
             matches = matches or _Matches(document.text, query, width)
             for part in _split(piece, max(int(FULLNESS * width), 1)):
-                worth = matches.worth(part.start, part.start + len(part.text))
-                heapq.heappush(waiting, (-worth, part.start, part))
+                score = matches.score(part.start, part.start + len(part.text))
+                heapq.heappush(waiting, (-score, part.start, part))
             continue
         piece = best_window(piece, query, fit)  # which leaves out a script that the model lacks
         if any(map(str.isalnum, piece.text)) and not fit(piece).is_unreadable:
-            yield Window(negative_worth, turn, piece)
-            turn += 1
+            yield Window(negative_score, rank, piece)
+            rank += 1
 
 
 def _split(field: Field, width: int) -> Iterator[Field]:
@@ -124,8 +124,8 @@ def best_window(document: Field, query: str, fit: Callable[[Field], Fit]) -> Fie
     matches = _Matches(text, query, width)
     sentences = _sentence_starts(text)
     starts = sorted({_start_near(text, sentences, place, width // 2) for place in matches.places})
-    estimates = dict(zip(starts, matches.worth_of_each(starts, width), strict=True))
-    finalists = sorted(starts, key=lambda start: -estimates[start])[:FINALISTS]
+    estimates = dict(zip(starts, matches.scores_at(starts, width), strict=True))
+    shortlist = sorted(starts, key=lambda start: -estimates[start])[:SHORTLIST]
 
     def end_of(start: int) -> int:
         """Where the model stops, or sooner if most of that would be a script that it lacks."""
@@ -136,8 +136,8 @@ def best_window(document: Field, query: str, fit: Callable[[Field], Fit]) -> Fie
         readable = _count_while(ends, lambda end: _is_readable(fit_of(start, end)))
         return ends[max(readable - 1, 0)]
 
-    ends = {start: end_of(start) for start in sorted({0, *finalists})}
-    start = max(ends, key=lambda start: matches.worth(start, ends[start]))
+    ends = {start: end_of(start) for start in sorted({0, *shortlist})}
+    start = max(ends, key=lambda start: matches.score(start, ends[start]))
     end = ends[start]
     if end == len(text):
         # Near the document's end there is room left for the sentences before the match.
@@ -152,7 +152,7 @@ def best_window(document: Field, query: str, fit: Callable[[Field], Fit]) -> Fie
 
 
 class _Matches:
-    """Where the query's words are in a text, and what a stretch of the text is worth by them."""
+    """Where the query's words are in a text, and how well a stretch of the text matches them."""
 
     def __init__(self, text: str, query: str, width: int) -> None:
         wanted = {stem for _, stem in placed_stems(query)}
@@ -165,11 +165,11 @@ class _Matches:
             stem: math.log(1 + windows / n) for stem, n in Counter(self._stems).items()
         }
 
-    def worth(self, start: int, end: int) -> float:
+    def score(self, start: int, end: int) -> float:
         inside = self._stems[bisect_left(self.places, start) : bisect_left(self.places, end)]
-        return self._worth_of(Counter(inside))
+        return self._score_of(Counter(inside))
 
-    def worth_of_each(self, starts: Sequence[int], width: int) -> Iterator[float]:
+    def scores_at(self, starts: Sequence[int], width: int) -> Iterator[float]:
         """The starts rise, so each window's counts follow from those of the one before."""
         counts: Counter[str] = Counter()
         first = last = 0
@@ -180,9 +180,9 @@ class _Matches:
             counts -= Counter(self._stems[first:new_first])
             first = new_first
             last = new_last
-            yield self._worth_of(counts)
+            yield self._score_of(counts)
 
-    def _worth_of(self, counts: Counter[str]) -> float:
+    def _score_of(self, counts: Counter[str]) -> float:
         """As in BM25, a word's repeats add less and less."""
         return math.fsum(self._weights[stem] * 2 * n / (n + 1) for stem, n in counts.items())
 

@@ -15,7 +15,7 @@ from typing import Any
 import uvicorn
 
 from gccp.config.hydra_errors import plain_errors
-from gccp.config.overrides import as_meant, override_key, parsed
+from gccp.config.overrides import normalised_override, override_key, parsed
 from gccp.config.sources import Sources
 from gccp.errors import GccpError
 from gccp.reranker import Reranker
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_intermixed_args(arguments)
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("gccp").setLevel(logging.INFO)
-    overrides = list(map(as_meant, options.overrides))
+    overrides = list(map(normalised_override, options.overrides))
     of_server = [item for item in overrides if override_key(item).split(".")[0] == "server"]
     others = [item for item in overrides if item not in of_server]
     with plain_errors(Sources.with_folder(options.config_dir)):

@@ -1,4 +1,4 @@
-"""Asks each model a prompt that it has answered before, to tell whether it works."""
+"""Health checks: asks each model a prompt that it has answered before."""
 
 import logging
 import time

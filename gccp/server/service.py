@@ -3,7 +3,6 @@
 import logging
 import re
 import time
-from collections import Counter
 from typing import NamedTuple
 
 from gccp.data.types import Query
@@ -43,7 +42,6 @@ class Service:
             reranker.ranker, settings.wave_size, settings.max_prompts, self.probe.models_work
         )
         self._next_log_time: dict[str, float] = {}
-        self._unlogged: Counter[str] = Counter()
 
     def load(self) -> None:
         """Ranks one query, so that the models and all else that loads at first use are there."""
@@ -87,13 +85,9 @@ class Service:
         return text[: self.reranker.backends[0].fit(Field(text, tokens)).end]
 
     def _log(self, warning: str, request_id: str) -> None:
-        """No client shows `meta.warnings`, so the operator has to see them."""
+        """Logs each kind of warning now and then, since no client library shows `meta.warnings`."""
         kind = re.sub(r"[\d.,]+", "", warning)
         now = time.monotonic()
-        if now < self._next_log_time.get(kind, now):
-            self._unlogged[kind] += 1
-            return
-        self._next_log_time[kind] = now + WARNING_INTERVAL
-        more = self._unlogged.pop(kind, 0)
-        since = f" ({more:,} more requests had this warning since its last line.)" if more else ""
-        log.warning("%s warning: %s%s", request_id, warning, since)
+        if now >= self._next_log_time.get(kind, now):
+            self._next_log_time[kind] = now + WARNING_INTERVAL
+            log.warning("%s warning: %s", request_id, warning)

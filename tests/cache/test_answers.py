@@ -4,28 +4,28 @@ from pathlib import Path
 
 import numpy as np
 
-from gccp.cache.answers import AnswerStore
+from gccp.cache.answers import CachePart
 from gccp.lm.requests import Answer, Cost
 
 WRITER = """
 import sys
 from pathlib import Path
 from gccp.lm.requests import Answer
-from gccp.cache.answers import AnswerStore
-store = AnswerStore(Path("cache"))
+from gccp.cache.answers import CachePart
+store = CachePart(Path("cache"))
 for n in range(500):
     store.add("shard", {f"{sys.argv[1]}-{n}": Answer((-n,)), "common": Answer(text=sys.argv[1])})
 """
 
 
 def test_many_processes_write_one_shard_without_locks(caplog):
-    reader = AnswerStore(Path("cache"))
+    reader = CachePart(Path("cache"))
     assert reader.find({"shard": ["common"]}) == {}
     writers = [subprocess.Popen([sys.executable, "-c", WRITER, name]) for name in "abcd"]
     assert [writer.wait(60) for writer in writers] == [0] * 4
     expected = {f"{name}-{n}": Answer((-n,)) for name in "abcd" for n in range(500)}
     assert reader.find({"shard": expected}) == expected
-    assert reader.find({"shard": ["common"]}) == AnswerStore(Path("cache")).find(
+    assert reader.find({"shard": ["common"]}) == CachePart(Path("cache")).find(
         {"shard": ["common"]}
     )
     assert not caplog.text
@@ -36,11 +36,11 @@ def test_format_1_stays_readable():
     folder.mkdir(parents=True)
     (folder / "1.log").write_text('\n5458f809 ["key",[-0.5,-2.0],"",[1,90,1,0,0.25],"a GPU"]\n')
     expected = Answer((-0.5, -2.0), "", Cost(1, 90, 1, 0, 0.25), "a GPU")
-    assert AnswerStore(Path("cache")).find({"abcd": ["key"]}) == {"key": expected}
+    assert CachePart(Path("cache")).find({"abcd": ["key"]}) == {"key": expected}
 
 
 def test_only_the_shards_in_use_stay_in_memory():
-    store = AnswerStore(Path("cache"))
+    store = CachePart(Path("cache"))
     names = [f"shard{n}" for n in range(6)]
     for name in names:
         store.add(name, {"key": Answer(text=name)})
@@ -50,6 +50,6 @@ def test_only_the_shards_in_use_stay_in_memory():
 
 def test_any_text_and_every_digit_are_kept():
     answer = Answer((-1e-300, -0.1 - 0.2, np.float64(-1 / 3)), 'a "b"\n\\ é\u2028 \U0001f41f')
-    store = AnswerStore(Path("cache"))
+    store = CachePart(Path("cache"))
     store.add("shard", {"key": answer, "half": Answer(text="\ud83d")})
     assert store.find({"shard": ["key", "half"]}) == {"key": answer, "half": Answer(text="?")}

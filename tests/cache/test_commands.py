@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from gccp.cache import archive
-from gccp.cache.answers import AnswerStore, decode, part_name
+from gccp.cache.answers import CachePart, decode, part_name
 from gccp.lm.requests import Answer
 
 MODEL = {"name": "org/model", "revision": "0123456789abcdef", "precision": "float32"}
@@ -22,7 +22,7 @@ ENTRY = ["0" * 32, [-1.0], "", [1, 2, 0, 0, 0.5], "a CPU"]
 def cache():
     for identity, count in ((MODEL, 50), (OTHER, 2)):
         answers = {f"{n:032x}": Answer((-n / 7,), "é\n", hardware="x") for n in range(count)}
-        AnswerStore.of(Path("cache"), identity).add(SHARD, answers)
+        CachePart.of(Path("cache"), identity).add(SHARD, answers)
 
 
 def files(folder):
@@ -30,7 +30,7 @@ def files(folder):
 
 
 def entries(folder, identity=MODEL):
-    return decode(AnswerStore.of(Path(folder), identity).read(SHARD).entries.values())
+    return decode(CachePart.of(Path(folder), identity).read(SHARD).entries.values())
 
 
 def packed(*records):
@@ -50,7 +50,7 @@ def test_the_list_says_whose_each_part_is(cli):
 
 def test_an_import_merges_and_a_second_changes_nothing(cli):
     cli("cache", "export", "scores.gz", "--cache-dir", "cache")
-    running = AnswerStore.of(Path("home"), MODEL)
+    running = CachePart.of(Path("home"), MODEL)
     running.add(SHARD, {"0" * 32: Answer((-9.0,))})
     cli("cache", "import", "scores.gz", "--cache-dir", "home")
     assert "Imported 51 answers" in cli.output.out

@@ -61,15 +61,13 @@ def test_the_key_is_all_that_decides_a_score_and_no_more(tiny_t5):
     ],
     ids=["torn", "flipped", "zeroed"],
 )
-def test_a_damaged_entry_alone_is_recomputed_with_a_warning(tiny_t5, caplog, damage):
+def test_a_damaged_entry_alone_is_recomputed(tiny_t5, damage):
     requests = mixed_requests()[:5]
     computed(T5(tiny_t5), requests)
     (log,) = CACHE.rglob("*.log")
     log.write_bytes(damage(log.read_bytes()))
     assert computed(T5(tiny_t5), requests) == 1
-    assert caplog.text.count("torn or corrupt") == 1
     assert computed(T5(tiny_t5), requests) == 0
-    assert caplog.text.count("torn or corrupt") == 1
 
 
 class Echo(Backend):

@@ -131,7 +131,6 @@ def test_a_plan_says_whether_it_will_work_before_anything_is_downloaded(monkeypa
     cli("-m", "model=flan-ul2", "anchor=spectral,top,random", "action=plan")
     plan = cli.output.out
     assert "flan-ul2 in bfloat16 runs on GPU 1+2, 3+4, in 2 workers. It fits" in plan
-    assert "Other processes are using GPU 0." in plan
     assert "the weights of google/flan-ul2, 38.9 GB" in plan
     assert "the index msmarco-v1-passage, 2.17 GB" in plan or '".[pyserini]"' in plan
     rows = [[int(n.replace(",", "")) for n in line.split()[-3:]] for line in plan.splitlines()[1:4]]
@@ -154,10 +153,9 @@ def test_the_next_model_waits_until_our_workers_have_left_the_gpus(monkeypatch):
 def test_under_joblib_jobs_on_gpus_take_turns_and_use_workers(monkeypatch, cli):
     pretend_gpus(monkeypatch, [24] * 2)
     uses_workers = []
-    monkeypatch.setattr("gccp.experiment.sweep.download_weights", None)
     monkeypatch.setattr(
-        "gccp.experiment.task.run_job",
-        lambda job, _: uses_workers.append(allocation.uses_workers(job)),
+        "gccp.experiment.runner.Runner.carry_out",
+        lambda _, job: uses_workers.append(allocation.uses_workers(job)),
     )
     cli("-m", "dataset=demo", "method=qg,rg-yn", "hydra/launcher=joblib")
     assert uses_workers == [True, True]

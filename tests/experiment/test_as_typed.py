@@ -28,18 +28,6 @@ def test_a_path_or_a_name_stays_text(cli, text):
     ] * 2
 
 
-@pytest.mark.parametrize(
-    ("sweep", "depths"),
-    [
-        ("sort(range(10,35,10),reverse=true)", [30, 20, 10]),
-        ("sort(range(35,10,-10))", [15, 25, 35]),
-        ("range(10,35,10)", [10, 20, 30]),
-    ],
-)
-def test_a_sorted_range_keeps_its_values(cli, sweep, depths):
-    assert [config["depth"] for config in settings(cli, "-m", f"depth={sweep}")] == depths
-
-
 @pytest.mark.parametrize("override", ["model=flan-t5-xl", "anchor=top", "m=3", "max_tokens.doc=9"])
 def test_an_override_that_stored_scores_would_ignore_is_refused(cli, refusal, override):
     write(SMALL)
@@ -48,16 +36,6 @@ def test_an_override_that_stored_scores_would_ignore_is_refused(cli, refusal, ov
     assert "the scores are stored" in refusal(*local, "method=gccp", override)
     assert cli(*local, "method=stored", "method.run=data/run.txt", override)
     assert "would change nothing" in cli.output.err
-
-
-def test_a_depth_that_makes_two_anchors_the_same_is_pointed_out(cli):
-    sweep = ["-m", "method=gccp", "dataset=demo", "action=prepare"]
-    cli(*sweep, "depth=10", "m=5,10,20")
-    assert "are the same: spectral m=10, spectral m=20." in cli.output.err
-    cli(*sweep, "depth=10", "anchor=top,random")
-    assert "are the same: top, random." in cli.output.err
-    cli(*sweep, "depth=11", "anchor=top,random,spectral", "m=5,10")
-    assert "the same" not in cli.output.err
 
 
 @pytest.mark.parametrize("key", ["run", "corpus", "queries"])

@@ -32,13 +32,15 @@ def job(*overrides):
 
 
 @pytest.mark.parametrize("group", GROUPS)
-def test_every_choice_builds_and_is_in_the_help(group, cli):
-    cli("--help")
+def test_every_choice_builds_and_is_in_the_help(group, cli, capsys):
+    with pytest.raises(SystemExit):
+        cli("--help")
+    listed = capsys.readouterr().out.replace(",", " ").split()
     for name in composer().sources.choices(group):
         choice = f"{group}={name}"
         base = [] if group == "method" else ["method=pagc-yg"]
         assert job(*base, choice, *NEEDS.get(choice, [])).description.title
-        assert name in cli.output.out.replace(",", " ").split()
+        assert name in listed
 
 
 @pytest.mark.parametrize(
@@ -61,7 +63,6 @@ def test_every_choice_builds_and_is_in_the_help(group, cli):
         ("~m", "m is needed"),
         ("~method", "no method None"),
         ("+hydra.callbacks.x._target_=no.Such", "no.Such"),
-        ("-m hydra.run.dir=a hydra.sweep.dir=b", "hydra.sweep.dir alone"),
         ("--config-name nope", "nope"),
         ("--resolve", "with --cfg"),
         ("model=causal", "model.name has no default"),
@@ -72,7 +73,7 @@ def test_every_choice_builds_and_is_in_the_help(group, cli):
         ("workers=0", "workers must be auto or"),
         ("order=random", "first-stage, shuffled, reversed"),
         ("cache_only=true cache_dir=null", "needs a cache"),
-        ("model=cross-encoder/ms-marco-MiniLM-L6-v2", "set method=cross-encoder"),
+        ("model=cross-encoder/ms-marco-MiniLM-L6-v2", "with method=cross-encoder"),
         ("method=scout method.scout=rg-yn", "repeat a method"),
         ("method=bm25 z=ten", "z must be a whole number"),
         ("limit=-1", "limit must be"),
@@ -123,7 +124,7 @@ def test_a_wrong_key_or_value_is_one_line_and_nothing_runs(refusal, arguments, m
 def test_a_draft_made_of_parts_is_what_hydra_composes(overrides):
     stock = OmegaConf.to_container(composer().sources.load(overrides))
     del stock["hydra"]
-    assert composer().draft(overrides).settings == stock
+    assert composer().unresolved(overrides).settings == stock
 
 
 def test_each_of_our_files_sets_only_its_own_node():
@@ -137,7 +138,7 @@ def test_checking_a_config_imports_no_heavy_library():
     assert "Traceback" not in result.stderr
     imported = {line.split()[-1] for line in result.stderr.splitlines()}
     assert "hydra" in imported
-    assert not imported & {"torch", "transformers", "pyserini", "ray"}
+    assert not imported & {"torch", "transformers", "pyserini", "ray", "sklearn"}
 
 
 def test_a_model_that_cannot_be_downloaded_gets_a_plain_message(tmp_path):

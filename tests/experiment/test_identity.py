@@ -13,6 +13,7 @@ from omegaconf import OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from gccp.config.composer import Composer
+from gccp.config.interpolation import Resolver
 from gccp.config.overrides import as_override
 from gccp.config.sources import GROUPS, Sources
 from gccp.errors import GccpError
@@ -102,14 +103,14 @@ def another(key, value):
 def test_every_key_changes_the_identity_or_is_listed_as_neutral(tiny_t5, tiny_llama, monkeypatch):
     """Each choice is walked under a run that reads it."""
     monkeypatch.setattr("gccp.lm.local.device.has_int8", lambda: True)
-    runner, backends = Runner(), {}
+    runner, backends, shared = Runner(), {}, composer()
 
     def hash_of(overrides):
-        made = Job(composer(), overrides, backends)
-        return run_hash(made.identity(runner.data_identity(made)))
+        made = Job(shared, overrides, backends)
+        return run_hash(runner.identity(made))
 
     def keys_of(group, overrides):
-        settings = composer().draft(overrides).settings
+        settings = composer().unresolved(overrides).settings
         node = settings[group] if group else {k: v for k, v in settings.items() if k not in GROUPS}
         references = node.get("_refs_", ())
         for key, value in leaves(node, group):
@@ -176,7 +177,7 @@ def test_the_data_is_in_the_identity_and_its_place_is_not():
         edited = {**files, name: files[name].replace(old, new)} if name else files
         write_files({f"{folder}/{file}": text for file, text in edited.items()})
         made = job("dataset=local", f"dataset.path={folder}", "method=bm25")
-        return run_hash(made.identity(Runner().data_identity(made)))
+        return run_hash(Runner().identity(made))
 
     edits = [("queries.tsv", "tank", "tanks"), ("corpus.tsv", "top", "lid")]
     edits += [("qrels.txt", "a 1", "a 2"), ("first.run", "1 2 x", "1 3 x")]
@@ -189,7 +190,7 @@ def random_overrides(chance):
     groups = chance.sample(GROUPS, chance.randint(0, 5))
     overrides = [f"{group}={chance.choice(choices(group))}" for group in groups]
     overrides += chance.choice([[], [], ["prompt_set=anchor-first"], ["sweep=z"]])
-    settings = composer().draft(overrides).settings
+    settings = composer().unresolved(overrides).settings
     values = [3, 0.5, True, None, "a b", "${m}", [1, "x"], {"doc": 7}]
     for key, old in chance.sample(list(leaves(settings)), 4):
         value = chance.choice(values)
@@ -205,20 +206,30 @@ def random_overrides(chance):
 @pytest.mark.parametrize("seed", range(16))
 def test_our_composer_agrees_with_hydras_on_random_overrides(seed):
     overrides = random_overrides(random.Random(seed))
-    stock = OmegaConf.to_container(composer().sources.load(overrides))
-    del stock["hydra"]
-    assert composer().draft(overrides).settings == stock
-    ours = composer().draft(overrides).settings
+    stock = composer().sources.load(overrides)
+    with open_dict(stock):
+        del stock["hydra"]
+    resolver = Resolver()
+    ours = composer().unresolved(overrides).settings
+    assert ours == OmegaConf.to_container(stock)
     try:
-        stock_config = composer().sources.load(overrides)
-        with open_dict(stock_config):
-            del stock_config["hydra"]
-        resolved = OmegaConf.to_container(stock_config, resolve=True)
+        resolved = OmegaConf.to_container(stock, resolve=True)
     except OmegaConfBaseException as error:
         with pytest.raises(type(error)):
-            composer().resolved(ours, ours)
+            [resolver.resolve(ours, key) for key in ours]
     else:
-        assert composer().resolved(ours, ours) == resolved
+        assert {key: resolver.resolve(ours, key) for key in ours} == resolved
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["${a.b}", "${oc.select:a.b,0}", "${..a.b}", "${${key}.b}", "${oc.select:${key}.b}", "${c}"],
+)
+def test_a_remembered_value_is_resolved_again_when_what_it_reads_changes(text):
+    resolver = Resolver()
+    for number in (1, 2):
+        settings = {"a": {"b": number}, "c": "${a.b}", "key": "a", "value": {"x": text}}
+        assert resolver.resolve(settings, "value") == {"x": number}
 
 
 def test_conf_has_the_released_defaults():
@@ -373,13 +384,6 @@ def test_hydra_full_error_shows_every_traceback(cli, capsys, monkeypatch, served
     with pytest.raises((SystemExit, GccpError)) as stop:
         cli("-cd", "own", *served, "model.echo=true", *command.split())
     assert stop.type is GccpError or "Traceback" in capsys.readouterr().err
-
-
-def test_a_backslash_n_in_a_template_gets_a_warning(served, cli):
-    cli(*served, "method=rg-yn", r'prompts.rg-yn.template="A: {doc}\nQ: {query}"')
-    assert "warning: The model will read the backslashes" in cli.output.err
-    cli(*served, "method=rg-yn", 'prompts.rg-yn.template="A: {doc}\nQ: {query}"')
-    assert "backslash" not in cli.output.err
 
 
 def test_only_declared_keys_are_paths(cli):

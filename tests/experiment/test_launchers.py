@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from gccp.experiment.job import Job
-from gccp.experiment.plan import launch_groups
+from gccp.experiment.launch import launch_groups
 from gccp.experiment.runner import Runner
 from tests.support import clusters
 from tests.support.judges import composer

@@ -6,8 +6,8 @@ import pytest
 
 from gccp.data.trec import read_trec_run
 from gccp.experiment import plan
-from gccp.experiment.finished import finished_runs
 from gccp.experiment.job import Job
+from gccp.experiment.launch import launch_groups
 from gccp.experiment.runner import Runner
 from tests.support.judges import composer
 from tests.support.plugins import write_files
@@ -77,7 +77,7 @@ def test_wrong_shards_are_refused(refusal, arguments, message):
 
 def test_the_shards_of_one_run_do_not_wait_for_each_other():
     shards = (["dataset=demo", "shards=2", f"shard={shard}"] for shard in (0, 1))
-    assert len(plan.launch_groups([Job(composer(), shard, {}) for shard in shards], Runner())) == 1
+    assert len(launch_groups([Job(composer(), shard, {}) for shard in shards], Runner())) == 1
 
 
 def test_a_plan_counts_what_the_cache_lacks(tiny, cli, stored, no_weights, monkeypatch):
@@ -91,7 +91,7 @@ def test_a_plan_counts_what_the_cache_lacks(tiny, cli, stored, no_weights, monke
     assert f"about 10 prompts and {tokens:,.0f} tokens" in cli.output.out
     cli(*command, "action=plan", "shards=3", "shard=1")
     assert "about 2 prompts" in cli.output.out
-    monkeypatch.setattr(plan, "MOST_LOOKUPS", 1)
+    monkeypatch.setattr(plan, "SAMPLED_PROMPTS", 1)
     cli(*command, "action=plan", "limit=2")
     assert "about 4 prompts" in cli.output.out
 
@@ -123,14 +123,22 @@ def test_a_plan_and_a_run_agree_on_what_is_done(tiny, cli):
     assert "1 runs done" in cli.output.out
 
 
+def test_a_plan_knows_that_a_fusion_is_done(cli):
+    (first,) = cli("dataset=demo", "method=bm25")
+    command = ["dataset=demo", "method=fusion", f"method.runs=[{first}/run.trec]"]
+    cli(*command)
+    cli(*command, "action=plan")
+    assert "1 runs done" in cli.output.out
+
+
 def test_a_launchers_job_is_done_in_whatever_precision_its_node_chose(tiny, cli):
     cli(*tiny, "method=rg-yn", "model.precision=int7")
     job = Job(composer(), [*tiny, "method=rg-yn"], {})
-    assert not finished_runs([job], Runner(), is_here=False)
+    assert not Runner().finished_runs([job], is_here=False)
     for precision in ("bfloat16", "float32"):
         cli(*tiny, "method=rg-yn", f"model.precision={precision}", f"output_dir={precision}")
         job = Job(composer(), [*tiny, "method=rg-yn", f"output_dir={precision}"], {})
-        assert finished_runs([job], Runner(), is_here=False)
+        assert Runner().finished_runs([job], is_here=False)
 
 
 def test_a_plan_counts_the_prompts_that_similar_anchors_do_not_share(real_data, cli, monkeypatch):
@@ -138,14 +146,14 @@ def test_a_plan_counts_the_prompts_that_similar_anchors_do_not_share(real_data, 
     cli(*command, "model=flan-t5-small")
     new_prompts = int(cli.output.out.splitlines()[2].split()[-2].replace(",", ""))
     assert (1200 < new_prompts < 2800, "rough" in cli.output.out) == (True, False)
-    monkeypatch.setattr(plan, "MOST_LOOKUPS", 1)
+    monkeypatch.setattr(plan, "SAMPLED_PROMPTS", 1)
     cli(*command, "model=flan-t5-small")
     assert "rough estimate" in cli.output.out
 
 
 def test_the_runs_that_take_days_come_last_and_a_replaced_list_is_noted(cli, monkeypatch):
     started = []
-    monkeypatch.setattr("gccp.experiment.sweep.run_job", lambda job, _: started.append(job))
+    monkeypatch.setattr(Runner, "carry_out", lambda _, job: started.append(job))
     cli("-m", "experiment=table2,table5", "dataset=demo")
     methods = [job.ranker.name for job in started]
     assert methods[-6:] == ["prp-graph"] * 3 + ["prp-allpair"] * 3

@@ -92,7 +92,6 @@ def test_only_bm25_is_called_bm25_and_no_average_mixes_first_stages(cli):
 
 def test_a_measure_that_looks_beyond_the_lists_is_pointed_out(cli):
     cli(*BM25, "measures=[R@1000]")
-    assert "R@1000 sees only those" in cli.output.err
     cli("tables", "--measure", "R@1000", "--dataset", "demo")
     assert "R@1000 sees only those" in Path("report/table1.tex").read_text()
 
@@ -149,13 +148,10 @@ def test_with_cache_only_a_missing_answer_is_counted_and_nothing_is_asked(
     cli(*served, "method=rg-yn")
     asked = len(server.requests)
     assert cli(*served, "method=rg-yn", "depth=5", "cache_only=true")
-    assert "lacks 18 of the 36 answers" in refusal(*served, "method=pagc-yg", "cache_only=true")
+    assert "lacks 18 of the next 36 answers" in refusal(
+        *served, "method=pagc-yg", "cache_only=true"
+    )
     assert len(server.requests) == asked
-
-
-def test_with_cache_only_a_typo_asks_no_hub(refusal, monkeypatch):
-    monkeypatch.setattr("huggingface_hub.hf_hub_download", lambda *_, **__: pytest.fail("asked"))
-    assert "answers of flan-ul2" in refusal("model=flan-ul2", "dataset=demo", "cache_only=true")
 
 
 def test_weightings_of_one_sweep_are_those_of_single_runs(served, cli, stored, monkeypatch):

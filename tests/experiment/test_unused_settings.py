@@ -2,6 +2,10 @@
 
 import pytest
 
+from gccp.experiment.grid import expand
+from gccp.experiment.job import Job
+from gccp.experiment.unused_settings import check_overrides
+from tests.support.judges import composer
 from tests.support.plugins import write_files
 
 ANCHORS = """
@@ -51,6 +55,25 @@ def test_a_setting_that_no_method_of_the_command_reads_is_a_warning(own, cli):
     assert "max_tokens.doc=50 would change nothing" in cli.output.err
     cli("-m", *own, "method=bm25,gccp", "m=3", "z=10", "aggregation=linear")
     assert "would change nothing" not in cli.output.err
+
+
+@pytest.mark.parametrize(
+    ("command", "is_unused"),
+    [
+        ("method=gccp anchor=top,spectral m=3", False),
+        ("method=rankgpt dataset=demo,local ++dataset.path=. max_tokens.doc=50", False),
+        ("method=rg-yn dataset=demo max_windows=5", True),
+        ("method=rg-yn long_documents=windows max_windows=5", False),
+        ("method=rg-yn seed=1", True),
+        ("method=rg-yn order=shuffled seed=1", False),
+    ],
+)
+def test_a_setting_is_unused_only_if_no_run_of_the_sweep_reads_it(caplog, command, is_unused):
+    made = composer()
+    runs = expand(made.sources, "config", command.split())
+    runs = [[o for o in run if "dataset=local" in run or o[0] != "+"] for run in runs]
+    check_overrides(made, [Job(made, run, {}) for run in runs])
+    assert ("would change nothing" in caplog.text) == is_unused
 
 
 def test_an_anchor_that_returns_the_wrong_kind_of_thing_is_named(own, refusal):

@@ -4,7 +4,6 @@
 """
 
 import os
-from dataclasses import replace
 
 import pytest
 from transformers import AutoConfig
@@ -51,7 +50,7 @@ def test_stocks_scores_or_a_refusal(architecture, tmp_path):
     assert flat(ask(lm, REQUESTS)) == pytest.approx(expected, abs=1e-4)
     alone = [ask(lm, [request])[0] for request in REQUESTS]
     assert flat(alone) == pytest.approx(expected, abs=1e-4)
-    short = [replace(request, max_tokens=3) for request in generations()[:3]]
+    short = [request._replace(max_tokens=3) for request in generations()[:3]]
     try:
         together = [answer.text for answer in ask(lm, short)]
     except GccpError as refusal:

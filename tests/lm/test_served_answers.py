@@ -84,7 +84,7 @@ def test_an_empty_answer_comes_last_changes_no_other_and_is_asked_again(
 )
 def test_a_failure_that_a_release_cached_is_asked_again_once(server, released):
     cached = CachedModel(model(server), Path("cache"))
-    cached.store.add(digest("q")[:16], {cached.look_up([YES_NO]).keys[0]: released})
+    cached.part.add(digest("q")[:16], {cached.look_up([YES_NO]).keys[0]: released})
     for lm in (cached, cached, CachedModel(model(server), Path("cache"))):
         assert -2 < ask(lm, [YES_NO])[0].logprobs[1] < -1
     assert len(server.requests) == 1

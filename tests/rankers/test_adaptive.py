@@ -13,14 +13,14 @@ from gccp import Reranker
 from gccp.aggregation.posterior import Prior, posterior_mean
 from gccp.data.trec import read_trec_run
 from gccp.scheduling.scheduler import rank_all
-from gccp.scheduling.words import tf_idf
+from gccp.scheduling.words import stem_vectors
 from tests.support.judges import ConstantJudge, Judge, rank_one, ranker_with, shuffled_query
 from tests.support.processes import ROOT
 from tests.support.rankings import untagged
 
 
 def test_the_cosines_of_stems_by_hand():
-    vectors = tf_idf(["Trains and the train, rails", "A rail", "the of"])
+    vectors = stem_vectors(["Trains and the train, rails", "A rail", "the of"])
     # "train" is in one text of three, twice, and "rail" in two.
     train = (1 + math.log(2)) * (1 + math.log(4 / 2))
     rail = 1 + math.log(4 / 3)

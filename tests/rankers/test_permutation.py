@@ -84,10 +84,10 @@ def test_an_unclear_answer_is_counted_and_reported(method):
     judge = Judge()
     judge._answer = lambda _: Answer(text="I like [2] more than [1].")
     outcome = rank_one(judge, shuffled_query(4), *method)
-    diagnostics = diagnose([("q", outcome.ledger.evidence)], "cut")
+    diagnostics = diagnose([("q", outcome.ledger.evidence)])
     (counts,) = diagnostics.counts["labels"].values()
     assert counts["unclear"] == counts["answers"] > 0
-    assert any("could not be read for sure" in line for line in diagnostics.warnings)
+    assert any("were ambiguous" in line for line in diagnostics.warnings)
 
 
 def test_the_start_of_a_copy_of_the_prompt_is_no_sure_answer():

@@ -62,7 +62,7 @@ def test_numbers_in_a_thought_are_no_permutation(server):
 
 
 def test_a_hopeless_run_stops_early(server, monkeypatch):
-    monkeypatch.setattr("gccp.scheduling.diagnostics.HOPELESS_ANSWERS", 10)
+    monkeypatch.setattr("gccp.scheduling.diagnostics.EARLY_STOP_ANSWERS", 10)
     server.steps = THINKS
     with pytest.raises(GccpError, match="holds a label"):
         on(server, "setwise").rerank_many(["a", "b", "c", "d", "e"], [list("abcdefghijklmnop")] * 5)
@@ -84,7 +84,7 @@ def test_one_query_without_a_label_costs_no_other_and_is_told_again(server, serv
     for _ in range(2):
         (folder,) = cli(*command)
         for text in cli.output:
-            assert text.count("The ranking of 1 of 2 queries, such as '1', is not the model's") == 1
+            assert text.count("The ranking of 1 of 2 queries, such as '1', is arbitrary") == 1
     assert stored(folder, "evidence")["counts"]["queries_without_a_label"] == ["1"]
 
 

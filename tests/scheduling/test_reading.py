@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 from gccp import GccpError, GccpWarning, Reranker
 from gccp.lm.base import LanguageModel
 from gccp.lm.local.t5.model import T5
-from gccp.lm.prompt import Field, Fit, cut_by_characters
-from gccp.lm.requests import Answer, Likelihood
+from gccp.lm.prompt import Field, Fit, Prompt, cut_by_characters
+from gccp.lm.requests import Answer, Labels, Likelihood
+from gccp.scheduling.ranker import Ranker, Ranking
+from gccp.scheduling.reading import Reading
 from gccp.scheduling.symbols import original_position, spelled_out, spellings
 from gccp.scheduling.windows import choose_windows
 from tests.support.application_cases import chunk
@@ -191,6 +193,31 @@ def test_a_passage_that_the_model_cannot_read_comes_last_as_unread(tiny_t5, meth
     assert (hits[-1].index, hits[-1].read, hits[-1].components, hits.unread) == (0, False, {}, 1)
     assert hits[-1].score < hits[-2].score
     assert "were not read" not in str(caught[0].message)
+
+
+def test_a_plug_in_that_rewrites_its_passages_is_warned_that_they_are_cut():
+    class Titled(Ranker):
+        name = "titled"
+        reading = Reading("windows")
+
+        def rank(self, task):
+            prompts = [Prompt((Field(f"Title: {text}", 9),), "q") for text in task.passages]
+            yield from task.ask(self.name, Keyword(), [Labels(p, ("no", "yes")) for p in prompts])
+            return Ranking(task.first_stage)
+
+    with pytest.warns(GccpWarning, match="1 of 1 documents were cut at 9 tokens"):
+        Reranker(Titled()).rerank("q", [FILLER * 9])
+
+
+@pytest.mark.filterwarnings("ignore:.*labels held only")
+def test_a_small_limit_for_documents_does_not_decide_whether_the_query_is_readable(tiny_t5):
+    reranker = Reranker.load("t5", "rg-yn", model_name=tiny_t5, max_doc_tokens=2)
+    assert len(reranker.rerank(f"\u91d1\u9b5a {QUESTION}", ANSWERS)) == 2
+
+
+def test_a_copy_of_a_passage_that_an_earlier_round_read_has_its_span():
+    reranker = application(Keyword(), "method=adaptive", "method.rounds=[1,1]", "method.second=[]")
+    assert [hit.span for hit in reranker.rerank("q", ["A text."] * 2, [2, 1])] == [(0, 7)] * 2
 
 
 def test_a_query_that_the_cross_encoder_can_only_spell_is_refused(cross_encoder):

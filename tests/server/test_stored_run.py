@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from gccp import GccpError, GccpWarning, Reranker
+from gccp import GccpError, Reranker
 from gccp.data.sources.local import DemoDataset
 from gccp.data.trec import read_trec_run
 from tests.support.plugins import write_files
@@ -45,12 +45,8 @@ def test_the_server_gives_it_too_and_logs_its_settings(tiny, cli, tmp_path, refu
         for query, texts, scores, order in cases(folder):
             _, reply = ask(served, {"query": query, "documents": texts, "scores": scores})
             assert [result["index"] for result in reply["results"]] == order
-        _, reply = ask(served, {"query": query, "documents": texts})
-    assert "read the first stage's scores" in str(reply["meta"]["warnings"])
     assert "max_tokens.doc=12 long_documents=cut" in served.log.read_text()
     assert "max_tokens.doc cannot be set" in refusal("serve", "--run", folder, "max_tokens.doc=9")
-    with pytest.warns(GccpWarning, match="first stage's scores"):
-        Reranker.from_run(folder).rerank(query, texts)
 
 
 def test_a_run_whose_code_has_changed_is_refused(served, cli):

@@ -2,7 +2,6 @@
 
 import math
 import random
-from functools import cache
 
 from gccp.config.build import Builder
 from gccp.config.composer import Composer
@@ -58,7 +57,6 @@ class ConstantJudge(Judge):
         return 1.0
 
 
-@cache
 def composer():
     return Composer()
 

@@ -3,5 +3,6 @@
 defaults:
   - override /hydra/output: gccp
   - override /hydra/sweeper: gccp
+  - override /hydra/help: gccp
   - override /hydra/hydra_logging: gccp
   - override /hydra/job_logging: gccp

@@ -17,7 +17,6 @@ class Allocation(NamedTuple):
     groups: list[Group]  # one for each copy. There is none if the model does not fit.
     needed: float  # bytes for one copy
     free: float  # bytes on all the devices that may be used
-    busy: list[int]  # the GPUs that are left to other processes
 
 
 def local_models(job: Job) -> list[LocalModel]:
@@ -58,15 +57,13 @@ def usable_gpus(job: Job) -> list[Gpu]:
     if gpus[0].is_busy and not is_chosen and uses_workers(job):
         raise GccpError(
             "Other processes are using every GPU. Wait for them, or share the one with the most "
-            f"room by model.device=cuda:{gpus[0].index}."
+            f"free memory by setting model.device=cuda:{gpus[0].index}."
         )
     return gpus
 
 
 def allocate(job: Job, gpus: Sequence[Gpu]) -> Allocation:
     """`gpus` are those that the job may use."""
-    import torch
-
     models = [model for model in local_models(job) if is_on_gpu(model) or not gpus]
     weights = sum(model.weight_bytes(model.placement.dtype.itemsize) for model in models)
     needed = weights + headroom(weights, on_gpu=bool(gpus))
@@ -79,12 +76,10 @@ def allocate(job: Job, gpus: Sequence[Gpu]) -> Allocation:
         groups = [()] * min(wanted or 1, int(free // needed))
     if wanted and wanted > max(len(groups), 1):
         raise GccpError(
-            f"workers={wanted} needs so many copies of the model, at {needed / GB:.1f} GB each, "
+            f"workers={wanted} needs that many copies of the model, at {needed / GB:.1f} GB each, "
             f"and the free devices hold {len(groups)}. Set workers=auto."
         )
-    is_free_choice = gpus and all(":" not in model.placement.asked_device for model in models)
-    others = set(range(torch.cuda.device_count())) - {gpu.index for gpu in gpus}
-    return Allocation(groups[:wanted], needed, free, sorted(others) if is_free_choice else [])
+    return Allocation(groups[:wanted], needed, free)
 
 
 def described(job: Job, allocation: Allocation) -> str:
@@ -96,17 +91,14 @@ def described(job: Job, allocation: Allocation) -> str:
     place = f"GPU {gpus}" if gpus else models[0].placement.device
     count = "1 worker" if len(groups) == 1 else f"{len(groups)} workers"
     count = count if groups and uses_workers(job) else "one process"
-    line = (
+    return (
         f"{names} runs on {place}, in {count}. It {'fits' if groups else 'does not fit'}: a copy "
         f"needs about {allocation.needed / GB:.1f} GB, and {allocation.free / GB:.1f} GB are free."
     )
-    if allocation.busy:
-        line += f" Other processes are using GPU {', '.join(map(str, allocation.busy))}."
-    return line
 
 
 def _groups(gpus: Sequence[Gpu], weights: float) -> list[Group]:
-    """The roomiest GPUs go first, so that each copy is spread over as few as can be."""
+    """The GPUs with the most free memory go first, so that each copy uses as few as possible."""
     groups = []
     group: list[Gpu] = []
     for gpu in sorted(gpus, key=lambda found: -found.free):

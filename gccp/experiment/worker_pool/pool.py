@@ -91,7 +91,7 @@ class Pool:
                 finished.update(zip(positions, outcomes, strict=True))
                 for outcome in outcomes:
                     label_check.add(outcome.ledger.evidence)
-            label_check.refuse_hopeless()
+            label_check.refuse_if_no_labels()
             while next_position in finished:
                 yield finished.pop(next_position)
                 next_position += 1

@@ -1,4 +1,4 @@
-"""The best k of a list by k passes of bubble sort, for judges that must be asked."""
+"""The best k of a list by k passes of bubble sort, with a model as the comparator."""
 
 from gccp.rankers.shared.heap import Choose
 from gccp.scheduling.task import Steps

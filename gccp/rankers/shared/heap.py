@@ -1,4 +1,4 @@
-"""The best k of a list by a binary heap, for judges that must be asked."""
+"""The best k of a list by a binary heap, with a model as the comparator."""
 
 from collections.abc import Callable
 

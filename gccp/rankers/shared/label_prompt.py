@@ -39,7 +39,7 @@ class LabelPrompt:
         self.labels = tuple(map(str, labels))
 
     def request(self, query: str, labels: int | None = None, **fields: Field | Parts) -> Labels:
-        """Fills the template. With `labels`, only so many of the first labels are asked for."""
+        """Fills the template. With `labels`, only this many of the first labels are asked for."""
         parts = self._template.fill(query=self.field("query", query), **fields)
         return Labels(Prompt(parts, query), self.labels[:labels], self._prefix)
 

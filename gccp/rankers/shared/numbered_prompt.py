@@ -50,5 +50,5 @@ class NumberedPrompt:
         answers.labelled(len(named) / wanted, wanted, missing, answer)
         answers.chose(named[0] if named else None)
         if answer.reply and not permutation.is_sure:
-            answers.was_unclear(answer.reply)
+            answers.unclear += 1
         return named

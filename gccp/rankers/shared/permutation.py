@@ -62,7 +62,7 @@ def _numbers(text: str) -> tuple[list[int], bool]:
         is_one_choice = len(numbers) == 1 and not (numbers == [1] and _echoes_prompt(text, numbers))
         return numbers, is_one_choice or bool(re.fullmatch(r"[\d ]+", text))
     rivals = [reading for reading in readings if len(reading) == longest]
-    # A model may go through the passages in their order first, so its last word counts.
+    # A model may go through the passages in their order first, so its last list counts.
     chosen = rivals[-1]
     if has_places and len(listed) == longest:
         chosen = listed

@@ -18,7 +18,7 @@ def best_answers(
     score: Callable[[Sequence[Answer]], Scores],
     gives_probabilities: bool = False,
 ) -> Steps[list[Answer]]:
-    """Asks about each window of each candidate, and gives each candidate's best answer.
+    """Asks about each window of each candidate, and returns each candidate's best answer.
 
     A candidate is its own only window, unless `long_documents=windows` is set.
 
@@ -37,7 +37,7 @@ def best_answers(
     if task.reader.reading.long_documents != "windows":
         return answers
     scores = score(answers)
-    spans = task.ledger.evidence.best_spans
+    spans = task.ledger.evidence.spans
     best = []
     first = 0
     for candidate, group in zip(task.query.candidates, groups, strict=True):

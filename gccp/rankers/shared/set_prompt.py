@@ -14,7 +14,7 @@ from gccp.scheduling.task import Steps, Task
 
 
 class PassageList:
-    """Passages, each in the template `passage`, parted by blank lines."""
+    """Passages, each in the template `passage`, separated by blank lines."""
 
     def __init__(self, passage: str) -> None:
         self._template = Template(passage, ["label", "doc"])

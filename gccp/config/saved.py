@@ -17,9 +17,9 @@ COPIED = (
     *("m", "z", "seed", "relevance", "max_tokens", "prompts"),
     *("model", "anchor", "aggregation", "data_dir"),
 )
-STAMP = "_copied_"  # a hash of those, by which an edit is noticed
-# They say what one command should do, and are not to be repeated with the run.
-OF_THE_COMMAND = {
+CHECKSUM = "_copied_"  # the key of their hash, which detects an edit
+# These apply to one command only, so a saved config has their defaults.
+COMMAND_DEFAULTS = {
     "overwrite": False,
     "cache_only": False,
     "workers": "auto",
@@ -45,10 +45,10 @@ def escaped(text: str) -> str:
 
 
 def config_text(config: Mapping[str, Any]) -> str:
-    settings = _each_text({**config, **OF_THE_COMMAND}, escaped)
+    settings = _map_strings({**config, **COMMAND_DEFAULTS}, escaped)
     for node in targets(settings):
         node.update({key: without_password(str(node[key])) for key in _URL_KEYS if node.get(key)})
-    settings[STAMP] = _stamp(settings)
+    settings[CHECKSUM] = _checksum(settings)
     settings["hydra"] = {"output_subdir": None}  # or Hydra would write to the working folder
     return yaml.dump(settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
 
@@ -59,20 +59,20 @@ def read_config(text: str) -> dict[str, Any]:
     except (yaml.YAMLError, TypeError) as error:
         raise ValueError("it is not a mapping in YAML") from error
     if is_escaped(settings):
-        settings = _each_text(settings, lambda text: re.sub(r"(\\*)\1\\\$\{", r"\1${", text))
+        settings = _map_strings(settings, lambda text: re.sub(r"(\\*)\1\\\$\{", r"\1${", text))
     return current_config(settings)
 
 
-def is_stored(settings: Mapping[str, Any]) -> bool:
+def is_saved(settings: Mapping[str, Any]) -> bool:
     return isinstance(settings.get("anchor"), dict) and "_anchor_" in settings["anchor"]
 
 
-def refuse_idle_changes(stored: Mapping[str, Any], given: Mapping[str, Any]) -> None:
-    """`stored` is the file as it stands, and `given` has the overrides too."""
-    if stored.get(STAMP, _stamp(stored)) != _stamp(stored):
+def refuse_ineffective_changes(stored: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    """`stored` is the saved config, and `given` is the same with the command's overrides."""
+    if stored.get(CHECKSUM, _checksum(stored)) != _checksum(stored):
         raise GccpError(
             f"This stored config was edited in one of {', '.join(COPIED)}, which its method no "
-            "longer reads. Undo that, and make the change under method: or dataset:."
+            "longer reads. Undo that, and make the change under the key method or dataset."
         )
     for key in COPIED:
         if given.get(key) != stored.get(key):
@@ -87,9 +87,9 @@ def refuse_idle_changes(stored: Mapping[str, Any], given: Mapping[str, Any]) -> 
             )
 
 
-def _stamp(settings: Mapping[str, Any]) -> str:
+def _checksum(settings: Mapping[str, Any]) -> str:
     return f"#{digest([settings.get(key) for key in COPIED])[:8]}"
 
 
-def _each_text(settings: Any, change: Callable[[str], str]) -> Any:
+def _map_strings(settings: Any, change: Callable[[str], str]) -> Any:
     return rebuilt(settings, lambda _, value: change(value) if isinstance(value, str) else value)
