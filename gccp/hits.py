@@ -110,7 +110,7 @@ def _hits_of(
     outcome: Outcome,
     passages: Sequence[str],
     top_k: int | None,
-    keeps_order: bool = False,
+    keeps_order: bool,
 ) -> Hits:
     """First the passages that were read, then the unread ones, and last the blank ones."""
     ranking = outcome.draws[0]

@@ -17,10 +17,9 @@ from docs import worked_example
 from gccp import Reranker
 from gccp.runs.read import stored_runs
 from tests.support.latex import compile_in_acmart, has_acmart
+from tests.support.manual import BLOCK, PAGES
 from tests.support.processes import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -35,6 +34,7 @@ EXTRAS = {"python.md": ["pyterrier", "langchain_core"], "managing.md": ["mlflow"
         if re.search("```python|```sh\n(python|gccp)", page.read_text())
     ],
 )
+@pytest.mark.slow
 def test_the_examples_run(page, cli, tiny_t5, monkeypatch):
     for variable in ("MLFLOW_DISABLE_TELEMETRY", "MLFLOW_ALLOW_FILE_STORE"):
         monkeypatch.setenv(variable, "true")

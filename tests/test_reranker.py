@@ -118,6 +118,7 @@ def test_a_copy_made_after_use_loads_again(clone, model, tiny_t5, tiny_llama, se
     assert pickle.loads(pickle.dumps(hits)).anchors == hits.anchors
 
 
+@pytest.mark.slow
 def test_no_document_stays_in_memory(tiny_t5):
     reranker = Reranker.load("t5", "pagc-qy", model_name=tiny_t5)
     reranker.rerank("q", PASSAGES)

@@ -30,6 +30,7 @@ print(len(rankings), torch.get_default_dtype())
 
 
 @pytest.mark.parametrize("rerankers", ["one", "four"])
+@pytest.mark.slow
 def test_four_first_calls_at_once_give_one_ranking(tiny_t5, rerankers):
     result = run(sys.executable, "-c", RACE, tiny_t5, rerankers)
     assert result.stdout == "1 torch.float32\n", result.stderr

@@ -21,7 +21,7 @@ LOGS = ".launcher"  # the default folder, within output_dir
 
 @contextmanager
 def sweep_folder(config: DictConfig, output_dir: Path) -> Iterator[Path]:
-    """Returns all jobs one absolute folder. If it is the default, what stays empty is removed."""
+    """Gives all jobs one absolute folder. If it is the default, what stays empty is removed."""
     hydra = config.hydra
     HydraConfig.instance().set_config(config)
     folder = Path(str(hydra.sweep.dir)).expanduser().absolute()

@@ -197,10 +197,12 @@ def _check_cuts(asked: Sequence[Evidence], diagnostics: Diagnostics, expected: b
         diagnostics.notes.append(f"{some} were cut at {limit:,} tokens{as_in_paper}.")
     else:
         is_much = documents.cut > MANY_DOCUMENTS_CUT * documents.texts or lost > MUCH_TEXT_CUT
-        remedy = "Set" if key == MODELS_LENGTH else f"Raise {key or METHODS_LIMIT}, or set"
+        remedy = f"Raise {key or METHODS_LIMIT}, or"
+        if key == MODELS_LENGTH:
+            remedy = "That is the model's limit, so"
         (diagnostics.warnings if is_much else diagnostics.notes).append(
             f"{some} were cut at {limit:,} tokens, so the model did not see {lost:.0%} of the "
-            f"text. {remedy} long_documents=windows."
+            f"text. {remedy} set long_documents=windows."
         )
 
 

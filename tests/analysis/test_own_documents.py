@@ -119,6 +119,7 @@ def test_a_short_sheet_is_read_as_a_spreadsheet_saves_it(cli):
 
 @pytest.mark.parametrize("key", ["with its digest", "without", "none"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252"])
+@pytest.mark.slow
 def test_grades_follow_their_question_when_the_file_of_questions_changes(cli, key, encoding):
     questions = "When does the ferry leave?\nWhat does a ticket for bicycles cost at the café?\n"
     write(PAGES | {"questions.txt": questions}, "site")

@@ -160,6 +160,7 @@ def test_a_measure_is_not_computed_from_judgments_that_have_changed(cli, refusal
     assert cells("table1")["", "BM25", "base"] == "6.0000"
 
 
+@pytest.mark.slow
 def test_a_replay_stands_in_the_tables_as_its_sources_model(served, cli, cells):
     scorers = cli("-m", *served, "method=rg-yn,gccp", "output_dir=scores")
     for name, folder in zip(("rg-yn", "gccp"), scorers, strict=True):

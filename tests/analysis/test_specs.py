@@ -169,6 +169,7 @@ def test_a_copy_of_a_shipped_spec_gives_its_figures(store, cli, sheet):
             assert theirs.items() <= ours.items()
 
 
+@pytest.mark.slow
 def test_a_spec_follows_a_plug_in_and_its_rows_are_drawn(served, cli, refusal, sheet, stored):
     anchor = """
 from gccp.anchors.base import Summary

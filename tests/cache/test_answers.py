@@ -39,13 +39,13 @@ def test_format_1_stays_readable():
     assert CachePart(Path("cache")).find({"abcd": ["key"]}) == {"key": expected}
 
 
-def test_only_the_shards_in_use_stay_in_memory():
+def test_only_the_queries_in_use_stay_in_memory():
     store = CachePart(Path("cache"))
     names = [f"shard{n}" for n in range(6)]
     for name in names:
         store.add(name, {"key": Answer(text=name)})
     assert [store.find({name: ["key"]})["key"].text for name in names * 2] == names * 2
-    assert sorted(store._shards) == names[-2:]
+    assert sorted(store._queries) == names[-2:]
 
 
 def test_any_text_and_every_digit_are_kept():

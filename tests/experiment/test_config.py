@@ -32,6 +32,7 @@ def job(*overrides):
 
 
 @pytest.mark.parametrize("group", GROUPS)
+@pytest.mark.slow
 def test_every_choice_builds_and_is_in_the_help(group, cli, capsys):
     with pytest.raises(SystemExit):
         cli("--help")

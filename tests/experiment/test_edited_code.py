@@ -56,6 +56,7 @@ def test_a_file_counts_only_for_the_methods_that_import_it(monkeypatch):
 def test_the_shipped_code_is_this_code_and_gives_the_recorded_outputs():
     """After an edit of your own this fails, and that is as it should be."""
     assert code.method_digests() == code.shipped_digests()
+    assert code.other_files() == json.loads(code.MANIFEST.read_text())["others"]
     unexplained, _ = renew.unexplained_changes(json.loads(renew.RECORDED.read_text()))
     assert unexplained == []
 
@@ -82,6 +83,7 @@ def write_plugins(mine):
     return ["-cd", "own", "-m", "dataset=demo", "limit=1"]
 
 
+@pytest.mark.slow
 def test_a_plug_in_that_is_edited_during_a_sweep_keeps_the_hash_of_the_code_that_ran(cli):
     command = write_plugins(MINE)
     _, during = cli(*command, "method=editor,mine")

@@ -100,6 +100,7 @@ def another(key, value):
     return f"{value}x"
 
 
+@pytest.mark.slow
 def test_every_key_changes_the_identity_or_is_listed_as_neutral(tiny_t5, tiny_llama, monkeypatch):
     """Each choice is walked under a run that reads it."""
     monkeypatch.setattr("gccp.lm.local.device.has_int8", lambda: True)
@@ -232,6 +233,7 @@ def test_a_remembered_value_is_resolved_again_when_what_it_reads_changes(text):
         assert resolver.resolve(settings, "value") == {"x": number}
 
 
+@pytest.mark.slow
 def test_conf_has_the_released_defaults():
     """A new choice in conf/ needs no entry there."""
     for group, choices in DEFAULTS.items():
@@ -289,6 +291,7 @@ def test_one_run_has_one_folder_however_it_is_asked_for(cli):
     assert "Done before" in cli.output.err
 
 
+@pytest.mark.slow
 def test_a_stored_config_gives_the_same_run(served, cli, refusal):
     template = as_override("prompts.gccp.template", r"\${x} ${y} 1e3 {query} {doc} {anchor}")
     (folder,) = cli(*served, "method=gccp", "m=3", "z=2", template, "+note='1e3'", "overwrite=true")
@@ -339,6 +342,7 @@ SIGNED = {
 }
 
 
+@pytest.mark.slow
 def test_a_plug_in_is_known_by_its_source_and_by_that_of_its_helpers(cli, stored):
     def run(*overrides, **edits):
         write_files({**SIGNED, **{f"own/{name}.py": text for name, text in edits.items()}})

@@ -67,7 +67,7 @@ def test_make_data_the_sweep_and_make_tables(real_data, tmp_path):
         return result
 
     with serving_files(files) as mirror:
-        prepared = typed(f"make data DATASETS=scifact ARGS=dataset.mirror={mirror.url}")
+        prepared = typed(f"make data ARGS='dataset=scifact dataset.mirror={mirror.url}'")
     assert "the paper reports" not in prepared.stderr
     sweep = "-m model=flan-t5-small anchor=spectral,top,random"
     result = typed(f".venv/bin/python run.py {sweep} dataset=scifact limit=2 depth=12 workers=2")

@@ -30,6 +30,7 @@ def command(tiny):
     ]
 
 
+@pytest.mark.slow
 def test_killed_again_and_again_a_run_ends_as_one_left_alone(command, cli):
     (expected,) = cli(*command, "cache_dir=whole", "output_dir=alone")
     for stop, progress in ((signal.SIGKILL, 20), (signal.SIGINT, 150), (signal.SIGKILL, 330)):

@@ -84,6 +84,7 @@ def test_settings_that_a_method_does_not_read_give_the_same_run(tiny, cli):
     )
 
 
+@pytest.mark.slow
 def test_different_settings_never_share_a_folder(tiny, cli):
     changes = [
         "m=2",
@@ -166,6 +167,7 @@ def test_a_dry_run_lists_what_is_left_and_counts_shared_prompts_once(tiny, cli, 
     assert "about 495,000 prompts" in cli.output.out
 
 
+@pytest.mark.slow
 def test_off_a_terminal_notices_go_to_the_log_and_only_the_table_to_the_output():
     result = run(*RUN, "model=flan-t5-small", "dataset=demo", "depth=3", "limit=1")
     assert result.returncode == 0

@@ -176,7 +176,7 @@ def test_bfloat16_ties_no_scores_and_reuses_no_answer_of_a_bfloat16_head(kind):
 def test_a_passage_is_cut_to_the_positions_that_the_model_can_use():
     folder = tiny_classifier("roberta", GPT2, pad_token_id=1, max_position_embeddings=34)
     reranker = load(folder, max_doc_tokens=512)
-    with pytest.warns(GccpWarning, match="1 of 1 documents were cut.*reads no more"):
+    with pytest.warns(GccpWarning, match="1 of 1 documents were cut.*the model's limit"):
         (hit,) = reranker.rerank(QUERY, [LONG])
     tokenizer = AutoTokenizer.from_pretrained(folder)
     assert len(tokenizer(QUERY, LONG[slice(*hit.span)]).input_ids) == 32

@@ -112,6 +112,7 @@ def test_a_live_run_equals_the_replay_of_a_full_one(tiny, cli, stored):
         assert [len(read_trec_run(folder / file)["q1"]) for file in files] == [12, 4, 4]
 
 
+@pytest.mark.slow
 def test_the_target_on_six_larger_models(real_data):
     scores = real_data.parent / "reference-scores"
     if not scores.is_dir():

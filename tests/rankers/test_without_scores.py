@@ -18,16 +18,15 @@ ORDERS = {
 
 
 def ndcg(data, dataset, model, order, limit=None):
+    extent = f"_limit={limit}" if limit else ""
+
     def stored(name):
-        folders = RESULTS.glob(f"{dataset}/{model}/{name}*")
-        folder = min(folders, key=lambda folder: len(folder.name) + 99 * ("top" in folder.name))
-        if name == "gccp":
-            folder = min(RESULTS.glob(f"{dataset}/{model}/gccp_anchor=spectral*"))
+        (folder,) = RESULTS.glob(f"{dataset}/{model}/{name}{extent}-*")
         return f"\"stored method.run='{next(folder.glob('components/*'))}'\""
 
     scorers = [
         f"method.first={stored('rg-yn')}",
-        f"method.second=[{stored('qg')},{stored('gccp')}]",
+        f"method.second=[{stored('qg')},{stored('gccp_anchor=spectral')}]",
     ]
     config = composer().compose(
         [f"dataset={dataset}", f"data_dir={data}", "method=adaptive", *scorers]
@@ -41,9 +40,7 @@ def ndcg(data, dataset, model, order, limit=None):
         candidates = tuple(hit._replace(id=hits[int(hit.id)].id) for hit in bare.candidates)
         queries.append(bare._replace(id=query.id, candidates=candidates))
     run = {o.query.id: o.draws[0].hits(o.query) for o in rank_all(builder.ranker(), queries)}
-    value = evaluate([run], collection.qrels, ["nDCG@10"])["mean"]["nDCG@10"]
-    print(dataset, model, order, value)
-    return value
+    return evaluate([run], collection.qrels, ["nDCG@10"])["mean"]["nDCG@10"]
 
 
 def test_the_order_of_the_list_hardly_matters_on_dl19(real_data):

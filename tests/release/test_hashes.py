@@ -16,4 +16,4 @@ def test_every_built_in_choice_keeps_its_name_and_its_hash():
     for case, title, recorded in json.loads(Path(__file__).with_name("hashes.json").read_text()):
         job = Job(composer(), [*usual, *case], runner.backends)
         assert job.description.title == title
-        assert run_hash(job.identity(runner.data_identity(job))) == recorded, case
+        assert run_hash(runner.identity(job)) == recorded, case

@@ -11,6 +11,7 @@ from tests.support.rankings import assert_same_ranking
     ("method", "reported"),
     [("pagc-qyg", 0.7005), ("setwise", 0.6700), ("rankgpt", 0.6690), ("prp-heapsort", 0.6570)],
 )
+@pytest.mark.slow
 def test_they_rebuild_a_stored_run_near_the_papers_figure_with_no_model(
     method, reported, real_data, cli, no_weights
 ):

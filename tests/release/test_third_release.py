@@ -41,6 +41,7 @@ def test_its_wrong_measure_is_computed_again(cli, stored):
     assert stored(folder, "metrics")["mean"]["RR(rel=2)@10"] == 0.5
 
 
+@pytest.mark.slow
 def test_only_the_runs_that_a_correction_affects_are_marked_and_made_again(cli):
     cli("tables", "--runs", "runs")
     remarks = Path("report/table1.md").read_text() + Path("report/beyond.md").read_text()

@@ -209,10 +209,10 @@ def test_a_plug_in_that_rewrites_its_passages_is_warned_that_they_are_cut():
         Reranker(Titled()).rerank("q", [FILLER * 9])
 
 
-@pytest.mark.filterwarnings("ignore:.*labels held only")
 def test_a_small_limit_for_documents_does_not_decide_whether_the_query_is_readable(tiny_t5):
     reranker = Reranker.load("t5", "rg-yn", model_name=tiny_t5, max_doc_tokens=2)
-    assert len(reranker.rerank(f"\u91d1\u9b5a {QUESTION}", ANSWERS)) == 2
+    with pytest.warns(GccpWarning, match="labels held only"):  # as the weights are random
+        assert len(reranker.rerank(f"\u91d1\u9b5a {QUESTION}", ANSWERS)) == 2
 
 
 def test_a_copy_of_a_passage_that_an_earlier_round_read_has_its_span():

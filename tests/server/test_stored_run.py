@@ -39,6 +39,7 @@ def test_a_reranker_from_a_run_gives_its_ranking(tiny, cli, stored, kind):
     assert [list(hit.span) for hit in hits if hit.read] == list(spans)
 
 
+@pytest.mark.slow
 def test_the_server_gives_it_too_and_logs_its_settings(tiny, cli, tmp_path, refusal):
     (folder,) = cli(*tiny, *SETTINGS, *METHODS["adaptive"])
     with serving(tmp_path / "log", "--run", folder) as served:
