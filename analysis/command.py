@@ -86,7 +86,7 @@ COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         },
     ),
     "export": (
-        "copy runs in a form that is fit to publish",
+        "copy runs for publishing, without texts, paths or secrets",
         "--overwrite",
         {"--to": {"type": Path, "default": Path("exported"), "help": "default: exported"}},
     ),

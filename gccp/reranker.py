@@ -233,7 +233,7 @@ class Reranker:
     def builder(self) -> Builder:
         """What made the ranker. It has the resolved settings as `config`."""
         if self._builder is None:
-            raise GccpError(f"Pass what Reranker.load gives, not {self!r}.")
+            raise GccpError(f"Pass the result of Reranker.load, not {self!r}.")
         return self._builder
 
     @property

@@ -114,5 +114,5 @@ def test_a_wrong_value_in_a_run_of_the_first_release_is_corrected(cli, stored):
     for name, value in (("metrics", metrics), ("provenance", provenance)):
         (folder / f"{name}.json").write_text(json.dumps(value))
     cli(*command)
-    assert cli.output.err.count("Corrected NumQ") == 1
+    assert cli.output.err.count("Recomputed NumQ") == 1
     assert stored(folder, "metrics")["mean"]["NumQ"] == 10

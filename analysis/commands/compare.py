@@ -76,7 +76,7 @@ def _baseline_of(run: Run, baselines: Sequence[Run], chosen: Sequence[Run]) -> R
     """Of the baselines with the run's judgments, the one with its data and then its model."""
     models = {other.model for other in chosen}
 
-    def likeness(other: Run) -> tuple[bool, ...]:
+    def similarity(other: Run) -> tuple[bool, ...]:
         is_alike = (
             other.data == run.data,
             other.model == run.model,
@@ -86,9 +86,9 @@ def _baseline_of(run: Run, baselines: Sequence[Run], chosen: Sequence[Run]) -> R
 
     fitting = [other for other in baselines if other.qrels_hash == run.qrels_hash]
     fitting = [other for other in fitting if run.judged or other.dataset == run.dataset]
-    best = max(fitting, key=likeness, default=None)
+    best = max(fitting, key=similarity, default=None)
     for other in fitting:
-        if best and likeness(other) == likeness(best) and other.ranking != best.ranking:
+        if best and similarity(other) == similarity(best) and other.ranking != best.ranking:
             raise GccpError(
                 f"{best.name} and {other.name} could both be the baseline of {run.name}. Give one "
                 "hash as --baseline, or choose with --model."

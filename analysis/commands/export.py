@@ -36,7 +36,9 @@ def main(arguments: argparse.Namespace) -> str:
         copy = find_folder(target, run.description.dataset, run.hash)
         if not (copy and copy.samefile(run.folder)):
             private = _replacements(run)
-            name = _redacted(run.description.behind(run.first_stage).folder(run.hash), private)
+            name = _redacted(
+                run.description.with_first_stage(run.first_stage).folder(run.hash), private
+            )
             folder = copy.relative_to(target).as_posix() if copy else name
             for file, data in _files(run, private).items():
                 files[f"{folder}/{file}.gz"] = gzip.compress(data, mtime=0)

@@ -22,7 +22,7 @@ def main(arguments: argparse.Namespace) -> str:
     if selection.specs:
         plots = [plot for spec in selection.specs for plot in spec_figures(spec, runs, options)]
         if not plots:
-            raise GccpError("No row of the spec uses a language model, so it has no cost to plot.")
+            raise GccpError("No row of the spec has a language model's cost to plot: add one.")
     else:
         plots, undrawn = all_figures(runs, options.prices, options.timed_on, options.measure)
     files = plot_files(plots)

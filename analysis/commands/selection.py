@@ -21,7 +21,7 @@ from ..tables import latex, render
 from ..tables.spec import Options, Spec
 from ..tables.table import Table
 
-FORMATS = {"tex": latex.latex, "md": render.markdown, "csv": render.comma_separated}
+FORMATS = {"tex": latex.latex, "md": render.markdown, "csv": render.csv_text}
 
 
 class Selection:

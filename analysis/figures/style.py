@@ -21,7 +21,7 @@ STYLE = {
     "text.parse_math": False,
 }
 # Mostly Okabe and Ito's palette. Markers differ too, so colour is never the only cue.
-LOOKS = {
+STYLES = {
     "bm25": ("#666666", ""),
     "qg": ("#56B4E9", "o"),
     "rg-yn": ("#009E73", "s"),
@@ -45,9 +45,9 @@ OTHER_COLOURS = ("#882255", "#999933", "#332288", "#8C510A", "#44AA99", "#AA4499
 OTHER_MARKERS = "pXd^Hsv<Po>"
 
 
-def looks(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
+def method_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Each method's style. Its first variant has its usual look, and any further one another."""
-    usual = dict(LOOKS)
+    usual = dict(STYLES)
     others = zip(cycle(OTHER_COLOURS), cycle(OTHER_MARKERS))
     styles = {}
     for method in dict.fromkeys(methods):

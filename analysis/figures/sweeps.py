@@ -17,7 +17,7 @@ from ..runs.run import FIRST_STAGE, NO_MODEL
 from ..runs.series import BUDGET, axis_order, without_setting
 from ..runs.wording import method_names
 from .plot import Plot, add_legend, draw_levels, exported, panels, points_of, shown_runs
-from .style import looks
+from .style import method_styles
 
 MOST_TICKS = 12
 # The file's name, the x-axis and the caption's words, for the settings that have their own.
@@ -73,7 +73,7 @@ def _plot(key: str, model: str, swept: pd.DataFrame, beside: pd.DataFrame, measu
     drawn = pd.concat([swept, beside])
     figure, shown = panels(drawn, x_label, measure)
     for axes, points in shown.items():
-        _draw(axes, points, names, looks(drawn["method"]))
+        _draw(axes, points, names, method_styles(drawn["method"]))
     add_legend(figure)
     caption = f"{measure} against {subject}." + INTERVALS * (key != BUDGET)
     caption += " The ranking model writes the synthetic anchor." * ("synthetic" in settings)

@@ -18,7 +18,7 @@ from ..runs.timing import Timings
 from ..tables.spec import Options
 from .labels import place_labels
 from .plot import Plot, add_legend, draw_levels, exported, panels, points_of, shown_runs
-from .style import looks
+from .style import method_styles
 
 # Each figure's x-axis and caption.
 KINDS = {
@@ -97,7 +97,7 @@ def _caption(kind: str, points: pd.DataFrame, options: Options) -> str:
 
 
 def _figure(points: pd.DataFrame, x_label: str, measure: str) -> Figure:
-    styles = looks(points["method"])
+    styles = method_styles(points["method"])
     short = points["series"].map(lambda n: n.replace(" (ours)", "*").replace(" (ours, ", "* ("))
     points = points.assign(label=short, colour=[styles[name]["color"] for name in points["method"]])
     most = points.groupby("panel")["x"].count().max()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gccp.errors import GccpError
 from gccp.runs.checks import hits_per_query
-from gccp.runs.measures import beyond_the_lists
+from gccp.runs.measures import depth_warnings
 
 from .run import NO_MODEL, Run
 
@@ -48,10 +48,10 @@ def notes_on(
     remarks = [f"Measured: {'; '.join(measured)}."] if shown else []
     remarks += [f"Judgments: {run.judged_by}." for run in examples if run.judged_by]
     # A ranking is read only if a measure looks further down than the depth.
-    for run in (run for run in examples if beyond_the_lists(measures, run.description.depth)):
+    for run in (run for run in examples if depth_warnings(measures, run.description.depth)):
         with suppress(GccpError):
             longest = max(hits_per_query(run.stored).values(), default=0)
-            remarks += beyond_the_lists(measures, longest)
+            remarks += depth_warnings(measures, longest)
     if any(run.kind == "replay" for run in shown):
         remarks.append("Some runs replay stored scores, so their tokens are estimates.")
     remarks += [f"Run {run.name} again, since {run.faults[0]}." for run in shown if run.faults]

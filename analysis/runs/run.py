@@ -92,7 +92,7 @@ class Run:
 
     @property
     def title(self) -> str:
-        return self.description.behind(self.first_stage).title
+        return self.description.with_first_stage(self.first_stage).title
 
     @property
     def name(self) -> str:

@@ -67,7 +67,7 @@ def _best_group(
     for run in runs:
         groups[scope(run)][group(run)].append(run)
 
-    def worth(members: list[Run]) -> tuple[int, ...]:
+    def preference(members: list[Run]) -> tuple[int, ...]:
         return members[0].is_latency_run, len(set(map(_key, members))), members[0].size
 
-    return [run for choices in groups.values() for run in max(choices.values(), key=worth)]
+    return [run for choices in groups.values() for run in max(choices.values(), key=preference)]

@@ -50,7 +50,7 @@ def hypertext(table: Table) -> str:
     return f"<p>{html.escape(table.caption)}</p>\n{grid}\n<p><small>{remarks}</small></p>\n"
 
 
-def comma_separated(table: Table) -> str:
+def csv_text(table: Table) -> str:
     frame = pd.concat(
         [table.labels.replace({"Model": {NO_MODEL: ""}}), table.figures], axis="columns"
     )

@@ -101,4 +101,4 @@ def _not_allowed(name: str) -> GccpError:
 def _wrong_settings(name: str, error: Exception) -> GccpError:
     if isinstance(error, KeyError):
         return GccpError(f"The settings of {name} lack {error}: add it.")
-    return GccpError(f"The settings do not fit {name}: {first_line(error)}.")
+    return GccpError(f"The settings do not fit {name}: {first_line(error)}. Check its YAML file.")

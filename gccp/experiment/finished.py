@@ -40,7 +40,9 @@ def reuse(run: StoredRun, job: Job, collection: Collection) -> None:
     write_name(run.folder, LABEL, job.label)
     write_name(run.folder, FIRST_STAGE_NAME, job.dataset.first_stage)
     if run.wrong_measures:
-        log.warning("Corrected %s, which had a wrong value.", " and ".join(run.wrong_measures))
+        log.warning(
+            "Recomputed %s, whose stored value was wrong.", " and ".join(run.wrong_measures)
+        )
         measure_again(run, collection)
 
 

@@ -103,7 +103,10 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
                 )
                 runs |= dict.fromkeys(product([*parameters(*chosen), *run]))
     if not runs:
-        raise GccpError("No grid of the experiment has these values: see what its `only` allows.")
+        raise GccpError(
+            "No grid of the experiment has these values. Choose values that its file lists under "
+            "`only`."
+        )
     if replaced:
         message = (
             "%s replaces the values that the experiments list, so their other rows are left out."

@@ -100,7 +100,7 @@ class Job:
         return reading
 
     @property
-    def lateness(self) -> int:
+    def duration_key(self) -> int:
         """The sort key that puts the runs that take days after all others, the longest last."""
         prompts = self.ranker.expected_prompts(self.depth) // self.ranker.draws
         return prompts if prompts > MANY_PROMPTS else 0
@@ -150,7 +150,7 @@ class Job:
             return 1, None
         whole_number("shards", shards, 1, MAX_SHARDS)
         if not self.config["cache_dir"]:
-            raise GccpError("Shards pass their scores on through the cache: set cache_dir.")
+            raise GccpError("Shards need the score cache to share their results: set cache_dir.")
         return shards, None if shard is None else whole_number("shard", shard, 0, shards - 1)
 
 
@@ -160,7 +160,7 @@ def in_running_order(jobs: Sequence[Job]) -> list[Job]:
     datasets = list(dict.fromkeys(job.dataset.name for job in jobs))
 
     def place(job: Job) -> tuple[int, int, int]:
-        return job.lateness, models.index(tuple(job.backends)), datasets.index(job.dataset.name)
+        return job.duration_key, models.index(tuple(job.backends)), datasets.index(job.dataset.name)
 
     return sorted(jobs, key=place)
 

@@ -80,7 +80,7 @@ def launch_groups(jobs: Sequence[Job], runner: Runner) -> list[list[Job]]:
             if job.config["cache_dir"] and len(jobs) > 1:
                 forecasts[job] = dry_run.forecast(job)
     # Single scorers go first: they spread the work best, and leave PAGC nothing to score.
-    waiting = sorted(jobs, key=lambda job: (job.lateness, len(forecasts[job].parts)))
+    waiting = sorted(jobs, key=lambda job: (job.duration_key, len(forecasts[job].parts)))
     cached: dict[str, set[int]] = defaultdict(set)
     groups = []
     while waiting:

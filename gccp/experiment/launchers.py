@@ -1,4 +1,4 @@
-"""Submits jobs to one of Hydra's launchers, so that a job that dies costs no other its result."""
+"""Submits jobs to one of Hydra's launchers, and keeps the other results if a job dies."""
 
 import io
 import logging

@@ -101,7 +101,7 @@ class Scorer:
 
     def _pool_for(self, job: Job) -> Pool | None:
         is_alike = self._pools_workers == job.workers and self._pools_models >= job.backends.keys()
-        if self._pool and self._pool.is_whole and is_alike:
+        if self._pool and self._pool.has_all_workers and is_alike:
             return self._pool
         self.close()
         for backend in self.backends.values():

@@ -39,7 +39,7 @@ class GccpSearch:
     def __init__(self, reranker: Reranker, keep_order: bool = False) -> None:
         self._keep_order = flag("keep_order", keep_order)
         if not isinstance(reranker, Reranker):
-            raise GccpError(f"Pass what Reranker.load gives, not {reranker!r}.")
+            raise GccpError(f"Pass the result of Reranker.load, not {reranker!r}.")
         self.reranker = reranker
         self._name = f"gccp/{slug(reranker.name)}"
         self._corpus: Any = None
@@ -57,7 +57,7 @@ class GccpSearch:
     def index(self, corpus: Any, **_: Any) -> None:
         """Keeps the task's corpus, from which `search` takes the candidates' texts."""
         if "text" not in corpus.column_names:
-            raise GccpError("This task's documents have no text, and gccp ranks only text.")
+            raise GccpError("This task's documents have no text: choose a text retrieval task.")
         self._corpus = corpus
         self._rows = {doc: row for row, doc in enumerate(corpus["id"])}
 
@@ -103,7 +103,10 @@ class GccpSearch:
 
     def _passages(self, docs: Sequence[str]) -> list[str]:
         if missing := [doc for doc in docs if doc not in self._rows]:
-            raise GccpError(f"The candidate {missing[0]!r} is not in this task's corpus.")
+            raise GccpError(
+                f"The candidate {missing[0]!r} is not in this task's corpus. Use predictions "
+                "that were made for this task."
+            )
         rows = self._corpus[[self._rows[doc] for doc in docs]]
         titles = rows.get("title", [""] * len(docs))
         fields = zip(docs, titles, rows["text"], strict=True)
@@ -113,5 +116,5 @@ class GccpSearch:
 def _query_text(row: Mapping[str, Any]) -> str:
     """The query with the task's instruction after it, as MTEB gives it to its models."""
     if not isinstance(row.get("text"), str):
-        raise GccpError(f"The query {row['id']!r} is not one text, and gccp ranks only for text.")
+        raise GccpError(f"The query {row['id']!r} is not plain text: choose a text retrieval task.")
     return f"{row['text']} {row.get('instruction') or ''}".strip()

@@ -28,7 +28,7 @@ class GccpTransformer(pt.Transformer):
 
     def __init__(self, reranker: Reranker, text_field: str = "text") -> None:
         if not isinstance(reranker, Reranker):
-            raise GccpError(f"Pass what Reranker.load gives, not {reranker!r}.")
+            raise GccpError(f"Pass the result of Reranker.load, not {reranker!r}.")
         self.reranker = reranker
         self.text_field = text_field
 

@@ -46,7 +46,7 @@ class Description:
         keys = [k for k in ("depth", "limit", "timing") if getattr(self, k) != getattr(usual, k)]
         return " ".join([self.variant, *(f"{key}={getattr(self, key)}" for key in keys)])
 
-    def behind(self, first_stage: str) -> "Description":
+    def with_first_stage(self, first_stage: str) -> "Description":
         """`method=bm25` keeps the first stage's order, so it is named after that retriever."""
         is_misnamed = self.method == "bm25" and first_stage != BM25
         return replace(self, method=first_stage) if is_misnamed else self

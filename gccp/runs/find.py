@@ -58,7 +58,7 @@ def runs_named(runs: Sequence[Found], name: str) -> list[Found]:
 
     def names(run: Found, kind: str) -> set[str]:
         # A first stage goes by its retriever's name, and by `bm25` as well.
-        descriptions = run.description, run.description.behind(run.first_stage)
+        descriptions = run.description, run.description.with_first_stage(run.first_stage)
         return {getattr(description, kind) for description in descriptions}
 
     tests: list[Callable[[Found], bool]] = [

@@ -76,7 +76,7 @@ def evaluate(
     return metrics
 
 
-def beyond_the_lists(measures: Sequence[str], longest: int) -> list[str]:
+def depth_warnings(measures: Sequence[str], longest: int) -> list[str]:
     """A line for each measure that looks further down than the `longest` list of hits goes."""
     lines = []
     for measure in measures:

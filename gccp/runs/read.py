@@ -98,7 +98,7 @@ class StoredRun:
     @property
     def title(self) -> str:
         """The run's title, in which only BM25 is called bm25."""
-        return self.description.behind(self.first_stage).title
+        return self.description.with_first_stage(self.first_stage).title
 
     def name_in(self, file: str) -> str | None:
         if not self.path(file).exists():

@@ -66,7 +66,7 @@ class RunWriter:
         replaced: StoredRun | None,
     ) -> StoredRun:
         """Writes the run's folder, in place of `replaced` if that is given."""
-        name = self._description.behind(self._collection.first_stage).folder(self._hash)
+        name = self._description.with_first_stage(self._collection.first_stage).folder(self._hash)
         folder = replaced.folder if replaced else self._output_dir / name
         label = replaced.label if replaced and self._label is None else self._label
         hardware = {name for outcome in outcomes for name in outcome.ledger.hardware}

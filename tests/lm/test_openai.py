@@ -191,7 +191,7 @@ def test_a_servers_own_fields_are_sent_and_are_part_of_the_key(server, served, c
     assert cli(*served, "method=rg-yn") != cli(*served, "method=rg-yn", off)
     sent = [request.get("chat_template_kwargs") for request in server.requests]
     assert sent == [None] * 18 + [{"enable_thinking": False}] * 18
-    assert "take it out" in refusal(*served, "model.extra_body={stream:true}")
+    assert "remove it from" in refusal(*served, "model.extra_body={stream:true}")
     assert "must be a mapping" in refusal(*served, "model.extra_body=none")
 
 

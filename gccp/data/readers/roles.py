@@ -101,7 +101,7 @@ class DatasetFiles:
             raise GccpError(
                 f"{path} has neither a run's columns nor those of qrels, so it is not a whole "
                 "dataset. Give a folder as dataset.path, or name the files in dataset.queries, "
-                f".corpus, .run and .qrels. To see why it is no run, set dataset.run={path}."
+                f".corpus, .run and .qrels. To see why it is not a run, set dataset.run={path}."
             )
         if len(found) == 2 and found["qrels"].get("grade") in (None, *found["run"].values()):
             is_named = "qrels" in self.tables and self.tables["qrels"].path == path

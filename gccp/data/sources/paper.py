@@ -155,7 +155,7 @@ class PaperDataset(RemoteDataset):
         if self._reported and abs(measured - self._reported) > 1e-4:
             log.warning(
                 "BM25 on %s has nDCG@10 %.4f, and the paper reports %.4f: these are not its "
-                "candidates, so results will not compare with its tables.",
+                "candidates, so your results are not comparable with its tables.",
                 *(self.name, measured, self._reported),
             )
 

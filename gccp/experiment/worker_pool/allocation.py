@@ -33,7 +33,7 @@ def reason_for_one_process(job: Job) -> str | None:
         "it is timed": job.timing == "latency",
         "it only reads the cache": job.cache_only,
         "model.device_map or model.max_memory places its weights": not all(
-            model.placement.is_left_to_us for model in models
+            model.placement.is_automatic for model in models
         ),
         "its models are on different GPUs": len(named_gpus) > 1,
     }
@@ -72,7 +72,7 @@ def allocate(job: Job, gpus: Sequence[Gpu]) -> Allocation:
         groups = _groups(gpus, weights)
         free = sum(gpu.free for gpu in gpus)
     else:
-        free = models[0].placement.free_off_gpus()
+        free = models[0].placement.free_main_memory()
         groups = [()] * min(wanted or 1, int(free // needed))
     if wanted and wanted > max(len(groups), 1):
         raise GccpError(

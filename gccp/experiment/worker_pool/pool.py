@@ -117,7 +117,7 @@ class Pool:
                 sender = calls.pop(call)
                 if isinstance(call.exception(), BrokenExecutor):
                     waiting.extendleft(reversed(sender.chunks))
-                    self._go_on_without(sender)
+                    self._remove_dead_worker(sender)
                     continue
                 report = call.result()
                 sender.chunks = [chunk for chunk in sender.chunks if chunk not in report.finished]
@@ -138,12 +138,12 @@ class Pool:
             yield range(start, min(start + size, len(queries)))
             start += size
 
-    def _go_on_without(self, dead: Worker) -> None:
+    def _remove_dead_worker(self, dead: Worker) -> None:
         self._workers.remove(dead)
         dead.kill()
         if not self._workers:
             raise GccpError(
-                "The last worker has died, perhaps for lack of memory. The same command goes on "
+                "The last worker has died, perhaps for lack of memory. The same command resumes "
                 "from the cache, and with workers=1 it runs in one process."
             )
         log.warning("A worker has died, perhaps for lack of memory. The others take its queries.")

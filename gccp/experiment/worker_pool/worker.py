@@ -103,7 +103,7 @@ class _Worker:
         finished = {self._running.pop(future): _result(future) for future in done}
         models = list(self._backends.items())
         engine_names = {key: getattr(model, "engine_name", None) for key, model in models}
-        return Report(finished, sum(_taken(self._prompts)), _taken(self._log_records), engine_names)
+        return Report(finished, sum(_drain(self._prompts)), _drain(self._log_records), engine_names)
 
     def _rank(self, chunk: Chunk) -> list[Outcome]:
         with self._host:
@@ -153,7 +153,7 @@ def _result(future: Future[list[Outcome]]) -> list[Outcome]:
     return future.result()
 
 
-def _taken(queue: SimpleQueue[Any]) -> list[Any]:
+def _drain(queue: SimpleQueue[Any]) -> list[Any]:
     return [queue.get() for _ in range(queue.qsize())]
 
 

@@ -38,7 +38,7 @@ def chat_frame(tokenizer: Any, name: str) -> tuple[str, str]:
     except Exception as error:
         raise GccpError(
             f"The chat template of {name} fails: {first_line(error)}. "
-            "Set model.chat_template=false, or mend the template."
+            "Set model.chat_template=false, or fix the template."
         ) from error
     before, _, after = text.partition(UNTYPABLE)
     if FINAL_CHANNEL in template and after.endswith("<|start|>assistant"):

@@ -34,7 +34,7 @@ class Classifier(LocalModel):
     ) -> None:
         precision = settings.get("precision")
         if precision in INTEGER_PRECISIONS:
-            raise GccpError(f"{precision} is for T5 alone: set method.model.precision=float32.")
+            raise GccpError(f"{precision} works only with T5: set method.model.precision=float32.")
         super().__init__(name, supervised=True, **settings)
         self._relevant_label = relevant_label
         self._template = template
@@ -127,7 +127,7 @@ class Classifier(LocalModel):
 
     def _fields(self, request: Request) -> tuple[Field, Field]:
         if not (isinstance(request, Labels) and request.labels == CLASSES):
-            raise GccpError(f"{self.name} is a classifier, and serves method=cross-encoder alone.")
+            raise GccpError(f"{self.name} is a classifier: use it with method=cross-encoder.")
         query, passage = request.prompt.fields
         return query, passage
 

@@ -34,7 +34,7 @@ class Placement(Reloading):
         if not (device_map is None or isinstance(device_map, dict)):
             one_of("model.device_map", device_map, ("auto", "balanced", "sequential"))
         elif device_map and max_memory is not None:
-            raise GccpError("model.max_memory cannot limit a model.device_map that is a mapping.")
+            raise GccpError("model.device_map places every module, so leave out model.max_memory.")
         self._precision = one_of("model.precision", precision, ("auto", *PRECISIONS))
         self.asked_device = device
         self._device_map = device_map
@@ -42,8 +42,8 @@ class Placement(Reloading):
         self._limits = None if max_memory is None else memory_limits(max_memory)
 
     @property
-    def is_left_to_us(self) -> bool:
-        """Whether the user has not said how the weights are to be spread."""
+    def is_automatic(self) -> bool:
+        """Whether gccp places the weights, since neither device_map nor max_memory is set."""
         return self._device_map is None and self._limits is None
 
     @loaded_once
@@ -137,13 +137,13 @@ class Placement(Reloading):
         usable = self.usable_gpus()
         # One GPU that holds the model is faster than a spread.
         fitting = [found for found in usable if needed <= found.free]
-        if self.is_left_to_us and fitting:
+        if self.is_automatic and fitting:
             self.device = f"cuda:{fitting[0].index}"
             return {**options, "device_map": {"": self.device}}
-        free = usable[0].free if usable else self.free_off_gpus()
-        if self.is_left_to_us and needed <= free:
+        free = usable[0].free if usable else self.free_main_memory()
+        if self.is_automatic and needed <= free:
             return {**options, "device_map": {"": self.device}}
-        if self.is_left_to_us and not (usable and self._sees_all_gpus):
+        if self.is_automatic and not (usable and self._sees_all_gpus):
             raise GccpError(
                 f"{name} needs about {needed / GB:.1f} GB in {self.precision}, and {self.device} "
                 f"has {free / GB:.1f} GB free. Use a smaller model, model.precision=bfloat16, or "
@@ -152,7 +152,7 @@ class Placement(Reloading):
         room = self._room(usable, spare)
         return {**options, "device_map": self._device_map or "auto", "max_memory": room}
 
-    def free_off_gpus(self) -> float:
+    def free_main_memory(self) -> float:
         """The free bytes of the CPU or of Apple's GPU, which share the main memory."""
         import torch
 
@@ -174,14 +174,14 @@ class Placement(Reloading):
         if self._limits is not None and usable and self._sees_all_gpus:
             usable = gpus.visible_gpus()
         free: dict[int | str, float] = {found.index: found.free for found in usable}
-        free["mps" if self.device == "mps" else "cpu"] = self.free_off_gpus()
+        free["mps" if self.device == "mps" else "cpu"] = self.free_main_memory()
         room = {key: max(int(size - spare), 0) for key, size in free.items()}
         if self._limits is None:
             return room
         count = torch.cuda.device_count()
         absent = [key for key in self._limits if isinstance(key, int) and key >= count]
         if absent:
-            raise GccpError(f"PyTorch sees no GPU {absent[0]}: take it out of model.max_memory.")
+            raise GccpError(f"PyTorch sees no GPU {absent[0]}: remove it from model.max_memory.")
         limits = {key: convert_file_size_to_int(size) for key, size in self._limits.items()}
         return {
             key: min(size, room.get(key, size))

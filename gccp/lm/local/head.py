@@ -25,10 +25,10 @@ class Picks:
         self._counts = [len(sequence.picks) for sequence in passes]
         self.places = list(rows)
 
-    def sharpen(
+    def recompute_in_float32(
         self, logits: Tensor, hidden: Tensor, weight: Tensor, bias: Tensor | None
     ) -> Tensor:
-        """Logits in float32, the picked ones computed so: bfloat16 would tie many scores."""
+        """Computes the picked logits again in float32, since bfloat16 would tie many scores."""
         if logits.dtype == torch.float32:
             return logits
         rows, tokens = self._indices(weight.device)
@@ -64,12 +64,12 @@ def score_with_stock_model(
     def select(_: Any, args: tuple[Tensor, ...]) -> Tensor:
         return args[0][to_device(places, args[0].device).unbind(1)][None]
 
-    def sharpen(head: Any, args: tuple[Tensor, ...], logits: Tensor) -> Tensor:
+    def recompute_in_float32(head: Any, args: tuple[Tensor, ...], logits: Tensor) -> Tensor:
         with align_module_device(head):  # the head may be offloaded
-            return picks.sharpen(logits[0], args[0][0], head.weight, head.bias)[None]
+            return picks.recompute_in_float32(logits[0], args[0][0], head.weight, head.bias)[None]
 
     head = model.get_output_embeddings()
-    with head.register_forward_pre_hook(select), head.register_forward_hook(sharpen):
+    with head.register_forward_pre_hook(select), head.register_forward_hook(recompute_in_float32):
         return picks.by_pass(picks.logprobs(model(**inputs).logits[0]))
 
 

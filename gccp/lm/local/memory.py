@@ -127,7 +127,7 @@ def _quantised_bits(settings: Any) -> float | None:
     return next(filter(None, stated), None)
 
 
-def refuse_parted_ties(model: Any, device_map: dict[str, Any]) -> None:
+def check_tied_weights(model: Any, device_map: dict[str, Any]) -> None:
     """accelerate cannot load a weight that modules share, if only some of them are on disk."""
     on_disk = tuple(f"{name}.".lstrip(".") for name, at in device_map.items() if at == "disk")
     names_of_weight = defaultdict(list)

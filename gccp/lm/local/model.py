@@ -19,10 +19,10 @@ from gccp.lm.local.checkpoint import Checkpoint
 from gccp.lm.local.device import Placement
 from gccp.lm.local.memory import (
     GB,
+    check_tied_weights,
     free_memory,
     is_out_of_memory,
     no_garbage_collection,
-    refuse_parted_ties,
     weight_bytes,
 )
 from gccp.lm.local.tokenizer import TextTokenizer
@@ -188,7 +188,7 @@ class LocalModel(Backend[TokenRequest]):
         size = self.weight_bytes(placement.dtype.itemsize)
         options = placement.load_options(self.name, size)
         if isinstance(places := options["device_map"], dict) and "disk" in places.values():
-            refuse_parted_ties(self.without_weights(), places)
+            check_tied_weights(self.without_weights(), places)
         if self.engine_name is None:
             log.info(
                 "Loading %s (%s, %s) in this process: %.1f GB of weights.",
@@ -270,9 +270,7 @@ class LocalModel(Backend[TokenRequest]):
                 free_memory(self.placement.device)
                 queue.waiting.extendleft(reversed(batch))
                 halved = self._budget.overflowed(tokens)
-                log.warning(
-                    "Out of memory: going on with batches of %d tokens for a while.", halved
-                )
+                log.warning("Out of memory. Continuing with smaller batches, of %d tokens.", halved)
 
     def _start_if_it_fits(self, engine: Engine, batch: list[TokenRequest]) -> Started | None:
         start = time.perf_counter()

@@ -12,7 +12,7 @@ from gccp.lm.local.head import Picks, score_with_stock_model
 from gccp.lm.local.memory import is_out_of_memory
 from gccp.lm.local.padding import decoder_start, generate_greedily, input_device, pad
 from gccp.lm.local.tokens import Pass
-from gccp.lm.local.transfers import cross_once
+from gccp.lm.local.transfers import share_inputs_per_device
 from gccp.lm.local.words import Tokens
 
 Scorer = Callable[[Sequence[Pass]], Iterable[list[float]]]
@@ -29,7 +29,7 @@ class Stock:
         self.generates_in_batches = True
         self.longest_in_batch = _longrope_threshold(model.config.get_text_config(decoder=True))
         self._has_encoder = model.config.is_encoder_decoder
-        cross_once(model)
+        share_inputs_per_device(model)
 
     def padded_inputs(self, passes: Sequence[Pass]) -> dict[str, Any]:
         """The arguments of the model's forward pass."""
@@ -49,14 +49,14 @@ class Stock:
         batches = defaultdict(list)
         for index, sequence in enumerate(passes):
             is_alone = sequence.size > self.longest_in_batch
-            batches[self.way_to_score(sequence), index if is_alone else None].append(index)
+            batches[self.scorer_for(sequence), index if is_alone else None].append(index)
         numbered = [
             zip(indices, way([passes[index] for index in indices]), strict=True)
             for (way, _), indices in batches.items()
         ]
         return (scores for _, scores in heapq.merge(*numbered))
 
-    def way_to_score(self, sequence: Pass) -> Scorer:
+    def scorer_for(self, sequence: Pass) -> Scorer:
         return self.score_padded if self.scores_in_batches else self.score_unchanged
 
     def score_padded(self, passes: Sequence[Pass]) -> Iterable[list[float]]:

@@ -86,6 +86,6 @@ def distinct_labels(
             if other_at != index and theirs[: len(mine)] == mine:
                 raise GccpError(
                     f"The tokenizer cannot tell the label {label!r} from {labels[other_at]!r}: "
-                    "choose labels of which none begins another."
+                    "no label may be a prefix of another, so change one."
                 )
     return tokens

@@ -38,7 +38,7 @@ def per_device(tensor: Tensor) -> PerDevice:
     return cache(lambda device: tensor.to(device))
 
 
-def cross_once(model: Any) -> None:
+def share_inputs_per_device(model: Any) -> None:
     """Copies masks and positions to each GPU once. accelerate would do so in every layer."""
     kinds = model._no_split_modules or ()
     layers = [module for module in model.modules() if type(module).__name__ in kinds]

@@ -1,4 +1,4 @@
-"""Lays token sequences into rows, with each beginning that they share written once."""
+"""Packs token sequences into rows, with each shared prefix written once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Tokenises each word once, and each part of a prompt once, since both come again and again.
+"""Tokenises each word once, and each part of a prompt once, since both are often repeated.
 
 Most tokenizers never make a token across a space between two words. So a text can be split there,
 and the tokens of its words, put together, are exactly those of the whole text.

@@ -76,7 +76,11 @@ class Completions:
             if "max_completion_tokens" in str(error) and length_field == "max_tokens":
                 self._length_field = "max_completion_tokens"
             elif any(field in str(error) for field in prefill or ()):
-                log.warning("The model must write %r itself. %s", request.prefix, error)
+                log.warning(
+                    "The server cannot prefill %r, so the model will generate it. %s",
+                    request.prefix,
+                    error,
+                )
                 self._refuses_prefill = True
             else:
                 raise

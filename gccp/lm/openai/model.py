@@ -152,5 +152,5 @@ def _checked_extra_body(fields: Any) -> dict[str, Any]:
     if not isinstance(fields, Mapping | None):
         raise GccpError("model.extra_body must be a mapping, such as {reasoning_effort:none}.")
     if taken := [key for key in fields or () if key in RESERVED_FIELDS]:
-        raise GccpError(f"gccp sets the field {taken[0]} itself: take it out of model.extra_body.")
+        raise GccpError(f"gccp sets the field {taken[0]} itself: remove it from model.extra_body.")
     return dict(json.loads(json.dumps(fields or {})))  # as it is sent, with text for keys

@@ -42,7 +42,7 @@ class Causal(Generative):
         super().__init__(name, path, **settings)
         precision = settings.get("precision")
         if precision in INTEGER_PRECISIONS:
-            raise GccpError(f"{precision} is for T5 models alone: set model.precision=auto.")
+            raise GccpError(f"{precision} works only with T5: set model.precision=auto.")
         self.placement.float16 = self._float16
         self._chat_template = flag("model.chat_template", chat_template)
         self._any_case = reads_any_case(labels)

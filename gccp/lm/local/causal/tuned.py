@@ -1,4 +1,4 @@
-"""Scores a batch as one tree of prompts, in which their common beginnings stand once."""
+"""Scores a batch as a prefix tree, so that each shared prefix is computed once."""
 
 import inspect
 import math
@@ -50,7 +50,7 @@ class TunedCausal(Stock):
         window = getattr(config, "max_position_embeddings", None) or math.inf
         self.row_width = min(CPU_ROW_WIDTH if self._on_cpu else GPU_ROW_WIDTH, window)
 
-    def way_to_score(self, sequence: Pass) -> Scorer:
+    def scorer_for(self, sequence: Pass) -> Scorer:
         return self.score_as_tree if sequence.size <= self.longest_in_tree else self.score_padded
 
     def score_as_tree(self, passes: Sequence[Pass]) -> Iterable[list[float]]:

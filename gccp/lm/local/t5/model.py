@@ -1,4 +1,4 @@
-"""The T5 back end: Flan-T5, Flan-UL2 and their kin."""
+"""The T5 back end: Flan-T5, Flan-UL2 and similar encoder-decoders."""
 
 import logging
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ class T5(Generative):
         if settings.get("precision") == "float16":
             raise GccpError("Flan-T5 overflows in float16: set model.precision=bfloat16.")
         super().__init__(name, path, **settings)
-        self._has_told_of_length = False
+        self._has_warned_of_length = False
 
     def identity(self) -> dict[str, Any]:
         return {**super().identity(), "path": self.path}
@@ -60,14 +60,14 @@ class T5(Generative):
         ]
         longest = max(map(len, prompts), default=0)
         self.check_fits_window(longest)
-        self._tell_of_length(longest)
+        self._warn_if_too_long(longest)
         return list(map(self._encode, requests, prompts))
 
-    def _tell_of_length(self, longest: int) -> None:
+    def _warn_if_too_long(self, longest: int) -> None:
         """T5's positions are relative, so it takes any length, whether it can use it or not."""
         trained = max(self.tokenizer.stock.model_max_length, FLAN_TOKENS)
-        if longest > trained and not self._has_told_of_length:
-            self._has_told_of_length = True
+        if longest > trained and not self._has_warned_of_length:
+            self._has_warned_of_length = True
             log.warning(
                 "Some prompts have over %s tokens, which is more than %s was trained on. It reads "
                 "them whole, but may judge them less well. Lower max_tokens.doc to shorten them.",

@@ -127,7 +127,7 @@ class TunedT5:
         ]
         hidden = hidden.to(self._head.device)
         logits = self._head(hidden)
-        return picks.logprobs(picks.sharpen(logits, hidden, self._head.weight, None))
+        return picks.logprobs(picks.recompute_in_float32(logits, hidden, self._head.weight, None))
 
     def generate(self, prompts: Sequence[Tokens], max_tokens: int) -> list[Tokens]:
         memories = self._encode(prompts, [1] * len(prompts))
