@@ -60,12 +60,9 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
             return [override]  # as typed, since Hydra would rewrite 0042 or 1e3
         if not parsed_override.is_discrete_sweep():
             raise GccpError(f"{override} is not a list of values: add hydra/sweeper=optuna.")
-        if not (
-            found := [
-                f"{parsed_override.get_key_element()}={v}"
-                for v in parsed_override.sweep_string_iterator()
-            ]
-        ):
+        key = parsed_override.get_key_element()
+        found = [f"{key}={value}" for value in parsed_override.sweep_string_iterator()]
+        if not found:
             raise GccpError(f"{override} gives no value, so there is nothing to run: check it.")
         return found
 
@@ -89,18 +86,10 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
     runs: dict[tuple[str, ...], None] = {}
     for combination in product(arguments):
         file = files.get(experiment_name(combination))
-        rest = [
-            override
-            for override in combination
-            if not (file and override_key(override) == "experiment")
-        ]
+        rest = [word for word in combination if not (file and override_key(word) == "experiment")]
         for grid in _grids(file) if file else [Grid()]:
             for run in runs_of(grid, rest):
-                chosen = (
-                    override
-                    for override in run
-                    if override_key(override) in ("sweep", "experiment")
-                )
+                chosen = (word for word in run if override_key(word) in ("sweep", "experiment"))
                 runs |= dict.fromkeys(product([*parameters(*chosen), *run]))
     if not runs:
         raise GccpError(
@@ -108,10 +97,10 @@ def expand(sources: Sources, root: str, arguments: Sequence[str]) -> list[list[s
             "`only`."
         )
     if replaced:
-        message = (
-            "%s replaces the values that the experiments list, so their other rows are left out."
+        log.info(
+            "%s replaces the values that the experiments list, so their other rows are left out.",
+            " ".join(replaced),
         )
-        log.info(message, " ".join(replaced))
     return [list(run) for run in runs]
 
 
