@@ -67,7 +67,7 @@ class Pool:
         self._logged: set[str] = set()
 
     @property
-    def is_whole(self) -> bool:
+    def has_all_workers(self) -> bool:
         return len(self._workers) == self.size
 
     def close(self) -> None:
