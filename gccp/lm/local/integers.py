@@ -22,9 +22,11 @@ class Int8Linear(Linear):
         self.weight = torch.ops.onednn.qlinear_prepack(rounded, [1024, weight.shape[1]])
 
     def prepare(self, x: Scaled) -> Scaled:
-        """Unsigned bytes around 128, and each row's scale, which takes in the one that it had."""
+        """Unsigned bytes around 128, and each row's scale, which includes any earlier one."""
         earlier = 1.0 if x.scales is None else x.scales.float()
-        largest = x.values.abs().amax(-1, keepdim=True).float().clamp_min_(1e-12)
+        # Two reductions are much faster than `abs`, which writes a copy of the matrix.
+        largest = torch.maximum(x.values.amax(-1, keepdim=True), -x.values.amin(-1, keepdim=True))
+        largest = largest.float().clamp_min_(1e-12)
         scales = (largest * earlier / 126.5).to(self.dtype)
         steps = (x.values / (scales.float() / earlier)).add_(128.5)
         # Uncompiled, floats become bytes one at a time, and by way of int32 four times as fast.

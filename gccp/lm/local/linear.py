@@ -71,6 +71,9 @@ class Scaled(NamedTuple):
     def unscaled(self) -> Tensor:
         return self.values if self.scales is None else self.values * self.scales
 
+    def unscaled_in_place(self) -> Tensor:
+        return self.values if self.scales is None else self.values.mul_(self.scales)
+
     def to(self, device: torch.device) -> "Scaled":
         """Only a CPU has scales, and a model is never spread from there."""
         return Scaled(self.values.to(device), self.scales)

@@ -110,7 +110,7 @@ class SelfAttention:
     ) -> Stream:
         """While generating, `past` gathers the keys and values of the only segment."""
         x, normed = self._norm(stream, self._qkv)
-        qkv = self._qkv.product(normed).unscaled()
+        qkv = self._qkv.product(normed).unscaled_in_place()
         mixed = []
         for segment, rows in zip(
             segments, qkv.split([r.sequences * r.length for r in segments]), strict=True
