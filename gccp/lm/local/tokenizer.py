@@ -6,7 +6,7 @@ import unicodedata
 from collections import OrderedDict
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import Any
 
 from gccp.errors import GccpError
@@ -115,7 +115,15 @@ class TextTokenizer:
 
     def _fit(self, text: str, limit: int) -> Fit:
         words = self._opening(text, limit)
-        end = len(text)
+        opening = [*chain.from_iterable(map(self.tokens, words))]
+        is_read_whole = len(opening) < limit and self.unknown not in opening
+        end, lacked = (len(text), set()) if is_read_whole else self._scan(words, limit, len(text))
+        spelled = set(self._scripts.spelled_positions(text[:end])) - lacked
+        unknown = _letters("".join(text[n] for n in lacked)) + len(spelled)
+        return Fit(end, _letters(text[:end]), unknown, len(spelled))
+
+    def _scan(self, words: Sequence[str], limit: int, length: int) -> tuple[int, set[int]]:
+        """Where the limit cuts a text of this length, and where it has unknown characters."""
         lacked: set[int] = set()
         start = 0
         room = limit
@@ -129,12 +137,10 @@ class TextTokenizer:
             if is_cut:
                 # A character that several tokens share goes with the last of them.
                 end = min([spans[room - 1][1], *(span[0] for span in spans[room : room + 1])])
-                break
+                return end, lacked
             start += len(word)
             room -= len(tokens)
-        spelled = set(self._scripts.spelled_positions(text[:end])) - lacked
-        unknown = _letters("".join(text[n] for n in lacked)) + len(spelled)
-        return Fit(end, _letters(text[:end]), unknown, len(spelled))
+        return length, lacked
 
     def _opening(self, text: str, limit: int) -> list[str]:
         """The words up to some way past the limit, so that a long document is cheap."""

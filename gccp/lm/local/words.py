@@ -51,6 +51,7 @@ class Words:
         self.plain = Memo(plain, size=131_072, longest=64).__getitem__
         self.with_controls = Memo(with_controls, size=1024, longest=4096).__getitem__
         self._part = Memo(self._tokenise_part, size=2048, longest=4096).__getitem__
+        self._joint = Memo(self._tokenise_words, size=4096, longest=128).__getitem__
         # Some tokenizers put a space before every text, which would double that of a word.
         self._can_split = can_split and all(
             sum(map(encode, _PROBE), ()) == encode("".join(_PROBE))
@@ -76,10 +77,15 @@ class Words:
 
     def _tokenise_joint(self, before: str, text: str, after: str) -> Tokens:
         """The few words where one part ends and the next begins."""
+        if not (before or after):
+            return self._joint(text)
         words = self.split(text)
         words[0] = before + words[0]
         words[-1] += after
-        return sum(map(self.with_controls if before or after else self.plain, words), ())
+        return sum(map(self.with_controls, words), ())
+
+    def _tokenise_words(self, text: str) -> Tokens:
+        return sum(map(self.plain, self.split(text)), ())
 
     def _tokenise_part(self, text: str) -> tuple[str, Tokens, str]:
         """The first and last words stay text, since they may go on in the parts beside."""
