@@ -1,7 +1,6 @@
 """Checks a run's folder for damage."""
 
 import re
-import zlib
 from collections import Counter
 from pathlib import Path
 
@@ -15,10 +14,8 @@ MAIN_FILES = ("run.trec", "metrics.json", "costs.json")
 def checksums(folder: Path) -> dict[str, list[int]]:
     """The size and the CRC-32 of each file in a folder that is being written."""
     files = sorted(filter(Path.is_file, folder.rglob("*")))
-    return {
-        path.relative_to(folder).as_posix(): [path.stat().st_size, zlib.crc32(path.read_bytes())]
-        for path in files
-    }
+    sizes = {path.relative_to(folder).as_posix(): path.stat().st_size for path in files}
+    return {name: [size, StoredRun(folder).checksum(name)] for name, size in sizes.items()}
 
 
 def check_sizes(run: StoredRun) -> None:
@@ -43,7 +40,7 @@ def check_contents(run: StoredRun) -> None:
         if cause:
             raise Damaged(run.folder, cause)
     for name, (_, recorded) in run.provenance.get("files", {}).items():
-        if zlib.crc32(run.read(name)) != recorded:
+        if run.checksum(name) != recorded:
             raise Damaged(run.folder, f"its {name} has changed since it was written")
 
 

@@ -28,6 +28,7 @@ LABEL = "label.txt"
 FIRST_STAGE_NAME = "first-stage.txt"
 STARTED = ".started"  # under output_dir: a folder for each run that has begun and not ended
 HEAD_BYTES = 4096
+BLOCK_BYTES = 1 << 20
 
 
 class Damaged(GccpError):
@@ -158,6 +159,14 @@ class StoredRun:
     def read(self, name: str) -> bytes:
         with self._plain_errors(name), self._open(name) as file:
             return file.read()
+
+    def checksum(self, name: str) -> int:
+        """The CRC-32 of a file's uncompressed contents, read a block at a time."""
+        crc = 0
+        with self._plain_errors(name), self._open(name) as file:
+            while block := file.read(BLOCK_BYTES):
+                crc = zlib.crc32(block, crc)
+        return crc
 
     def _open(self, name: str) -> IO[bytes] | gzip.GzipFile:
         path = self.path(name)
