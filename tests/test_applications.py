@@ -26,6 +26,7 @@ def adaptive():
 
 
 @pytest.mark.parametrize("name", ["editions", "templated records", "boilerplate"])
+@pytest.mark.slow
 def test_the_answer_comes_first_with_its_own_probability(adaptive, name):
     query, passages, answer = CASES[name]
     best, second, *_ = adaptive.rerank(query, passages)

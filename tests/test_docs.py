@@ -112,6 +112,7 @@ def test_every_extra_is_in_the_table():
     assert [extra for extra in extras if f"`{extra}`" not in table] == []
 
 
+@pytest.mark.slow
 def test_the_worked_example_has_the_numbers_and_the_graph_that_the_code_gives():
     parts, graph = worked_example.blocks()
     page = worked_example.PAGE.read_text()

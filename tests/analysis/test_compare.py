@@ -9,6 +9,7 @@ from tests.support.collection import write
 from tests.support.processes import ROOT
 
 
+@pytest.mark.slow
 def test_a_comparison_by_hand_and_by_scipy(store, cli, sheet, refusal):
     baseline, better = [0.5, 0.4, 0.3, 0.2, 0.6], [0.7, 0.4, 0.6, 0.1, 0.9]
     folder = store("bm25", baseline)
@@ -61,6 +62,7 @@ def test_the_queries_that_a_run_lacks_are_counted(cli, sheet):
     assert "4 without a hit" in Path("report/table1.md").read_text()
 
 
+@pytest.mark.slow
 def test_each_query_has_its_text_and_the_methods_side_by_side(served, cli, sheet):
     folder, _ = cli("-m", *served, "method=rg-yn,rg-s")
     cli(*served, "method=rg-yn", "measures=[AP]")

@@ -97,6 +97,7 @@ def test_in_our_results_every_point_has_a_label_that_nothing_crosses():
     assert len(labels) == len(found["tokens"].points.dropna()) > 3 * 14
 
 
+@pytest.mark.slow
 def test_a_panel_grows_until_every_point_has_a_label(store):
     for number in range(20):
         folder = store("qg", [0.5, 0.5 + number / 100], f"d{number // 20}", label=f"mine {number}")

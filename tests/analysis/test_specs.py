@@ -158,6 +158,7 @@ def test_a_fusion_shares_the_column_of_the_runs_with_its_judgments(served, cli, 
     assert [bool(row["demo"]) for row in sheet("report/mine.csv")] == [True] * 3
 
 
+@pytest.mark.slow
 def test_a_copy_of_a_shipped_spec_gives_its_figures(store, cli, sheet):
     for method in ("qg", "pagc-qg", "pagc-qyg", "cascade"):
         store(method, [0.5, len(method) / 10])

@@ -240,6 +240,7 @@ def test_conf_has_the_released_defaults():
         assert {name: defaults_of(group, name) for name in choices} == choices
 
 
+@pytest.mark.slow
 def test_different_methods_never_share_a_name():
     methods = [
         ["method=pagc-qyg"],

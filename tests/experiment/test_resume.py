@@ -50,6 +50,7 @@ def test_killed_again_and_again_a_run_ends_as_one_left_alone(command, cli):
     assert len(keys) == len(set(keys))
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_up_stops_the_run_and_keeps_its_scores(served, server, cli):
     resource = pytest.importorskip("resource")
     command = [*served, "method=rg-yn", "depth=15", "limit=1", "model.concurrency=1"]

@@ -134,6 +134,7 @@ def test_one_failed_run_does_not_cost_a_sweep_its_others(served, server, refusal
 
 
 @pytest.mark.parametrize("backend", ["t5", "causal", "openai"])
+@pytest.mark.slow
 def test_every_method_runs_on_every_back_end(backend, tiny_t5, tiny_llama, served, cli):
     model = {
         "t5": ["model=t5", f"model.name={tiny_t5}"],

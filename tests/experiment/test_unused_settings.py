@@ -36,6 +36,7 @@ def own(served):
     return ["-cd", "own", *served]
 
 
+@pytest.mark.slow
 def test_a_component_with_the_runs_own_anchor_gets_its_swept_values(own, cli, stored):
     folders = cli("-m", *own, "method=ours", "anchor=mine", "anchor.alpha=0,0.5,1")
     anchors = [stored(folder, "anchors")["q1"][0]["gccp anchor=mine"] for folder in folders]
@@ -50,6 +51,7 @@ def test_a_setting_that_every_component_overrides_is_refused(own, refusal, comma
     assert f"Set {key} inside each component's quotes" in refusal("-m", *own, *command.split())
 
 
+@pytest.mark.slow
 def test_a_setting_that_no_method_of_the_command_reads_is_a_warning(own, cli):
     cli(*own, "method=rankgpt", "max_tokens.doc=50")
     assert "max_tokens.doc=50 would change nothing" in cli.output.err

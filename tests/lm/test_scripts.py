@@ -41,6 +41,7 @@ def unknown_share(name, text):
 
 
 @pytest.mark.parametrize("language", OTHER_SCRIPTS)
+@pytest.mark.slow
 def test_only_a_multilingual_tokenizer_reads_other_scripts(language):
     for name in (MINILM, SMALL, GPT2):
         assert 0.5 < unknown_share(name, OTHER_SCRIPTS[language]) <= 1

@@ -134,6 +134,7 @@ def test_the_target_on_six_larger_models(real_data):
 
 
 @pytest.mark.parametrize(("dataset", "extent"), [("dl19", []), ("scifact", ["limit=50"])])
+@pytest.mark.slow
 def test_at_depth_20_it_loses_nothing_with_two_thirds_of_the_tokens(
     real_data, cli, monkeypatch, tmp_path, dataset, extent
 ):

@@ -168,6 +168,7 @@ def test_a_constant_component_is_named_although_another_separates():
         Reranker(ranker).rerank("q", ["1", "2"])
 
 
+@pytest.mark.slow
 def test_flan_t5_small_finds_no_winner_among_pairs(real_data, cli):
     dl19 = ["dataset=dl19", f"data_dir={real_data}", "limit=1"]
     cli("model=flan-t5-small", *dl19, "method=prp-allpair", "depth=5")
