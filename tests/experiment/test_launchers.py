@@ -115,7 +115,7 @@ def test_the_documented_command_on_a_ray_head_with_a_shard_that_is_killed(tiny, 
     sweep = [*tiny, *LOCAL]
     with clusters.ray_head() as inside:
         command = [*inside, *RUN, *documented("ray-gpu"), *sweep]
-        result = run(*command, "method=raising,dying,qg,pagc-qg")
+        result = run(*command, "method=raising,dying,qg,pagc-qg", timeout=900)
         assert len(cached_keys()) == len(set(cached_keys())) == 2 * 2 * 3
         with clusters.started(*command, *SHARDED, stdout=subprocess.PIPE, text=True) as submitter:
             os.kill(int(stalled_job()), signal.SIGKILL)
