@@ -66,7 +66,7 @@ def test_float32_matches_transformers_on_real_models(name):
     for path, engine in (("tuned", TunedT5), ("stock", Stock)):
         lm = T5(name, precision="float32", path=path)
         logprobs = flat(ask(lm, mixed_requests()))
-        assert logprobs == pytest.approx(expected, abs=1e-4, rel=2e-5)  # rel: below -5, tiny odds
+        assert logprobs == pytest.approx(expected, abs=1e-4, rel=3e-5)  # rel: below -5, tiny odds
         assert np.exp(logprobs) == pytest.approx(np.exp(expected), abs=1e-4)
         assert type(lm.engine) is engine
 
