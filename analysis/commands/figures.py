@@ -8,6 +8,7 @@ from gccp.errors import GccpError
 from ..figures.plot import Plot
 from ..figures.plots import all_figures, spec_figures
 from ..runs.run import Run
+from ..runs.wording import summary_line
 from ..spreadsheet import as_csv
 from .selection import Selection
 
@@ -26,7 +27,7 @@ def main(arguments: argparse.Namespace) -> str:
     else:
         plots, undrawn = all_figures(runs, options.prices, options.timed_on, options.measure)
     files = plot_files(plots)
-    lines = [f"{plot.name}: {plot.title.partition('. ')[0].rstrip('.')}" for plot in plots]
+    lines = [summary_line(plot.name, plot.title) for plot in plots]
     if undrawn:
         files[UNDRAWN] = "".join(f"{run.name}\n" for run in undrawn)
         lines.append(f"In no figure: {len(undrawn)} of the runs. See {arguments.to / UNDRAWN}.")

@@ -65,6 +65,11 @@ def title(name: str) -> str:
     return "" if name == NO_MODEL else TITLES.get(first, first) + space + rest
 
 
+def summary_line(name: str, caption: str) -> str:
+    """A table's or a figure's name, and the first sentence of its caption."""
+    return f"{name}: {caption.partition('. ')[0].rstrip('.')}"
+
+
 def method_title(method: str) -> str:
     """The paper's name for a method, followed by its changed settings: `GCCP m=3`."""
     known = (name for name in METHODS if f"{method} ".startswith(f"{name} "))

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..runs.notes import Notes
-from ..runs.wording import title
+from ..runs.wording import summary_line, title
 
 OUTDATED = "\N{DOUBLE DAGGER}"
 SPREAD = "\N{PLUS-MINUS SIGN}"
@@ -53,7 +53,7 @@ class Table:
 
     @property
     def summary(self) -> str:
-        return f"{self.name}: {self.title.partition('. ')[0].rstrip('.')}"
+        return summary_line(self.name, self.title)
 
     @property
     def rerankings(self) -> int:

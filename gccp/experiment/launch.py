@@ -16,14 +16,13 @@ from gccp.experiment.dry_run import DryRun, Forecast
 from gccp.experiment.finished import reuse
 from gccp.experiment.job import Job, in_running_order
 from gccp.experiment.job_folders import LOGS
-from gccp.experiment.launchers import Submitter, is_in_process, run_gpu_jobs_in_turn
+from gccp.experiment.launchers import Result, Submitter, is_in_process, run_gpu_jobs_in_turn
 from gccp.experiment.needs import warn_of_small_gpus
 from gccp.experiment.runner import Runner
 
 log = logging.getLogger(__name__)
 
-# Each job's run folder or error. A shard has neither.
-Results = dict[Job, Path | GccpError | None]
+Results = dict[Job, Result]
 
 
 def launch(

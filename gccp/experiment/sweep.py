@@ -21,7 +21,7 @@ from gccp.experiment.grid import expand, swept_by
 from gccp.experiment.job import Job, in_running_order
 from gccp.experiment.job_folders import sweep_folder
 from gccp.experiment.launch import launch, prepare_datasets
-from gccp.experiment.launchers import is_in_process
+from gccp.experiment.launchers import Result, is_in_process
 from gccp.experiment.plan import plan
 from gccp.experiment.runner import Runner
 from gccp.experiment.unused_settings import check_overrides
@@ -109,7 +109,7 @@ class Sweep:
         is_plain = self._composer.has_only_our_files and is_in_process(self._hydra)
         return uses_hydra or not is_plain or any(job.is_split for job in jobs)
 
-    def _run(self, job: Job, log_folder: Path) -> Path | GccpError | None:
+    def _run(self, job: Job, log_folder: Path) -> Result:
         try:
             return self._runner.carry_out(job)
         except (Exception, SystemExit) as error:
