@@ -13,12 +13,17 @@ from gccp._internal import tracebacks
 
 ANALYSES = ("runs", "inspect", "pool", "tables", "figures", "report", "compare", "export")
 COMMANDS = {"serve": "gccp.server.command", "cache": "gccp.cache.command"}
+FOLDER_VARIABLES = ("GCCP_DATA", "XDG_CACHE_HOME")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs a command. Any error ends it with one line, unless HYDRA_FULL_ERROR=1 is set."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a batch job's locale may be ASCII
+    # A job script may export an empty value, which would mean the working folder or the root.
+    for name in FOLDER_VARIABLES:
+        if os.environ.get(name) == "":
+            del os.environ[name]
     if arguments is None:
         arguments = sys.argv[1:]
         # Imports and Hydra make many lasting objects, which the collector would walk over and over.

@@ -16,6 +16,11 @@ def slug(text: str) -> str:
     return re.sub(r"[^\w.=+-]+", "_", text, flags=re.ASCII).strip("._")[:80] or "_"
 
 
+def user_cache() -> Path:
+    """gccp's folder in the user's cache. conf/config.yaml names the same one."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "gccp").expanduser()
+
+
 @contextmanager
 def whole_folder(target: Path, replace: bool = False) -> Iterator[Path]:
     """A temporary folder that becomes `target` on success. If two processes race, one wins."""

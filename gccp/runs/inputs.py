@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from gccp._internal.digest import digest
-from gccp._internal.files import slug
+from gccp._internal.files import slug, user_cache
 from gccp._internal.targets import Allowed, instantiate
 from gccp.data.dataset import Dataset
 from gccp.data.sources.local import DemoDataset, LocalDataset
@@ -138,8 +138,8 @@ def _datasets(run: StoredRun, data: Path | None) -> Iterator[Callable[[], Datase
     if is_local and has_guessed_layouts(run.provenance):
         yield partial(RecordedDataset, settings, run.provenance, moved_to)
     # The settings may now lead to another prepared folder than the one that the run read.
-    cache = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache"), "gccp/data")
-    for root in filter(None, [data, settings.get("data_dir"), os.environ.get("GCCP_DATA", cache)]):
+    default = os.environ.get("GCCP_DATA") or user_cache() / "data"
+    for root in filter(None, [data, settings.get("data_dir"), default]):
         for pattern in (slug(name), f"{slug(name)}-{'[0-9a-f]' * 8}"):
             yield from (partial(LocalDataset, p) for p in Path(root).expanduser().glob(pattern))
     if name == "demo":

@@ -200,3 +200,13 @@ def test_sweeps_and_overrides_of_an_experiment():
     runs = runs_of("experiment=table5", "model=flan-t5-base", "dataset=dl19")
     assert len(runs) == 3 * 4 + 2 * 2
     assert all({"model=flan-t5-base", "dataset=dl19"} < set(overrides) for overrides in runs)
+
+
+@pytest.mark.parametrize("variable", ["GCCP_DATA", "XDG_CACHE_HOME"])
+def test_an_empty_variable_counts_as_unset(variable, cli, monkeypatch):
+    monkeypatch.delenv("XDG_CACHE_HOME")
+    monkeypatch.setenv(variable, "")
+    cli("--cfg", "job")
+    settings = OmegaConf.create(cli.output.out)
+    assert settings.data_dir == "~/.cache/gccp/data"
+    assert settings.cache_dir == "~/.cache/gccp/scores"

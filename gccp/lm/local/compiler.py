@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
+from gccp._internal.files import user_cache
 from gccp.errors import GccpError, first_line
 
 CACHE_VARIABLE = "TORCHINDUCTOR_CACHE_DIR"
@@ -25,8 +25,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
     # Importing PyTorch's compiler sets the variable to a temporary folder.
     if os.environ.get(CACHE_VARIABLE) in (None, default_cache_dir()):
-        user_cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
-        os.environ[CACHE_VARIABLE] = str(user_cache / "gccp" / "compiled")
+        os.environ[CACHE_VARIABLE] = str(user_cache() / "compiled")
     torch._dynamo.config.recompile_limit = MAX_VARIANTS
     kernels = torch.compile(function, dynamic=False)
 
