@@ -1,6 +1,7 @@
 import copy
 import doctest
 import gc
+import importlib
 import pickle
 import sys
 import tracemalloc
@@ -10,11 +11,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from hydra import initialize_config_dir
+from hydra._internal.core_plugins import structured_config_source
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from sklearn.isotonic import IsotonicRegression
 
 from gccp import GccpError, Reranker
+from gccp.config.sources import Sources
 from gccp.data.sources.local import DemoDataset
 from gccp.data.trec import read_trec_run
 from tests.support.judges import Judge, ranker_with
@@ -211,4 +214,6 @@ def test_a_host_programs_schema_named_config_does_not_reach_a_config_dir(monkeyp
     store = ConfigStore.instance()
     monkeypatch.setattr(store, "repo", dict(store.repo))
     store.store("config", make_dataclass("Theirs", [("rate", float, 0.1)]))
+    Sources.with_folder(None)
+    importlib.reload(structured_config_source)  # as Hydra does when it starts a launcher's job
     assert Reranker.load(method="mine", config_dir="own").rerank("q", PASSAGES)

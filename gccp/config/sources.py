@@ -101,7 +101,8 @@ class Sources:
                 GlobalHydra.instance().hydra = theirs
         found = self.loader.get_sources()
         for position, source in enumerate(found):
-            if isinstance(source, hydras_store.StructuredConfigSource):
+            # Not by its class, which Hydra defines again in a launcher's job.
+            if source.scheme() == "structured":
                 found[position] = StructuredConfigSource(source.provider, source.full_path())
 
     @staticmethod
