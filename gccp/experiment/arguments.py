@@ -40,6 +40,12 @@ class Arguments:
         asked = self.options.multirun or "hydra.mode=MULTIRUN" in self.overrides
         return asked or self._implies_sweep()
 
+    @property
+    def may_set_mode(self) -> bool:
+        """Whether an override or a user's config may set `hydra.mode`. Our own configs do not."""
+        has_own_configs = self.sources.paths != (BUNDLED,) or self.root != ROOT
+        return has_own_configs or any("hydra" in override for override in self.overrides)
+
     def for_hydra(self) -> list[str]:
         options = self.options
         if options.shell_completion:

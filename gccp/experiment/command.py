@@ -3,11 +3,12 @@
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from unittest.mock import patch
 
 import hydra
 import yaml
+from hydra._internal.hydra import Hydra
 from hydra.core.utils import env_override
 from hydra.types import RunMode
 
@@ -56,8 +57,16 @@ def _run_hydra(arguments: Arguments) -> None:
     # With HYDRA_FULL_ERROR, Hydra raises its errors, so that they can be worded as ours are.
     variables = {"HYDRA_FULL_ERROR": "1", tracebacks.FULL_ERROR: str(int(tracebacks.are_wanted()))}
     argv = patch.object(sys, "argv", [sys.argv[0], *arguments.for_hydra()])
+    # Hydra composes the whole config an extra time, only to read hydra.mode.
+    no_mode = patch.object(Hydra, "get_mode", return_value=None)
     task = TaskFunction()
-    with searching(arguments.sources.paths), env_override(variables), argv, closing(task.runner):
+    with (
+        searching(arguments.sources.paths),
+        env_override(variables),
+        argv,
+        nullcontext() if arguments.may_set_mode else no_mode,
+        closing(task.runner),
+    ):
         hydra.main(None, ROOT, VERSION_BASE)(task)()
 
 

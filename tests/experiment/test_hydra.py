@@ -70,6 +70,11 @@ def test_flags_and_overrides(capsys, cli, arguments, expected):
     assert expected in printed(capsys, cli, *arguments.split())
 
 
+def test_a_users_config_can_ask_for_a_sweep(cli):
+    write_files({"own/experiment/mine.yaml": "# @package _global_\nhydra: {mode: MULTIRUN}\n"})
+    assert len(cli("--config-dir", "own", "+experiment=mine", *BM25, "depth=5,6")) == 2
+
+
 def test_tab_completion_knows_the_choices(capsys, cli, monkeypatch):
     for typed, offered in (("method=prp-h", "prp-heapsort"), ("+experiment=m-", "m-sweep")):
         monkeypatch.setenv("COMP_LINE", f"python run.py {typed}")
