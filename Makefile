@@ -42,7 +42,7 @@ demo: $(VENV)/.core
 	$(RUN) -m experiment=demo $(ARGS)
 
 test: $(VENV)/.extra-dev
-	$(PYTEST) -m "not servers and not slow" $(ARGS)
+	$(PYTEST) -m "not servers and not slow and not extras" $(ARGS)
 
 test-slow: $(VENV)/.extra-dev
 	$(PYTEST) -m "slow and not servers and not extras" $(ARGS)

@@ -53,6 +53,7 @@ def test_a_file_counts_only_for_the_methods_that_import_it(monkeypatch):
     assert edited("gccp.anchors.drawn.Drawn", long_documents="windows") == ["scheduling/windows.py"]
 
 
+@pytest.mark.slow
 def test_the_shipped_code_is_this_code_and_gives_the_recorded_outputs():
     """After an edit of your own this fails, and that is as it should be."""
     assert code.method_digests() == code.shipped_digests()

@@ -3,12 +3,15 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from gccp.experiment.job import Job
 from gccp.experiment.runner import Runner
 from gccp.runs.identity import run_hash
 from tests.support.judges import composer
 
 
+@pytest.mark.slow
 def test_every_built_in_choice_keeps_its_name_and_its_hash():
     Path("a.trec").write_text("q1 Q0 d1 1 2.0 a\nq1 Q0 d2 2 1.0 a\n")
     runner = Runner()
