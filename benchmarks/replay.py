@@ -17,8 +17,9 @@ from gccp.config.composer import Composer
 from gccp.config.overrides import as_override
 from gccp.config.sources import BUNDLED, Sources
 from gccp.data.types import Collection
+from gccp.lm.requests import OUTSIDE_MODEL
 from gccp.runs.measures import HEADLINE, evaluate
-from gccp.scheduling.scheduler import OUTSIDE_MODEL, rank_all
+from gccp.scheduling.scheduler import rank_all
 
 MODELS = [
     *("flan-t5-large", "flan-t5-xl", "llama3.1-8b"),

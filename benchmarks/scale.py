@@ -18,9 +18,8 @@ from gccp._internal.digest import digest
 from gccp.cache.answers import CachePart
 from gccp.config.build import Builder
 from gccp.config.composer import Composer
-from gccp.lm.requests import Answer, Cost
+from gccp.lm.requests import OUTSIDE_MODEL, Answer, Cost
 from gccp.runs.read import stored_runs
-from gccp.scheduling.scheduler import OUTSIDE_MODEL
 
 RUN = [sys.executable, str(Path(__file__).parents[1] / "run.py")]
 PAPERS_READING = ["max_tokens.doc=128", "long_documents=cut", "adapt_text=false"]

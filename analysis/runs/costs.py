@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 from gccp._internal.trees import targets
 from gccp.errors import GccpError, first_line, number
+from gccp.lm.requests import OUTSIDE_MODEL
 from gccp.runs.read import StoredRun
-
-OUTSIDE_MODEL = "(outside the model)"  # among the components of costs.json
 
 
 class Costs(NamedTuple):

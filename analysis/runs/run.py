@@ -13,7 +13,7 @@ from gccp._internal.trees import nodes
 from gccp.data.paper_datasets import PAPER_DATASETS
 from gccp.data.types import Qrels
 from gccp.runs.checks import hits_per_query
-from gccp.runs.description import Description
+from gccp.runs.description import Description, overrides_by_key
 from gccp.runs.identity import READING_FIELDS
 from gccp.runs.measures import HEADLINE
 from gccp.runs.read import StoredRun
@@ -130,8 +130,7 @@ class Run:
     @cached_property
     def overrides(self) -> dict[str, str]:
         """The settings on the command line that made the run."""
-        words = (word.lstrip("+").partition("=") for word in self.stored.provenance["overrides"])
-        return {key: value for key, _, value in words}
+        return overrides_by_key(self.stored.provenance["overrides"])
 
     def is_overridden(self, key: str) -> bool:
         """Whether the command line gave this setting, as `m` or as `anchor.m`."""

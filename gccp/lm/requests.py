@@ -7,6 +7,8 @@ from gccp.lm.prompt import Field, Prompt
 
 # A cross-encoder is asked for these labels.
 CLASSES = ("irrelevant", "relevant")
+# Among a run's costs, the name for the seconds of anchors, sorting and aggregation.
+OUTSIDE_MODEL = "(outside the model)"
 # How reasoning models open their thinking, and how they close it: DeepSeek and Qwen, Magistral,
 # Kimi, and gpt-oss, whose servers may drop its control tokens.
 _THOUGHT_START = re.compile(

@@ -1,6 +1,7 @@
 """What a run is, in words: for its folder's name, the summary and the analysis."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -53,6 +54,12 @@ class Description:
 
     def folder(self, run_hash: str) -> str:
         return f"{slug(self.dataset)}/{slug(self.model)}/{slug(self.title)}-{run_hash}"
+
+
+def overrides_by_key(overrides: Iterable[str]) -> dict[str, str]:
+    """Each value as it was typed, with any quotes."""
+    parts = (override.lstrip("+").partition("=") for override in overrides)
+    return {key: value for key, _, value in parts}
 
 
 def as_text(value: Any) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from gccp.data.types import Candidate, Query
 from gccp.errors import GccpError
 from gccp.lm.base import LanguageModel, Progress
-from gccp.lm.requests import Answer, Cost
+from gccp.lm.requests import OUTSIDE_MODEL, Answer, Cost
 from gccp.scheduling.diagnostics import QUERY_TOKENS, LabelCheck
 from gccp.scheduling.ranker import Ranker, Ranking
 from gccp.scheduling.reading import Reader
@@ -20,7 +20,6 @@ from gccp.scheduling.task import Ledger, Question, Steps, Task, checked_steps
 # a method that asks one question at a time.
 MAX_QUERIES = 128
 MAX_QUESTIONS = 4096  # no further query starts once a step has this many, which bounds memory
-OUTSIDE_MODEL = "(outside the model)"  # the ledger's line for anchors, sorting and aggregation
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gccp.data.first_stages import BM25, name_of_run_file
-from gccp.runs.description import Description
+from gccp.runs.description import Description, overrides_by_key
 from gccp.runs.identity import named
 from gccp.upgrade.corrections import SINGLE_LINE_DATASETS
 
@@ -70,5 +70,5 @@ def _is_on_a_benchmark(run: "StoredRun", provenance: dict[str, Any]) -> bool:
 
 
 def _overrides(provenance: dict[str, Any]) -> dict[str, str]:
-    parts = (word.lstrip("+").partition("=") for word in provenance["overrides"])
-    return {key: value.strip("'\"") for key, _, value in parts}
+    typed = overrides_by_key(provenance["overrides"])
+    return {key: value.strip("'\"") for key, value in typed.items()}

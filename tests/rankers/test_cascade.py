@@ -3,7 +3,7 @@ import pytest
 
 from gccp import Reranker
 from gccp.data.trec import read_trec_run
-from gccp.scheduling.scheduler import OUTSIDE_MODEL
+from gccp.lm.requests import OUTSIDE_MODEL
 from tests.support.judges import (
     ConstantJudge,
     Judge,
