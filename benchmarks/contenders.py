@@ -119,8 +119,8 @@ def sentence_transformers(ours: Ours, precision: str) -> Contender:
     return rank
 
 
-def other_checkout(checkout: Checkout, method: str, settings: dict[str, Any]) -> Contender:
-    """Another version of gccp, in a process of its own that waits for each query."""
+def in_own_process(checkout: Checkout, method: str, settings: dict[str, Any]) -> Contender:
+    """A version of gccp, in a process of its own that waits for each query."""
     reading = {"max_tokens.doc": 128, "max_tokens.query": 128, "long_documents": "cut"}
     argument = json.dumps({"method": method, **settings, **reading})
 

@@ -1,15 +1,16 @@
 """Who is timed against whom, for each method."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from benchmarks.checkouts import Checkout
+from benchmarks.checkouts import THIS, Checkout
 from benchmarks.contenders import (
     PEER_YES_NO,
     Contender,
     Ours,
+    in_own_process,
     model_settings,
-    other_checkout,
     peer,
     sentence_transformers,
     stock_loop,
@@ -73,15 +74,18 @@ def lineup(
     if integers and method == "rg-yn":
         field["CTranslate2 int8"] = ctranslate2(ours(method, exact), "int8")
         precisions.append(integers)
+    # A process of its own keeps its heap and its kernels between turns. So if another version
+    # has one, this one gets one too.
+    this = partial(in_own_process, THIS) if versions else Ours
     for precision in precisions:
         for version in versions:
-            field[f"{version.name} {precision}"] = other_checkout(
+            field[f"{version.name} {precision}"] = in_own_process(
                 version, method, settings(precision)
             )
-        field[f"gccp {precision}"] = ours(method, precision)
+        field[f"gccp {precision}"] = this(method, settings(precision))
         if method in ("rg-yn", "pagc-qyg"):
             compiled = settings(precision) | {"model.compile": True}
-            field[f"gccp {precision}, compiled"] = Ours(method, compiled)
+            field[f"gccp {precision}, compiled"] = this(method, compiled)
     return field
 
 

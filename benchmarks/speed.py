@@ -52,7 +52,8 @@ def compare(
     unload: Callable[[], None] | None,
     options: argparse.Namespace,
 ) -> str:
-    in_other_processes = ("llama.cpp", *(other.name for other in checkouts.others(options)))
+    versions = [other.name for other in checkouts.others(options)]
+    in_other_processes = ("llama.cpp", *versions, "gccp ") if versions else ("llama.cpp",)
     queries = collection.queries
     readings: Readings = defaultdict(list)
     shares: dict[str, list[float]] = defaultdict(list)

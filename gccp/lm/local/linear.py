@@ -16,11 +16,14 @@ for variable in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
 
 
 def gelu_new(x: Tensor) -> Tensor:
-    """GELU's tanh approximation. In float32 on a CPU, the sigmoid gives it twice as fast."""
-    if not (x.is_cpu and x.dtype == torch.float32):
+    """GELU's tanh approximation. On a CPU, the sigmoid gives it up to twice as fast.
+
+    Its steps need float32, which compiled code uses for any input.
+    """
+    if not (x.is_cpu and (x.dtype == torch.float32 or torch.compiler.is_compiling())):
         return F.gelu(x, approximate="tanh")
     scale = 2 * math.sqrt(2 / math.pi)
-    inner = torch.addcmul(x.new_tensor(scale), x, x, value=0.044715 * scale)
+    inner = torch.addcmul(x.new_tensor(scale, dtype=torch.float32), x, x, value=0.044715 * scale)
     return inner.mul_(x).sigmoid_().mul_(x)
 
 
