@@ -21,3 +21,5 @@ grids:
   - {only: {method: adaptive}, method.rounds: "[40,20,20]", method.k: 35}
   - {only: {method: adaptive}, method.rounds: "[100]", method.k: "60,100"}
   - {only: {method: cascade-bm25}, aggregation: calibrated, method.k: "5,10,35,60,100"}
+  - {only: {method: "gccp,pagc-qyg,pagc-qsg", dataset: dl19}, anchor: top}
+  - {only: {method: "pagc-qyg,pagc-qsg", dataset: dl19}, anchor: top-5}
