@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import yaml
+
 from gccp.data.types import Query
 
 ROOT = Path(__file__).parents[1]
@@ -28,6 +30,14 @@ class Checkout(NamedTuple):
     name: str
     folder: Path
     python: str
+
+    def papers_reading(self) -> dict[str, Any]:
+        """The settings that give every version the paper's prompts."""
+        settings = {"max_tokens.doc": 128, "max_tokens.query": 128, "long_documents": "cut"}
+        # Not every version has this setting.
+        if "adapt_text" in yaml.safe_load((self.folder / "conf/config.yaml").read_bytes()):
+            settings["adapt_text"] = False
+        return settings
 
     def start(self, command: Sequence[object], **options: Any) -> "subprocess.Popen[str]":
         """`python` as the first word stands for this checkout's interpreter."""

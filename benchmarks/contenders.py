@@ -21,7 +21,7 @@ import torch
 import transformers
 
 from benchmarks import stock
-from benchmarks.checkouts import PROGRAMS, THIS, Checkout, as_json
+from benchmarks.checkouts import PROGRAMS, Checkout, as_json
 from gccp.aggregation.linear import linear
 from gccp.config.build import Backends, Builder
 from gccp.config.composer import Composer
@@ -121,10 +121,7 @@ def sentence_transformers(ours: Ours, precision: str) -> Contender:
 
 def in_own_process(checkout: Checkout, method: str, settings: dict[str, Any]) -> Contender:
     """A version of gccp, in a process of its own that waits for each query."""
-    reading = {"max_tokens.doc": 128, "max_tokens.query": 128, "long_documents": "cut"}
-    if checkout is THIS:
-        reading["adapt_text"] = False  # 0.3 has no such setting, and repairs no text
-    argument = json.dumps({"method": method, **settings, **reading})
+    argument = json.dumps({"method": method, **settings, **checkout.papers_reading()})
 
     def rank(query: Query) -> dict[str, float]:
         process = _waiting_process(checkout, argument)

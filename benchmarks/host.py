@@ -4,6 +4,7 @@ It covers the anchor, cutting and tokenising, batching, the score cache and aggr
 """
 
 import argparse
+import json
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -22,6 +23,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     versions = [*checkouts.others(options), checkouts.THIS]
+    readings = {version: json.dumps(version.papers_reading()) for version in versions}
     description, collection = first_queries(43, 100, options.dataset)
     rows = [["CPU ms per query", *(version.name for version in versions), "ratio"]]
     with tempfile.TemporaryDirectory() as folder:
@@ -30,7 +32,7 @@ def main() -> None:
         for kind, name in TOKENIZERS.items():
             command = ["python", checkouts.PROGRAMS / "instant.py", file, kind, name]
             rounds = [
-                [float(version.run(*command).output) for version in versions]
+                [float(version.run(*command, readings[version]).output) for version in versions]
                 for _ in range(options.rounds)
             ]
             medians = [1000 * median(seconds) for seconds in zip(*rounds, strict=True)]

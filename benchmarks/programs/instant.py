@@ -1,6 +1,7 @@
 """Prints the host's CPU seconds per query, with a model that tokenises and then answers at once.
 
-Arguments: a file of queries and candidates, `t5` or `causal`, and the tokenizer's model.
+Arguments: a file of queries and candidates, `t5` or `causal`, the tokenizer's model, and the JSON
+of the settings for what the model reads.
 """
 
 import gc
@@ -14,15 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from gccp import Reranker
-from gccp.config.composer import Composer
 from gccp.lm.local.causal.model import Causal
 from gccp.lm.local.t5.model import T5
-
-PAPERS_READING: dict[str, Any] = {
-    "max_tokens.doc": 128,
-    "max_tokens.query": 128,
-    "long_documents": "cut",
-}
 
 
 class InstantEngine:
@@ -46,13 +40,11 @@ class InstantCausal(Causal):
         return InstantEngine()
 
 
-def main(file: str, kind: str, name: str) -> None:
+def main(file: str, kind: str, name: str, reading: str) -> None:
     gc.set_threshold(30_000)  # as the command line does
     queries, passages, scores = json.loads(Path(file).read_bytes())
     target = "instant.InstantT5" if kind == "t5" else "instant.InstantCausal"
-    settings = {"model._target_": target, "model.name": name, **PAPERS_READING}
-    if "adapt_text" in Composer().compose([]):  # not every version has this setting
-        settings["adapt_text"] = False
+    settings = {"model._target_": target, "model.name": name, **json.loads(reading)}
     with tempfile.TemporaryDirectory() as cache:
         reranker = Reranker.load(kind, "pagc-qyg", device="cpu", cache_dir=cache, **settings)
         reranker.rerank("warm up", ["The first passage.", "The second one."], [2, 1])
